@@ -1,0 +1,37 @@
+"""Virtual time and messages: the asyncio loop on SimPy, links, nodes, consensus protocols and the event log."""
+
+from emulator._averaging import gossip, push_sum
+from emulator._courier import Courier
+from emulator._heartbeat import Heartbeat
+from emulator._inbox import Message
+from emulator._log import EventLog
+from emulator._loop import StationError, VirtualLoop
+from emulator._network import Network, Retune, Setup, Station
+from emulator._newest import Newest
+from emulator._node import Node
+from emulator._payload import frozen
+from emulator._rounds import Rounds
+from emulator._running_sums import RunningSums, Total
+from emulator._streams import random_stream
+
+__all__ = [
+    "Courier",
+    "EventLog",
+    "Heartbeat",
+    "Message",
+    "Network",
+    "Newest",
+    "Node",
+    "Retune",
+    "Rounds",
+    "RunningSums",
+    "Setup",
+    "Station",
+    "StationError",
+    "Total",
+    "VirtualLoop",
+    "frozen",
+    "gossip",
+    "push_sum",
+    "random_stream",
+]

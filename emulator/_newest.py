@@ -1,0 +1,23 @@
+"""The newest value from each origin, however late or out of order values arrive."""
+
+from typing import Generic, NamedTuple, TypeVar
+
+T = TypeVar("T")
+
+
+class Stamped(NamedTuple, Generic[T]):
+    made_at: float  # by the origin's clock, which does not go back at a restart
+    value: T
+
+
+class Newest(dict[int, Stamped[T]]):
+    def offer(self, origin: int, made_at: float, value: T) -> bool:
+        """Keep the value unless one as new is held. Says whether it was kept."""
+        held = self.get(origin)
+        if held is not None and held.made_at >= made_at:
+            return False
+        self[origin] = Stamped(made_at, value)
+        return True
+
+    def times(self) -> list[float]:
+        return [held.made_at for held in self.values()]

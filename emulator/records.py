@@ -1,0 +1,35 @@
+"""The record types of `events.jsonl`. Every record also has `event` and `t_ns`."""
+
+from typing import Any
+
+LOG_FORMAT = 1
+Record = dict[str, Any]
+
+LEVELS = ("off", "metrics", "messages")
+COUNTERS = (
+    "steps",
+    "messages_sent",
+    "messages_duplicated",
+    "messages_delivered",
+    "messages_dropped",
+    "bytes_sent",
+)
+
+_MESSAGE: dict[str, Any] = {"src": int, "dst": int, "seq": int}
+
+# For each event: the least level that logs it, and the fields that it always has.
+EVENTS: dict[str, tuple[str, dict[str, Any]]] = {
+    "start": ("off", {"format": int, "scenario": dict, "inputs": dict, "versions": dict, "nodes": list}),
+    "topology": ("metrics", {"opened": list, "closed": list, "weights": list, "components": int}),
+    "gap": ("metrics", {"spectral_gap": (int, float)}),
+    "neighbours": ("metrics", {"node": int, "weights": list}),
+    "retune": ("metrics", {"keys": dict}),
+    "record": ("metrics", {"node": int, "fields": dict}),
+    "sample": ("metrics", dict.fromkeys(COUNTERS, int) | {"scores": dict}),
+    "step": ("messages", {"node": int, "step": int}),
+    "send": ("messages", _MESSAGE | {"bytes": int}),
+    "duplicate": ("messages", _MESSAGE | {"delay_ns": int}),
+    "deliver": ("messages", _MESSAGE | {"delay_ns": int}),
+    "drop": ("messages", _MESSAGE | {"reason": str}),
+    "end": ("off", {"stop": str, "links": list, "node_steps": list, "summary": dict}),
+}

@@ -1,0 +1,23 @@
+"""The one way that users' files become text and tables, and the errors that name what is wrong with them."""
+
+from userinput._errors import InputError, InputWarning, nearest, printable, quoted, warn
+from userinput._table import Row, Table, is_number, parse_table, split_header
+from userinput._text import MAX_TEXT_BYTES, check_nesting, decode, read_bytes
+
+__all__ = [
+    "MAX_TEXT_BYTES",
+    "InputError",
+    "InputWarning",
+    "Row",
+    "Table",
+    "check_nesting",
+    "decode",
+    "is_number",
+    "nearest",
+    "parse_table",
+    "printable",
+    "quoted",
+    "read_bytes",
+    "split_header",
+    "warn",
+]
