@@ -25,7 +25,7 @@ class _Receipt(NamedTuple):
 
 @dataclass
 class _Route:
-    backlog: deque[Any] = field(default_factory=deque)
+    backlog: deque[tuple[float, Any]] = field(default_factory=deque)
     unanswered: dict[_Id, asyncio.Task[None]] = field(default_factory=dict)
     trip: RoundTrip = field(default_factory=RoundTrip)
     taken: set[_Id] = field(default_factory=set)
@@ -33,40 +33,38 @@ class _Route:
 
 
 class Courier:
-    """Takes over the node's inbox. `arrivals` yields (sender, payload), each once, in any order."""
+    """Takes over the node's inbox. `arrivals` yields (sender, payload), each once, in any order.
 
-    def __init__(self, node: Node) -> None:
+    A payload that is still unacknowledged after `patience` seconds is given up.
+    """
+
+    def __init__(self, node: Node, patience: float) -> None:
         self.arrivals: asyncio.Queue[tuple[int, Any]] = asyncio.Queue()
-        self._node = node
+        self._node, self._patience = node, patience
         self._born, self._count = node.now, 0
         self._routes: dict[int, _Route] = {}
         self._server = asyncio.create_task(self._serve())
 
     def send(self, peer: int, payload: Any) -> None:
         """The payload must not change afterwards, since it may be sent again."""
-        self._route(peer).backlog.append(payload)
+        self._route(peer).backlog.append((self._node.now + self._patience, payload))
         self._fill_window(peer)
-
-    def abandon(self) -> None:
-        """Give up on all that is not yet acknowledged."""
-        for route in self._routes.values():
-            route.backlog.clear()
-            while route.unanswered:
-                route.unanswered.popitem()[1].cancel()
 
     def _fill_window(self, peer: int) -> None:
         route = self._route(peer)
         while route.backlog and len(route.unanswered) < _WINDOW:
             self._count += 1
             parcel = (self._born, self._count)
-            route.unanswered[parcel] = asyncio.create_task(self._insist(peer, parcel, route.backlog.popleft()))
+            route.unanswered[parcel] = asyncio.create_task(self._insist(peer, parcel, *route.backlog.popleft()))
 
-    async def _insist(self, peer: int, parcel: _Id, payload: Any) -> None:
+    async def _insist(self, peer: int, parcel: _Id, deadline: float, payload: Any) -> None:
         route, tries = self._route(peer), 0
-        while True:
+        while self._node.now < deadline:
             tries += 1
             self._node.send(peer, _Parcel(parcel, next(iter(route.unanswered)), payload))
             await asyncio.sleep(route.trip.timeout(tries))
+        del route.unanswered[parcel]
+        self._fill_window(peer)
 
     async def _serve(self) -> None:
         while message := await self._node.receive():

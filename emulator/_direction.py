@@ -67,8 +67,16 @@ class Direction:
         if self._log:
             delay = fate if type(fate) is int else fate[0] if type(fate) is tuple else None
             self._log(
-                {"event": "send", "t_ns": now, "src": self._src, "dst": self._dst, "seq": seq, "bytes": size, "delay_ns": delay}
-            )  # fmt: skip
+                {
+                    "event": "send",
+                    "t_ns": now,
+                    "src": self._src,
+                    "dst": self._dst,
+                    "seq": seq,
+                    "bytes": size,
+                    "delay_ns": delay,
+                }
+            )
         if type(fate) is int:
             self._launch(payload, size, seq, fate)
         elif type(fate) is tuple:
@@ -115,8 +123,15 @@ class Direction:
             self._ledger.messages_delivered += 1
             if self._log:
                 self._log(
-                    {"event": "deliver", "t_ns": now, "src": self._src, "dst": self._dst, "seq": message._seq, "delay_ns": delay}
-                )  # fmt: skip
+                    {
+                        "event": "deliver",
+                        "t_ns": now,
+                        "src": self._src,
+                        "dst": self._dst,
+                        "seq": message._seq,
+                        "delay_ns": delay,
+                    }
+                )
             inbox.messages.append(message)
             if inbox.waiters:
                 inbox.wake_one()

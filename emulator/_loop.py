@@ -104,9 +104,7 @@ class VirtualLoop(asyncio.AbstractEventLoop):
         return asyncio.Future(loop=self)
 
     def create_task(self, coro: Any, **options: Any) -> asyncio.Task[Any]:  # type: ignore[override]
-        task = asyncio.Task(
-            coro, loop=self, **{key: value for key, value in options.items() if value is not None}
-        )
+        task = asyncio.Task(coro, loop=self, **{key: value for key, value in options.items() if value is not None})
         node = CURRENT_NODE.get()
         self._tasks.setdefault(node, {})[task] = None
         task.add_done_callback(lambda done: self._retire(node, done))

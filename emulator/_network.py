@@ -17,7 +17,7 @@ from emulator._heartbeat import Discovery, Heartbeat
 from emulator._host import Host, Staleness
 from emulator._inbox import Inbox
 from emulator._log import EventLog
-from emulator._loop import CALLBACKS_PER_INSTANT, CURRENT_NODE, VirtualLoop
+from emulator._loop import CALLBACKS_PER_INSTANT, CURRENT_NODE, StationError, VirtualLoop
 from emulator._node import Node
 from emulator._streams import random_stream
 from emulator.records import Record
@@ -63,8 +63,9 @@ class Network:
     def __init__(self, setup: Setup, station: Station, log: EventLog) -> None:
         self.setup, self.log = setup, log
         self.topology = LiveTopology(setup.graph, setup.weights)
-        self.loop = VirtualLoop(CALLBACKS_PER_INSTANT + 100 * setup.graph.number_of_edges())
+        self.loop = VirtualLoop(CALLBACKS_PER_INSTANT + 100 * setup.graph.number_of_edges())  # type: ignore[abstract]
         self.hosts = [Host(Inbox(self.loop, 0)) for _ in setup.graph]
+        self.failure: StationError | None = None
         self._station = station
         self._clock = self.loop.clock
         self._ledger, self._staleness = Ledger(), Staleness()
@@ -80,7 +81,10 @@ class Network:
         return int(self._clock.now)
 
     def run(self, duration: int, observer: Observer, sample_times: Iterator[int]) -> Record:
-        """Run to `duration`, or until nothing more can happen. Returns the fields of the closing record."""
+        """Run to `duration`, until nothing more can happen, or until a station fails, which sets `failure`.
+
+        Returns the fields of the closing record.
+        """
         self._gap_interval = duration // _GAP_SAMPLES if len(self.hosts) > _GAP_AT_EVERY_CHANGE_UP_TO else 0
         try:
             self._begin()
@@ -92,7 +96,10 @@ class Network:
                 self.loop.advance(duration)
             if self._sampled_at != self.now:
                 self._sample(observer)
-            return self._closing(busy)
+            return self._closing("duration" if busy else None)
+        except StationError as failure:
+            self.failure = failure
+            return self._closing("crashed") | {"failure": str(failure)}
         finally:
             for host in self.hosts:
                 host.life += 1
@@ -110,9 +117,7 @@ class Network:
         if not linked and (source, target) not in self._ever_linked:
             raise ValueError(f"no link to {target!r}; the neighbours are {list(self.hosts[source].neighbours)}")
         medium = self.setup.medium(source, target, self._new_link("link", source, target))
-        direction = Direction(
-            source, target, medium, self.hosts[target].inbox, self._clock, self._ledger, self.log
-        )
+        direction = Direction(source, target, medium, self.hosts[target].inbox, self._clock, self._ledger, self.log)
         direction.up = self.topology.carries(source, target)
         self.hosts[source].outgoing[target] = direction
         return direction
@@ -148,9 +153,7 @@ class Network:
         self._change(start=False)
         if self.setup.heartbeat:
             new_link = partial(self._new_link, "heartbeat")
-            self._discovery = Discovery(
-                self.setup.heartbeat, self.topology, self._clock, new_link, self._discover
-            )
+            self._discovery = Discovery(self.setup.heartbeat, self.topology, self._clock, new_link, self._discover)
         for node in range(len(self.hosts)):
             if node not in self.topology.dead:
                 self._start(node)
@@ -256,17 +259,17 @@ class Network:
             scores=scores,
         )
 
-    def _closing(self, busy: bool) -> Record:
+    def _closing(self, stop: str | None) -> Record:
         unfinished = [node for node, host in enumerate(self.hosts) if host.task and not host.task.done()]
         waits = [(node, *host.waiting) for node, host in enumerate(self.hosts) if host.waiting]
         return {
-            "stop": "duration" if busy else "deadlock" if unfinished else "finished",
+            "stop": stop or ("deadlock" if unfinished else "finished"),
+            **asdict(self._ledger),
             "unfinished": unfinished,
+            "alive": [node for node in range(len(self.hosts)) if node not in self.topology.dead],
             "waiting": [{"node": node, "since_ns": since, "for": what} for node, since, what in waits],
             "messages_in_flight": sum(type(entry[3]) is InFlight for entry in self._clock.agenda),
             "staleness_ns": asdict(self._staleness),
             "node_steps": [host.steps for host in self.hosts],
-            "links": [
-                host.outgoing[peer].statistics() for host in self.hosts for peer in sorted(host.outgoing)
-            ],
+            "links": [host.outgoing[peer].statistics() for host in self.hosts for peer in sorted(host.outgoing)],
         }

@@ -85,11 +85,7 @@ class Rounds:
         got = self._received.setdefault(round, Newest())
 
         def missing() -> list[int]:
-            return [
-                p
-                for p in node.neighbours
-                if p in payloads and p not in got and not self._peer(p).skipped(round)
-            ]
+            return [p for p in node.neighbours if p in payloads and p not in got and not self._peer(p).skipped(round)]
 
         await self._wait(missing)
         answers = {peer: got[peer] for peer in payloads if peer in got and got[peer].value is not None}
@@ -113,9 +109,7 @@ class Rounds:
     def _ahead(self) -> int:
         """The round of a neighbour that has left this one behind for good, or 0."""
         peers = (self._peer(peer) for peer in self._node.neighbours)
-        return max(
-            (p.news.round for p in peers if p.skipped(self._round) and p.news.round < _FINISHED), default=0
-        )
+        return max((p.news.round for p in peers if p.skipped(self._round) and p.news.round < _FINISHED), default=0)
 
     def _enter(self, round: int) -> None:
         self._previous, self._round = self._round, round
@@ -186,9 +180,7 @@ class Rounds:
             direct = tuple(round for round, got in self._received.items() if target in got)
             flooded = {round: held for round, held in self._held.items() if round >= self._round}
             peer.sent_at = node.now
-            node.send(
-                target, _Packet(self._previous, self._round, flooded, direct, adjacent, answers, tuple(items))
-            )
+            node.send(target, _Packet(self._previous, self._round, flooded, direct, adjacent, answers, tuple(items)))
 
     def _flush_all(self) -> None:
         for target in self._node.neighbours:

@@ -4,6 +4,7 @@ A station sends the total that it has ever pushed to a peer, and the peer adds t
 total that it saw. So `mass` is always what the station added itself, plus totals seen, minus totals sent.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -52,8 +53,10 @@ class RunningSums:
             self._average = self.mass[:-1] / self.mass[-1]
         return self._average
 
-    def push(self, shares: dict[int, float]) -> None:
-        """Give each peer its share of the mass."""
+    def push(self, shares: dict[int, float], silent: Iterable[int] = ()) -> None:
+        """Give each peer its share of the mass, except those that have fallen silent."""
+        for peer in silent:
+            self._suspend(peer)
         held = self.mass.copy()
         if held[-1] < _LEAST_WEIGHT:
             return
@@ -61,9 +64,7 @@ class RunningSums:
             account = self._account(peer)
             if not account.suspended:
                 total = frozen((account.sent + share * held).astype(self._zero.dtype, copy=False))
-                self.mass -= np.subtract(
-                    total, account.sent, dtype=float
-                )  # what the rounded total really gives
+                self.mass -= np.subtract(total, account.sent, dtype=float)  # what the rounded total really gives
                 account.sent = total
 
     def total_for(self, peer: int, now: float) -> Total:
@@ -84,7 +85,7 @@ class RunningSums:
         self.mass += np.subtract(amount, account.seen, dtype=float)
         account.seen, account.seen_at, account.born = amount, total.made_at, total.born
 
-    def suspend(self, peer: int) -> None:
+    def _suspend(self, peer: int) -> None:
         """Undo all exchange with a silent peer until it speaks again, so that the living sum to their own."""
         account = self._account(peer)
         if not account.suspended:

@@ -19,8 +19,14 @@ _MESSAGE: dict[str, Any] = {"src": int, "dst": int, "seq": int}
 
 # For each event: the least level that logs it, and the fields that it always has.
 EVENTS: dict[str, tuple[str, dict[str, Any]]] = {
-    "start": ("off", {"format": int, "scenario": dict, "inputs": dict, "versions": dict, "nodes": list}),
-    "topology": ("metrics", {"opened": list, "closed": list, "weights": list, "components": int}),
+    "start": (
+        "off",
+        {"format": int, "scenario": dict, "inputs": dict, "versions": dict, "nodes": list, "criteria": dict},
+    ),
+    "topology": (
+        "metrics",
+        {"opened": list, "closed": list, "crashed": list, "started": list, "weights": list, "components": int},
+    ),
     "gap": ("metrics", {"spectral_gap": (int, float)}),
     "neighbours": ("metrics", {"node": int, "weights": list}),
     "retune": ("metrics", {"keys": dict}),

@@ -5,7 +5,7 @@ from impairments._delay import DISTRIBUTIONS
 from impairments._link import Fate, Link, Streams
 from impairments._loss import FourState, GilbertElliott, RandomLoss
 from impairments._netem import parse_netem
-from impairments._spec import PRESETS, LinkSpec, Settings, combine
+from impairments._spec import PRESETS, LinkSpec, Settings, overlay
 from impairments._traces import Deliveries, Probes, parse_trace
 
 __all__ = [
@@ -21,7 +21,7 @@ __all__ = [
     "RandomLoss",
     "Settings",
     "Streams",
-    "combine",
+    "overlay",
     "parse_netem",
     "parse_trace",
     "units",

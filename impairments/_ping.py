@@ -1,6 +1,7 @@
 """The output of ping on Linux, macOS, BusyBox and Windows."""
 
 import re
+from itertools import pairwise
 
 from userinput import InputError
 
@@ -14,9 +15,7 @@ _WRAP = 2**16
 
 
 def is_ping(text: str) -> bool:
-    return (
-        _LOOKS_LIKE_PING.search("\n".join(line[:200] for line in text[:5000].lower().split("\n"))) is not None
-    )
+    return _LOOKS_LIKE_PING.search("\n".join(line[:200] for line in text[:5000].lower().split("\n"))) is not None
 
 
 def parse_ping(text: str) -> list[float | None]:
@@ -24,9 +23,7 @@ def parse_ping(text: str) -> list[float | None]:
     lines = [" ".join(line[:300].split()) for line in text.lower().split("\n")]
     starts = [index for index, line in enumerate(lines) if line.startswith(("ping ", "pinging ", "ping6"))]
     starts = [0, *(index for index in starts if "statistics" not in lines[index]), len(lines)]
-    trips = [
-        trip for start, end in zip(starts, starts[1:], strict=False) for trip in _session(lines[start:end])
-    ]
+    trips = [trip for start, end in pairwise(starts) for trip in _session(lines[start:end])]
     if not trips:
         raise InputError("this looks like ping output, but holds no probe")
     return trips

@@ -71,17 +71,12 @@ _SUPERSEDES = {
 }
 
 
-def combine(*layers: Settings) -> LinkSpec:
-    """The link that results when each layer overrides the ones before it."""
-    merged: Settings = {}
-    for layer in layers:
-        if "delay" in layer and merged.get("distribution") == "empirical":
-            del merged["distribution"]
-        for key in layer:
-            for superseded in _SUPERSEDES.get(key, ()):
-                merged.pop(superseded, None)
-        merged |= layer
-    return LinkSpec(**merged)
+def overlay(lower: Settings, upper: Settings) -> Settings:
+    """The settings that result when `upper` overrides `lower`."""
+    superseded = {other for key in upper for other in _SUPERSEDES.get(key, ())}
+    if "delay" in upper and lower.get("distribution") == "empirical":
+        superseded.add("distribution")
+    return {key: value for key, value in lower.items() if key not in superseded} | upper
 
 
 # Table 3 of doi:10.1186/s13638-015-0426-y: the delay is uniform over its range, the rate is the top of its.

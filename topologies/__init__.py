@@ -1,8 +1,8 @@
 """Who neighbours whom at time t: generators, files, schedules and the mixing weights V^t."""
 
-from topologies._files import parse_graph
+from topologies._files import parse_graph, to_node_link
 from topologies._generators import KINDS, generate
-from topologies._graph import MAX_EDGES, MAX_NODES, describe, from_networkx, largest_component
+from topologies._graph import MAX_EDGES, MAX_NODES, describe, largest_component
 from topologies._live import Change, Cut, Delta, Flap, LiveTopology, Partition, Power, Rewire
 from topologies._schedules import Schedule, flapping, periodic
 from topologies._weights import WEIGHT_RULES
@@ -23,9 +23,9 @@ __all__ = [
     "Schedule",
     "describe",
     "flapping",
-    "from_networkx",
     "generate",
     "largest_component",
     "parse_graph",
     "periodic",
+    "to_node_link",
 ]

@@ -34,6 +34,18 @@ def parse_graph(text: str, layout: str | None = None) -> nx.Graph:
     return assemble(nodes, edges)
 
 
+def to_node_link(graph: nx.Graph) -> str:
+    """Any networkx graph as the text of a file, which a log can identify and a cluster can receive."""
+
+    def plain(attributes: dict[Any, Any]) -> dict[str, Any]:
+        values = {str(key): v.tolist() if hasattr(v, "tolist") else v for key, v in attributes.items()}
+        return {key: v for key, v in values.items() if isinstance(v, str | int | float) or key == "pos"}
+
+    nodes = [plain(data) | {"id": str(node)} for node, data in graph.nodes(data=True)]
+    edges = [plain(data) | {"source": str(a), "target": str(b)} for a, b, data in graph.edges(data=True)]
+    return json.dumps({"nodes": nodes, "edges": edges}, default=float)
+
+
 def _gml(text: str) -> _Parsed:
     """networkx's reader refuses most Topology Zoo files, for their repeated labels and parallel edges."""
     check_nesting(text)
@@ -49,9 +61,7 @@ def _gml(text: str) -> _Parsed:
             key = token.lower()
         elif key is None or token == "]":
             line = text.count("\n", 0, match.start()) + 1
-            raise InputError(
-                f"line {line}: GML expects a {'value' if key else 'key'} here, not {quoted(token)}"
-            )
+            raise InputError(f"line {line}: GML expects a {'value' if key else 'key'} here, not {quoted(token)}")
         else:
             block: list[tuple[str, Any]] = []
             stack[-1].append((key, block if token == "[" else html.unescape(token.strip('"'))))
@@ -104,9 +114,7 @@ def _node_link(text: str) -> _Parsed:
     edges = data.get("edges", data.get("links")) if isinstance(data, dict) else None
     if not isinstance(edges, list) or not isinstance(nodes := data.get("nodes", []), list):
         raise InputError('node-link JSON needs a list "nodes" and a list "edges" or "links"')
-    nodes = [
-        {"id": index} | node if isinstance(node, dict) else {"id": node} for index, node in enumerate(nodes)
-    ]
+    nodes = [{"id": index} | node if isinstance(node, dict) else {"id": node} for index, node in enumerate(nodes)]
     return _from_records(nodes, edges)
 
 
@@ -125,8 +133,5 @@ def _from_records(nodes: list[Any], edges: list[Any]) -> _Parsed:
 
     return (
         [(name(node, "id", "node", index), node) for index, node in enumerate(nodes)],
-        [
-            (name(e, "source", "edge", index), name(e, "target", "edge", index), e)
-            for index, e in enumerate(edges)
-        ],
+        [(name(e, "source", "edge", index), name(e, "target", "edge", index), e) for index, e in enumerate(edges)],
     )

@@ -83,10 +83,6 @@ def assemble(nodes: Iterable[RawNode], edges: Iterable[RawEdge]) -> nx.Graph:
     return graph
 
 
-def from_networkx(graph: nx.Graph) -> nx.Graph:
-    return assemble(graph.nodes(data=True), graph.edges(data=True))
-
-
 def _node_attributes(name: Hashable, given: Attributes) -> dict[str, Any]:
     given = {str(key).lower(): value for key, value in given.items()}
     attributes: dict[str, Any] = {"label": str(given.get("label", given.get("name", name)))}
@@ -125,9 +121,7 @@ def _distance(graph: nx.Graph, a: int, b: int) -> dict[str, str]:
     if not (graph.nodes[a].get("on_earth") and graph.nodes[b].get("on_earth")):
         return {}
     (lon1, lat1), (lon2, lat2) = (map(math.radians, graph.nodes[node]["position"]) for node in (a, b))
-    chord = (
-        math.sin((lat2 - lat1) / 2) ** 2 + math.cos(lat1) * math.cos(lat2) * math.sin((lon2 - lon1) / 2) ** 2
-    )
+    chord = math.sin((lat2 - lat1) / 2) ** 2 + math.cos(lat1) * math.cos(lat2) * math.sin((lon2 - lon1) / 2) ** 2
     return {"distance": f"{2 * _EARTH_RADIUS_KM * math.asin(min(1, math.sqrt(chord))):.4f}km"}
 
 

@@ -83,20 +83,14 @@ def _edge_list(table: Table, rows: list[Row]) -> list[RawEdge]:
     return _edges(table, rows, (0, 1), {2: "weight"}, 3)
 
 
-def _edges(
-    table: Table, rows: list[Row], ends: tuple[int, int], columns: dict[int, str], width: int
-) -> list[RawEdge]:
+def _edges(table: Table, rows: list[Row], ends: tuple[int, int], columns: dict[int, str], width: int) -> list[RawEdge]:
     edges: list[RawEdge] = []
     for row in rows:
         cells = row.cells + [""] * (width - len(row.cells))
         source, target = (re.sub(r"^(\d+)[.,]0+$", r"\1", cells[end]) for end in ends)  # 3.0 is node 3
         if len(cells) > width or not source or not target:
-            raise InputError(
-                f"line {row.line}: expected two nodes and at most {width} cells: {quoted(row.cells)}"
-            )
-        given = (
-            (name, cells[index]) for index, name in columns.items() if cells[index].lower() not in _NO_LINK
-        )
+            raise InputError(f"line {row.line}: expected two nodes and at most {width} cells: {quoted(row.cells)}")
+        given = ((name, cells[index]) for index, name in columns.items() if cells[index].lower() not in _NO_LINK)
         edges.append((source, target, {name: _text(table, cell, row.line) for name, cell in given}))
     _refuse_case_twins(str(end) for edge in edges for end in edge[:2])
     return edges

@@ -1,0 +1,41 @@
+"""Reads logs and result tables: replay, statistics, figures and reports. Never runs a scenario."""
+
+from analysis._difference import first_difference
+from analysis._files import write_atomically, write_csv, write_json
+from analysis._log_reader import find_log, read_log, select
+from analysis._outline import SUMMARY_FORMAT, Outline
+from analysis._rebuild import Rebuilt, rebuild
+from analysis._statistics import interval
+from analysis._sweep_folder import (
+    MANIFEST,
+    SWEEP_FORMAT,
+    Sweep,
+    compact_curve,
+    read_manifest,
+    read_run,
+    read_sweep,
+    run_path,
+)
+
+__all__ = [
+    "MANIFEST",
+    "SUMMARY_FORMAT",
+    "SWEEP_FORMAT",
+    "Outline",
+    "Rebuilt",
+    "Sweep",
+    "compact_curve",
+    "find_log",
+    "first_difference",
+    "interval",
+    "read_log",
+    "read_manifest",
+    "read_run",
+    "read_sweep",
+    "rebuild",
+    "run_path",
+    "select",
+    "write_atomically",
+    "write_csv",
+    "write_json",
+]

@@ -1,0 +1,115 @@
+"""A log as a stream of checked records."""
+
+import codecs
+import gzip
+import io
+import zlib
+from collections.abc import Collection, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from emulator.records import EVENTS, LOG_FORMAT, Record
+from userinput import InputError, nearest, quoted, warn
+
+MAX_LINE_LENGTH = 2**28
+_NODE_FIELDS = ("node", "src", "dst")
+
+
+def find_log(path: Path) -> Path:
+    """The log itself, given it or its run's folder."""
+    for candidate in (path, path / "events.jsonl", path / "events.jsonl.gz"):
+        if candidate.is_file():
+            return candidate
+    if (path / "sweep.json").is_file():
+        raise InputError(f"{path} is a sweep, which keeps no logs; make one with: backhaul rerun {path} ROW")
+    raise InputError(f"{path}: {'the folder holds no events.jsonl' if path.is_dir() else 'no such file or folder'}")
+
+
+def read_log(path: Path) -> Iterator[tuple[int, Record]]:
+    """Each record with its line number. A log that is cut off ends early, with a warning."""
+    time, nodes, closed, number = 0, None, False, 0
+    for number, line, is_whole in _lines(path):
+        try:
+            record = orjson.loads(line)
+            if nodes is None:
+                nodes = _check_start(record)
+            elif closed or record.get("event") == "start":
+                raise InputError("the run has already " + ("ended" if closed else "started"))
+            _check(record, time, nodes)
+        except (orjson.JSONDecodeError, AttributeError):
+            if not is_whole and nodes is not None:
+                break
+            raise InputError(f"{path}, line {number}: not a JSON object: {quoted(line.strip())}") from None
+        except InputError as error:
+            raise InputError(f"{path}, line {number}: {error}") from None
+        time, closed = record["t_ns"], record["event"] == "end"
+        yield number, record
+    if nodes is None:
+        raise InputError(f"{path}: the log is empty")
+    if not closed:
+        warn(f"{path} is cut off at line {number}, before the run's end; using what comes before")
+
+
+def select(
+    records: Iterable[Record],
+    nodes: Collection[int] = (),
+    link: tuple[int, int] | None = None,
+    events: Collection[str] = (),
+) -> Iterator[Record]:
+    """The records that match every filter given. A link matches in both directions."""
+    for event in events:
+        if event not in EVENTS:
+            raise InputError(f"unknown event {quoted(event)}; {nearest(event, EVENTS)}")
+    for record in records:
+        if events and record["event"] not in events:
+            continue
+        pairs = [{record["src"], record["dst"]}] if "src" in record else []
+        pairs += [set(pair) for key in ("opened", "closed", "directions") for pair in record.get(key) or ()]
+        involved = {record.get("node"), *record.get("crashed", ()), *record.get("started", ())}.union(*pairs)
+        if (link is None or set(link) in pairs) and (not nodes or not involved.isdisjoint(nodes)):
+            yield record
+
+
+def _lines(path: Path) -> Iterator[tuple[int, str, bool]]:
+    number = 0
+    try:
+        with path.open("rb") as raw:
+            stream: Any = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
+            wide = stream.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+            text = io.TextIOWrapper(stream, "utf-16" if wide else "utf-8-sig", errors="replace")
+            while line := text.readline(MAX_LINE_LENGTH):
+                number += 1
+                if len(line) == MAX_LINE_LENGTH:
+                    raise InputError(f"{path}, line {number}: longer than the limit of {MAX_LINE_LENGTH >> 20} MiB")
+                if not line.isspace():
+                    yield number, line, line.endswith("\n")
+    except EOFError:  # a compressed log that is cut off
+        return
+    except (OSError, zlib.error) as error:
+        raise InputError(f"{path}: cannot be read after line {number}: {error}") from None
+
+
+def _check_start(record: Record) -> int:
+    version = record.get("format")
+    if record.get("event") != "start" or version is None:
+        raise InputError("not a backhaul log, which begins with a start record")
+    if version != LOG_FORMAT:
+        raise InputError(
+            f"log format {quoted(version)} is unknown here; this version reads format {LOG_FORMAT}, so upgrade backhaul"
+        )
+    return len(record["nodes"]) if isinstance(record.get("nodes"), list) else 0
+
+
+def _check(record: Record, time: int, nodes: int) -> None:
+    event = record.get("event")
+    if not isinstance(event, str) or event not in EVENTS:
+        raise InputError(f"unknown event {quoted(event)}")
+    if type(record.get("t_ns")) is not int or record["t_ns"] < time:
+        raise InputError("t_ns is missing or runs backwards")
+    for name, kind in EVENTS[event][1].items():
+        if not isinstance(record.get(name), kind):
+            raise InputError(f"the {event} record's {name} is missing or of the wrong type")
+        if name in _NODE_FIELDS and not 0 <= record[name] < nodes:
+            raise InputError(f"there is no node {record[name]}")

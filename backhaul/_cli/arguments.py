@@ -1,0 +1,54 @@
+"""The options that several commands share, and the parsing of their text."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from backhaul._source import parse_assignment, parse_value
+from userinput import InputError, quoted
+
+Scenario = Annotated[Path | None, Argument(help="A TOML file. Without one, the defaults.", show_default=False)]
+Sets = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set a scenario key: links.delay=5ms.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+AllowCode = Annotated[bool, Option("--allow-code", help="Run the algorithm file that the stored scenario names.")]
+
+
+def overrides(assignments: list[str] | None) -> dict[str, Any]:
+    pairs = (parse_assignment(text, "--set") for text in assignments or ())
+    return {key: parse_value(value) for key, value in pairs}
+
+
+def axes(assignments: list[str] | None, fixed: dict[str, Any]) -> dict[str, Any]:
+    from backhaul._sweep.grid import Typed
+
+    varied: dict[str, Any] = {}
+    for key, listed in (parse_assignment(text, "--vary") for text in assignments or ()):
+        if key in varied or key in fixed:
+            raise InputError(f"{key} is given to --vary twice, or also to --set")
+        texts = _split(listed)
+        if not all(texts):
+            raise InputError(f"--vary {key}: a value is empty in {quoted(listed)}")
+        varied[key] = [Typed(text, parse_value(text)) for text in texts]
+    return varied
+
+
+def link_ends(text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    if not (match := re.fullmatch(r"\[?(\d{1,9}) *[-,:] *(\d{1,9})\]?", text.strip())):
+        raise InputError(f"--link takes two node numbers, such as 0,1, not {quoted(text)}")
+    return int(match[1]), int(match[2])
+
+
+def _split(listed: str) -> list[str]:
+    """At the commas that are outside brackets and quotes."""
+    texts, depth = [""], 0
+    for token in re.findall(r""""[^"]*"|'[^']*'|.""", listed, re.DOTALL):
+        depth += (token in "[{") - (token in "]}")
+        if token == "," and not depth:
+            texts.append("")
+        else:
+            texts[-1] += token
+    return [text.strip() for text in texts]

@@ -1,0 +1,223 @@
+"""The commands. Each parses its options, calls the Python verb, and prints."""
+
+from collections import Counter
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
+
+import typer
+from typer import Argument, Option
+
+import backhaul
+from backhaul._cli import arguments, display
+from backhaul._cli.arguments import AllowCode, Json, Scenario, Sets
+from backhaul._cli.outcome import FAILED, guarded, say
+from backhaul._source import open_source
+from userinput import InputError
+
+if TYPE_CHECKING:
+    from backhaul import Result
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"backhaul {version('backhaul')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Run distributed cell-free beamforming over a delayed, lossy, changing backhaul."""
+
+
+@app.command()
+def init(file: Annotated[Path, Argument(help="Where to write it.")] = Path("scenario.toml")) -> None:
+    """Write a commented scenario to start from."""
+    with guarded():
+        if file.exists():
+            raise InputError(f"{file} already exists; name another file")
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_bytes(files("backhaul").joinpath("template.toml").read_bytes())
+        say(f"Wrote {file}. Try: backhaul run {file}")
+
+
+@app.command()
+def run(
+    scenario: Scenario = None,
+    sets: Sets = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Where to write. By default a new folder in runs/.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Run one scenario."""
+    with guarded() as output:
+        from backhaul._plan import digest
+        from backhaul._run import execute, prepare
+
+        source = open_source(scenario, arguments.overrides(sets))
+        if any(key.startswith("sweep") for key in source.overridden):
+            raise InputError("sweep keys would have no effect on one run; use backhaul sweep")
+        experiment, station = prepare(source)
+        if "sweep" in source.raw:
+            say("Running the base scenario; backhaul sweep runs the grid of its [sweep] table.")
+        folder = out or Path("runs", f"{scenario.stem if scenario else 'run'}-{digest(experiment.start_fields())[:8]}")
+        _show(execute(experiment, station, folder, progress=True), as_json, output)
+
+
+@app.command()
+def sweep(
+    out: Annotated[Path, Option(metavar="DIR", help="Where to write. The same command resumes there.")],
+    scenario: Scenario = None,
+    sets: Sets = None,
+    vary: Annotated[list[str] | None, Option(metavar="KEY=A,B,C", help="Vary a key: links.loss=0,10%,30%.")] = None,
+    seeds: Annotated[int | None, Option(metavar="N", help="Runs in each cell.")] = None,
+    workers: Annotated[int | None, Option(metavar="N", help="Local processes. By default one a core.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Run a grid of scenarios, times seeds."""
+    with guarded(resumable=True) as output:
+        from backhaul._sweep import run_sweep
+
+        fixed = arguments.overrides(sets)
+        source, varied = open_source(scenario, fixed), arguments.axes(vary, fixed)
+        finished, fresh = run_sweep(source, varied, seeds, out, workers, scheduler, progress=True)
+        statuses = Counter(run.summary["status"] for run in finished.runs)
+        facts = {"runs": len(finished.runs), "new": fresh, "statuses": dict(sorted(statuses.items()))}
+        _print(facts | {"table": str(out / "results.csv"), "report": str(out / "report.html")}, as_json, output)
+        crashed = [run.row for run in finished.runs if run.summary["status"] == "crashed"]
+    if crashed:
+        say(f"error: {len(crashed)} runs crashed. The first is row {crashed[0]['row']}: {crashed[0]['reason']}")
+        raise typer.Exit(FAILED)
+
+
+@app.command()
+def rerun(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A sweep's folder.")],
+    row: Annotated[int, Argument(help="The number in the row column of results.csv.")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="Where to write. By default DIR/row-ROW.")] = None,
+    allow_code: AllowCode = False,
+    as_json: Json = False,
+) -> None:
+    """Run one row of a sweep again, with its full log."""
+    with guarded() as output:
+        _show(
+            backhaul.rerun(folder, row, out=out or folder / f"row-{row}", allow_code=allow_code, progress=True),
+            as_json,
+            output,
+        )
+
+
+@app.command()
+def replay(
+    log: Annotated[Path, Argument(metavar="DIR_OR_LOG", help="A run's folder, events.jsonl or events.jsonl.gz.")],
+    verify: Annotated[bool, Option("--verify", help="Run the scenario again, and compare every event.")] = False,
+    sets: Sets = None,
+    at: Annotated[str | None, Option(metavar="TIME", help="Stop at this virtual time, and show the state.")] = None,
+    details: Annotated[bool, Option("--details", help="Also show links, V^t, steps and disconnections.")] = False,
+    node: Annotated[
+        list[int] | None, Option("--node", "--station", metavar="N", help="List this station's events.")
+    ] = None,
+    link: Annotated[str | None, Option(metavar="A,B", help="List this link's events.")] = None,
+    event: Annotated[list[str] | None, Option(metavar="KIND", help="List the events of this kind.")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write the rebuilt results, or the new run, there.")] = None,
+    allow_code: AllowCode = False,
+    inputs: Annotated[Path | None, Option(metavar="DIR", help="Also look for the log's input files there.")] = None,
+    tolerance: Annotated[float | None, Option(help="For floating-point numbers in --verify. By default 1e-6.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Rebuild a run from its log, verify it, or ask "what if"."""
+    with guarded() as output:
+        if (tolerance is not None and not verify) or (inputs and not (verify or sets)):
+            raise InputError("--tolerance needs --verify, and --inputs needs --verify or --set")
+        if node or link or event:
+            if verify or sets or details or out:
+                raise InputError("--node, --link and --event list events, and combine only with --at and --json")
+            records = backhaul.events(
+                log, nodes=node or (), link=arguments.link_ends(link), kinds=event or (), until=at
+            )
+            display.print_events(records, as_json, output)
+            return
+        options: dict[str, Any] = {} if tolerance is None else {"tolerance": tolerance}
+        result = backhaul.replay(
+            log,
+            at=at,
+            verify=verify,
+            overrides=arguments.overrides(sets),
+            out=out,
+            allow_code=allow_code,
+            inputs=inputs,
+            **options,
+        )
+        if verify:
+            say("Verified: running the scenario again gives the same events.")
+        _show(result, as_json, output, details=details or at is not None)
+
+
+@app.command()
+def report(folder: Annotated[Path, Argument(metavar="DIR", help="A run's or a sweep's folder.")]) -> None:
+    """Write DIR/report.html for a run or a sweep."""
+    with guarded() as output:
+        display.print_fields([("Report", backhaul.report(folder))], output)
+
+
+@app.command()
+def topology(
+    graph: Annotated[str, Argument(metavar="KIND_OR_FILE", help="ring, star, mesh, line, grid, tree, ..., or a file.")],
+    nodes: Annotated[int | None, Option(metavar="N", help="For a kind. By default 4.")] = None,
+    sets: Sets = None,
+    draw: Annotated[Path | None, Option(metavar="FILE", help="Draw it, as PNG, PDF or SVG.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Describe a graph, and draw it."""
+    with guarded() as output:
+        facts = backhaul.topology(graph, nodes=nodes, overrides=arguments.overrides(sets), draw=draw)
+        labels = [] if as_json else facts.pop("labels", [])
+        _print(facts, as_json, output)
+        display.print_table("Nodes", [{"node": node, "label": label} for node, label in enumerate(labels)], output)
+
+
+@app.command()
+def link(
+    scenario: Scenario = None,
+    sets: Sets = None,
+    messages: Annotated[int, Option(metavar="N", help="How many probes.")] = 10_000,
+    interval: Annotated[str, Option(metavar="TIME", help="Between probes.")] = "1ms",
+    size: Annotated[int, Option("--bytes", metavar="N", help="Of each probe.")] = 1000,
+    as_json: Json = False,
+) -> None:
+    """Probe one link, and print what it really did."""
+    with guarded() as output:
+        keys = arguments.overrides(sets)
+        _print(
+            backhaul.link(scenario, overrides=keys, messages=messages, interval=interval, size=size),
+            as_json,
+            output,
+        )
+
+
+def _print(facts: dict[str, Any], as_json: bool, output: TextIO) -> None:
+    if as_json:
+        display.print_json(facts, output)
+    else:
+        display.print_fields(facts.items(), output)
+
+
+def _show(result: "Result", as_json: bool, output: TextIO, details: bool = False) -> None:
+    for note in result.summary["notes"]:
+        say(f"warning: {note}")
+    tables = result._state.tables() if details else {}
+    if as_json:
+        display.print_json(result.summary | tables, output)
+        return
+    fields = display.summary_fields(result.summary, result._state.start["criteria"])
+    display.print_fields(fields + [("Saved in", result.folder)] * bool(result.folder), output)
+    for name, rows in tables.items():
+        display.print_table(name.capitalize(), rows, output)

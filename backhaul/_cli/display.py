@@ -1,0 +1,107 @@
+"""Results as text for people, or as one JSON object for programs."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TextIO
+
+import orjson
+
+from userinput import printable
+
+_MAX_ROWS = 40
+
+
+def print_json(value: Any, output: TextIO) -> None:
+    print(json.dumps(orjson.loads(orjson.dumps(value)), indent=2), file=output)  # ASCII, and null for NaN
+
+
+def print_events(records: Iterable[Mapping[str, Any]], as_json: bool, output: TextIO) -> None:
+    """A record a line, as they are read; for programs, inside one object."""
+    separator = ""
+    for record in records:
+        opening = (separator or '{"events": [\n') if as_json else ""
+        output.write(opening + json.dumps(record) + ("" if as_json else "\n"))
+        separator = ",\n"
+    if as_json:
+        print("\n]}" if separator else '{"events": []}', file=output)
+
+
+def print_fields(fields: Iterable[tuple[str, Any]], output: TextIO) -> None:
+    rows = [(name, _shown(value)) for name, value in fields]
+    width = max(len(name) for name, _ in rows)
+    for name, text in rows:
+        print(printable(f"{name:<{width}}  {text}"), file=output)
+
+
+def print_table(title: str, rows: Sequence[Mapping[str, Any]], output: TextIO) -> None:
+    if not rows:
+        return
+    lines = [list(rows[0]), *([_shown(row[column]) for column in rows[0]] for row in rows[:_MAX_ROWS])]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    more = f" (the first {_MAX_ROWS} of {len(rows):,})" if len(rows) > _MAX_ROWS else ""
+    print(f"\n{title}{more}", file=output)
+    for line in lines:
+        print(
+            printable("  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True))),
+            file=output,
+        )
+
+
+def summary_fields(summary: Mapping[str, Any], criteria: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    fields: list[tuple[str, Any]] = [("Status", f"{summary['status']}: {summary['reason']}")]
+    if summary.get("sum_rate") is not None:
+        average = (
+            f" ({summary['mean_sum_rate']:.2f} averaged over time)" if summary["mean_sum_rate"] is not None else ""
+        )
+        fields.append(("Sum rate", f"{summary['sum_rate']:.2f} bit/s/Hz{average}"))
+    if summary.get("share_of_reference") is not None:
+        fields.append(
+            (
+                "Reference",
+                f"{summary['share_of_reference']:.1%} of central-circuit's {summary['reference_sum_rate']:.2f}",
+            )
+        )
+    if summary.get("error") is not None:
+        fields.append(("Error", summary["error"]))
+    if summary["disagreement"] is not None:
+        fields.append(
+            ("Disagreement", f"{summary['disagreement']:.3g} {criteria.get('disagreement_unit', '')}".strip())
+        )
+    fields.append(("Virtual time", f"{_time(summary['time_s'])}, {summary['steps']:,} steps"))
+    counts = (
+        (summary[f"messages_{name}"], name) for name in ("sent", "duplicated", "delivered", "dropped", "in_flight")
+    )
+    fields.append(
+        (
+            "Messages",
+            ", ".join(f"{n:,} {name.replace('_', ' ')}" for n, name in counts if n or name != "duplicated"),
+        )
+    )
+    fields.append(("Traffic", _bytes(summary["bytes_sent"])))
+    if summary["mean_staleness_s"] is not None:
+        fields.append(
+            (
+                "Staleness",
+                f"{_time(summary['mean_staleness_s'])} on average, {_time(summary['max_staleness_s'])} at worst",
+            )
+        )
+    if summary["mean_spectral_gap"] is not None:
+        split = f"; disconnected for {_time(summary['disconnected_s'])}" if summary["disconnected_s"] else ""
+        fields.append(("Spectral gap", f"{summary['mean_spectral_gap']:.3g}{split}"))
+    return fields
+
+
+def _time(seconds: float) -> str:
+    return f"{seconds * 1e3:.4g} ms" if seconds < 1 else f"{seconds:.6g} s"
+
+
+def _bytes(count: int) -> str:
+    return f"{count / 1e6:,.1f} MB" if count >= 1e6 else f"{count:,} bytes"
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name} {_shown(item)}" for name, item in value.items()) or "none"
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return "-" if value is None else f"{value:,}" if type(value) is int else str(value).replace("\n", " ")

@@ -1,0 +1,76 @@
+"""What a log's links did to each message, ready to be done again to another run's messages."""
+
+import hashlib
+from array import array
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from emulator.records import Record
+from impairments import Fate, Link, LinkSpec
+
+_LINK_REASONS = ("loss", "corrupt", "scripted", "queue-full")  # the other drops follow from the scenario
+
+
+@dataclass
+class _History:
+    delays: "array[int]" = field(default_factory=lambda: array("q"))  # a drop is −1 − the index of its reason
+    duplicates: dict[int, int] = field(default_factory=dict)
+
+
+class Fates:
+    """The n-th message offered to a working direction meets the fate of the n-th in the log."""
+
+    def __init__(self, inherited: str | None = None) -> None:
+        """`inherited` is the origin to claim, when verifying a run that itself replayed fates."""
+        self.beyond_log = 0
+        self._inherited = inherited
+        self._histories: dict[tuple[int, int], _History] = defaultdict(_History)
+
+    @property
+    def origin(self) -> str:
+        """A hash of the fates."""
+        digest = hashlib.sha256()
+        for direction, history in sorted(self._histories.items()):
+            digest.update(repr((direction, history.duplicates)).encode() + history.delays.tobytes())
+        return self._inherited or digest.hexdigest()
+
+    def add(self, record: Record) -> None:
+        event = record["event"]
+        if event == "send" and record["delay_ns"] is not None:
+            self._histories[record["src"], record["dst"]].delays.append(_delay(record))
+        elif event == "drop" and record["reason"] in _LINK_REASONS:
+            self._histories[record["src"], record["dst"]].delays.append(-1 - _LINK_REASONS.index(record["reason"]))
+        elif event == "duplicate":
+            history = self._histories[record["src"], record["dst"]]
+            history.duplicates[len(history.delays) - 1] = _delay(record)
+
+    def medium(self, source: int, target: int, link: Link) -> "_Replayed":
+        return _Replayed(self, self._histories.get((source, target), _History()), link)
+
+
+class _Replayed:
+    def __init__(self, fates: Fates, history: _History, link: Link) -> None:
+        self._fates, self._history, self._link = fates, history, link
+        self._index = -1
+
+    def configure(self, spec: LinkSpec) -> None:
+        self._link.configure(spec)
+
+    def transmit(self, now: int, size: int) -> Fate:
+        """The model runs alongside, so that past the log's end its streams continue instead of repeating."""
+        modelled = self._link.transmit(now, size)
+        self._index += 1
+        if self._index >= len(self._history.delays):
+            self._fates.beyond_log += 1
+            return modelled
+        delay = self._history.delays[self._index]
+        if delay < 0:
+            return _LINK_REASONS[-1 - delay]
+        copy = self._history.duplicates.get(self._index)
+        return delay if copy is None else (delay, copy)
+
+
+def _delay(record: Record) -> int:
+    if record["delay_ns"] < 0:
+        raise ValueError("a delay is negative")
+    return record["delay_ns"]

@@ -1,0 +1,86 @@
+"""Running jobs on this machine's cores."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any
+
+from loky import BrokenProcessPool, ProcessPoolExecutor
+
+from backhaul._inputs import Inputs
+from backhaul._sweep.worker import Job, failed, run_job
+
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+_QUEUED_PER_WORKER = 2  # so that a worker never idles while its result is stored
+_worker_inputs = Inputs()
+
+
+def run_locally(jobs: Iterable[Job], inputs: Inputs, workers: int) -> Iterator[tuple[Job, bytes]]:
+    """Each worker is a pool of its own, so a process that dies takes only its current run with it."""
+    waiting = list(jobs)[::-1]
+    pools = [_new_pool(inputs) for _ in range(min(workers, len(waiting)))]
+    queues: list[list[tuple[Future[bytes], Job]]] = [[] for _ in pools]
+    try:
+        while waiting or any(queues):
+            for depth in range(_QUEUED_PER_WORKER):
+                for pool, queue in zip(pools, queues, strict=True):
+                    if len(queue) == depth and len(waiting) > depth * len(pools):
+                        job = waiting.pop()
+                        queue.append((_submit(pool, job), job))
+            wait([queue[0][0] for queue in queues if queue], return_when=FIRST_COMPLETED)
+            for index, queue in enumerate(queues):
+                if queue and queue[0][0].done():
+                    future, job = queue.pop(0)
+                    if not isinstance(future.exception(), BrokenProcessPool):
+                        yield job, future.result()
+                        continue
+                    waiting += [job for _, job in queue]
+                    queue.clear()
+                    pools[index].shutdown(kill_workers=True)
+                    pools[index] = _new_pool(inputs)
+                    yield (
+                        job,
+                        failed(
+                            "the worker process died: killed, out of memory, or ended by the algorithm",
+                            retry=True,
+                        ),
+                    )
+    finally:
+        for pool, queue in zip(pools, queues, strict=True):
+            pool.shutdown(kill_workers=bool(queue))
+
+
+def _new_pool(inputs: Inputs) -> Any:
+    return ProcessPoolExecutor(1, initializer=_start_worker, initargs=(inputs, os.getpid()), env=_ONE_THREAD)
+
+
+def _submit(pool: Any, job: Job) -> Future[bytes]:
+    try:
+        return pool.submit(_run, job)
+    except BrokenProcessPool as error:
+        broken: Future[bytes] = Future()
+        broken.set_exception(error)
+        return broken
+
+
+def _start_worker(inputs: Inputs, parent: int) -> None:
+    global _worker_inputs
+    _worker_inputs = inputs
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
+    os.dup2(2, 1)  # an algorithm's prints must not end up in --json output
+    threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
+
+
+def _leave_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
+
+
+def _run(job: Job) -> bytes:
+    return run_job(job, _worker_inputs)

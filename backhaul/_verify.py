@@ -1,0 +1,77 @@
+"""Running a logged scenario again, and comparing the two logs event by event."""
+
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+import orjson
+
+import analysis
+from backhaul._experiment import Experiment
+from backhaul._fates import Fates
+from backhaul._plan import recovered_plan
+from emulator.records import Record
+from userinput import InputError, InputWarning
+
+
+class VerificationError(RuntimeError):
+    """Running the logged scenario again gave another log. The message names the first difference."""
+
+
+def verify_log(log: Path, folders: list[Path], allow_code: bool, tolerance: float) -> None:
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        start = next(analysis.read_log(log))[1]
+        fates = None
+        if "fates_from" in start:  # a "what if" run, whose own log holds the fates that drove it
+            fates = Fates(inherited=start["fates_from"])
+            analysis.rebuild(log, watch=fates.add)
+        experiment = Experiment(recovered_plan(start["scenario"], start["inputs"], {}, folders, allow_code), fates)
+    comparison = _Comparison(
+        log, tolerance, skipped=("versions", "fates_beyond_log", "notes") if fates else ("versions",)
+    )
+    with suppress(_Stop), warnings.catch_warnings(action="ignore", category=InputWarning):
+        experiment.run(experiment.station(), comparison.check, comparison.stop_if_settled)
+    comparison.conclude()
+
+
+class _Stop(Exception):
+    """Ends a rerun that has nothing more to show."""
+
+
+class _Comparison:
+    """Takes a rerun's lines as they are written, and holds them against the log's."""
+
+    def __init__(self, log: Path, tolerance: float, skipped: tuple[str, ...]) -> None:
+        self._log, self._tolerance, self._skipped = log, tolerance, skipped
+        self._logged = analysis.read_log(log)
+        self._settled = False
+        self._error: Exception | None = None
+
+    def check(self, lines: bytes) -> None:
+        """This may run inside a station's code, so it only notes what it finds."""
+        for line in () if self._settled else lines.splitlines():
+            try:
+                number, logged = next(self._logged)
+            except (StopIteration, InputError) as error:
+                self._settled, self._error = True, error if isinstance(error, InputError) else None
+                return
+            if difference := analysis.first_difference(
+                self._kept(logged), self._kept(orjson.loads(line)), self._tolerance
+            ):
+                where = f"{self._log}, line {number} ({logged['event']} at t_ns = {logged['t_ns']})"
+                self._settled, self._error = True, VerificationError(f"{where} differs: {difference}")
+                return
+
+    def stop_if_settled(self, progress: float) -> None:
+        if self._settled:
+            raise _Stop
+
+    def conclude(self) -> None:
+        if self._error:
+            raise self._error
+
+    def _kept(self, record: Record) -> Record:
+        if record["event"] not in ("start", "end"):
+            return record
+        summary = {name: v for name, v in record.get("summary", {}).items() if name not in self._skipped}
+        return {name: value for name, value in record.items() if name not in self._skipped} | {"summary": summary}

@@ -1,0 +1,43 @@
+"""How kernels are compiled: cached on disk where that is possible, and announced the first time."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def kernel(*, reorder_sums: bool = False) -> Callable[[F], F]:
+    """Without `reorder_sums` the arithmetic is strict IEEE, and so the same on every processor."""
+
+    def compile_lazily(function: F) -> F:
+        options: dict[str, Any] = {
+            "error_model": "numpy",
+            "fastmath": {"reassoc", "contract"} if reorder_sums else False,
+        }
+        try:
+            return numba.njit(cache=True, **options)(function)  # type: ignore[return-value]
+        except RuntimeError:  # neither the install nor the user's cache folder is writable
+            return numba.njit(**options)(function)  # type: ignore[return-value]
+
+    return compile_lazily
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    announced = False
+
+    def on_start(self, compilation: Any) -> None:
+        if not self.announced and compilation.data["dispatcher"].py_func.__module__.startswith("beamforming."):
+            self.announced = True
+            logging.getLogger("backhaul").warning(
+                "Compiling numerical kernels; this takes some seconds, and is cached."
+            )
+
+    def on_end(self, compilation: Any) -> None:
+        return
+
+
+event.register("numba:compile", _Announcer())

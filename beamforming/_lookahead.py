@@ -1,0 +1,99 @@
+"""Look-ahead: maximise the SCA surrogate for all stations at once, and keep this station's part.
+
+With a price λ_b on each station's power, the joint maximiser is w_b = F_b M / λ_b, where the U×U matrix M
+depends on the other stations only through G = Σ_b F_bᴴ F_b / λ_b. Unlike Σ fᴴw, this cross term does not
+move when the others step, so a late copy is nearly as good as a fresh one.
+"""
+
+import numpy as np
+
+from beamforming._arrays import Complex, Real, energy
+from beamforming._jit import kernel
+from beamforming._rates import cross_terms, rate_derivatives
+from beamforming._system import Specification
+
+_ITERATIONS = 2
+_PRICE_GAIN = 0.5
+_PRICE_RANGE = 1e-24, 1e6  # of the first price
+
+
+class Lookahead:
+    def __init__(self, spec: Specification, effective: Complex, stations: int) -> None:
+        self._spec = spec
+        subcarriers, users, _ = effective.shape
+        snr = energy(effective) * spec.power * stations**2 / (subcarriers * users) ** 2
+        # What a watt would buy if power were split evenly and nothing interfered.
+        even = subcarriers * spec.weights.sum() / np.log(2) / (stations * spec.power)
+        self._price = self._first_price = even * max(snr / (1 + snr), 1e-100)
+
+    def share(self, effective: Complex) -> Complex:
+        """This station's term of G, [K, U, U]."""
+        return cross_terms(effective, effective.conj() / self._price)
+
+    def step(self, effective: Complex, gram: Complex, pace: float) -> tuple[Complex, Complex]:
+        """This station's precoders, and the sum rate's sensitivity at the planned point. Moves the price."""
+        plan = _plan(gram, self._spec.weights, _ITERATIONS)
+        precoders = plan.swapaxes(1, 2) @ effective.conj() / self._price
+        load = energy(precoders) / self._spec.power
+        price = self._price * min(max(load, 0.1), 10) ** (_PRICE_GAIN * pace)
+        self._price = min(max(price, _PRICE_RANGE[0] * self._first_price), _PRICE_RANGE[1] * self._first_price)
+        return precoders / np.sqrt(max(load, 1)), plan
+
+
+@kernel()
+def _plan(gram: Complex, weights: Real, iterations: int) -> Complex:
+    """M: regularised zero forcing at equal priced power, then SCA iterations on y = G M.
+
+    The start does not depend on earlier plans, so stations that hold the same G reach the same M.
+    """
+    subcarriers, users, _ = gram.shape
+    curvature = np.empty((subcarriers, users))
+    curvature[:] = weights / np.log(2)
+    plan = _regularised_inverse(gram, curvature)
+    received = _product(gram, plan)
+    for k in range(subcarriers):
+        for q in range(users):
+            spent = 0.0
+            for u in range(users):
+                spent += (plan[k, u, q].conjugate() * received[k, u, q]).real
+            scale = np.sqrt(curvature[k, q] / spent) if spent > 1e-200 else 0.0
+            for u in range(users):
+                plan[k, u, q] *= scale
+    for _ in range(iterations):
+        received = _product(gram, plan)
+        sensitivity, curvature = rate_derivatives(received, weights)
+        plan = _regularised_inverse(gram, curvature)
+        for k in range(subcarriers):
+            for q in range(users):
+                linear = sensitivity[k, q, q] + curvature[k, q] * received[k, q, q]  # the paper's e
+                for u in range(users):
+                    plan[k, u, q] *= linear
+    return plan
+
+
+@kernel()
+def _product(left: Complex, right: Complex) -> Complex:
+    return cross_terms(left, right.transpose(0, 2, 1).copy())
+
+
+@kernel()
+def _regularised_inverse(gram: Complex, curvature: Real) -> Complex:
+    """(I + diag(c) G)⁻¹ by Gauss–Jordan. G is positive semi-definite, so every true pivot is at least 1."""
+    subcarriers, users, _ = gram.shape
+    inverse = np.empty_like(gram)
+    for k in range(subcarriers):
+        matrix = inverse[k]
+        for u in range(users):
+            for q in range(users):
+                matrix[u, q] = curvature[k, u] * gram[k, u, q] + (u == q)
+        for p in range(users):
+            pivot = 1 / max(abs(matrix[p, p].real), 1.0)  # a rounded or tracked G may fall short
+            matrix[p, p] = 1
+            for q in range(users):
+                matrix[p, q] *= pivot
+            for u in range(users):
+                if u != p:
+                    factor, matrix[u, p] = matrix[u, p], 0
+                    for q in range(users):
+                        matrix[u, q] -= factor * matrix[p, q]
+    return inverse

@@ -1,0 +1,148 @@
+"""The SCA step of one station: section III of the paper, with its misprints corrected."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from beamforming._arrays import Complex, Real
+from beamforming._jit import kernel
+from beamforming._rates import precoder_gradient
+from beamforming._system import Specification
+
+
+@dataclass(frozen=True)
+class StepRule:
+    """scale / (t + offset)^exponent, kept between `floor` and 1."""
+
+    scale: float = 1.0
+    offset: float = 2.0
+    exponent: float = 1.0
+    floor: float = 0.0
+
+    def __call__(self, t: float) -> float:
+        return min(1.0, max(self.floor, self.scale / (t + self.offset) ** self.exponent))
+
+
+@dataclass(frozen=True)
+class ScaOptions:
+    tau: float = 0.01
+    alpha: StepRule = StepRule()
+    rho: StepRule = StepRule(exponent=0.99)
+    cooperation: bool = True
+    as_printed: bool = False
+    epsilon: float | None = None
+    # Capacitors follow `alpha`, `rho` and `tau` too, unless they are given rules of their own.
+    capacitor_alpha: StepRule | None = None
+    capacitor_rho: StepRule | None = None
+    capacitor_stiffness: float | None = None  # τ as a multiple of the gradient's RMS
+
+
+# robust-sca's step sizes. Precoders keep a floor under α, since they must follow the capacitors and the channel.
+SEPARATE_STEPS = ScaOptions(
+    alpha=StepRule(floor=0.2),
+    capacitor_alpha=StepRule(scale=3, offset=4, floor=0.01),
+    capacitor_rho=StepRule(scale=0.5, exponent=0),
+    capacitor_stiffness=0.7,
+)
+
+
+class Iterate:
+    """A station's variables x_b and accumulation vectors d_b.
+
+    `t` counts progress. A step at `pace` below 1 is that fraction of a full step, and counts as much.
+    """
+
+    def __init__(self, spec: Specification, options: ScaOptions, precoders: Complex) -> None:
+        self.precoders = precoders
+        self.capacitors = spec.start_capacitors()
+        self.t = 0.0
+        self._spec, self._options = spec, options
+        self._accumulated_w: Complex | None = None
+        self._accumulated_c: Real | None = None
+
+    def step_precoders(self, effective: Complex, sensitivity: Complex, curvature: Real, pace: float = 1.0) -> None:
+        """Solve OP_w, and move toward the solution."""
+        options, precoders = self._options, self.precoders
+        own, pricing = precoder_gradient(effective, sensitivity)
+        printed = 0.5 if options.as_printed else 1.0  # the paper's π and d are ∂/∂w*, half the gradient
+        pricing *= printed * options.cooperation
+        gradient = printed * own + pricing
+        if self._accumulated_w is None:
+            rho, accumulated = 1.0, gradient
+        else:
+            rho = options.rho(self.t)
+            accumulated = self._accumulated_w + rho * pace * (gradient - self._accumulated_w)
+        self._accumulated_w = accumulated
+        signal = (effective * precoders).sum(axis=2)
+        surrogate = own + (2 * curvature * signal)[..., None] * effective.conj()  # 2(e − c·r)f
+        linear = (1.0 if options.as_printed else rho) * surrogate + rho * pricing + (1 - rho) * accumulated
+        linear += options.tau * precoders
+        best_response = maximise_surrogate(effective, rho * curvature, linear, options.tau, self._spec.power)
+        self.precoders = precoders + pace * options.alpha(self.t) * (best_response - precoders)
+
+    def step_capacitors(self, gradient: Real, pace: float = 1.0) -> None:
+        """Solve OP_c for `gradient`, the paper's γ + π, and move toward the solution. This ends the step."""
+        options, capacitors = self._options, self.capacitors
+        if self._accumulated_c is None:
+            rho, accumulated = 1.0, gradient
+        else:
+            rho = pace * (options.capacitor_rho or options.rho)(self.t)
+            accumulated = self._accumulated_c + rho * (gradient - self._accumulated_c)
+        self._accumulated_c = accumulated
+        direction = accumulated + rho * (gradient - accumulated)
+        tau = options.tau
+        if options.capacitor_stiffness and direction.any():
+            tau = options.capacitor_stiffness * float(np.sqrt(direction @ direction / len(direction))) or tau
+        low, high = self._spec.element.limits
+        best_response = np.minimum(np.maximum(capacitors + direction / tau, low), high)
+        alpha = pace * (options.capacitor_alpha or options.alpha)(self.t)
+        self.capacitors = capacitors + alpha * (best_response - capacitors)
+        self.t += pace
+
+
+@kernel()
+def maximise_surrogate(effective: Complex, curvature: Real, linear: Complex, tau: float, power: float) -> Complex:
+    """w = ½(Q + λI)⁻¹q for Q = c·ffᴴ + τ/2·I, with the least λ ≥ 0 that keeps ‖w‖² ≤ P.
+
+    Q has one eigenvalue along f and another across it, so q is split that way and no matrix is inverted.
+    """
+    subcarriers, users, antennas = effective.shape
+    along = np.empty_like(linear)
+    stiffness, energy_along = np.empty((subcarriers, users)), np.empty((subcarriers, users))
+    energy_across = 0.0
+    for k in range(subcarriers):
+        for u in range(users):
+            gain, overlap = 0.0, 0j
+            for n in range(antennas):
+                gain += effective[k, u, n].real ** 2 + effective[k, u, n].imag ** 2
+                overlap += effective[k, u, n] * linear[k, u, n] / 2
+            share = overlap / gain if gain > 1e-300 else 0j
+            stiffness[k, u], energy_along[k, u] = curvature[k, u] * gain, (share.conjugate() * overlap).real
+            for n in range(antennas):
+                along[k, u, n] = share * effective[k, u, n].conjugate()
+                across = linear[k, u, n] / 2 - along[k, u, n]
+                energy_across += across.real**2 + across.imag**2
+    damping = _damping(stiffness.ravel(), energy_along.ravel(), energy_across, tau / 2, power)
+    best = np.empty_like(linear)
+    for k in range(subcarriers):
+        for u in range(users):
+            for n in range(antennas):
+                part = along[k, u, n]
+                best[k, u, n] = part * (1 / (stiffness[k, u] + damping)) + (linear[k, u, n] / 2 - part) * (1 / damping)
+    return best
+
+
+@kernel()
+def _damping(stiffness: Real, energy_along: Real, energy_across: float, least: float, power: float) -> float:
+    """τ/2 + λ, by Newton's method on 1/‖w‖, which is concave and so is approached from below."""
+    damping = least
+    for _ in range(100):
+        used, fall = energy_across / damping**2, energy_across / damping**3
+        for index in range(len(stiffness)):
+            inverse = 1 / (stiffness[index] + damping)
+            used += energy_along[index] * inverse**2
+            fall += energy_along[index] * inverse**3
+        if used <= power * (1 + 1e-14):
+            break
+        damping += used / fall * (np.sqrt(used / power) - 1)
+    return damping

@@ -1,0 +1,140 @@
+"""A station that steps on its own clock with what has arrived.
+
+With no ingredient it is the paper's algorithm, `consensus-sca`; with all of them, `robust-sca`.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from beamforming._arrays import Complex
+from beamforming._estimate import ChannelEstimate
+from beamforming._lookahead import Lookahead
+from beamforming._rates import cross_terms, rate_derivatives
+from beamforming._sca import Iterate, ScaOptions
+from beamforming._system import Radio
+from beamforming.stations._codec import decode, encode
+from beamforming.stations._common import EpsilonRule, begin, publish
+from beamforming.stations._cross_terms import CrossTerms, Relay, Tracking
+from beamforming.stations._neighbourhood import Heard, Neighbourhood, News
+from beamforming.stations._pacing import Pace, Pacer
+from beamforming.stations._trackers import PaperTracker, RunningSumTracker, Tracker, mix
+from emulator import Node
+
+_PROGRESS_PER_MEMORY = 1.0
+_HEAD_START = 4.0  # a neighbour this far along while we have barely begun was here before our restart
+
+
+@dataclass(frozen=True)
+class Ingredients:
+    running_sums: bool = False
+    pacing: bool = False
+    averaging: bool = False
+    lookahead: bool = False
+    timeout: float = 0.05  # with pacing: seconds of silence after which a station counts as gone
+    memory: float | None = None  # with averaging: in samples; None adapts
+    cross_terms: str = "relay"
+    payload: str = "float64"
+
+
+async def asynchronous_sca(node: Node, options: ScaOptions, ingredients: Ingredients) -> None:
+    station = _Station(node, options, ingredients)
+    while True:
+        station.send()
+        if not await node.compute() or not station.step():
+            return
+
+
+class _Station:
+    def __init__(self, node: Node, options: ScaOptions, ingredients: Ingredients) -> None:
+        self._node, self._payload = node, ingredients.payload
+        self._radio: Radio = node.local
+        self._spec = spec = self._radio.spec
+        sample = self._radio.sample()
+        effective, precoders = begin(node, sample)
+        timeout = ingredients.timeout if ingredients.pacing else math.inf
+        self._iterate = Iterate(spec, options, precoders)
+        self._stopping = EpsilonRule(options.epsilon, spec.weights)
+        self._neighbourhood = Neighbourhood(node, timeout)
+        self._pacer = Pacer(node, timeout) if ingredients.pacing else None
+        self._estimate = ChannelEstimate(sample, ingredients.memory) if ingredients.averaging else None
+        self._lookahead = Lookahead(spec, effective, node.count) if ingredients.lookahead else None
+        self._tracker: Tracker | None = None
+        if options.cooperation and ingredients.running_sums:
+            self._tracker = RunningSumTracker(node, spec.elements, self._payload)
+        elif options.cooperation:
+            self._tracker = PaperTracker(spec.elements, self._payload)
+        self._cross: CrossTerms = Relay(node, self._payload, timeout)
+        if ingredients.cross_terms == "tracking":
+            self._cross = Tracking(node, self._payload, self._own_term(effective))
+        self._cross.offer(self._own_term(effective), {}, [])
+
+    def send(self) -> None:
+        capacitors = encode(self._iterate.capacitors, self._payload)
+        for peer in self._node.neighbours:
+            if not self._pacer or self._neighbourhood.due(peer):
+                gradient = self._tracker.part_for(peer) if self._tracker else None
+                pacing = (self._iterate.t, self._neighbourhood.transit(peer)) if self._pacer else None
+                self._node.send(peer, News(capacitors, gradient, self._cross.part_for(peer), pacing))
+
+    def step(self) -> bool:
+        """One local step. False once the ε rule has fired."""
+        node, iterate = self._node, self._iterate
+        heard = self._neighbourhood.collect()
+        for peer, held in heard.items():
+            self._cross.absorb(peer, held.news.cross)
+        pace, silent = Pace(), []
+        if self._pacer:  # small steps suit news that is held, where full ones use each message once
+            heard = self._neighbourhood.live()
+            silent = [
+                peer for peer in {*self._neighbourhood.heard, *node.neighbours} if self._neighbourhood.silent(peer)
+            ]
+            pace = self._pacer.update(heard, self._cross.made_at())
+            self._catch_up(heard)
+        weights = node.weights
+        mixing = {peer: pace.mixing * weights[peer] for peer in node.neighbours}
+        pushing = {peer: pace.pushing * weights[peer] for peer in node.neighbours}
+
+        theirs = {peer: held.news.capacitors for peer, held in heard.items()}
+        iterate.capacitors = mix(iterate.capacitors, theirs, mixing)
+        if self._payload != "float64":  # rounding can cross a limit
+            iterate.capacitors = np.clip(iterate.capacitors, *self._spec.element.limits)
+        channel = self._radio.sample()
+        if self._estimate:
+            channel = self._estimate.add(channel)
+            iterate.t = min(iterate.t, _PROGRESS_PER_MEMORY * self._estimate.memory * pace.step)
+        reflection, slope = self._spec.respond(iterate.capacitors)
+        effective = channel.effective(reflection)
+        total = self._cross.total(self._own_term(effective))
+
+        if self._lookahead:
+            iterate.precoders, sensitivity = self._lookahead.step(effective, total, pace.step)
+            gradient = channel.capacitor_gradient(slope, sensitivity, iterate.precoders)
+        elif self._stopping.fires(total):
+            return False
+        else:
+            sensitivity, curvature = rate_derivatives(total, self._spec.weights)
+            gradient = channel.capacitor_gradient(slope, sensitivity, iterate.precoders)
+            iterate.step_precoders(effective, sensitivity, curvature, pace.step)
+        if self._tracker:
+            gradient = node.count * self._tracker.update(gradient, heard, pushing, silent)
+        iterate.step_capacitors(gradient, pace.step)
+
+        self._cross.offer(self._own_term(effective), pushing, silent)
+        publish(node, iterate.precoders, iterate.capacitors)
+        node.step(self._cross.made_at() + [held.made_at for held in heard.values()])
+        return True
+
+    def _own_term(self, effective: Complex) -> Complex:
+        if self._lookahead:
+            return self._lookahead.share(effective)
+        return cross_terms(effective, self._iterate.precoders)
+
+    def _catch_up(self, heard: dict[int, Heard]) -> None:
+        """After a restart, take over a neighbour's capacitors and progress instead of upsetting them."""
+        for held in heard.values():
+            progress = held.news.pacing[0] if held.news.pacing else 0.0
+            if self._iterate.t < 1 and progress > _HEAD_START:
+                self._iterate.t = progress
+                self._iterate.capacitors = decode(held.news.capacitors, float)

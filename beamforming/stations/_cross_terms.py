@@ -1,0 +1,108 @@
+"""Two ways for a station to learn the sum of every station's K×U×U term."""
+
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from beamforming._arrays import Complex
+from beamforming.stations._codec import Encoded, decode, encode, totals_type
+from beamforming.stations._neighbourhood import is_silent
+from emulator import Node, RunningSums
+
+_STEPS_HEARD_DIRECTLY = 20
+
+
+class CrossTerms(Protocol):
+    def absorb(self, peer: int, part: Any) -> None:
+        """Take in a neighbour's part of a message."""
+
+    def total(self, own: Complex) -> Complex:
+        """The sum over all stations, given this one's term."""
+
+    def made_at(self) -> list[float]:
+        """When the terms in the last total were made, as far as that is known."""
+
+    def offer(self, own: Complex, shares: dict[int, float], silent: list[int]) -> None:
+        """Set the term that the next messages carry."""
+
+    def part_for(self, peer: int) -> Any: ...
+
+
+class _Version(NamedTuple):
+    made_at: float
+    arrived_at: float
+    entry: tuple[int, float, Encoded]  # as it travels: origin, time, term
+
+
+class Relay:
+    """Pass on the newest term from each origin: exact, but a message grows with the number of stations.
+
+    A peer lists the origins that it hears directly, and those are left out of what it is sent.
+    """
+
+    def __init__(self, node: Node, payload: str, timeout: float) -> None:
+        self._node, self._payload, self._timeout = node, payload, timeout
+        self._versions: dict[int, _Version] = {}
+        self._in_use: dict[int, _Version] = {}
+        self._steps = 0
+        self._heard_at_step: dict[int, int] = {}
+        self._hears: dict[int, int] = {}  # for each peer, a bit mask of origins
+        self._own: tuple[Any, ...] = ()
+
+    def absorb(self, peer: int, part: Any) -> None:
+        self._hears[peer], *entries = part
+        self._heard_at_step[peer] = self._steps
+        for entry in entries:
+            held = self._versions.get(entry[0])
+            if held is None or held.made_at < entry[1]:
+                self._versions[entry[0]] = _Version(entry[1], self._node.now, entry)
+
+    def total(self, own: Complex) -> Complex:
+        now, self._in_use = self._node.now, self._versions
+        if self._timeout < np.inf:
+            self._in_use = {
+                origin: held for origin, held in self._versions.items() if not is_silent(*held[:2], now, self._timeout)
+            }
+        total = own.copy()
+        for held in self._in_use.values():
+            total += decode(held.entry[2], complex)
+        return total
+
+    def made_at(self) -> list[float]:
+        return [held.made_at for held in self._in_use.values()]
+
+    def offer(self, own: Complex, shares: dict[int, float], silent: list[int]) -> None:
+        self._steps += 1
+        recent = self._steps - _STEPS_HEARD_DIRECTLY
+        direct = sum(1 << peer for peer in self._node.neighbours if self._heard_at_step.get(peer, recent) > recent)
+        self._own = (direct, (self._node.id, self._node.now, encode(own, self._payload)))
+
+    def part_for(self, peer: int) -> Any:
+        covered = self._hears.get(peer, 0) | 1 << peer
+        return (*self._own, *[held.entry for origin, held in self._in_use.items() if not covered >> origin & 1])
+
+
+class Tracking:
+    """Track the sum with running sums: the size of a message is fixed, but the sum lags."""
+
+    def __init__(self, node: Node, payload: str, own: Complex) -> None:
+        self._node, self._own = node, own
+        self._sums = RunningSums(own.ravel().view(float), node.now, totals_type(payload))
+
+    def absorb(self, peer: int, part: Any) -> None:
+        self._sums.absorb(peer, part)
+
+    def total(self, own: Complex) -> Complex:
+        tracked = self._node.count * self._sums.average().view(complex).reshape(own.shape)
+        return tracked + (own - self._own)
+
+    def made_at(self) -> list[float]:
+        return []
+
+    def offer(self, own: Complex, shares: dict[int, float], silent: list[int]) -> None:
+        self._sums.add((own - self._own).ravel().view(float))
+        self._own = own
+        self._sums.push(shares, silent)
+
+    def part_for(self, peer: int) -> Any:
+        return self._sums.total_for(peer, self._node.now)

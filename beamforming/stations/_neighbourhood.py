@@ -1,0 +1,68 @@
+"""What an asynchronous station knows of its neighbours: their newest news, and how late it runs."""
+
+from typing import Any, NamedTuple
+
+from beamforming.stations._codec import Encoded
+from emulator import Node
+
+_MESSAGES_PER_TRANSIT = 8
+_TRANSITS_BEFORE_TIMEOUT = 3
+
+
+class News(NamedTuple):
+    """The one message of the asynchronous algorithms."""
+
+    capacitors: Encoded
+    gradient: Any  # the tracker's part
+    cross: Any  # the cross terms' part
+    pacing: tuple[float, float] | None  # the sender's progress t, and how long the receiver's messages take
+
+
+class Heard(NamedTuple):
+    made_at: float
+    arrived_at: float
+    news: News
+
+
+def is_silent(made_at: float, arrived_at: float, now: float, timeout: float) -> bool:
+    """Whether a source has been quiet past the time-out, which stretches for a slow path."""
+    return now - arrived_at > max(timeout, _TRANSITS_BEFORE_TIMEOUT * (arrived_at - made_at))
+
+
+class Neighbourhood:
+    def __init__(self, node: Node, timeout: float) -> None:
+        self.heard: dict[int, Heard] = {}
+        self._node, self._timeout = node, timeout
+        self._born = node.now
+        self._sent_at: dict[int, float] = {}
+
+    def collect(self) -> dict[int, Heard]:
+        """Empty the inbox, and return what is new. An old message never replaces a newer one."""
+        fresh, now = {}, self._node.now
+        for message in self._node.drain():
+            held = self.heard.get(message.sender)
+            if held is None or held.made_at < message.sent_at:
+                fresh[message.sender] = self.heard[message.sender] = Heard(message.sent_at, now, message.payload)
+        return fresh
+
+    def live(self) -> dict[int, Heard]:
+        """The peers heard within the time-out."""
+        now = self._node.now
+        return {peer: h for peer, h in self.heard.items() if not is_silent(h.made_at, h.arrived_at, now, self._timeout)}
+
+    def silent(self, peer: int) -> bool:
+        made_at, arrived_at, _ = self.heard.get(peer, (self._born, self._born, None))
+        return is_silent(made_at, arrived_at, self._node.now, self._timeout)
+
+    def transit(self, peer: int) -> float:
+        held = self.heard.get(peer)
+        return held.arrived_at - held.made_at if held else 0.0
+
+    def due(self, peer: int) -> bool:
+        """Whether to send now. A few messages a transit time are plenty, and a filling queue slows them."""
+        held, now = self.heard.get(peer), self._node.now
+        transit = held.news.pacing[1] if held and held.news.pacing else 0.0
+        if now - self._sent_at.get(peer, -float("inf")) < transit / _MESSAGES_PER_TRANSIT:
+            return False
+        self._sent_at[peer] = now
+        return True
