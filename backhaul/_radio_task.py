@@ -1,5 +1,6 @@
 """The beamforming problem: `[problem]` as a radio system, and the observer that scores the stations on it."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property, partial
 from typing import Any
@@ -78,14 +79,7 @@ class Beamforming:
                     copies.append(_checked_capacitors(state["capacitors"], spec))
             except (TypeError, ValueError) as error:
                 raise StationError(node, t_ns, f"the published {error}") from None
-        if copies:
-            stack = np.array(copies)
-            self._capacitors = stack.sum(axis=0) / len(stack)
-            disagreement = np.sqrt(
-                np.square(stack - stack[0] - (stack - stack[0]).mean(axis=0)).sum(axis=1).max() / max(spec.elements, 1)
-            )
-        else:
-            self._capacitors, disagreement = spec.start_capacitors(), 0.0
+        self._capacitors, disagreement = _mean_and_spread(copies or [spec.start_capacitors()])
         rates = self._system.rates(self._time, self._precoders, self._capacitors)
         return finite(sum_rate=float(spec.weights @ rates), disagreement=disagreement)
 
@@ -161,6 +155,14 @@ def _site(keys: Problem, stations: int, seed: int) -> Site:
         reference_gain=10 ** (keys.reference_gain / 10),
         **{name: getattr(keys, name) for name in (*copied, "exponent_bs_ue", "exponent_bs_ris", "exponent_ris_ue")},
     )
+
+
+def _mean_and_spread(copies: list[NDArray[np.float64]]) -> tuple[NDArray[np.float64], float]:
+    """The mean, and the largest RMS distance of a copy from it. Equal copies give exactly zero."""
+    offsets = np.array(copies) - copies[0]
+    shift = offsets.sum(axis=0) / len(copies)
+    offsets -= shift
+    return copies[0] + shift, math.sqrt(np.vecdot(offsets, offsets).max() / max(len(shift), 1))
 
 
 def _checked_precoders(given: Any, shape: tuple[int, int, int], power: float) -> NDArray[np.complex128]:

@@ -34,15 +34,15 @@ class ScaOptions:
     # Capacitors follow `alpha`, `rho` and `tau` too, unless they are given rules of their own.
     capacitor_alpha: StepRule | None = None
     capacitor_rho: StepRule | None = None
-    capacitor_stiffness: float | None = None  # τ as a multiple of the gradient's RMS
+    capacitor_stiffness: float = 0.0  # if positive, τ as a multiple of the gradient's RMS
 
 
 # robust-sca's step sizes. Precoders keep a floor under α, since they must follow the capacitors and the channel.
 SEPARATE_STEPS = ScaOptions(
     alpha=StepRule(floor=0.2),
-    capacitor_alpha=StepRule(scale=3, offset=4, floor=0.01),
+    capacitor_alpha=StepRule(scale=4, offset=5, floor=0.01),
     capacitor_rho=StepRule(scale=0.5, exponent=0),
-    capacitor_stiffness=0.7,
+    capacitor_stiffness=1.2,
 )
 
 
@@ -57,47 +57,94 @@ class Iterate:
         self.capacitors = spec.start_capacitors()
         self.t = 0.0
         self._spec, self._options = spec, options
-        self._accumulated_w: Complex | None = None
-        self._accumulated_c: Real | None = None
+        self._accumulated_w = np.zeros_like(precoders)
+        self._accumulated_c = np.zeros_like(self.capacitors)
+        self._is_first = True  # ρ⁰ = 1
 
     def step_precoders(self, effective: Complex, sensitivity: Complex, curvature: Real, pace: float = 1.0) -> None:
         """Solve OP_w, and move toward the solution."""
-        options, precoders = self._options, self.precoders
+        options = self._options
+        rho = 1.0 if self._is_first else options.rho(self.t)
         own, pricing = precoder_gradient(effective, sensitivity)
-        printed = 0.5 if options.as_printed else 1.0  # the paper's π and d are ∂/∂w*, half the gradient
-        pricing *= printed * options.cooperation
-        gradient = printed * own + pricing
-        if self._accumulated_w is None:
-            rho, accumulated = 1.0, gradient
-        else:
-            rho = options.rho(self.t)
-            accumulated = self._accumulated_w + rho * pace * (gradient - self._accumulated_w)
-        self._accumulated_w = accumulated
-        signal = (effective * precoders).sum(axis=2)
-        surrogate = own + (2 * curvature * signal)[..., None] * effective.conj()  # 2(e − c·r)f
-        linear = (1.0 if options.as_printed else rho) * surrogate + rho * pricing + (1 - rho) * accumulated
-        linear += options.tau * precoders
+        if not options.cooperation:
+            pricing[:] = 0
+        linear = _linear_term(
+            effective, curvature, self.precoders, own, pricing, self._accumulated_w,
+            rho, 1.0 if self._is_first else rho * pace, options.tau, options.as_printed,
+        )  # fmt: skip
         best_response = maximise_surrogate(effective, rho * curvature, linear, options.tau, self._spec.power)
-        self.precoders = precoders + pace * options.alpha(self.t) * (best_response - precoders)
+        self.precoders = self.precoders + pace * options.alpha(self.t) * (best_response - self.precoders)
 
     def step_capacitors(self, gradient: Real, pace: float = 1.0) -> None:
         """Solve OP_c for `gradient`, the paper's γ + π, and move toward the solution. This ends the step."""
-        options, capacitors = self._options, self.capacitors
-        if self._accumulated_c is None:
-            rho, accumulated = 1.0, gradient
-        else:
-            rho = pace * (options.capacitor_rho or options.rho)(self.t)
-            accumulated = self._accumulated_c + rho * (gradient - self._accumulated_c)
-        self._accumulated_c = accumulated
-        direction = accumulated + rho * (gradient - accumulated)
-        tau = options.tau
-        if options.capacitor_stiffness and direction.any():
-            tau = options.capacitor_stiffness * float(np.sqrt(direction @ direction / len(direction))) or tau
-        low, high = self._spec.element.limits
-        best_response = np.minimum(np.maximum(capacitors + direction / tau, low), high)
+        options = self._options
+        rho = 1.0 if self._is_first else pace * (options.capacitor_rho or options.rho)(self.t)
         alpha = pace * (options.capacitor_alpha or options.alpha)(self.t)
-        self.capacitors = capacitors + alpha * (best_response - capacitors)
+        self.capacitors = _capacitor_step(
+            self.capacitors, gradient, self._accumulated_c,
+            rho, alpha, options.tau, options.capacitor_stiffness, *self._spec.element.limits,
+        )  # fmt: skip
         self.t += pace
+        self._is_first = False
+
+
+@kernel()
+def _linear_term(
+    effective: Complex,
+    curvature: Real,
+    precoders: Complex,
+    own: Complex,
+    pricing: Complex,
+    accumulated: Complex,
+    rho: float,
+    learning: float,
+    tau: float,
+    as_printed: bool,
+) -> Complex:
+    """q = 2ρ(e − c·r)f + ρπ + (1 − ρ)d + τw, after moving d, in place, toward the gradient by `learning`.
+
+    As printed, the first term lacks its ρ, and π and d are derivatives by w*, which is half the gradient.
+    """
+    first, printed = (1.0, 0.5) if as_printed else (rho, 1.0)
+    linear = np.empty_like(precoders)
+    for k, u in np.ndindex(curvature.shape):
+        signal = 0j
+        for n in range(precoders.shape[2]):
+            signal += effective[k, u, n] * precoders[k, u, n]
+        for n in range(precoders.shape[2]):
+            at = (k, u, n)
+            surrogate = own[at] + 2 * curvature[k, u] * signal * effective[at].conjugate()  # 2(e − c·r)f
+            accumulated[at] += learning * (printed * (own[at] + pricing[at]) - accumulated[at])
+            linear[at] = first * surrogate + rho * printed * pricing[at] + (1 - rho) * accumulated[at]
+            linear[at] += tau * precoders[at]
+    return linear
+
+
+@kernel()
+def _capacitor_step(
+    capacitors: Real,
+    gradient: Real,
+    accumulated: Real,
+    rho: float,
+    alpha: float,
+    tau: float,
+    stiffness: float,
+    low: float,
+    high: float,
+) -> Real:
+    """c̆ = c + α(ĉ − c) with ĉ = clip(c + [ρ(γ + π) + (1 − ρ)d]/τ), after updating d in place."""
+    direction, squares = np.empty_like(gradient), 0.0
+    for m in range(len(gradient)):
+        accumulated[m] += rho * (gradient[m] - accumulated[m])
+        direction[m] = rho * gradient[m] + (1 - rho) * accumulated[m]
+        squares += direction[m] ** 2
+    if stiffness > 0 and squares > 1e-300:
+        tau = stiffness * np.sqrt(squares / len(gradient))
+    stepped = np.empty_like(capacitors)
+    for m in range(len(gradient)):
+        best_response = np.minimum(np.maximum(capacitors[m] + direction[m] / tau, low), high)
+        stepped[m] = capacitors[m] + alpha * (best_response - capacitors[m])
+    return stepped
 
 
 @kernel()

@@ -45,7 +45,8 @@ class Alarm:
         if self._action is None:
             self._clock.cancelled -= 1
         else:
-            self._action()
+            action, self._action = self._action, None
+            action()
 
 
 _RING: Any = (Alarm._ring,)

@@ -43,8 +43,8 @@ class Inbox:
         messages = self.messages
         if messages and (timeout is None or timeout == timeout):
             return messages.popleft()
-        clock = self._loop.clock
-        deadline = NEVER if timeout is None else int(clock._now) + to_ticks(timeout)
+        clock: Any = self._loop.clock
+        deadline = NEVER if timeout is None else clock._now + to_ticks(timeout)
         while True:
             waiter: asyncio.Future[None] = asyncio.Future(loop=self._loop)
             self.waiters[waiter] = deadline
@@ -63,9 +63,10 @@ class Inbox:
                 return None
 
     def wake_one(self) -> None:
-        while self.waiters:
-            waiter = next(iter(self.waiters))
-            del self.waiters[waiter]
+        waiters = self.waiters
+        while waiters:
+            waiter = next(iter(waiters))
+            del waiters[waiter]
             if not waiter.done():
                 waiter.set_result(None)
                 return

@@ -6,6 +6,7 @@ import weakref
 from collections import deque
 from collections.abc import Callable
 from contextvars import Context, ContextVar, copy_context
+from functools import partial
 from typing import Any, NoReturn
 
 from emulator._asyncio_private import running, unseen_exception
@@ -33,26 +34,31 @@ class StationError(RuntimeError):
 class _Handle:
     """asyncio.Handle's interface, at a third of its cost."""
 
-    __slots__ = ("alarm", "args", "callback", "context", "due")
-    alarm: Alarm
-    due: float
-
-    def __init__(self, callback: Callable[..., object], args: tuple[Any, ...], context: Context | None) -> None:
-        self.callback: Callable[..., object] | None = callback
-        self.args = args
-        self.context = copy_context() if context is None else context
+    __slots__ = ("args", "callback", "context")
+    callback: Callable[..., object] | None
+    args: tuple[Any, ...]
+    context: Context
 
     def cancel(self) -> None:
-        self.callback, self.args = None, ()
-        if hasattr(self, "alarm"):
-            self.alarm.cancel()
-            del self.alarm
+        self.callback = None
 
     def cancelled(self) -> bool:
         return self.callback is None
 
+
+class _Timer(_Handle):
+    """And asyncio.TimerHandle's."""
+
+    __slots__ = ("alarm", "due_ns")
+    alarm: Alarm
+    due_ns: int
+
+    def cancel(self) -> None:
+        self.callback, self.args = None, ()
+        self.alarm.cancel()
+
     def when(self) -> float:
-        return self.due
+        return self.due_ns / SECOND
 
 
 def _refuse(what: str) -> Any:
@@ -86,16 +92,17 @@ class VirtualLoop(asyncio.AbstractEventLoop):
         return self.clock._now / SECOND
 
     def call_soon(self, callback: Any, *args: Any, context: Context | None = None) -> Any:  # type: ignore[override]
-        handle = _Handle(callback, args, context)
+        handle = _Handle()
+        handle.callback, handle.args, handle.context = callback, args, copy_context() if context is None else context
         self._ready.append(handle)
         return handle
 
     def call_later(self, delay: float, callback: Any, *args: Any, context: Context | None = None) -> Any:  # type: ignore[override]
-        handle = _Handle(callback, args, context)
-        ticks = to_ticks(delay)
-        handle.due = (self.clock._now + ticks) / SECOND
-        handle.alarm = self.clock.after(ticks, TIMER, lambda: self._ready.append(handle))
-        return handle
+        timer, ticks = _Timer(), to_ticks(delay)
+        timer.callback, timer.args, timer.context = callback, args, copy_context() if context is None else context
+        timer.due_ns = self.clock._now + ticks  # type: ignore[assignment]
+        timer.alarm = self.clock.after(ticks, TIMER, partial(self._ready.append, timer))
+        return timer
 
     def call_at(self, when: float, callback: Any, *args: Any, context: Context | None = None) -> Any:  # type: ignore[override]
         return self.call_later(when - self.time(), callback, *args, context=context)
@@ -175,8 +182,7 @@ class VirtualLoop(asyncio.AbstractEventLoop):
                     raise
                 except BaseException as cause:
                     raise self.failure(handle.context.get(CURRENT_NODE), cause) from cause
-                finally:
-                    handle.callback, handle.args = _spent, ()
+                del handle  # it may be the last reference to a failed task, whose release reports the failure
             if len(agenda) <= clock.idle:
                 return False
             due = agenda[0][0]
@@ -207,10 +213,6 @@ class VirtualLoop(asyncio.AbstractEventLoop):
             task = entry[0]()
             if task is not None and unseen_exception(task) is not None:
                 raise entry[1]
-
-
-def _spent() -> None:
-    """Stands for a callback that has run, so that its handle holds on to nothing."""
 
 
 def _raise(error: BaseException) -> NoReturn:

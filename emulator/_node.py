@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from emulator._inbox import Message
-from emulator._payload import FIXED_SIZES, UNMEASURABLE, snapshot
+from emulator._payload import FIXED_SIZES, UNMEASURABLE, WORD, snapshot
 
 if TYPE_CHECKING:
     from emulator._network import Network
@@ -58,7 +58,8 @@ class Node:
         host = self._host
         if host.life != self._life:
             return
-        measured = FIXED_SIZES.get(type(payload))
+        kind = type(payload)
+        measured = 8 if kind is int and -WORD < payload < WORD else FIXED_SIZES.get(kind)
         if measured is None:
             payload, measured = snapshot(payload)
         if size is not None:

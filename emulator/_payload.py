@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 A = TypeVar("A", bound=NDArray[Any])
 FIXED_SIZES: dict[type, int] = {float: 8, complex: 16, bool: 1, type(None): 0}
+WORD = 2**63
 UNMEASURABLE = sys.maxsize  # the size of an object whose wire format only its author knows
 
 
@@ -29,20 +30,35 @@ def snapshot(payload: Any) -> tuple[Any, int]:
     if kind is np.ndarray and not payload.dtype.hasobject:
         shared = payload.base is None and not payload.flags.writeable
         return payload if shared else payload.copy(), payload.nbytes
+    if isinstance(payload, tuple):
+        return _snapshot_of_tuple(payload)
     if isinstance(payload, int):
         return payload, max(8, (payload.bit_length() + 7) // 8)
-    if isinstance(payload, tuple) or kind is list:
-        items, size, changed = [], 0, kind is list
-        for item in payload:
-            item_copy, item_size = snapshot(item)
-            items.append(item_copy)
-            size += item_size
-            changed = changed or item_copy is not item
-        return getattr(kind, "_make", kind)(items) if changed else payload, size
+    if kind is list:
+        items, size = _snapshot_of_tuple(tuple(payload))
+        return list(items), size
     if kind is dict:
         pairs, size = snapshot(tuple(payload.items()))
         return dict(pairs), size
     return copy.deepcopy(payload), _measure(payload)
+
+
+def _snapshot_of_tuple(payload: tuple[Any, ...]) -> tuple[Any, int]:
+    """A tuple of things that cannot change is its own copy. The usual items are dealt with in line, for speed."""
+    size, copies = 0, None
+    for index, item in enumerate(payload):
+        kind = type(item)
+        if kind is float or (kind is int and -WORD < item < WORD):
+            size += 8
+        elif kind is np.ndarray and item.base is None and not item.flags.writeable and not item.dtype.hasobject:
+            size += item.nbytes
+        elif item is not None:
+            item_copy, item_size = _snapshot_of_tuple(item) if kind is tuple else snapshot(item)
+            size += item_size
+            if item_copy is not item:
+                copies = copies or list(payload)
+                copies[index] = item_copy
+    return payload if copies is None else getattr(type(payload), "_make", type(payload))(copies), size
 
 
 def _measure(payload: Any) -> int:

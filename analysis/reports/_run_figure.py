@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from analysis._rebuild import Rebuilt
-from analysis.reports._style import COLOURS, SCORE_LABELS, new_figure, save, time_unit
+from analysis.reports._style import COLOURS, SCORE_LABELS, new_figure, save, time_unit, use_log_scale
 
 _MAX_SHADED_SPELLS = 200
 
@@ -33,12 +33,14 @@ def draw_convergence(run: Rebuilt, stem: Path) -> Path:
     changes = len({gap for _, gap in run.gaps}) > 1
     with new_figure(2 + changes, 1, (6.2, 4.2 + 1.4 * changes), sharex=True) as (figure, grid):
         axes = grid[:, 0]
+        figure.set_layout_engine(None)  # fixed margins halve the time that every run spends here
+        figure.subplots_adjust(left=0.13, right=0.97, bottom=0.11, top=0.93, hspace=0.12)
         for ax, colour, (name, label, logarithmic) in zip(axes, COLOURS, panels(run), strict=False):
             values = np.clip(np.array(run.curve[name], dtype=float), None, 1e200)
-            if logarithmic and (values > 0).any():
-                ax.set_yscale("log", nonpositive="mask")
             ax.plot(times, values, color=colour, marker="o" if len(times) < 20 else None)
             ax.set_ylabel(label)
+            if logarithmic and (values > 0).any():
+                use_log_scale(ax)
         if reference := run.summary.get("reference_sum_rate"):
             axes[0].axhline(
                 reference, color="black", linestyle="--", linewidth=1, label="central-circuit, true channel"
@@ -55,5 +57,4 @@ def draw_convergence(run: Rebuilt, stem: Path) -> Path:
         shading = "; grey: disconnected" if spells else ""
         axes[0].set_title(f"{run.start['scenario']['algorithm']['name']}: {run.summary['status']}{shading}")
         axes[-1].set_xlabel(time_label)
-        figure.align_ylabels()
         return save(figure, stem)

@@ -9,6 +9,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
 from analysis._files import write_atomically
 
@@ -27,6 +28,9 @@ _STYLE: Any = {
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
     "text.parse_math": False,  # labels hold users' text
     "text.usetex": False,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+    "savefig.bbox": "standard",
 }
 
 
@@ -47,9 +51,23 @@ def save(figure: Figure, stem: Path, formats: tuple[str, ...] = ("png", "pdf")) 
         figure.savefig(
             image, format=extension, dpi=150, metadata={"CreationDate": None} if extension == "pdf" else None
         )
-        figure.set_layout_engine("none")  # the first pass has placed everything
+        figure.set_layout_engine(None)  # the first pass has placed everything
         write_atomically(path, image.getvalue())
     return paths[0]
+
+
+def plain_number(value: float, position: object = None) -> str:
+    return f"{value:g}"
+
+
+def use_log_scale(ax: Any) -> None:
+    """matplotlib's own labels for this scale are mathtext, which is switched off."""
+    ax.set_yscale("log", nonpositive="mask")
+    ax.yaxis.set_major_formatter(plain_number)
+    ax.yaxis.set_minor_formatter(LogFormatter())
+    low, high = ax.get_ylim()
+    if high > 100 * low:
+        ax.minorticks_off()
 
 
 def time_unit(longest: float) -> tuple[float, str]:

@@ -9,10 +9,20 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 
 from analysis._statistics import interval
 from analysis.reports._grid import Grid, Point, describe, evenly
-from analysis.reports._style import COLOURS, MARKERS, SCORE_LABELS, new_figure, save, time_unit
+from analysis.reports._style import (
+    COLOURS,
+    MARKERS,
+    SCORE_LABELS,
+    new_figure,
+    plain_number,
+    save,
+    time_unit,
+    use_log_scale,
+)
 
 _MAX_PANELS = 16
 _MAX_LINES = 8
@@ -42,7 +52,8 @@ def draw_heat_maps(grid: Grid, stem: Path) -> tuple[Path, str]:
                 lines += [f"×{failed}"] if (failed := grid.failures(panel[y][x])) else []
                 colour = "white" if np.isfinite(mean) and scale(mean) < 0.55 else "black"
                 ax.text(x, y, "\n".join(lines), ha="center", va="center", color=colour, fontsize=8)
-        figure.colorbar(image, ax=axes, label=value_label(grid), aspect=25)
+        bar = figure.colorbar(image, ax=axes, label=value_label(grid), aspect=25, format=FuncFormatter(plain_number))
+        bar.minorticks_off()
         figure.supxlabel(across, fontsize=9)
         figure.supylabel(up, fontsize=9)
         return save(figure, stem), _caption("The mean over seeds, on a common scale.", panels)
@@ -135,7 +146,7 @@ def _columns(grid: Grid, points: list[Point]) -> int:
 
 def _finish(figure: Figure, axes: list[Any], grid: Grid, across: str, legend: bool) -> None:
     if grid.score == "error":
-        axes[0].set_yscale("log", nonpositive="mask")
+        use_log_scale(axes[0])
     figure.supxlabel(across, fontsize=9)
     figure.supylabel(value_label(grid), fontsize=9)
     if legend:

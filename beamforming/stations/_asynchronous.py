@@ -18,11 +18,11 @@ from beamforming.stations._codec import decode, encode
 from beamforming.stations._common import EpsilonRule, begin, publish
 from beamforming.stations._cross_terms import CrossTerms, Relay, Tracking
 from beamforming.stations._neighbourhood import Heard, Neighbourhood, News
-from beamforming.stations._pacing import Pace, Pacer
+from beamforming.stations._pacing import Pace, Pacer, unpaced
 from beamforming.stations._trackers import PaperTracker, RunningSumTracker, Tracker, mix
 from emulator import Node
 
-_PROGRESS_PER_MEMORY = 1.0
+_PROGRESS_PER_MEMORY = 5.0  # progress is capped, and so steps stay large, while the channel ages
 _HEAD_START = 4.0  # a neighbour this far along while we have barely begun was here before our restart
 
 
@@ -68,14 +68,14 @@ class _Station:
         self._cross: CrossTerms = Relay(node, self._payload, timeout)
         if ingredients.cross_terms == "tracking":
             self._cross = Tracking(node, self._payload, self._own_term(effective))
-        self._cross.offer(self._own_term(effective), {}, [])
+        self._cross.offer(self._own_term(effective), Pace(1.0, {}, {}), [])
 
     def send(self) -> None:
         capacitors = encode(self._iterate.capacitors, self._payload)
         for peer in self._node.neighbours:
             if not self._pacer or self._neighbourhood.due(peer):
                 gradient = self._tracker.part_for(peer) if self._tracker else None
-                pacing = (self._iterate.t, self._neighbourhood.transit(peer)) if self._pacer else None
+                pacing = (self._iterate.t, self._neighbourhood.spacing(peer)) if self._pacer else None
                 self._node.send(peer, News(capacitors, gradient, self._cross.part_for(peer), pacing))
 
     def step(self) -> bool:
@@ -84,7 +84,7 @@ class _Station:
         heard = self._neighbourhood.collect()
         for peer, held in heard.items():
             self._cross.absorb(peer, held.news.cross)
-        pace, silent = Pace(), []
+        pace, silent = unpaced(node), []
         if self._pacer:  # small steps suit news that is held, where full ones use each message once
             heard = self._neighbourhood.live()
             silent = [
@@ -92,12 +92,9 @@ class _Station:
             ]
             pace = self._pacer.update(heard, self._cross.made_at())
             self._catch_up(heard)
-        weights = node.weights
-        mixing = {peer: pace.mixing * weights[peer] for peer in node.neighbours}
-        pushing = {peer: pace.pushing * weights[peer] for peer in node.neighbours}
 
         theirs = {peer: held.news.capacitors for peer, held in heard.items()}
-        iterate.capacitors = mix(iterate.capacitors, theirs, mixing)
+        iterate.capacitors = mix(iterate.capacitors, theirs, pace.mixing)
         if self._payload != "float64":  # rounding can cross a limit
             iterate.capacitors = np.clip(iterate.capacitors, *self._spec.element.limits)
         channel = self._radio.sample()
@@ -118,10 +115,10 @@ class _Station:
             gradient = channel.capacitor_gradient(slope, sensitivity, iterate.precoders)
             iterate.step_precoders(effective, sensitivity, curvature, pace.step)
         if self._tracker:
-            gradient = node.count * self._tracker.update(gradient, heard, pushing, silent)
+            gradient = node.count * self._tracker.update(gradient, heard, pace.pushing, silent)
         iterate.step_capacitors(gradient, pace.step)
 
-        self._cross.offer(self._own_term(effective), pushing, silent)
+        self._cross.offer(self._own_term(effective), pace, silent)
         publish(node, iterate.precoders, iterate.capacitors)
         node.step(self._cross.made_at() + [held.made_at for held in heard.values()])
         return True

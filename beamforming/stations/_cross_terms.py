@@ -7,6 +7,7 @@ import numpy as np
 from beamforming._arrays import Complex
 from beamforming.stations._codec import Encoded, decode, encode, totals_type
 from beamforming.stations._neighbourhood import is_silent
+from beamforming.stations._pacing import Pace
 from emulator import Node, RunningSums
 
 _STEPS_HEARD_DIRECTLY = 20
@@ -22,7 +23,7 @@ class CrossTerms(Protocol):
     def made_at(self) -> list[float]:
         """When the terms in the last total were made, as far as that is known."""
 
-    def offer(self, own: Complex, shares: dict[int, float], silent: list[int]) -> None:
+    def offer(self, own: Complex, pace: Pace, silent: list[int]) -> None:
         """Set the term that the next messages carry."""
 
     def part_for(self, peer: int) -> Any: ...
@@ -71,7 +72,7 @@ class Relay:
     def made_at(self) -> list[float]:
         return [held.made_at for held in self._in_use.values()]
 
-    def offer(self, own: Complex, shares: dict[int, float], silent: list[int]) -> None:
+    def offer(self, own: Complex, pace: Pace, silent: list[int]) -> None:
         self._steps += 1
         recent = self._steps - _STEPS_HEARD_DIRECTLY
         direct = sum(1 << peer for peer in self._node.neighbours if self._heard_at_step.get(peer, recent) > recent)
@@ -83,10 +84,15 @@ class Relay:
 
 
 class Tracking:
-    """Track the sum with running sums: the size of a message is fixed, but the sum lags."""
+    """Track the sum with running sums: the size of a message is fixed, but the sum lags.
+
+    What goes in and what comes out are smoothed at the pace of the steps: the estimate is a ratio with a small
+    weight below it, which would magnify every jitter of the station's own term.
+    """
 
     def __init__(self, node: Node, payload: str, own: Complex) -> None:
         self._node, self._own = node, own
+        self._total, self._gain = own * node.count, 1.0
         self._sums = RunningSums(own.ravel().view(float), node.now, totals_type(payload))
 
     def absorb(self, peer: int, part: Any) -> None:
@@ -94,15 +100,18 @@ class Tracking:
 
     def total(self, own: Complex) -> Complex:
         tracked = self._node.count * self._sums.average().view(complex).reshape(own.shape)
-        return tracked + (own - self._own)
+        self._total = self._total + self._gain * (tracked - self._total)
+        return self._total + (own - self._own)
 
     def made_at(self) -> list[float]:
         return []
 
-    def offer(self, own: Complex, shares: dict[int, float], silent: list[int]) -> None:
-        self._sums.add((own - self._own).ravel().view(float))
-        self._own = own
-        self._sums.push(shares, silent)
+    def offer(self, own: Complex, pace: Pace, silent: list[int]) -> None:
+        change = pace.step * (own - self._own)
+        self._sums.add(change.ravel().view(float))
+        self._own = self._own + change
+        self._sums.push(pace.pushing, silent)
+        self._gain = pace.step
 
     def part_for(self, peer: int) -> Any:
         return self._sums.total_for(peer, self._node.now)

@@ -6,6 +6,7 @@ from beamforming.stations._codec import Encoded
 from emulator import Node
 
 _MESSAGES_PER_TRANSIT = 8
+_MESSAGES_QUEUED = 3
 _TRANSITS_BEFORE_TIMEOUT = 3
 
 
@@ -15,7 +16,7 @@ class News(NamedTuple):
     capacitors: Encoded
     gradient: Any  # the tracker's part
     cross: Any  # the cross terms' part
-    pacing: tuple[float, float] | None  # the sender's progress t, and how long the receiver's messages take
+    pacing: tuple[float, float] | None  # the sender's progress t, and the spacing that it asks for
 
 
 class Heard(NamedTuple):
@@ -35,6 +36,7 @@ class Neighbourhood:
         self._node, self._timeout = node, timeout
         self._born = node.now
         self._sent_at: dict[int, float] = {}
+        self._quickest: dict[int, float] = {}
 
     def collect(self) -> dict[int, Heard]:
         """Empty the inbox, and return what is new. An old message never replaces a newer one."""
@@ -54,15 +56,21 @@ class Neighbourhood:
         made_at, arrived_at, _ = self.heard.get(peer, (self._born, self._born, None))
         return is_silent(made_at, arrived_at, self._node.now, self._timeout)
 
-    def transit(self, peer: int) -> float:
+    def spacing(self, peer: int) -> float:
+        """How far apart the peer should send. A few messages a transit time are plenty; a queue calls for fewer."""
         held = self.heard.get(peer)
-        return held.arrived_at - held.made_at if held else 0.0
+        if held is None:
+            return 0.0
+        transit = held.arrived_at - held.made_at
+        quickest = self._quickest[peer] = min(transit, self._quickest.get(peer, transit))
+        return max(transit / _MESSAGES_PER_TRANSIT, (transit - quickest) / _MESSAGES_QUEUED, 1e-9)
 
     def due(self, peer: int) -> bool:
-        """Whether to send now. A few messages a transit time are plenty, and a filling queue slows them."""
+        """Whether to send now. Until the peer has said how far apart, the gaps grow with the wait."""
         held, now = self.heard.get(peer), self._node.now
-        transit = held.news.pacing[1] if held and held.news.pacing else 0.0
-        if now - self._sent_at.get(peer, -float("inf")) < transit / _MESSAGES_PER_TRANSIT:
+        asked = held.news.pacing[1] if held and held.news.pacing else 0.0
+        spacing = asked or min(now - self._born, self._timeout) / _MESSAGES_QUEUED
+        if now - self._sent_at.get(peer, -float("inf")) < spacing:
             return False
         self._sent_at[peer] = now
         return True

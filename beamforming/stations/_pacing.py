@@ -6,17 +6,23 @@ from beamforming.stations._neighbourhood import Heard
 from emulator import Node
 
 _SMOOTHING = 0.1
-_MIXING_GAIN = 3.0
-_PUSHING_GAIN = 2.0
-_HOPS_EXPONENT = 1.0
+_MIXING_GAIN = 2.0
+_PUSHING_GAIN = 1.0
+_MOST_SHARED = 0.7
 
 
 class Pace(NamedTuple):
-    """Fractions of a full SCA step, of a row of V for mixing, and of one for pushing running sums."""
+    """The fraction of a full SCA step to take, and each neighbour's weight in mixing and in running sums."""
 
-    step: float = 1.0
-    mixing: float = 1.0
-    pushing: float = 1.0
+    step: float
+    mixing: dict[int, float]
+    pushing: dict[int, float]
+
+
+def unpaced(node: Node) -> Pace:
+    weights = node.weights
+    del weights[node.id]
+    return Pace(1.0, weights, weights)
 
 
 class Pacer:
@@ -26,22 +32,27 @@ class Pacer:
         self._tick = self._hop = self._reach = 0.0
 
     def update(self, live: dict[int, Heard], made_at: list[float]) -> Pace:
-        """`made_at` dates the terms from all origins; where it is empty, their age is guessed from the degree."""
-        node, now = self._node, self._node.now
+        """`made_at` dates the terms from all origins. Without it, their age is guessed from the weights."""
+        node, now, weights = self._node, self._node.now, unpaced(self._node).mixing
         self._tick = _smoothed(self._tick, now - self._last_step)
         self._last_step = now
-        if not live:  # alone, or the first messages are still on their way
-            waiting = node.neighbours and now - self._born < self._timeout
-            return Pace(*[self._tick / self._timeout] * 3) if waiting else Pace()
-        hop = now - sum(held.made_at for held in live.values()) / len(live)
-        if made_at:
-            reach = now - sum(made_at) / len(made_at)
-        else:
-            reach = hop * node.count / (2 * max(len(node.neighbours), 1 / min(node.weights.values()) - 1, 1))
-        self._hop, self._reach = _smoothed(self._hop, hop), _smoothed(self._reach, max(reach, hop))
-        per_hop = self._tick / max(self._hop, 1e-12)
-        step = per_hop * (self._hop / max(self._reach, 1e-12)) ** _HOPS_EXPONENT if self._hop else 1.0
-        return Pace(min(1, step), min(1, _MIXING_GAIN * per_hop), min(1, _PUSHING_GAIN * per_hop))
+        if live:
+            hop = now - sum(held.made_at for held in live.values()) / len(live)
+            hops = 0.75 * node.count * min(weights.values(), default=0)  # B/4 on a ring, below 1 on a mesh or star
+            reach = now - sum(made_at) / len(made_at) if made_at else hop * hops
+            self._hop, self._reach = _smoothed(self._hop, hop), _smoothed(self._reach, max(reach, hop))
+            hop, reach = self._hop, self._reach
+        else:  # the first messages are still on their way, or the station is alone
+            hop = reach = self._timeout if weights and now - self._born < self._timeout else 0.0
+        hop, reach = max(hop, self._tick), max(reach, self._tick)
+        per_hop = self._tick / hop
+
+        def shares(gain: float) -> dict[int, float]:
+            """V's row, scaled to a total that suits the delay. Running sums need no symmetry."""
+            scale = min(_MOST_SHARED, gain * per_hop) / (sum(weights.values()) or 1)
+            return {peer: scale * weight for peer, weight in weights.items()}
+
+        return Pace(self._tick / reach, shares(_MIXING_GAIN * reach / hop), shares(_PUSHING_GAIN * reach / hop))
 
 
 def _smoothed(mean: float, value: float) -> float:

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from beamforming._arrays import Real
+from beamforming._jit import kernel
 from beamforming.stations._codec import decode, encode, totals_type
 from beamforming.stations._neighbourhood import Heard
 from emulator import Node, RunningSums
@@ -57,8 +58,14 @@ class RunningSumTracker:
 
 def mix(own: Real, theirs: dict[int, Any], weights: dict[int, float]) -> Real:
     """A row of V applied to encoded vectors. The weight of a neighbour that is absent stays at home."""
-    peers = [peer for peer in weights if peer in theirs]
-    mixed = (1 - sum(weights[peer] for peer in peers)) * own
-    for peer in peers:
-        mixed += weights[peer] * decode(theirs[peer], float)
+    mixed = own.copy()
+    for peer, weight in weights.items():
+        if peer in theirs:
+            _pull(mixed, own, decode(theirs[peer], float), weight)
     return mixed
+
+
+@kernel()
+def _pull(mixed: Real, own: Real, theirs: Real, weight: float) -> None:
+    for m in range(len(own)):
+        mixed[m] += weight * (theirs[m] - own[m])

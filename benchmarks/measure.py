@@ -1,0 +1,60 @@
+"""How the benchmarks measure."""
+
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from statistics import median
+from typing import Any, NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+# Peak memory comes from /proc: getrusage would include what the parent held when it started the process.
+_CHILD = """
+import json, re, time, warnings, backhaul
+warnings.simplefilter("ignore")
+{warm_up}
+began = time.process_time()
+facts = {work}
+seconds = time.process_time() - began
+peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024 / 1e6
+print(json.dumps([seconds, peak, facts]))
+"""
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+    facts: Any
+
+
+def compare(unit: str, contenders: dict[str, Callable[[], int]], rounds: int = 7) -> None:
+    """Each contender does some work and says how many units it was. The first is the baseline.
+
+    They take turns, after a round of warming up, and each round gives one ratio of CPU time per unit.
+    """
+    costs: dict[str, list[float]] = {name: [] for name in contenders}
+    with threadpool_limits(1):
+        for _ in range(rounds + 1):
+            for name, work in contenders.items():
+                began = time.process_time()
+                units = work()
+                costs[name].append((time.process_time() - began) / units)
+    baseline = next(iter(costs.values()))[1:]
+    for name, own in costs.items():
+        ratio = median(theirs / ours for theirs, ours in zip(baseline, own[1:], strict=True))
+        print(f"  {name:<52} {1e6 * median(own[1:]):8.1f} µs a {unit}  {ratio:5.2f}×")
+
+
+def in_new_process(work: str, warm_up: str = "") -> Cost:
+    """The CPU time of a Python expression, and the peak memory of a process that evaluates it."""
+    code = _CHILD.format(work=work, warm_up=warm_up)
+    return Cost(*json.loads(subprocess.run([sys.executable, "-c", code], stdout=subprocess.PIPE, check=True).stdout))
+
+
+def wall_time(*arguments: str) -> float:
+    """Of one backhaul command."""
+    began = time.perf_counter()
+    subprocess.run([sys.executable, "-m", "backhaul", *arguments], stdout=subprocess.DEVNULL, check=True)
+    return time.perf_counter() - began
