@@ -4,7 +4,8 @@ BIN := .venv/bin
 .PHONY: demo test lint bench study findings
 
 demo: .venv/installed
-	$(BIN)/backhaul run examples/robust.toml
+	$(BIN)/backhaul run examples/slow-ring.toml
+	$(BIN)/backhaul run examples/slow-ring.toml --set algorithm.name=robust-sca
 
 test: .venv/installed
 	$(BIN)/pytest

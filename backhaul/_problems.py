@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from backhaul._schema import Problem
 from emulator import StationError
 from emulator.records import Record
-from userinput import InputError, quoted
+from userinput import InputError, nearest, quoted
 
 Published = Sequence[dict[str, Any] | None]  # None for a crashed station
 Scores = dict[str, float | None]
@@ -31,6 +31,13 @@ class Task(Protocol):
 
 def finite(**scores: float) -> Scores:
     return {name: float(score) if math.isfinite(score) else None for name, score in scores.items()}
+
+
+def check_names(state: dict[str, Any] | None, names: set[str], node: int, t_ns: int) -> None:
+    """A misspelt name would otherwise go unscored in silence."""
+    if state and not state.keys() <= names:
+        name = min(state.keys() - names)
+        raise StationError(node, t_ns, f"{name!r} cannot be published; {nearest(name, sorted(names))}")
 
 
 def average_tolerance(keys: Problem, values: Sequence[float]) -> float:
@@ -73,6 +80,7 @@ class Average(Unscored):
         for node, state in enumerate(published):
             if state is not None:
                 living.append(node)
+                check_names(state, {"value"}, node, t_ns)
                 try:
                     self._values[node] = float(state.get("value", self.locals[node]))
                 except (TypeError, ValueError, OverflowError):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -12,7 +13,7 @@ import beamforming
 from backhaul._algorithms import LBFGS_ITERATIONS, Entry
 from backhaul._memory import Sizes
 from backhaul._plan import Plan, digest
-from backhaul._problems import Published, Scores, finite
+from backhaul._problems import Published, Scores, check_names, finite
 from backhaul._schema import Problem
 from backhaul._source import Source
 from beamforming import Channels, Circuit, Ideal, Site, Specification, System
@@ -22,7 +23,8 @@ from impairments.units import SECOND, watts
 from userinput import InputError
 
 _AGREEMENT = 0.01  # of the range of a setting
-_ROUNDING = 1e-9
+_ROUNDING = 1e-6  # allows for an own algorithm that works in single precision
+_PUBLISHED = {"precoders", "capacitors"}
 _references: dict[str, float] = {}  # a sweep's cells share their seed's reference
 
 
@@ -72,6 +74,7 @@ class Beamforming:
         shape = (sizes.users, sizes.subcarriers, sizes.antennas)
         self._time, self._precoders, copies = t_ns / SECOND, {}, []
         for node, state in enumerate(published):
+            check_names(state, _PUBLISHED, node, t_ns)
             try:
                 if state and "precoders" in state:
                     self._precoders[node] = _checked_precoders(state["precoders"], shape, spec.power)
@@ -89,10 +92,9 @@ class Beamforming:
         precoders = np.zeros((sizes.stations, sizes.users, sizes.subcarriers, sizes.antennas), complex)
         for node, own in self._precoders.items():
             precoders[node] = own.swapaxes(0, 1)
-        planar = spec.respond(settings)[0]
         return {
             "precoders": precoders,
-            "reflection": planar[:, 0] + 1j * planar[:, 1],
+            "reflection": spec.reflection(settings),
             "phases" if self._keys.element == "ideal" else "capacitors": settings,
             "user_rates": self._system.rates(self._time, self._precoders, settings),
         }
@@ -119,7 +121,8 @@ class Beamforming:
         with Source({}, keys.channels or "problem").blamed():
             site = None if self._from_file else _site(keys, self.sizes.stations, seed)
             channels: Channels = self._from_file or site.draw(partial(random_stream, seed))  # type: ignore[union-attr]
-            channels = channels if with_ris else channels.without_ris()
+            if not with_ris:
+                channels, site = channels.without_ris(), site and replace(site, surfaces=site.surfaces[:0])
             spec = Specification(
                 watts(keys.power),
                 np.array(keys.weights or [1.0] * self.sizes.users),

@@ -10,8 +10,8 @@ import numpy as np
 from beamforming._arrays import Complex, Real, energy, to_complex, to_planar
 from beamforming._cascade import LocalChannel
 from beamforming._elements import fit_settings
-from beamforming._joint import Design, stacked, unstacked
-from beamforming._rates import cross_terms, matched_filter, rate_derivatives, user_rates
+from beamforming._joint import Design, stacked, starting_precoders, unstacked
+from beamforming._rates import cross_terms, rate_derivatives, user_rates
 from beamforming._system import Specification
 
 Model = Callable[[Complex], Complex]  # from each element's amplitude and phase, [M], to its shape over the band
@@ -60,7 +60,7 @@ def _alternate(
     bs_ris, ris_ue = to_complex(whole.bs_ris), to_complex(whole.ris_ue)
     v = to_complex(spec.element.respond(spec.start_capacitors(), spec.frequencies.mean(keepdims=True))[0])[0]
     start = unstacked(whole.effective(to_planar(v * model(v))), stations)
-    w = stacked(np.stack([matched_filter(effective, spec.power) for effective in start]))
+    w = stacked(starting_precoders(start, spec))
     best_rate, run, prices = 0.0, 0, None
     last_w, last_v = w, v
     for _ in range(iterations):

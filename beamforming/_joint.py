@@ -9,7 +9,7 @@ import numpy as np
 from beamforming._arrays import Complex, Real
 from beamforming._cascade import LocalChannel
 from beamforming._elements import Ideal, fit_settings
-from beamforming._rates import cross_terms, matched_filter, precoder_gradient, rate_derivatives, user_rates
+from beamforming._rates import cross_terms, precoder_gradient, rate_derivatives, user_rates
 from beamforming._system import Specification
 
 _CAPACITOR_SCALE = 10.0  # pF per unit of the variable: the rate is far stiffer in the unit-norm precoders
@@ -45,6 +45,23 @@ def precoder_design(
     return _ascend(channels, spec, capacitors, start, iterations, tune_capacitors=False)
 
 
+def starting_precoders(effective: Complex, spec: Specification) -> Complex:
+    """Regularised zero forcing for fᴴ [B, K, U, N], with the busiest station at full power.
+
+    Users get slightly different shares, since equal ones are a saddle point when channels coincide.
+    """
+    joint = stacked(effective)
+    subcarriers, users, _ = joint.shape
+    gram = joint @ joint.conj().swapaxes(1, 2)
+    loading = subcarriers * users / (len(effective) * spec.power) + 1e-13 * np.abs(gram).max()
+    beams = np.linalg.solve(gram + loading * np.eye(users), joint).conj()
+    beams /= np.abs(beams).max() or 1
+    shares = np.sqrt(spec.weights) * (1 + 0.05 * np.arange(users) / users)
+    beams *= shares[:, None] / np.maximum(np.linalg.norm(beams, axis=2, keepdims=True), 1e-9)
+    precoders = unstacked(beams, len(effective))
+    return precoders * np.sqrt(spec.power) / (_norms(precoders).max() or 1)
+
+
 def stacked(per_station: Complex) -> Complex:
     """[B, K, U, N] as one station with all antennas, [K, U, B·N]."""
     return np.concatenate(list(per_station), axis=2)
@@ -66,8 +83,8 @@ def _ascend(
     from scipy.optimize import Bounds, minimize
 
     stations, fixed = len(channels), np.stack([c.effective(spec.respond(capacitors)[0]) for c in channels])
-    directions = np.stack([matched_filter(effective, 1.0) for effective in fixed]) if start is None else start
-    directions = directions / np.maximum(_norms(directions), 1e-300)
+    start = starting_precoders(fixed, spec) if start is None else start
+    directions = start / np.maximum(_norms(start), 1e-300)
     split = [2 * directions.size, 2 * directions.size + stations]
     fixed = stacked(fixed)
 
@@ -96,7 +113,9 @@ def _ascend(
         return float(spec.weights @ user_rates(received)), slopes
 
     tuned = capacitors[: len(capacitors) * tune_capacitors] / _CAPACITOR_SCALE
-    x = np.concatenate([directions.ravel().view(float), np.ones(stations), tuned])
+    x = np.concatenate(
+        [directions.ravel().view(float), np.minimum(_norms(start).ravel() / np.sqrt(spec.power), 1), tuned]
+    )
     low, high = np.full(len(x), -np.inf), np.full(len(x), np.inf)
     low[split[0] :], high[split[0] :] = 0, 1
     low[split[1] :], high[split[1] :] = np.divide(spec.element.limits, _CAPACITOR_SCALE)

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from beamforming._arrays import Complex, Planar, Real, to_planar
+from beamforming._arrays import Complex, Planar, Real, to_complex, to_planar
 from beamforming._cascade import LocalChannel
 from beamforming._channels import DOPPLER_PATHS, Channels, Site, Streams, doppler_turns
 from beamforming._elements import Element
@@ -32,6 +32,10 @@ class Specification:
 
     def start_capacitors(self) -> Real:
         return np.full(self.elements, self.element.start)
+
+    def reflection(self, capacitors: Real) -> Complex:
+        """The diagonal of Φ_k, [K, M]."""
+        return to_complex(self.respond(np.asarray(capacitors, dtype=float))[0])
 
     def respond(self, capacitors: Real) -> tuple[Planar, Planar]:
         return self.element.respond(capacitors, self.frequencies)

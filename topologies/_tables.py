@@ -109,41 +109,45 @@ def _text(table: Table, cell: str, line: int) -> str:
 
 
 def _as_matrix(table: Table, forced: bool) -> _Parsed | None:
-    """A square of numbers, perhaps with names above it, to its left, or both. Non-zero cells are links."""
+    """A square of numbers whose positive cells are links. None if the table is better read as a list."""
     rows = [row for row in table.rows if not row.cells[0].startswith(("#", "%"))]
-    width = max((len(row.cells) for row in rows), default=0)
-    for size, skip in ((width, 0), (width - 1, 1)):
-        body, above = rows[-size:], rows[:-size]
-        names = [row.cells[0] for row in body] if skip else [str(node) for node in range(size)]
-        if above and len(above[-1].cells) >= size > 1:
-            heading = above.pop().cells[-size:]
-            numbered = heading in (names, [str(node + 1) for node in range(size)]) and size > 3
-            if heading != names if skip else any(map(is_number, heading)) and not numbered:
-                continue
-            names = heading
-        elif skip and not forced and size <= 3:
-            continue
-        cells = [(row.cells[skip:] + [""] * size)[:size] for row in body]
-        if len(body) != size or size < 1 or any(sum(map(is_number, row.cells)) > 1 for row in above):
-            continue
-        if not all(is_number(cell) or cell.lower() in _NO_LINK for row in cells for cell in row):
-            continue
-        check_size(size, 0)
-        links = {
-            (i, j): _text(table, cell, body[i].line)
-            for i, row in enumerate(cells)
-            for j, cell in enumerate(row)
-            if cell.lower() not in _NO_LINK and table.quantity(cell, body[i].line)[0] > 0
-        }
-        plain = set(links.values()) <= {"1.0"}
-        symmetric = all(links.get((j, i)) == text for (i, j), text in links.items())
-        if forced or size > _WIDEST_LINK_TABLE or symmetric or not any(i == j for i, j in links):
-            edges = [(names[i], names[j], {} if plain else {"weight": text}) for (i, j), text in links.items()]
-            return [(name, {}) for name in names], list(edges)
-        if size > 3:
-            raise InputError(
-                'a square table with a non-zero diagonal is unclear: add a header, or set layout = "matrix"'
-            )
-    if forced:
-        raise InputError("the table is not a square matrix of numbers")
+    square = _square(rows, named_rows=True) or _square(rows, named_rows=False)
+    if square is None:
+        if forced:
+            raise InputError("the table is not a square matrix of numbers")
+        return None
+    names, body = square
+    check_size(len(names), 0)
+    links = {
+        (i, j): _text(table, cell, row.line)
+        for i, row in enumerate(body)
+        for j, cell in enumerate(row.cells)
+        if cell.lower() not in _NO_LINK and table.quantity(cell, row.line)[0] > 0
+    }
+    symmetric = all(links.get((j, i)) == text for (i, j), text in links.items())
+    if forced or len(names) > _WIDEST_LINK_TABLE or symmetric or not any(i == j for i, j in links):
+        weighted = set(links.values()) != {"1.0"}
+        edges: list[RawEdge] = [(names[i], names[j], {"weight": w} if weighted else {}) for (i, j), w in links.items()]
+        return [(name, {}) for name in names], edges
+    if len(names) > 3:
+        raise InputError('a square table with a non-zero diagonal is unclear: add a header, or set layout = "matrix"')
     return None
+
+
+def _square(rows: list[Row], named_rows: bool) -> tuple[list[str], list[Row]] | None:
+    """The names and the numbers, if the last rows form a square, perhaps with names above or to their left."""
+    size = max((len(row.cells) for row in rows), default=0) - named_rows
+    if not 1 <= size <= len(rows):
+        return None
+    above, body = rows[:-size], [Row(row.line, row.cells[named_rows:]) for row in rows[-size:]]
+    heading = above.pop().cells if above and len(above[-1].cells) >= max(size, 2) else None
+    counted = [[str(first + node) for node in range(size)] for first in (0, 1)]
+    names = [row.cells[0] for row in rows[-size:]] if named_rows else heading or counted[0]
+    if named_rows and heading:  # the corner holds a caption, or nothing
+        fits = heading[-size:] == names and not any(map(is_number, heading[:-size]))
+    else:  # up to three columns, names on one side alone could as well be an edge list
+        fits = size > 3 or not (named_rows or (heading and names in counted))
+    fits = fits and (names in counted or not any(map(is_number, names)))
+    fits = fits and not any(sum(map(is_number, row.cells)) > 1 for row in above)
+    fits = fits and all(is_number(cell) or cell.lower() in _NO_LINK for row in body for cell in row.cells)
+    return (names, body) if fits else None

@@ -114,7 +114,7 @@ def _sniff(lines: list[str]) -> str:
     def score(delimiter: str) -> tuple[int, int]:
         rows = [_split(line, delimiter) for line in lines]
         numbers = sum(is_number(cell) for row in rows for cell in row)
-        return numbers, sum(len(row) > 1 for row in rows) if _usual_width(rows) > 1 else 0
+        return numbers, sum(len(row) > 1 for row in rows)
 
     one_column = len(lines) > 1 and "," not in lines[0] and all(is_number(line.strip()) for line in lines[1:])
     if one_column and split_header(lines[0])[1]:  # "rtt (ms)" over 12,5: a decimal comma, not two columns

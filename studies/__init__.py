@@ -1,0 +1,1 @@
+"""The studies behind docs/findings.md: `python -m studies [NAME ...] [--quick]`, from the repository's root."""

@@ -1,0 +1,35 @@
+import argparse
+import re
+from pathlib import Path
+
+from studies.catalogue import STUDIES
+from studies.tools import ROOT, Workspace
+
+PAGE = ROOT / "docs" / "findings.md"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        prog="python -m studies", description="Redo the tables and figures of the findings."
+    )
+    parser.add_argument("names", nargs="*", help=f"of {', '.join(STUDIES)}; all by default")
+    parser.add_argument("--quick", action="store_true", help="use 3 channel draws, and leave the docs alone")
+    parser.add_argument("--out", type=Path, default=Path("runs/findings"), help="where the sweeps are kept and resumed")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - STUDIES.keys():
+        parser.error(f"unknown study {min(unknown)!r}")
+    workspace = Workspace(arguments.out, arguments.quick)
+    for name in arguments.names or STUDIES:
+        for marker, table in STUDIES[name](workspace).items():
+            print(f"\n{marker}\n{table}", flush=True)
+            if not arguments.quick:
+                _replace_table(marker, table)
+
+
+def _replace_table(marker: str, table: str) -> None:
+    pattern = rf"(?<=<!-- {marker} -->\n\n)(\|.*\n)+"
+    PAGE.write_text(re.sub(pattern, lambda _: table + "\n", PAGE.read_text("utf-8")), "utf-8")
+
+
+if __name__ == "__main__":
+    main()

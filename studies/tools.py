@@ -1,0 +1,89 @@
+"""Running a study's sweep, and turning its rows into Markdown."""
+
+import shutil
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import backhaul
+from analysis import interval
+
+ROOT = Path(__file__).parents[1]
+QUICK_SEEDS = 3
+Cell = Callable[[pd.DataFrame], str]
+
+
+@dataclass(frozen=True)
+class Workspace:
+    folder: Path
+    quick: bool
+
+    def sweep(self, name: str, scenario: Mapping[str, Any] | None = None, **options: Any) -> pd.DataFrame:
+        """The example of this name, unless a scenario is given."""
+        if self.quick:
+            options["seeds"] = QUICK_SEEDS
+        rows = backhaul.sweep(
+            scenario or ROOT / "examples" / f"{name}.toml", out=self.folder / name, progress=True, **options
+        )
+        if not rows.status.str.endswith("converged").all():
+            raise RuntimeError(f"some runs of {name} failed; see {self.folder / name / 'report.html'}")
+        return rows
+
+    def publish(self, figure: Path, name: str) -> None:
+        print(f"Drew {figure}")
+        if not self.quick:
+            shutil.copyfile(figure, ROOT / "docs" / "figures" / f"{name}.png")
+
+
+def estimate(samples: Any, digits: int = 1, sign: str = "") -> str:
+    mean, width = interval(samples)
+    return f"{mean:{sign}.{digits}f} ± {width:.{digits}f}"
+
+
+def rate(rows: pd.DataFrame) -> str:
+    return estimate(rows.sum_rate)
+
+
+def share(rows: pd.DataFrame) -> str:
+    return estimate(100 * rows.share_of_reference)
+
+
+def to_target(column: str, factor: float) -> Cell:
+    """The mean cost among the runs that reach the target, and how many do if some do not."""
+
+    def cell(rows: pd.DataFrame) -> str:
+        costs = factor * rows[column][rows.reached_target].to_numpy(float)
+        shown = (
+            estimate(costs, int(costs.mean() < 20)) if len(costs) > 1 else f"{costs[0]:.0f}" if len(costs) else "never"
+        )
+        return shown + (f" ({len(costs)} of {len(rows)})" if 0 < len(costs) < len(rows) else "")
+
+    return cell
+
+
+def where(keys: Mapping[str, str], cell: Cell = rate) -> Cell:
+    return lambda rows: cell(_matching(rows, keys))
+
+
+def paired(keys: Mapping[str, str], baseline: Mapping[str, str]) -> Cell:
+    """The difference in sum rate, seed by seed."""
+    return lambda rows: estimate(
+        np.subtract(*(_matching(rows, side).sum_rate.to_numpy() for side in (keys, baseline))), sign="+"
+    )
+
+
+def table(rows: pd.DataFrame, by: Sequence[str], columns: Mapping[str, Cell]) -> str:
+    """A line for each combination of the keys in `by`."""
+    lines = [[*(f"`{key}`" for key in by), *columns], ["---"] * (len(by) + len(columns))]
+    lines += [
+        [*values, *(cell(group) for cell in columns.values())] for values, group in rows.groupby(list(by), sort=False)
+    ]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def _matching(rows: pd.DataFrame, keys: Mapping[str, str]) -> pd.DataFrame:
+    return rows[(rows[list(keys)] == pd.Series(keys)).all(axis=1)]

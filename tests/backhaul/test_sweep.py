@@ -1,0 +1,229 @@
+import errno
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from support import AVERAGE, SMALL, as_sets, cli, cli_json
+
+import backhaul
+from backhaul import InputError
+from backhaul._source import open_source
+from backhaul._sweep import run_sweep
+
+VARY = {"links.delay": ["1ms", "5 ms"], "links.loss": [0, "30%"], "topology.kind": ["ring", "mesh"]}
+SLOW = """
+import asyncio, time
+async def station(node, pause):
+    time.sleep(pause * (node.id == 0))
+    node.publish(value=node.rng.random())
+"""
+FAULTY = """
+import os
+async def station(node, fault):
+    if fault == "exit": os._exit(1)
+    if fault == "raise": raise ValueError("=HYPERLINK(<b>)")
+    node.publish(value=float("inf") if fault == "diverge" else 1.5)
+"""
+
+
+def sweep(keys, vary, seeds=1, workers=1, scheduler=None, folder="out"):
+    """Without the report, which takes most of a small sweep's time. Returns the table and the count of new runs."""
+    finished, fresh = run_sweep(open_source(keys), vary, seeds, Path(folder), workers, scheduler, False, report=False)
+    return pd.DataFrame(finished.rows()), fresh
+
+
+def finished_runs():
+    return {path: path.stat().st_mtime_ns for path in Path("out/runs").glob("*.json")}
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def test_the_table_is_the_same_for_any_workers_and_each_row_can_be_rerun():
+    table = backhaul.sweep(SMALL, vary=VARY, seeds=2, workers=2, out="out")
+    sweep(SMALL, VARY, seeds=2, folder="serial")
+    assert Path("out/results.csv").read_bytes() == Path("serial/results.csv").read_bytes()
+    row = pd.read_csv("out/results.csv", float_precision="round_trip").iloc[-1]
+    assert row[["links.delay", "links.delay_s", "links.loss", "links.loss_fraction", "seed"]].tolist() == [
+        "5 ms",
+        0.005,
+        "30%",
+        0.3,
+        1,
+    ]
+    rerun = cli_json("rerun", "out", row.row)
+    assert (rerun["sum_rate"], rerun["bytes_sent"]) == (row.sum_rate, row.bytes_sent)
+    assert table.groupby("seed").target.agg(set).tolist() == [
+        {0.9 * best} for best in table.groupby("seed").sum_rate.max()
+    ]
+    curve = pd.read_csv("out/row-15/curve.csv")
+    assert row.reached_target == (curve.sum_rate >= row.target).any()
+    assert table.time_to_target_s.isna().tolist() == (~table.reached_target).tolist()
+    assert {path.name for path in Path("out").glob("*.p*")} == {
+        f"{n}.{e}" for n in ("heatmap", "trends", "curves") for e in ("png", "pdf")
+    }
+
+
+def test_a_seed_is_one_channel_draw_in_every_cell():
+    table, _ = sweep(SMALL | {"duration": "1us"}, {"links.loss": [0, 0.5], "topology.kind": ["ring", "star"]}, seeds=3)
+    assert (table.groupby("seed").sum_rate.nunique().tolist(), table.sum_rate.nunique()) == ([1, 1, 1], 3)
+
+
+def test_a_widened_grid_runs_only_its_new_cells_and_another_base_is_refused():
+    Path("net.txt").write_text("0 1\n1 2\n")
+    keys = {"problem.kind": "average", "duration": "20ms", "topology.file": "net.txt"}
+    assert sweep(keys, {"links.loss": [0, 0.1]})[1] == 2
+    before = finished_runs()
+    assert sweep(keys, {"links.loss": ["10%", 0, 0.2], "algorithm.name": ["push-sum", "gossip"]}, seeds=2)[1] == 10
+    assert finished_runs().items() > before.items()
+    with pytest.raises(InputError, match="duration was '20ms' and is now '30ms'"):
+        sweep(keys | {"duration": "30ms"}, {"links.loss": [0]})
+    with pytest.raises(InputError, match="links.jitter was unset"):
+        sweep(keys | {"links.jitter": "1us"}, {"links.loss": [0]})
+    Path("net.txt").write_text("0 1\n0 2\n")
+    with pytest.raises(InputError, match="net.txt has changed"):
+        sweep(keys, {"links.loss": [0]})
+
+
+def test_a_full_disk_or_a_torn_file_loses_no_finished_run(monkeypatch):
+    synced, fsync = [], os.fsync
+
+    def until_full(descriptor):
+        synced.append(fsync(descriptor))
+        if len(synced) > 4:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", until_full)
+        result = cli("sweep", *as_sets(AVERAGE), "--seeds", 6, "--workers", 1, "--out", "out")
+    assert (result.exit_code, "No space left" in result.stderr, len(finished_runs())) == (1, True, 3)
+    next(iter(finished_runs())).write_text('{"format": 1, "sum')
+    table, fresh = sweep(AVERAGE, None, seeds=6)
+    assert (fresh, set(table.status)) == (4, {"converged"})
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_it_resumes_after_a_signal_and_shares_its_folder_with_nobody(stop):
+    Path("slow.py").write_text(SLOW)
+    keys = AVERAGE | {"algorithm.name": "slow.py:station", "algorithm.params.pause": 0.15}
+    command = ["sweep", *as_sets(keys), "--seeds", "10", "--workers", "1", "--out", "out"]
+    with subprocess.Popen(
+        [sys.executable, "-m", "backhaul", *command],
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        wait_until(lambda: len(finished_runs()) >= 2)
+        assert "in use" in cli(*command).stderr
+        (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)
+        errors = process.stderr.read().decode()  # ends once the workers have left too
+    assert (process.returncode, "Traceback" in errors) == (130 if stop == signal.SIGINT else -9, False)
+    before = finished_runs()
+    assert sweep(keys, None, seeds=10)[1] == 10 - len(before) > 0
+    assert finished_runs().items() > before.items()
+
+
+def test_failures_are_marked_rows_and_the_others_finish():
+    Path("faulty.py").write_text(FAULTY)
+    keys = as_sets(AVERAGE | {"algorithm.name": "faulty.py:station"})
+    result = cli(
+        "sweep", *keys, "--vary", "algorithm.params.fault=exit,raise,diverge,=1+1", "--workers", 1, "--out", "out"
+    )
+    table = pd.read_csv("out/results.csv")
+    assert (result.exit_code, table.status.tolist()) == (1, ["crashed", "crashed", "diverged", "not-converged"])
+    assert table["algorithm.params.fault"][3] == "'=1+1"
+    assert "=HYPERLINK(&lt;b&gt;)" in Path("out/report.html").read_text()
+    assert cli("rerun", "out", 3).exit_code == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--vary", "links.delay=1ms,5"], "links.delay=5: links.delay: 5 needs a unit"),
+        (["--vary", "links.delay=5ms,0.005s"], "give the same runs"),
+        (["--vary", "links.delay=5ms,,1ms"], "empty"),
+        (["--vary", "algorithm.samples=1,2"], "algorithm.samples would have no effect"),
+        (["--vary", "seed=1,2"], "--seeds"),
+        (
+            ["--vary", "topology.kind=mesh,ring", "--set", "events=[{at=0,link=[0,2],loss=1}]"],
+            "topology.kind=ring: events[0]",
+        ),
+        (["--seeds", "0"], "seeds"),
+        (["--workers", "0"], "--workers"),
+    ],
+)
+def test_the_whole_grid_is_validated_first(arguments, message):
+    result = cli("sweep", *arguments, "--out", "out")
+    assert (result.exit_code, message in result.stderr, Path("out").exists()) == (2, True, False), result.stderr
+
+
+def test_a_sweep_table_and_keys_that_only_some_cells_use():
+    Path("s.toml").write_text(
+        'duration = "3ms"\n[problem]\nelements = 2\n[sweep]\nseeds = 2\ntarget = 0.1\n"algorithm.samples" = [1, 2]\n'
+        '[sweep.vary.algorithm]\nname = ["consensus-sca", "no-ris"]\n'
+    )
+    table, fresh = sweep("s.toml", None, seeds=None)
+    assert (len(table), fresh, set(table.time_to_target_s)) == (8, 6, {0})
+
+
+def test_dask_gives_the_same_table_with_no_shared_files_and_a_worker_killed():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address = f"tcp://127.0.0.1:{port}"
+    Path("elsewhere").mkdir()
+
+    def start(*arguments):
+        command = [
+            sys.executable,
+            "-m",
+            "dask",
+            *arguments,
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+        ]
+        return subprocess.Popen(command, cwd="elsewhere", stderr=subprocess.DEVNULL)
+
+    Path("slow.py").write_text(SLOW)
+    Path("net.txt").write_text("0 1\n1 2\n")
+    keys = {
+        "problem.kind": "average",
+        "topology.file": "net.txt",
+        "algorithm": {"name": "slow.py:station", "params": {"pause": 0.1}},
+    }
+    processes = [start("scheduler", "--port", str(port))]
+    processes += [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+    try:
+        from concurrent.futures import ThreadPoolExecutor
+
+        from distributed import Client
+
+        with Client(address, timeout=60, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=60)
+        with ThreadPoolExecutor(1) as pool:
+            running = pool.submit(sweep, keys, None, 24, None, address)
+            wait_until(lambda: finished_runs() or running.done())
+            Path("slow.py").rename("gone.py")
+            processes[1].kill()
+            assert len(finished_runs()) < 24
+            assert set(running.result(timeout=60)[0].status) == {"not-converged"}
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+    Path("gone.py").rename("slow.py")
+    sweep(keys, None, 24, workers=2, folder="local")
+    assert Path("out/results.csv").read_bytes() == Path("local/results.csv").read_bytes()

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from support import SLOW_RING, SMALL, logged, records
+
+import backhaul
+
+ROBUST = SLOW_RING | {"algorithm.name": "robust-sca", "log.interval": "10ms"}
+INGREDIENTS = ("running_sums", "pacing", "separate_steps", "averaging", "lookahead")
+
+
+def rates(**keys):
+    return backhaul.run(ROBUST | keys).curve.set_index("time_s").sum_rate
+
+
+def test_it_nears_the_centralised_design_on_a_slow_lossy_ring():
+    summary = backhaul.run(ROBUST | {"problem.reference": True}).summary
+    assert summary["share_of_reference"] > 0.95
+    assert backhaul.run(SLOW_RING).summary["sum_rate"] < 0.7 * summary["sum_rate"]
+
+
+def test_without_its_ingredients_it_is_the_papers_algorithm():
+    bare = backhaul.run(SMALL | ROBUST | {"algorithm": dict.fromkeys(INGREDIENTS, False)})
+    np.testing.assert_array_equal(bare.solution["precoders"], backhaul.run(SMALL | SLOW_RING).solution["precoders"])
+
+
+@pytest.mark.parametrize("ingredient", INGREDIENTS)
+def test_each_ingredient_earns_its_place(ingredient):
+    keys = {"problem.elements": 48, "duration": "200ms"}
+    assert rates(**keys, algorithm={ingredient: False}).iloc[-1] < rates(**keys).iloc[-1]
+
+
+def test_it_keeps_improving_after_a_neighbour_dies():
+    rate = rates(events=[{"at": "40ms", "node": 1, "state": "down"}], duration="400ms")
+    assert rate[0.4] > rate[0.2] > rate[0.1]
+    assert rate[0.4] > 24
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        [{"at": "80ms", "partition": [[0, 1]]}, {"at": "200ms", "repair": True}],
+        [{"at": "80ms", "node": 1, "state": "down"}, {"at": "200ms", "node": 1, "state": "up"}],
+    ],
+)
+def test_it_recovers(events):
+    assert rates(events=events, duration="450ms")[0.45] > 28
+
+
+def test_tracked_cross_terms_keep_messages_one_size():
+    def size(nodes, cross_terms):
+        logged(SMALL | ROBUST | {"topology.nodes": nodes, "algorithm.cross_terms": cross_terms, "links.loss": 0})
+        return records("send")[-1]["bytes"]
+
+    assert size(4, "tracking") == size(10, "tracking") < size(10, "relay") / 4
+    assert rates(algorithm={"cross_terms": "tracking"}).iloc[-1] > 28
+
+
+def test_smaller_payloads_are_charged_their_true_size():
+    runs = {
+        name: backhaul.run(ROBUST | {"algorithm.payload": name, "duration": "100ms"}).summary
+        for name in ("float64", "float32", "int8")
+    }
+    assert runs["float32"]["bytes_sent"] / runs["float64"]["bytes_sent"] == pytest.approx(0.5, abs=0.01)
+    assert runs["int8"]["bytes_sent"] / runs["float64"]["bytes_sent"] == pytest.approx(0.2, abs=0.02)
+    assert runs["int8"]["sum_rate"] == pytest.approx(runs["float64"]["sum_rate"], rel=0.03)
+
+
+def test_it_follows_walking_users_where_a_single_design_goes_stale():
+    keys = {"problem.speed": "1.4m/s", "duration": "150ms", "log.interval": "2ms"}
+    tracking, frozen = (
+        backhaul.run(keys | {"algorithm.name": name}).curve.sum_rate for name in ("robust-sca", "no-ris")
+    )
+    assert tracking[40:].mean() > 14 > 2 * frozen[40:].mean()
+    assert frozen[0] > 2 * frozen[40:].mean()

@@ -1,0 +1,20 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Seeded, so that a run of the suite is repeatable. FUZZ=5000 searches further, with fresh seeds.
+settings.register_profile(
+    "suite",
+    derandomize="FUZZ" not in os.environ,
+    max_examples=int(os.environ.get("FUZZ", 100)),
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("suite")
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

@@ -1,0 +1,167 @@
+"""Each parser gives a result or a clear error, whatever it is fed."""
+
+import json
+import re
+from functools import cache
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import AVERAGE, cli, logged
+
+import backhaul
+from backhaul import InputError
+from backhaul._schema import Scenario
+from backhaul._schema.validation import tables
+from impairments import parse_netem, units
+
+pytestmark = pytest.mark.filterwarnings("ignore::userinput.InputWarning")
+SPLINTERS = st.sampled_from(
+    [
+        *'[]{}<>",;:=#\t\n -.%',
+        "",
+        "0",
+        "-1",
+        "1e999",
+        "1e-999",
+        "9" * 30,
+        "nan",
+        "inf",
+        "null",
+        "true",
+        "²",
+        "µs",
+        "\x00",
+        "\\",
+        "&a;",
+        "1,5",
+        "ms",
+    ]
+) | st.text(max_size=3)
+VALUES = st.recursive(
+    st.none()
+    | st.booleans()
+    | st.integers(-2, 5)
+    | st.sampled_from([2**70, 1e308, 0.5, "1ms", "5%", "ring", "down"])
+    | st.floats()
+    | SPLINTERS,
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["at", "link", "name", "x"]), inner, max_size=2)
+    ),
+    max_leaves=5,
+)
+TOPOLOGIES = [
+    'graph [ node [ id 0 label "a" Longitude 1 Latitude 2 ] node [ id 1 Longitude 3 Latitude 4 ] edge [ source 0 target 1 latency "1 ms" ] ]',
+    '<graphml><key id="d" for="edge" attr.name="loss"/><graph><node id="a"/><node id="b"/><edge source="a" target="b"><data key="d">0.1</data></edge></graph></graphml>',
+    '{"nodes": [{"id": 0, "pos": [1, 2]}, {"id": 1}], "links": [{"source": 0, "target": 1, "dist": 5}]}',
+    "source;target;delay (ms);rate_mbps\na;b;1,5;10\nb;c;2;10\n",
+    ",a,b\na,0,1\nb,1,0\n",
+    "0 1 {'delay': '1ms'}\n",
+]
+TRACES = [
+    "PING h (h): 56 data bytes\n64 bytes from h: icmp_seq=0 time=1.5 ms\nRequest timeout for icmp_seq 1\n2 packets transmitted\n",
+    "Pinging h with 32 bytes of data:\nReply from h: bytes=32 time<1ms TTL=64\nRequest timed out.\nSent = 2\n",
+    "t,rtt_ms\n1,2.5\n2,-1\n",
+    "0\n5\n9\n",
+]
+NETEM = [
+    "tc qdisc add dev x root netem delay 5ms 1ms 5% distribution normal reorder 1% gap 2 rate 1mbit limit 5",
+    "loss gemodel p 1% r 2% duplicate 1",
+    "loss state 1 2 3 4 5",
+]
+
+
+@st.composite
+def damaged(draw, texts):
+    tokens = re.findall(r"\w+|\W", draw(st.sampled_from(texts)))
+    for _ in range(draw(st.integers(1, 3))):
+        start = draw(st.integers(0, len(tokens)))
+        tokens[start : start + draw(st.integers(0, 2))] = [draw(SPLINTERS | st.sampled_from(tokens or [""]))]
+    return "".join(tokens)
+
+
+def outcome(action, *arguments, **options):
+    """What came back, or None after an error that says something."""
+    try:
+        return action(*arguments, **options)
+    except InputError as error:
+        assert len(str(error)) > 10
+        return None
+
+
+@given(damaged(["5.5 ms", "1e-3s", "0.5 %", "100 Mbps", "-90dBm"]) | VALUES)
+def test_units(value):
+    for parse in (units.parse_time, units.parse_rate, units.parse_fraction, units.parse_size, units.parse_frequency):
+        assert 0 <= (outcome(parse, value) or 0) < float("inf")
+    assert abs(outcome(units.parse_power, value) or 0) < float("inf")
+
+
+def probed(**keys):
+    found = outcome(backhaul.link, {"links": keys}, messages=20)
+    return found is None or found["sent"] + found["duplicated"] == found["delivered"] + found["dropped"]
+
+
+@given(damaged(NETEM))
+def test_netem(text):
+    assert probed(netem=text)
+    assert "netem_limit" in (outcome(parse_netem, text) or ["netem_limit"])
+
+
+@given(damaged(TRACES))
+def test_traces(text):
+    Path("trace").write_bytes(text.encode(errors="surrogatepass"))
+    assert probed(trace="trace")
+
+
+@given(damaged(TOPOLOGIES).map(lambda text: text.encode(errors="surrogatepass")) | st.binary(max_size=20))
+def test_topologies(data):
+    Path("net").write_bytes(data)
+    result = outcome(logged, {"topology.file": "net", "problem.kind": "average", "duration": "3ms"})
+    assert result is None or result.summary["stop"] == "duration"
+
+
+KEYS = [f"{path}.{name}".lstrip(".") for path, table in tables(Scenario) for name in table.model_fields]
+
+
+@given(st.dictionaries(st.sampled_from([key for key in KEYS if key != "duration"]), VALUES, min_size=1, max_size=2))
+def test_scenarios(keys):
+    result = outcome(logged, {"duration": "2ms", "problem.elements": 2} | keys)
+    assert result is None or result.summary["status"] != "crashed"
+
+
+@cache
+def log_lines():
+    logged(
+        AVERAGE
+        | {
+            "duration": "2ms",
+            "log.interval": "1ms",
+            "links.loss": 0.3,
+            "events": [{"at": "1ms", "node": 1, "state": "down"}],
+        }
+    )
+    return Path("events.jsonl").read_text().splitlines()
+
+
+def with_a_value_replaced(data, value):
+    """Anywhere inside a JSON value."""
+    if not isinstance(value, dict | list) or not value or data.draw(st.integers(0, 5)) == 0:
+        return data.draw(VALUES)
+    slot = data.draw(st.sampled_from(list(value) if isinstance(value, dict) else range(len(value))))
+    value[slot] = with_a_value_replaced(data, value[slot])
+    return value
+
+
+@given(st.data())
+def test_logs(data):
+    lines = list(log_lines())
+    index = data.draw(st.sampled_from([0, 1, -1]) | st.integers(0, len(lines) - 1))
+    lines[index] = (
+        data.draw(damaged([lines[index]]))
+        if data.draw(st.booleans())
+        else json.dumps(with_a_value_replaced(data, json.loads(lines[index])))
+    )
+    Path("damaged.jsonl").write_bytes("\n".join(lines).encode(errors="surrogatepass"))
+    for options in ([], ["--details"], ["--node", 1], ["--verify"], ["--set", "seed=1"]):
+        assert cli("replay", "damaged.jsonl", *options).exit_code in (0, 1, 2)
