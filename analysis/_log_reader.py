@@ -65,11 +65,23 @@ def select(
     for record in records:
         if events and record["event"] not in events:
             continue
-        pairs = [{record["src"], record["dst"]}] if "src" in record else []
-        pairs += [set(pair) for key in ("opened", "closed", "directions") for pair in record.get(key) or ()]
-        involved = {record.get("node"), *record.get("crashed", ()), *record.get("started", ())}.union(*pairs)
-        if (link is None or set(link) in pairs) and (not nodes or not involved.isdisjoint(nodes)):
+        on_link = link is None or sorted(link) in map(sorted, _links(record))
+        if on_link and (not nodes or any(node in nodes for node in _involved(record))):
             yield record
+
+
+def _links(record: Record) -> list[list[int]]:
+    if "src" in EVENTS[record["event"]][1]:
+        return [[record["src"], record["dst"]]]
+    if record["event"] == "topology":
+        return record["opened"] + record["closed"]
+    return record.get("directions") or [] if record["event"] == "retune" else []
+
+
+def _involved(record: Record) -> list[int]:
+    named = record["crashed"] + record["started"] if record["event"] == "topology" else []
+    named += [record["node"]] if "node" in EVENTS[record["event"]][1] else []
+    return named + [node for pair in _links(record) for node in pair]
 
 
 def _lines(path: Path) -> Iterator[tuple[int, str, bool]]:
@@ -113,3 +125,8 @@ def _check(record: Record, time: int, nodes: int) -> None:
             raise InputError(f"the {event} record's {name} is missing or of the wrong type")
         if name in _NODE_FIELDS and not 0 <= record[name] < nodes:
             raise InputError(f"there is no node {record[name]}")
+    if event in ("topology", "retune"):
+        pairs = [*record["opened"], *record["closed"]] if event == "topology" else record.get("directions") or []
+        sound = isinstance(pairs, list) and all(isinstance(pair, list) and len(pair) == 2 for pair in pairs)
+        if not sound or not all(type(node) is int and 0 <= node < nodes for node in _involved(record)):
+            raise InputError(f"the {event} record names a link or node that does not exist")

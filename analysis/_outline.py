@@ -31,6 +31,7 @@ class Outline:
         self.start: Record = {}
         self.curve: Curve = {name: [] for name in ("time_s", *COUNTERS)}
         self._gap, self._split = _TimeAverage(), _TimeAverage()
+        self._membership_changed = 0
 
     def add(self, record: Record) -> None:
         event, t_ns = record["event"], record["t_ns"]
@@ -43,6 +44,8 @@ class Outline:
                 self.curve.setdefault(name, []).append(None if score is None else float(score))
         elif event == "topology":
             self._split.set(t_ns, record["components"] > 1)
+            if record["crashed"] or record["started"]:
+                self._membership_changed = t_ns
         elif event == "gap":
             self._gap.set(t_ns, record["spectral_gap"])
         elif event == "start":
@@ -51,7 +54,7 @@ class Outline:
     def summarise(self, t_ns: int, closing: Record) -> dict[str, Any]:
         """`closing` holds the fields of the end record."""
         criteria, staleness = self.start["criteria"], closing["staleness_ns"]
-        status, reason = judge(criteria, self.curve, closing)
+        status, reason = judge(criteria, self.curve, closing | {"membership_s": self._membership_changed / 1e9})
         summary = {"format": SUMMARY_FORMAT, "status": status, "reason": reason, "stop": closing["stop"]}
         summary |= {"time_s": t_ns / 1e9, "disagreement": None}
         summary |= {name: self.curve.get(name, [None])[-1] for name in criteria["scores"]}
@@ -88,7 +91,7 @@ def _notes(t_ns: int, closing: Record, steps: int | None) -> list[str]:
     stalls = [wait for wait in closing["waiting"] if t_ns - wait["since_ns"] > _STALL_SHARE * t_ns]
     for wait in stalls[:4]:
         notes.append(f"node {wait['node']} has been stalled since {wait['since_ns'] / 1e6:g} ms: {wait['for']}")
-    if steps and closing["stop"] == "duration" and closing["unfinished"]:
+    if steps and closing["stop"] == "duration" and min(closing["node_steps"]) < steps:
         notes.append(f"the duration ended before every station had taken its {steps} steps")
     if steps and not closing["steps"] and closing["stop"] == "finished":
         notes.append("algorithm.steps had no effect: no station called node.step()")

@@ -116,4 +116,10 @@ def _interim(stop: str, state: Rebuilt, outline: Outline, tally: Tally) -> Recor
     if not closing["links"] and outline.curve["steps"]:
         closing |= {name: max(closing[name], outline.curve[name][-1]) for name in COUNTERS}
     alive = [node for node in range(len(state.start["nodes"])) if node not in state.crashed]
-    return closing | {"stop": stop, "alive": alive, "waiting": [], "messages_in_flight": in_flight(closing)}
+    return closing | {
+        "stop": stop,
+        "alive": alive,
+        "unfinished": alive,
+        "waiting": [],
+        "messages_in_flight": in_flight(closing),
+    }

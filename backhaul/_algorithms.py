@@ -74,8 +74,8 @@ def _robust_keys(keys: Algorithm) -> set[str]:
         (keys.pacing, {"timeout"}),
         (keys.averaging, {"memory"}),
         (keys.separate_steps, {"capacitor_alpha"}),
-        (not keys.lookahead, {"epsilon"}),
-        (not (keys.lookahead and keys.separate_steps), {"tau", "alpha", "rho"}),
+        (keys.lookahead is False, {"epsilon"}),
+        (keys.lookahead is False or not keys.separate_steps, {"tau", "alpha", "rho"}),
     )
     return {"steps", "cross_terms", "payload"}.union(_INGREDIENTS, *(names for used, names in optional if used))
 
@@ -132,9 +132,7 @@ def _centralised(name: str, designer: Designer, *own_keys: str, uses_ris: bool =
         times = _seconds(solve_time=solve_time, period=keys.period, timeout=keys.timeout)
         central = Central(partial(designer, plan), keys.samples, keys.hub, payload=keys.payload, **times)
         return (
-            central_for_free(radios, central)
-            if keys.transport == "free"
-            else partial(central_over_backhaul, central=central)
+            central_for_free(central) if keys.transport == "free" else partial(central_over_backhaul, central=central)
         )
 
     return Entry(name, "beamforming", used, build, centralised=True, uses_ris=uses_ris)

@@ -55,8 +55,8 @@ class Beamforming:
             "scores": ["sum_rate", "disagreement"],
             "max_disagreement": _AGREEMENT * (high - low),
             "disagreement_unit": "rad" if keys.element == "ideal" else "pF",
-            "needs_contact": not entry.centralised or plan.scenario.algorithm.transport == "backhaul",
-            "one_shot": entry.centralised,
+            "needs_contact": not entry.centralised,
+            "one_shot": entry.centralised and not plan.scenario.algorithm.period,
             "ageing": keys.speed > 0,
         }
         self._time = 0.0

@@ -54,7 +54,7 @@ def starting_precoders(effective: Complex, spec: Specification) -> Complex:
     subcarriers, users, _ = joint.shape
     gram = joint @ joint.conj().swapaxes(1, 2)
     loading = subcarriers * users / (len(effective) * spec.power) + 1e-13 * np.abs(gram).max()
-    beams = np.linalg.solve(gram + loading * np.eye(users), joint).conj()
+    beams = np.linalg.solve(gram + loading * np.eye(users), joint).conj().astype(complex)
     beams /= np.abs(beams).max() or 1
     shares = np.sqrt(spec.weights) * (1 + 0.05 * np.arange(users) / users)
     beams *= shares[:, None] / np.maximum(np.linalg.norm(beams, axis=2, keepdims=True), 1e-9)

@@ -5,16 +5,21 @@ depends on the other stations only through G = Σ_b F_bᴴ F_b / λ_b. Unlike Σ
 move when the others step, so a late copy is nearly as good as a fresh one.
 """
 
+import math
+
 import numpy as np
 
 from beamforming._arrays import Complex, Real, energy
 from beamforming._jit import kernel
-from beamforming._rates import cross_terms, rate_derivatives
+from beamforming._rates import cross_terms, rate_derivatives, user_rates
 from beamforming._system import Specification
 
-_ITERATIONS = 2
+_MOST_ITERATIONS = 40
+_GAIN_WORTH_ITERATING = 1e-2
+_TILT = 0.2  # users start with slightly unequal power: equal power is a saddle point when channels coincide
+_HARMLESS_POWER = 1.0  # received from one station, summed over users and subcarriers, in units of noise
 _PRICE_GAIN = 0.5
-_PRICE_RANGE = 1e-24, 1e6  # of the first price
+_PRICE_RANGE = 1e-6, 1e6  # of the first price
 
 
 class Lookahead:
@@ -27,24 +32,29 @@ class Lookahead:
         self._price = self._first_price = even * max(snr / (1 + snr), 1e-100)
 
     def share(self, effective: Complex) -> Complex:
-        """This station's term of G, [K, U, U]."""
-        return cross_terms(effective, effective.conj() / self._price)
+        """A factor R, [K, U, min(N, U)], of this station's term R Rᴴ of G. However rounded, it gives a valid G."""
+        if effective.shape[2] > effective.shape[1]:
+            effective = np.linalg.qr(effective.swapaxes(1, 2)).R.swapaxes(1, 2).copy()
+        return effective / math.sqrt(self._price)
 
     def step(self, effective: Complex, gram: Complex, pace: float) -> tuple[Complex, Complex]:
         """This station's precoders, and the sum rate's sensitivity at the planned point. Moves the price."""
-        plan = _plan(gram, self._spec.weights, _ITERATIONS)
+        plan = _plan(gram, self._spec.weights, _MOST_ITERATIONS, _GAIN_WORTH_ITERATING)
         precoders = plan.swapaxes(1, 2) @ effective.conj() / self._price
         load = energy(precoders) / self._spec.power
         price = self._price * min(max(load, 0.1), 10) ** (_PRICE_GAIN * pace)
         self._price = min(max(price, _PRICE_RANGE[0] * self._first_price), _PRICE_RANGE[1] * self._first_price)
-        return precoders / np.sqrt(max(load, 1)), plan
+        # Far below the noise no price meets the limit well, and unused power can be spent without doing harm.
+        harmless = energy(cross_terms(effective, precoders)) / _HARMLESS_POWER
+        return precoders / math.sqrt(max(load, min(1.0, harmless), 1e-300)), plan
 
 
 @kernel()
-def _plan(gram: Complex, weights: Real, iterations: int) -> Complex:
+def _plan(gram: Complex, weights: Real, iterations: int, tolerance: float) -> Complex:
     """M: regularised zero forcing at equal priced power, then SCA iterations on y = G M.
 
-    The start does not depend on earlier plans, so stations that hold the same G reach the same M.
+    The start does not depend on earlier plans, so stations that hold the same G reach the same M. One or two
+    iterations are usual; it takes many when users outnumber antennas, and some must be dropped.
     """
     subcarriers, users, _ = gram.shape
     curvature = np.empty((subcarriers, users))
@@ -56,11 +66,17 @@ def _plan(gram: Complex, weights: Real, iterations: int) -> Complex:
             spent = 0.0
             for u in range(users):
                 spent += (plan[k, u, q].conjugate() * received[k, u, q]).real
-            scale = np.sqrt(curvature[k, q] / spent) if spent > 1e-200 else 0.0
+            tilt = 1 + _TILT * ((q + k) % users / users - 0.5)
+            scale = np.sqrt(tilt * curvature[k, q] / spent) if spent > 1e-200 else 0.0
             for u in range(users):
                 plan[k, u, q] *= scale
+    value = -np.inf
     for _ in range(iterations):
         received = _product(gram, plan)
+        last, rate = value, (weights * user_rates(received)).sum()
+        value = rate - (plan.conj() * received).real.sum()  # less the priced power
+        if value - last < tolerance * rate:
+            break
         sensitivity, curvature = rate_derivatives(received, weights)
         plan = _regularised_inverse(gram, curvature)
         for k in range(subcarriers):
@@ -87,7 +103,7 @@ def _regularised_inverse(gram: Complex, curvature: Real) -> Complex:
             for q in range(users):
                 matrix[u, q] = curvature[k, u] * gram[k, u, q] + (u == q)
         for p in range(users):
-            pivot = 1 / max(abs(matrix[p, p].real), 1.0)  # a rounded or tracked G may fall short
+            pivot = 1 / max(abs(matrix[p, p].real), 1.0)  # rounding may fall short
             matrix[p, p] = 1
             for q in range(users):
                 matrix[p, q] *= pivot

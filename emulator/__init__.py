@@ -6,6 +6,7 @@ from emulator._heartbeat import Heartbeat
 from emulator._inbox import Message
 from emulator._log import EventLog
 from emulator._loop import StationError, VirtualLoop
+from emulator._mixing import Mixer
 from emulator._network import Network, Retune, Setup, Station
 from emulator._newest import Newest
 from emulator._node import Node
@@ -19,6 +20,7 @@ __all__ = [
     "EventLog",
     "Heartbeat",
     "Message",
+    "Mixer",
     "Network",
     "Newest",
     "Node",

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from emulator._mixing import Mixer
 from emulator._newest import Newest
 from emulator._node import Node
 from emulator._rounds import Rounds
@@ -13,9 +14,9 @@ async def gossip(node: Node, *, sync: bool) -> None:
     value = node.local
     node.publish(value=value)
     if sync:
-        rounds = Rounds(node)
+        mixer = Mixer(node, rounds := Rounds(node))
         while await node.compute():
-            value = float((await rounds.mix(np.array([value])))[0])
+            value = float((await mixer.mix(np.array([value])))[0])
             node.publish(value=value)
             node.step(rounds.used)
         rounds.finish()

@@ -10,9 +10,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from emulator._newest import Newest
 from emulator._node import Node
 from emulator._retransmission import RoundTrip
@@ -63,17 +60,23 @@ class Rounds:
         self._timer: asyncio.TimerHandle | None = None
         self._server = asyncio.create_task(self._serve())
 
-    async def flood(self, payload: Any) -> list[Any]:
-        """Every station's payload for this round, in order of id."""
+    @property
+    def round(self) -> int:
+        return self._round
+
+    async def flood(self, payload: Any) -> list[Any] | None:
+        """Every station's payload for this round, in order of id. None if a station has finished without it."""
         node = self._node
         self.used = []
         while True:
             self._hold_flood(self._round, node.id, node.now, payload)
             held = self._floods[self._round]
-            await self._wait(lambda held=held: [] if self._ahead() else _absent(held, node.count))  # type: ignore[misc]
+            await self._wait(lambda held=held: [] if self._left_behind() else _absent(held, node.count))  # type: ignore[misc]
             if len(held) == node.count:
                 self.used += [held[origin].made_at for origin in held if origin != node.id]
                 return [held[origin].value for origin in range(node.count)]
+            if not self._ahead():
+                return None
             self._enter(self._ahead())  # after a restart, join the others where they are
 
     async def exchange(self, payloads: dict[int, Any]) -> dict[int, Any]:
@@ -93,18 +96,13 @@ class Rounds:
         self._enter(max(round + 1, self._ahead()))
         return {peer: answer.value for peer, answer in answers.items()}
 
-    async def mix(self, vector: NDArray[np.float64]) -> NDArray[np.float64]:
-        """One row of V x. Both ends of a link use the smaller of their weights, so V stays symmetric."""
-        weights = self._node.weights
-        answers = await self.exchange({peer: (weights[peer], vector) for peer in self._node.neighbours})
-        return vector + sum(
-            min(weights[peer], weight) * (theirs - vector) for peer, (weight, theirs) in answers.items()
-        )
-
     def finish(self) -> None:
         """Take part in no more rounds, but keep serving the last one."""
         self._round = _FINISHED
         self._flush_all()
+
+    def _left_behind(self) -> bool:
+        return any(self._peer(peer).skipped(self._round) for peer in self._node.neighbours)
 
     def _ahead(self) -> int:
         """The round of a neighbour that has left this one behind for good, or 0."""

@@ -155,7 +155,9 @@ def lookahead_plan(gram, weights, iterations):
     """The look-ahead kernel's twin, with NumPy's inverse."""
     identity, c = np.eye(gram.shape[1]), np.broadcast_to(weights / LN2, gram.shape[:2])
     plan = np.linalg.inv(identity + c[..., None] * gram)
-    plan *= np.sqrt(c / np.einsum("kuq,kuq->kq", plan.conj(), gram @ plan).real)[:, None]
+    users = gram.shape[1]
+    tilt = 1 + 0.2 * (np.add.outer(np.arange(len(gram)), np.arange(users)) % users / users - 0.5)
+    plan *= np.sqrt(tilt * c / np.einsum("kuq,kuq->kq", plan.conj(), gram @ plan).real)[:, None]
     for _ in range(iterations):
         beta, total, interference = powers(gram @ plan)
         c = weights * np.abs(beta) ** 2 / (total * interference) / LN2

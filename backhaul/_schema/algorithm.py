@@ -57,7 +57,9 @@ class Algorithm(Section):
     pacing: bool = key(True, "`robust-sca`: scale steps to the delay")
     separate_steps: bool = key(True, "`robust-sca`: give capacitors step sizes of their own")
     averaging: bool = key(True, "`robust-sca`: average the channel samples")
-    lookahead: bool = key(True, "`robust-sca`: solve the precoder surrogate for all stations at once")
+    lookahead: bool | None = key(
+        None, "`robust-sca`: solve for all precoders at once; when absent, unless users outnumber antennas"
+    )
     capacitor_alpha: StepSize | None = key(None, "α for capacitors, with `separate_steps`")
     memory: Annotated[Amount, Field(ge=1)] | None = key(None, "The averaging's memory in samples; adaptive when absent")
     timeout: PositiveTime | None = key(None, "Silence before a station counts as gone: 50ms; for a hub's wait, 1s")

@@ -181,7 +181,7 @@ def _refuse_twins(cells: list[Record], axes: dict[str, list[Typed]]) -> None:
             ids[cell["typed"][key]].append(cell["id"])
         for text, its_cells in ids.items():
             if (twin := seen.setdefault(tuple(its_cells), text)) != text:
-                raise InputError(f"{key}: {twin} and {text} give the same runs; keep one")
+                raise InputError(f"{key}: {twin} and {text} give the same runs, so varying it would have no effect")
 
 
 def _base(scenarios: list[Raw]) -> Raw:

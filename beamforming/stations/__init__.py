@@ -1,7 +1,8 @@
 """The beamforming algorithms as coroutines. They use the `Node` interface and nothing more."""
 
 from beamforming.stations._asynchronous import Ingredients, asynchronous_sca
-from beamforming.stations._central import Central, central_for_free, central_over_backhaul
+from beamforming.stations._central import Central, central_for_free
+from beamforming.stations._hub import central_over_backhaul
 from beamforming.stations._synchronous import synchronous_sca
 
 __all__ = [

@@ -3,6 +3,7 @@
 With no ingredient it is the paper's algorithm, `consensus-sca`; with all of them, `robust-sca`.
 """
 
+import asyncio
 import math
 from dataclasses import dataclass
 
@@ -17,13 +18,15 @@ from beamforming._system import Radio
 from beamforming.stations._codec import decode, encode
 from beamforming.stations._common import EpsilonRule, begin, publish
 from beamforming.stations._cross_terms import CrossTerms, Relay, Tracking
-from beamforming.stations._neighbourhood import Heard, Neighbourhood, News
+from beamforming.stations._neighbourhood import Heard, Neighbourhood, News, Pacing
 from beamforming.stations._pacing import Pace, Pacer, unpaced
 from beamforming.stations._trackers import PaperTracker, RunningSumTracker, Tracker, mix
 from emulator import Node
 
 _PROGRESS_PER_MEMORY = 5.0  # progress is capped, and so steps stay large, while the channel ages
 _HEAD_START = 4.0  # a neighbour this far along while we have barely begun was here before our restart
+_MESSAGES_PER_TIMEOUT = 16
+_STANDING = Pace(0.0, {}, {})
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Ingredients:
     running_sums: bool = False
     pacing: bool = False
     averaging: bool = False
-    lookahead: bool = False
+    lookahead: bool | None = False  # None: unless users outnumber antennas
     timeout: float = 0.05  # with pacing: seconds of silence after which a station counts as gone
     memory: float | None = None  # with averaging: in samples; None adapts
     cross_terms: str = "relay"
@@ -43,7 +46,7 @@ async def asynchronous_sca(node: Node, options: ScaOptions, ingredients: Ingredi
     while True:
         station.send()
         if not await node.compute() or not station.step():
-            return
+            return await station.linger()
 
 
 class _Station:
@@ -59,31 +62,34 @@ class _Station:
         self._neighbourhood = Neighbourhood(node, timeout)
         self._pacer = Pacer(node, timeout) if ingredients.pacing else None
         self._estimate = ChannelEstimate(sample, ingredients.memory) if ingredients.averaging else None
-        self._lookahead = Lookahead(spec, effective, node.count) if ingredients.lookahead else None
+        _, users, antennas = effective.shape
+        # With too few antennas a plan must drop users, and stations whose G differ slightly would drop different ones.
+        looks_ahead = users <= node.count * antennas if ingredients.lookahead is None else ingredients.lookahead
+        self._lookahead = Lookahead(spec, effective, node.count) if looks_ahead else None
         self._tracker: Tracker | None = None
         if options.cooperation and ingredients.running_sums:
             self._tracker = RunningSumTracker(node, spec.elements, self._payload)
         elif options.cooperation:
             self._tracker = PaperTracker(spec.elements, self._payload)
-        self._cross: CrossTerms = Relay(node, self._payload, timeout)
+        self._cross: CrossTerms = Relay(node, self._payload, looks_ahead, timeout)
         if ingredients.cross_terms == "tracking":
-            self._cross = Tracking(node, self._payload, self._own_term(effective))
-        self._cross.offer(self._own_term(effective), Pace(1.0, {}, {}), [])
+            self._cross = Tracking(node, self._payload, looks_ahead, self._own_term(effective))
+        self._term, self._active_at = self._own_term(effective), node.now
+        self._cross.offer(self._term, _STANDING, [])
 
     def send(self) -> None:
         capacitors = encode(self._iterate.capacitors, self._payload)
         for peer in self._node.neighbours:
             if not self._pacer or self._neighbourhood.due(peer):
                 gradient = self._tracker.part_for(peer) if self._tracker else None
-                pacing = (self._iterate.t, self._neighbourhood.spacing(peer)) if self._pacer else None
+                spacing = self._neighbourhood.spacing(peer) if self._pacer else 0.0
+                pacing = Pacing(self._iterate.t, spacing, self._active_at) if self._pacer else None
                 self._node.send(peer, News(capacitors, gradient, self._cross.part_for(peer), pacing))
 
     def step(self) -> bool:
         """One local step. False once the ε rule has fired."""
         node, iterate = self._node, self._iterate
-        heard = self._neighbourhood.collect()
-        for peer, held in heard.items():
-            self._cross.absorb(peer, held.news.cross)
+        heard = self._collect()
         pace, silent = unpaced(node), []
         if self._pacer:  # small steps suit news that is held, where full ones use each message once
             heard = self._neighbourhood.live()
@@ -118,10 +124,27 @@ class _Station:
             gradient = node.count * self._tracker.update(gradient, heard, pace.pushing, silent)
         iterate.step_capacitors(gradient, pace.step)
 
-        self._cross.offer(self._own_term(effective), pace, silent)
+        self._term, self._active_at = self._own_term(effective), node.now
+        self._cross.offer(self._term, pace, silent)
         publish(node, iterate.precoders, iterate.capacitors)
         node.step(self._cross.made_at() + [held.made_at for held in heard.values()])
         return True
+
+    async def linger(self) -> None:
+        """With pacing, silence means death. So a station that has stopped keeps sending while any other steps."""
+        while self._pacer and self._node.now - self._active_at < self._neighbourhood.patience():
+            await asyncio.sleep(self._neighbourhood.patience() / _MESSAGES_PER_TIMEOUT)
+            for held in self._collect().values():
+                self._active_at = max(self._active_at, held.news.pacing.active_at if held.news.pacing else 0)
+            self._cross.total(self._term)
+            self._cross.offer(self._term, _STANDING, [])
+            self.send()
+
+    def _collect(self) -> dict[int, Heard]:
+        heard = self._neighbourhood.collect()
+        for peer, held in heard.items():
+            self._cross.absorb(peer, held.news.cross)
+        return heard
 
     def _own_term(self, effective: Complex) -> Complex:
         if self._lookahead:
@@ -131,7 +154,7 @@ class _Station:
     def _catch_up(self, heard: dict[int, Heard]) -> None:
         """After a restart, take over a neighbour's capacitors and progress instead of upsetting them."""
         for held in heard.values():
-            progress = held.news.pacing[0] if held.news.pacing else 0.0
+            progress = held.news.pacing.progress if held.news.pacing else 0.0
             if self._iterate.t < 1 and progress > _HEAD_START:
                 self._iterate.t = progress
                 self._iterate.capacitors = decode(held.news.capacitors, float)

@@ -1,10 +1,14 @@
-"""Two ways for a station to learn the sum of every station's K×U×U term."""
+"""Two ways for a station to learn the sum of every station's K×U×U term.
+
+When terms are `factored`, a station gives a factor R and its term is R Rᴴ.
+"""
 
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from beamforming._arrays import Complex
+from beamforming._rates import cross_terms
 from beamforming.stations._codec import Encoded, decode, encode, totals_type
 from beamforming.stations._neighbourhood import is_silent
 from beamforming.stations._pacing import Pace
@@ -41,7 +45,8 @@ class Relay:
     A peer lists the origins that it hears directly, and those are left out of what it is sent.
     """
 
-    def __init__(self, node: Node, payload: str, timeout: float) -> None:
+    def __init__(self, node: Node, payload: str, factored: bool, timeout: float) -> None:
+        self._factored = factored
         self._node, self._payload, self._timeout = node, payload, timeout
         self._versions: dict[int, _Version] = {}
         self._in_use: dict[int, _Version] = {}
@@ -64,6 +69,10 @@ class Relay:
             self._in_use = {
                 origin: held for origin, held in self._versions.items() if not is_silent(*held[:2], now, self._timeout)
             }
+        if self._factored:
+            return _square(
+                np.concatenate([own, *(decode(held.entry[2], complex) for held in self._in_use.values())], 2)
+            )
         total = own.copy()
         for held in self._in_use.values():
             total += decode(held.entry[2], complex)
@@ -90,7 +99,9 @@ class Tracking:
     weight below it, which would magnify every jitter of the station's own term.
     """
 
-    def __init__(self, node: Node, payload: str, own: Complex) -> None:
+    def __init__(self, node: Node, payload: str, factored: bool, own: Complex) -> None:
+        self._factored = factored
+        own = self._term(own)
         self._node, self._own = node, own
         self._total, self._gain = own * node.count, 1.0
         self._sums = RunningSums(own.ravel().view(float), node.now, totals_type(payload))
@@ -99,19 +110,30 @@ class Tracking:
         self._sums.absorb(peer, part)
 
     def total(self, own: Complex) -> Complex:
-        tracked = self._node.count * self._sums.average().view(complex).reshape(own.shape)
+        tracked = self._node.count * self._sums.average().view(complex).reshape(self._own.shape)
         self._total = self._total + self._gain * (tracked - self._total)
-        return self._total + (own - self._own)
+        others = self._total - self._own
+        if self._factored:  # a lagging sum need not be positive semi-definite, as the true one is
+            values, vectors = np.linalg.eigh(others)
+            others = _square(vectors * np.sqrt(np.maximum(values, 0))[:, None])
+        return others + self._term(own)
 
     def made_at(self) -> list[float]:
         return []
 
     def offer(self, own: Complex, pace: Pace, silent: list[int]) -> None:
-        change = pace.step * (own - self._own)
+        change = pace.step * (self._term(own) - self._own)
         self._sums.add(change.ravel().view(float))
         self._own = self._own + change
         self._sums.push(pace.pushing, silent)
-        self._gain = pace.step
+        self._gain = pace.step or self._gain
 
     def part_for(self, peer: int) -> Any:
         return self._sums.total_for(peer, self._node.now)
+
+    def _term(self, own: Complex) -> Complex:
+        return _square(own) if self._factored else own
+
+
+def _square(factor: Complex) -> Complex:
+    return cross_terms(factor, factor.conj())

@@ -10,13 +10,19 @@ _MESSAGES_QUEUED = 3
 _TRANSITS_BEFORE_TIMEOUT = 3
 
 
+class Pacing(NamedTuple):
+    progress: float  # the sender's t
+    spacing: float  # how far apart it asks the receiver to send
+    active_at: float  # the latest step that it knows of
+
+
 class News(NamedTuple):
     """The one message of the asynchronous algorithms."""
 
     capacitors: Encoded
     gradient: Any  # the tracker's part
     cross: Any  # the cross terms' part
-    pacing: tuple[float, float] | None  # the sender's progress t, and the spacing that it asks for
+    pacing: Pacing | None
 
 
 class Heard(NamedTuple):
@@ -56,6 +62,11 @@ class Neighbourhood:
         made_at, arrived_at, _ = self.heard.get(peer, (self._born, self._born, None))
         return is_silent(made_at, arrived_at, self._node.now, self._timeout)
 
+    def patience(self) -> float:
+        """The time-out on the slowest link."""
+        transits = (_TRANSITS_BEFORE_TIMEOUT * (held.arrived_at - held.made_at) for held in self.heard.values())
+        return max([self._timeout, *transits])
+
     def spacing(self, peer: int) -> float:
         """How far apart the peer should send. A few messages a transit time are plenty; a queue calls for fewer."""
         held = self.heard.get(peer)
@@ -68,7 +79,7 @@ class Neighbourhood:
     def due(self, peer: int) -> bool:
         """Whether to send now. Until the peer has said how far apart, the gaps grow with the wait."""
         held, now = self.heard.get(peer), self._node.now
-        asked = held.news.pacing[1] if held and held.news.pacing else 0.0
+        asked = held.news.pacing.spacing if held and held.news.pacing else 0.0
         spacing = asked or min(now - self._born, self._timeout) / _MESSAGES_QUEUED
         if now - self._sent_at.get(peer, -float("inf")) < spacing:
             return False

@@ -6,7 +6,7 @@ from beamforming._rates import cross_terms, rate_derivatives
 from beamforming._sca import Iterate, ScaOptions
 from beamforming._system import Radio
 from beamforming.stations._common import EpsilonRule, begin, publish
-from emulator import Node, Rounds, frozen
+from emulator import Mixer, Node, Rounds, frozen
 
 
 async def synchronous_sca(node: Node, options: ScaOptions) -> None:
@@ -14,13 +14,14 @@ async def synchronous_sca(node: Node, options: ScaOptions) -> None:
     spec = radio.spec
     iterate = Iterate(spec, options, begin(node, radio.sample())[1])
     stopping = EpsilonRule(options.epsilon, spec.weights)
-    rounds = Rounds(node)
+    mixer = Mixer(node, rounds := Rounds(node))
     tracked = last_gradient = np.zeros(spec.elements)
     while await node.compute():
         sample = radio.sample()
-        effective = sample.effective(spec.respond(iterate.capacitors)[0])
-        received = np.sum(await rounds.flood(frozen(cross_terms(effective, iterate.precoders))), axis=0)
-        if stopping.fires(received):  # every station holds the same sum, so all stop together
+        effective = sample.effective(spec.respond(iterate.capacitors)[0])  # the slope is too large to keep waiting
+        terms = await rounds.flood(frozen(cross_terms(effective, iterate.precoders)))
+        # Every station holds the same sum, so under the ε rule all stop together.
+        if terms is None or stopping.fires(received := np.sum(terms, axis=0)):
             break
         sensitivity, curvature = rate_derivatives(received, spec.weights)
         gradient = sample.capacitor_gradient(spec.respond(iterate.capacitors)[1], sensitivity, iterate.precoders)
@@ -28,7 +29,7 @@ async def synchronous_sca(node: Node, options: ScaOptions) -> None:
         iterate.step_precoders(effective, sensitivity, curvature)
         iterate.step_capacitors(node.count * tracked if options.cooperation else gradient)
         shared = np.stack([iterate.capacitors, tracked] if options.cooperation else [iterate.capacitors])
-        mixed = await rounds.mix(frozen(shared))
+        mixed = await mixer.mix(frozen(shared))
         iterate.capacitors, tracked = np.clip(mixed[0], *spec.element.limits), mixed[-1]
         publish(node, iterate.precoders, iterate.capacitors)
         node.step(rounds.used)

@@ -53,7 +53,7 @@ def test_the_table_is_the_same_for_any_workers_and_each_row_can_be_rerun():
     table = backhaul.sweep(SMALL, vary=VARY, seeds=2, workers=2, out="out")
     sweep(SMALL, VARY, seeds=2, folder="serial")
     assert Path("out/results.csv").read_bytes() == Path("serial/results.csv").read_bytes()
-    row = pd.read_csv("out/results.csv", float_precision="round_trip").iloc[-1]
+    row = pd.read_csv("out/results.csv", converters={"sum_rate": float}).iloc[-1]
     assert row[["links.delay", "links.delay_s", "links.loss", "links.loss_fraction", "seed"]].tolist() == [
         "5 ms",
         0.005,
@@ -152,7 +152,7 @@ def test_failures_are_marked_rows_and_the_others_finish():
         (["--vary", "links.delay=1ms,5"], "links.delay=5: links.delay: 5 needs a unit"),
         (["--vary", "links.delay=5ms,0.005s"], "give the same runs"),
         (["--vary", "links.delay=5ms,,1ms"], "empty"),
-        (["--vary", "algorithm.samples=1,2"], "algorithm.samples would have no effect"),
+        (["--vary", "algorithm.samples=1,2"], "algorithm.samples: 1 and 2 give the same runs"),
         (["--vary", "seed=1,2"], "--seeds"),
         (
             ["--vary", "topology.kind=mesh,ring", "--set", "events=[{at=0,link=[0,2],loss=1}]"],

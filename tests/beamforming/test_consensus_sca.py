@@ -121,3 +121,10 @@ def test_rounds_stall_for_a_crashed_station_and_go_on_after_its_restart():
     resumed = backhaul.run(keys | {"events": [down, down | {"at": "100ms", "state": "up"}]}).summary
     assert resumed["steps"] > stalled.summary["steps"] + 60
     assert not resumed["notes"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rounds_with_a_step_limit_end_after_a_restart(seed):
+    events = [{"at": "8ms", "node": 2, "state": "down"}, {"at": "9ms", "node": 2, "state": "up"}]
+    keys = {"topology.kind": "ring", "links": {"delay": "1ms", "jitter": "1ms"}, "events": events, "seed": seed}
+    assert backhaul.run(SMALL | SYNC | keys).summary["stop"] == "finished"

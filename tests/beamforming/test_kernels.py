@@ -138,8 +138,8 @@ def test_the_precoder_step_matches_a_general_solver(power):
 def test_the_lookahead_plan_and_its_fixed_point():
     effective = np.concatenate(state()[0], axis=2)
     gram = cross_terms(effective, effective.conj())
-    assert _plan(gram, WEIGHTS, 2) == pytest.approx(plain.lookahead_plan(gram, WEIGHTS, 2), abs=1e-10)
-    plan = _plan(gram, WEIGHTS, 3000)  # stationary for the priced sum rate: M is the sensitivity at y = G M
+    assert _plan(gram, WEIGHTS, 2, -np.inf) == pytest.approx(plain.lookahead_plan(gram, WEIGHTS, 2), abs=1e-10)
+    plan = _plan(gram, WEIGHTS, 3000, -np.inf)  # stationary for the priced sum rate: M is the sensitivity at y = G M
     assert plan == pytest.approx(rate_derivatives(gram @ plan, WEIGHTS)[0], abs=1e-6)
 
 

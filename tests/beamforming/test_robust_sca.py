@@ -1,6 +1,7 @@
 import numpy as np
+import plain
 import pytest
-from support import SLOW_RING, SMALL, logged, records
+from support import SLOW_RING, SMALL, logged, records, with_channels
 
 import backhaul
 
@@ -51,8 +52,31 @@ def test_tracked_cross_terms_keep_messages_one_size():
         logged(SMALL | ROBUST | {"topology.nodes": nodes, "algorithm.cross_terms": cross_terms, "links.loss": 0})
         return records("send")[-1]["bytes"]
 
-    assert size(4, "tracking") == size(10, "tracking") < size(10, "relay") / 4
+    assert size(4, "tracking") == size(10, "tracking") < size(10, "relay") / 2
     assert rates(algorithm={"cross_terms": "tracking"}).iloc[-1] > 28
+
+
+@pytest.mark.parametrize("algorithm", [{}, {"cross_terms": "tracking"}, {"payload": "int8"}])
+def test_more_users_than_antennas(algorithm):
+    keys = {"problem": {"users": 8, "antennas": 1, "surfaces": 0, "csi_error": 0, "reference": True}, "links.loss": 0}
+    assert (
+        backhaul.run(ROBUST | keys | {"algorithm": algorithm, "links.delay": "0.1ms"}).summary["share_of_reference"]
+        > 0.95
+    )
+
+
+def test_rounding_cannot_spoil_the_plan_beside_a_dominant_station():
+    h = plain.random_channels(np.random.default_rng(0), b=4, u=4)[0] * np.array([3, 3000, 3, 3])[:, None, None, None]
+    exact, rounded = (
+        rates(**with_channels(h), algorithm={"payload": name}).iloc[-1] for name in ("float64", "float32")
+    )
+    assert rounded == pytest.approx(exact, rel=0.01)
+
+
+def test_a_station_that_has_finished_is_not_taken_for_dead():
+    events = [{"at": "20ms", "node": 1, "state": "down"}, {"at": "150ms", "node": 1, "state": "up"}]
+    result = backhaul.run(ROBUST | {"events": events, "algorithm.steps": 300, "duration": "1s"})
+    assert (result.summary["stop"], result.summary["sum_rate"] > 26) == ("finished", True)
 
 
 def test_smaller_payloads_are_charged_their_true_size():
@@ -61,7 +85,7 @@ def test_smaller_payloads_are_charged_their_true_size():
         for name in ("float64", "float32", "int8")
     }
     assert runs["float32"]["bytes_sent"] / runs["float64"]["bytes_sent"] == pytest.approx(0.5, abs=0.01)
-    assert runs["int8"]["bytes_sent"] / runs["float64"]["bytes_sent"] == pytest.approx(0.2, abs=0.02)
+    assert runs["int8"]["bytes_sent"] / runs["float64"]["bytes_sent"] == pytest.approx(0.24, abs=0.02)
     assert runs["int8"]["sum_rate"] == pytest.approx(runs["float64"]["sum_rate"], rel=0.03)
 
 

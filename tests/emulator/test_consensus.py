@@ -140,3 +140,14 @@ def test_a_courier_delivers_everything_once():
 
     run_station(station, BAD | {"duration": "10s"})
     assert sorted(got) == list(range(300))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_synchronous_gossip_keeps_the_mean_when_links_fail_mid_exchange(seed):
+    keys = {
+        "algorithm": {"name": "gossip", "timing": "sync"},
+        "topology": {"flap_up": "5ms", "flap_down": "3ms"},
+        "seed": seed,
+    }
+    curve = backhaul.run(AVERAGE | keys | {"links": {"delay": "1ms", "loss": 0.1}, "duration": "600ms"}).curve
+    assert curve.error.iloc[-1] < 1e-9
