@@ -59,9 +59,9 @@ class Inputs:
         return Inputs(files, hashes, functions, folders)
 
     @contextmanager
-    def text(self, name: str) -> Iterator[str]:
+    def text(self, name: str, verbatim: bool = False) -> Iterator[str]:
         """A file's text. Complaints from the block get the file's name."""
-        text = decode(self.files[name], name)
+        text = decode(self.files[name], name, verbatim)
         with Source({}, name).blamed():
             yield text
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from userinput import InputError, check_nesting, decode, quoted, read_bytes
+from userinput import InputError, check_nesting, decode, quoted, read_bytes, warn
 
 ScenarioLike = str | os.PathLike[str] | Mapping[str, Any] | None
 Raw = dict[str, Any]
@@ -48,6 +48,8 @@ def open_source(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = No
         raise InputError(f"a scenario is a file's path or a dictionary, not {quoted(scenario)}")
     path = Path(scenario)
     text = decode(read_bytes(path), str(path))
+    if not text.strip():
+        warn(f"{path} is empty, so every key has its default")
     source = Source({}, str(path), path.parent)
     with source.blamed():
         return replace(source, raw=_plain(_toml(text))).with_keys(overrides)

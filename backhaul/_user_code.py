@@ -37,7 +37,7 @@ def _function(file: str, name: str, inputs: Inputs) -> Any:
         module.__file__ = str(folder / file)
         if str(folder) not in sys.path:
             sys.path.append(str(folder))
-    with inputs.text(file) as text:
+    with inputs.text(file, verbatim=True) as text:
         linecache.cache[file] = (len(text), None, text.splitlines(keepends=True), file)  # for tracebacks
         try:
             exec(compile(text, file, "exec", dont_inherit=True), module.__dict__)

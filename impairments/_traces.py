@@ -137,7 +137,7 @@ def _latency_column(header: list[str] | None, rows: list[Row], column: str | Non
 
 
 def _delay(table: Table, row: Row, index: int, width: int, unit: str | None) -> int | None:
-    if len(row.cells) > width:
+    if len(row.cells) > width or row.width <= index:
         raise InputError(f"line {row.line} has {len(row.cells)} cells, but the table has {width} columns")
     cell = row.cells[index] if index < len(row.cells) else ""
     if cell.lower() in _LOST:

@@ -85,7 +85,7 @@ def assemble(nodes: Iterable[RawNode], edges: Iterable[RawEdge]) -> nx.Graph:
 
 def _node_attributes(name: Hashable, given: Attributes) -> dict[str, Any]:
     given = {str(key).lower(): value for key, value in given.items()}
-    attributes: dict[str, Any] = {"label": str(given.get("label", given.get("name", name)))}
+    attributes: dict[str, Any] = {"label": str(given.get("label") or given.get("name") or name).strip()}
     for x, y in (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat")):
         if (point := _point((given.get(x), given.get(y)))) and abs(point[0]) <= 360 and abs(point[1]) <= 90:
             return attributes | {"position": point, "on_earth": True}

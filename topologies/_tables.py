@@ -2,7 +2,6 @@
 
 import ast
 import re
-from collections.abc import Iterable
 
 from topologies._graph import LINK_ATTRIBUTES, RawEdge, RawNode, check_size
 from userinput import InputError, Row, Table, is_number, nearest, parse_table, quoted, split_header, warn
@@ -63,6 +62,8 @@ def _link_table(table: Table, header: list[str], rows: list[Row]) -> list[RawEdg
             columns[index] = cell
         elif index not in ends and name:
             warn(f"the column {quoted(cell)} is not used; {nearest(name, ('delay', 'jitter', 'loss', 'rate'))}")
+    if not columns.keys().isdisjoint(ends):
+        raise InputError(f"the header {quoted(header)} lacks the link's two ends; name them source and target")
     if not rows:
         raise InputError("the table has a header, but no link")
     return _edges(table, rows, ends, columns, len(header))
@@ -85,22 +86,22 @@ def _edge_list(table: Table, rows: list[Row]) -> list[RawEdge]:
 
 def _edges(table: Table, rows: list[Row], ends: tuple[int, int], columns: dict[int, str], width: int) -> list[RawEdge]:
     edges: list[RawEdge] = []
+    spellings: dict[str, str] = {}
     for row in rows:
         cells = row.cells + [""] * (width - len(row.cells))
         source, target = (re.sub(r"^(\d+)[.,]0+$", r"\1", cells[end]) for end in ends)  # 3.0 is node 3
         if len(cells) > width or not source or not target:
             raise InputError(f"line {row.line}: expected two nodes and at most {width} cells: {quoted(row.cells)}")
-        given = ((name, cells[index]) for index, name in columns.items() if cells[index].lower() not in _NO_LINK)
+        given = ((name, cells[index]) for index, name in columns.items() if cells[index] not in ("", "-"))
+        source, target = (_first_spelling(name, spellings) for name in (source, target))
         edges.append((source, target, {name: _text(table, cell, row.line) for name, cell in given}))
-    _refuse_case_twins(str(end) for edge in edges for end in edge[:2])
     return edges
 
 
-def _refuse_case_twins(names: Iterable[str]) -> None:
-    spelling: dict[str, str] = {}
-    for name in names:
-        if (first := spelling.setdefault(name.casefold(), name)) != name:
-            raise InputError(f"the nodes {quoted(first)} and {quoted(name)} differ only in case; rename one")
+def _first_spelling(name: str, spellings: dict[str, str]) -> str:
+    if (first := spellings.setdefault(name.casefold(), name)) != name:
+        warn(f"{quoted(name)} is taken to be the node {quoted(first)}")
+    return first
 
 
 def _text(table: Table, cell: str, line: int) -> str:
@@ -139,7 +140,7 @@ def _square(rows: list[Row], named_rows: bool) -> tuple[list[str], list[Row]] | 
     size = max((len(row.cells) for row in rows), default=0) - named_rows
     if not 1 <= size <= len(rows):
         return None
-    above, body = rows[:-size], [Row(row.line, row.cells[named_rows:]) for row in rows[-size:]]
+    above, body = rows[:-size], [row._replace(cells=row.cells[named_rows:]) for row in rows[-size:]]
     heading = above.pop().cells if above and len(above[-1].cells) >= max(size, 2) else None
     counted = [[str(first + node) for node in range(size)] for first in (0, 1)]
     names = [row.cells[0] for row in rows[-size:]] if named_rows else heading or counted[0]

@@ -3,9 +3,10 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
 from typing import NamedTuple
 
 from userinput._errors import InputError, quoted, warn
@@ -16,13 +17,17 @@ _QUANTITY = re.compile(rf"({_NUMBER}) ?({_UNIT})?", re.IGNORECASE)
 _WORD = re.compile(rf'"([^"]*)"|(\S*+(?:(?<=\d) {_UNIT}(?!\S)| [(\[]{_UNIT}[)\]](?!\S))?)', re.IGNORECASE)
 _HEADER = re.compile(rf"(.*?)(?: ?[(\[]([^)\]]*)[)\]]|(?: in |[ _/])({_UNIT}|pct|percent))", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a decimal or a thousand
+_GROUPED_WITH_DECIMALS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*+(?!\1)[.,]\d+")  # 1,234.5 or 1.234,5
 _DELIMITERS = "\t;,| "  # on a tie the earlier wins
 _SNIFFED_ROWS = 50
+_LINES_IN_A_CELL = 20
+_TOTALS = ("total", "grand total", "sum", "mean", "average")
 
 
 class Row(NamedTuple):
     line: int
     cells: list[str]
+    width: int  # with the empty cells at its end
 
 
 @dataclass
@@ -39,7 +44,9 @@ class Table:
             if self.delimiter == " " and not names[0]:
                 del names[0]
             if is_header(names):
-                return names, [r for r in self.rows[index + 1 :] if not _is_comment(r) and r.cells != row.cells]
+                return _with_units(
+                    names, [r for r in self.rows[index + 1 :] if not _is_comment(r) and r.cells != row.cells]
+                )
         return None
 
     def without_titles(self) -> list[Row]:
@@ -56,7 +63,9 @@ class Table:
         """A cell's number, whichever decimal mark the file uses, and its unit ("" for none)."""
         match = _QUANTITY.fullmatch(cell)
         digits = match[1] if match else ""
-        if _GROUPED.fullmatch(digits):
+        if grouped := _GROUPED_WITH_DECIMALS.fullmatch(digits):
+            digits = digits.replace(grouped[1], "")
+        elif _GROUPED.fullmatch(digits):
             mark, other = (",", ".") if "," in digits else (".", ",")
             decimal = mark in self._decimal_marks or (
                 other not in self._decimal_marks and (mark == "." or self.delimiter == ";")
@@ -98,23 +107,40 @@ def split_header(cell: str) -> tuple[str, str]:
 
 def parse_table(text: str) -> Table:
     """Split text at whichever delimiter gives the most regular, numeric table."""
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    lines = list(_logical_lines(text))
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?[ ,;]*', lines[0][1], re.IGNORECASE)):
         delimiter, lines = declared[1], lines[1:]
     else:
-        data = [line for _, line in lines if not line.lstrip().startswith(("#", "%"))]
+        data = [line for _, line in lines[: 20 * _SNIFFED_ROWS] if not line.lstrip().startswith(("#", "%"))]
         delimiter = _sniff([line[:20_000] for line in data[:_SNIFFED_ROWS]])
-    rows = [Row(number, cells) for number, line in lines if (cells := _split(line, delimiter))]
+    split = ((number, _split(line, delimiter)) for number, line in lines)
+    rows = [Row(number, _trimmed(cells), len(cells)) for number, cells in split if any(cells)]
     if not rows:
         raise InputError("the file is empty")
     return Table(rows, delimiter)
 
 
+def _logical_lines(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that hold anything, with their numbers. A quoted cell may span a few lines."""
+    lines, index = text.split("\n"), 0
+    while index < len(lines):
+        span = 1
+        if lines[index].count('"') % 2 and re.search(r'(^|[,;\t|])"[^"]*$', lines[index]):
+            following = lines[index + 1 : index + _LINES_IN_A_CELL]
+            span = next((count for count, line in enumerate(following, 2) if line.count('"') % 2), 1)
+        line = " ".join(lines[index : index + span])
+        if line.strip() and not line.startswith("```"):
+            yield index + 1, line
+        index += span
+
+
 def _sniff(lines: list[str]) -> str:
-    def score(delimiter: str) -> tuple[int, int]:
+    def score(delimiter: str) -> tuple[bool, int, int]:
         rows = [_split(line, delimiter) for line in lines]
-        numbers = sum(is_number(cell) for row in rows for cell in row)
-        return numbers, sum(len(row) > 1 for row in rows)
+        numbers = [sum(map(is_number, row)) for row in rows]
+        # A header as wide as the rows outweighs the numbers that spaces would cut out of dates.
+        headed = any(not count and len(row) == len(rows[-1]) > 1 for count, row in zip(numbers, rows[:5], strict=False))
+        return headed and delimiter != " " and numbers[-1] > 0, sum(numbers), sum(len(row) > 1 for row in rows)
 
     one_column = len(lines) > 1 and "," not in lines[0] and all(is_number(line.strip()) for line in lines[1:])
     if one_column and split_header(lines[0])[1]:  # "rtt (ms)" over 12,5: a decimal comma, not two columns
@@ -129,10 +155,30 @@ def _split(line: str, delimiter: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except (csv.Error, ValueError):
         cells = line.split(delimiter)
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+    return [cell.strip() for cell in cells]
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max(index for index, cell in enumerate(cells, 1) if cell)]
+
+
+def _with_units(names: list[str], rows: list[Row]) -> tuple[list[str], list[Row]]:
+    """Move a row of units into the header, and leave out a spreadsheet's closing totals."""
+    units = [cell.strip("()[]") for cell in rows[0].cells] if rows else []
+    if any(units) and all(not unit or unit == "-" or re.fullmatch(_UNIT, unit, re.IGNORECASE) for unit in units):
+        pairs = zip_longest(names, units[: len(names)], fillvalue="")
+        names, rows = [_with_unit(name, unit.strip("-"), rows[0].line) for name, unit in pairs], rows[1:]
+    while rows and rows[-1].cells[0].lower().rstrip(":") in _TOTALS:
+        warn(f"line {rows[-1].line} is taken as a row of totals and skipped")
+        rows = rows[:-1]
+    return names, rows
+
+
+def _with_unit(name: str, unit: str, line: int) -> str:
+    own = split_header(name)[1]
+    if own and unit and own.lower() != unit.lower():
+        raise InputError(f"line {line} gives {quoted(name)} the unit {unit}")
+    return f"{name} ({unit})" if unit and not own else name
 
 
 def _usual_width(rows: list[list[str]]) -> int:

@@ -18,7 +18,8 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w-]{1,30})["']""")
-_SPACES = {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x2212: "-", 0xFEFF: None, 0x200B: None}
+_SPACES = {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x2212: "-", 0xFEFF: None, 0x200B: None, 0x3000: " "}
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _BRACKETS_AND_STRINGS = re.compile(r'"(?:[^"\\\n]|\\.)*+"?|[\[\]{}]')
 
 
@@ -34,21 +35,26 @@ def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
         raise InputError(f"{path}: {error.strerror}") from None
 
 
-def decode(data: bytes, name: str) -> str:
-    """Text with Unix line ends and plain spaces, from any encoding that editors and spreadsheets save."""
+def decode(data: bytes, name: str, verbatim: bool = False) -> str:
+    """Text with Unix line ends, from any encoding that editors and spreadsheets save.
+
+    Unless `verbatim`, special spaces, minus signs and full-width characters become plain ones.
+    """
     encoding = _marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except (UnicodeError, LookupError):
         if encoding:
             raise InputError(f"{name}: the file is marked as {encoding}, but is not") from None
-        text = data.decode("cp1252", errors="replace")
+        text, guess = data.decode(errors="replace"), "UTF-8 with stray bytes"
+        if sum(not character.isascii() for character in text) < 3 * text.count("\ufffd"):
+            text, guess = data.decode("cp1252", errors="replace"), "Windows-1252"
         if "\0" not in text:
-            warn(f"{name}: not UTF-8, so read as Windows-1252; save it as UTF-8 if names look wrong")
+            warn(f"{name}: not clean UTF-8, so read as {guess}; save it as UTF-8 if names look wrong")
     if "\0" in text:
         raise InputError(f"{name}: this is a binary file, not text (save a spreadsheet as CSV)")
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", text.translate(_SPACES))
+    if not verbatim and not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_SPACES | _FULL_WIDTH))
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 

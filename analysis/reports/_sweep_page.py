@@ -1,5 +1,6 @@
 """The report of a sweep. It adapts to whichever keys were varied."""
 
+import math
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -92,11 +93,8 @@ def _estimate(name: str, samples: list[float | None]) -> dict[str, float | None]
 
 def _table(grid: Grid, rows: list[dict[str, Any]]) -> str:
     def estimates(name: str, factor: float = 1, sign: str = "") -> list[str | None]:
-        def shown(mean: float | None, width: float | None) -> str | None:
-            spread = "" if width is None else f" ± {_digits(factor * width, 2)}"
-            return None if mean is None else _digits(factor * mean, 3, sign) + spread
-
-        return [shown(row[name], row[f"{name}_ci95"]) for row in rows]
+        pairs = ((row[name], row[f"{name}_ci95"] or 0) for row in rows)
+        return [None if mean is None else _with_interval(factor * mean, factor * width, sign) for mean, width in pairs]
 
     rows = rows[:_MAX_ROWS]
     columns: dict[str, list[Any]] = {key: [row[key] for row in rows] for key in rows[0] if key in grid.axes}
@@ -108,15 +106,20 @@ def _table(grid: Grid, rows: list[dict[str, Any]]) -> str:
         columns["Reached"] = [f"{row['reached_target']} of {row['runs']}" for row in rows]
         for cost, (label, factor) in _COSTS.items():
             medians = (row[f"median_{cost}"] for row in rows)
-            columns[label] = ["never" if median is None else _digits(factor * median, 3) for median in medians]
+            columns[label] = ["never" if median is None else _with_interval(factor * median) for median in medians]
             if label != "Steps":
                 columns[f"Δ {label}"] = estimates(f"difference_{cost}", factor, "+")
     filled = {label: cells for label, cells in columns.items() if any(cell is not None for cell in cells)}
     return html.table(list(filled), zip(*filled.values(), strict=True))
 
 
-def _digits(value: float, digits: int, sign: str = "") -> str:
-    return f"{value:{sign},.0f}" if 10**digits - 1 <= abs(value) < 1e9 else f"{value:{sign}.{digits}g}"
+def _with_interval(mean: float, width: float = 0, sign: str = "") -> str:
+    """Both to the interval's second digit, or to the mean's third if that is coarser."""
+    scale = max(10 * width, abs(mean)) or 1
+    if not 1e-3 < scale < 1e9:
+        return f"{mean:{sign}.2g}" + (f" ± {width:.2g}" if width else "")
+    decimals = max(0, 2 - math.floor(math.log10(scale)))
+    return f"{mean:{sign},.{decimals}f}" + (f" ± {width:,.{decimals}f}" if width else "")
 
 
 def _method(sweep: Sweep, grid: Grid, rows: int) -> str:

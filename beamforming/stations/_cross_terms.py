@@ -15,6 +15,7 @@ from beamforming.stations._pacing import Pace
 from emulator import Node, RunningSums
 
 _STEPS_HEARD_DIRECTLY = 20
+_SMOOTHING = 0.1
 
 
 class CrossTerms(Protocol):
@@ -35,7 +36,7 @@ class CrossTerms(Protocol):
 
 class _Version(NamedTuple):
     made_at: float
-    arrived_at: float
+    due_at: float  # after the usual transit time, so that a straggler cannot revive a dead origin
     entry: tuple[int, float, Encoded]  # as it travels: origin, time, term
 
 
@@ -61,7 +62,9 @@ class Relay:
         for entry in entries:
             held = self._versions.get(entry[0])
             if held is None or held.made_at < entry[1]:
-                self._versions[entry[0]] = _Version(entry[1], self._node.now, entry)
+                transit = self._node.now - entry[1]
+                usual = held.due_at - held.made_at if held else transit
+                self._versions[entry[0]] = _Version(entry[1], entry[1] + usual + _SMOOTHING * (transit - usual), entry)
 
     def total(self, own: Complex) -> Complex:
         now, self._in_use = self._node.now, self._versions

@@ -96,3 +96,13 @@ def test_it_follows_walking_users_where_a_single_design_goes_stale():
     )
     assert tracking[40:].mean() > 14 > 2 * frozen[40:].mean()
     assert frozen[0] > 2 * frozen[40:].mean()
+
+
+def test_everyone_gives_up_a_dead_station_after_one_time_out():
+    keys = {
+        "topology.nodes": 5,
+        "links": {"delay": "3ms", "loss": 0.2},
+        "events": [{"at": "100ms", "node": 2, "state": "down"}],
+    }
+    logged(SMALL | ROBUST | keys | {"duration": "250ms"})
+    assert 50e6 < max(record["staleness_ns"] or 0 for record in records("step")) < 70e6

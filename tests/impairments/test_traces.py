@@ -76,6 +76,7 @@ def test_a_ping_without_replies_loses_everything():
         ("epoch;rtt\n1;12.5\n2;timeout\n3;4\n", {"unit": "ms"}, True),
         ("a,b\n1,12500\n2,-1\n3,4000\n", {"column": "b", "unit": "us", "round_trip": True}, True),
         ("1\t12.5\n2\t-1\n3\t4\n", {"column": "2", "unit": "ms"}, False),
+        ("time,delay_ms\n1 Mar 2024 10:00,12.5\n2 Mar 2024 10:00,\n3 Mar 2024 10:00,4\n", {}, False),
         ("delay (ms)\n12,5\n-1\n4\n", {}, False),
         ("12.5 ms\n-1\n0.004s\n", {}, False),
     ],
@@ -100,6 +101,7 @@ def test_mahimahi():
         ("0\n0\n", "must end after 0"),
         ("t,delay_ms\n1,fast\n", "line 2: 'fast' is not a number"),
         ("t,delay_ms\n1,2,5\n2,3,5\n", "3 cells"),
+        ("t,delay_ms\n1,2\n2,3\nend of file\n", "line 4"),
         ("\n", "empty"),
     ],
 )

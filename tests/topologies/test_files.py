@@ -43,6 +43,7 @@ def test_gml_as_the_zoo_and_shadow_write_it():
         GRAPHML,
         "source,target,delay_ms\na,b,2.5\nb,c,7\n",
         "Our links;;\n\nDelay (ms);TO;FROM\n2,5;Zürich;Bern\n;;\n7;Genf;Zürich\n",
+        'source,target,delay\n,,(ms)\n"two\nlines",b,2.5\nB,c,７\nTotal,,9.5\n',
         "# src dst latency[ms]\n0 1 2.5\n1 2 7\n",
         "New York,Chicago,2.5 ms\nChicago,St. Louis,7000µs\n",
         "site\tpeer\tRTT (ms)\n0\t1\t5\n1\t2\t14\n",
@@ -55,6 +56,7 @@ def test_gml_as_the_zoo_and_shadow_write_it():
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore::userinput.InputWarning")
 def test_formats_give_the_same_links(text):
     assert delays(text) == [2.5, 2.5, 7, 7]
 
@@ -117,7 +119,8 @@ def test_the_order_of_layers():
         ("[" * 5000, "nested"),
         ('{"nodes": []}', '"edges" or "links"'),
         ("source,target\na\n", "line 2"),
-        ("source,target\nBern,Basel\nbern,Chur\n", "differ only in case"),
+        ("target,delay,loss\na,1,0\n", "lacks the link's two ends"),
+        ("source,target,delay_ms\na,b,NaN\n", "line 2: 'NaN' is not a number"),
         ("0 1 5 0.1\n1 2 5 0.1\n", "needs a header"),
         ("0 1 5 1\n1 2 5 1\n2 3 5 1\n3 0 5 1\n", "unclear"),
     ],

@@ -19,6 +19,11 @@ def test_a_windows_code_page_is_read_with_a_warning():
         assert decode(TEXT.encode("cp1252"), "f") == TEXT
 
 
+def test_a_stray_byte_does_not_garble_the_rest():
+    with pytest.warns(InputWarning, match="stray"):
+        assert decode(TEXT.encode() + b"\xe9", "f").startswith(TEXT)
+
+
 def test_xml_may_declare_its_encoding():
     text = '<?xml version="1.0" encoding="iso-8859-2"?><a>Łódź</a>'
     assert decode(text.encode("iso-8859-2"), "f") == text
@@ -81,6 +86,11 @@ def test_a_possible_thousands_separator_is_not_guessed(text):
 )
 def test_units_in_headers(cell, parts):
     assert split_header(cell) == parts
+
+
+@pytest.mark.parametrize("cell", ["1,234,567.5", "1.234.567,5"])
+def test_both_marks_together_are_clear(cell):
+    assert parse_table(f"a;{cell}").quantity(cell, 1) == (1234567.5, "")
 
 
 def test_control_characters_cannot_reach_a_terminal():
