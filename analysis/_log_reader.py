@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import math
 import zlib
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 
 import orjson
 
-from emulator.records import EVENTS, LOG_FORMAT, Record
+from emulator.records import EVENTS, LOG_FORMAT, SCORES, Record
 from userinput import InputError, nearest, quoted, warn
 
 MAX_LINE_LENGTH = 2**28
@@ -111,7 +112,15 @@ def _check_start(record: Record) -> int:
         raise InputError(
             f"log format {quoted(version)} is unknown here; this version reads format {LOG_FORMAT}, so upgrade backhaul"
         )
-    return len(record["nodes"]) if isinstance(record.get("nodes"), list) else 0
+    try:
+        points = [node.get("position", (0, 0)) for node in record["nodes"]]
+        sound = bool(points) and all(math.isfinite(x + y) for x, y in points)
+        sound = sound and record["criteria"]["scores"] == SCORES[record["criteria"]["score"]]
+    except (KeyError, TypeError, ValueError, AttributeError):
+        sound = False
+    if not sound:
+        raise InputError("the start record's nodes or criteria are damaged")
+    return len(points)
 
 
 def _check(record: Record, time: int, nodes: int) -> None:
@@ -125,6 +134,8 @@ def _check(record: Record, time: int, nodes: int) -> None:
             raise InputError(f"the {event} record's {name} is missing or of the wrong type")
         if name in _NODE_FIELDS and not 0 <= record[name] < nodes:
             raise InputError(f"there is no node {record[name]}")
+    if event == "step" and not isinstance(record.get("staleness_ns", ""), int | None):
+        raise InputError("the step record's staleness_ns is missing or of the wrong type")
     if event in ("topology", "retune"):
         pairs = [*record["opened"], *record["closed"]] if event == "topology" else record.get("directions") or []
         sound = isinstance(pairs, list) and all(isinstance(pair, list) and len(pair) == 2 for pair in pairs)

@@ -114,12 +114,11 @@ class Inputs:
 
         from topologies import to_node_link
 
-        if isinstance(raw.get("topology"), nx.Graph):
-            raw["topology"] = {"graph": raw["topology"]}
         topology = raw.get("topology")
         for slot in ("graph", "kind", "file"):
             if isinstance(topology, dict) and isinstance(topology.get(slot), nx.Graph):
-                name = topology["file"] = self.add("graph.json", to_node_link(topology.pop(slot)).encode())
+                data = to_node_link(topology.pop(slot)).encode()
+                name = topology["file"] = self.add(f"graph-{hashlib.sha256(data).hexdigest()[:8]}.json", data)
                 self._names[Path(name)] = name
         algorithm = raw.get("algorithm")
         if isinstance(algorithm, dict) and callable(function := algorithm.get("name")):

@@ -25,7 +25,7 @@ class Source:
     overridden: frozenset[str] = frozenset()  # keys set from outside, whose paths start at the working folder
 
     def with_keys(self, overrides: Mapping[str, Any] | None) -> "Source":
-        """A copy with dotted keys set. A table is merged into the table that is there."""
+        """A copy with dotted keys set. A table is merged into the table that is there, and None unsets a key."""
         raw = _plain(self.raw)
         keys = {key.strip(): value for key, value in (overrides or {}).items()}
         for key, value in keys.items():
@@ -43,7 +43,7 @@ class Source:
 
 def open_source(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Source:
     if scenario is None or isinstance(scenario, Mapping):
-        return Source({}).with_keys(scenario).with_keys(overrides)
+        return Source(Source({}).with_keys(scenario).raw).with_keys(overrides)
     if not isinstance(scenario, str | os.PathLike):
         raise InputError(f"a scenario is a file's path or a dictionary, not {quoted(scenario)}")
     path = Path(scenario)
@@ -94,7 +94,11 @@ def _plain(value: Any, keep_case: bool = False, depth: int = 0) -> Any:
         if len(set(names)) < len(names):
             raise InputError(f"a key is given twice among {quoted(list(value))}")
         pairs = zip(names, value.values(), strict=True)
-        return {name: _plain(item, keep_case or name == "params", depth + 1) for name, item in pairs}
+        return {
+            name: _plain(item, keep_case or name == "params", depth + 1)
+            for name, item in pairs
+            if keep_case or item is not None
+        }
     if isinstance(value, list | tuple | range):
         return [_plain(item, keep_case, depth + 1) for item in value]
     if hasattr(value, "tolist"):  # NumPy
@@ -118,6 +122,11 @@ def _assign(raw: Raw, key: str, value: Any) -> None:
             raise InputError(f"{key}: {part} holds a value, not a table of keys")
     slot: Any = _slot(table, last, key) if isinstance(table, list) else last
     value = _plain(value, keep_case="params" in parts)
+    if parts == ["topology"] and hasattr(value, "edges"):  # a networkx graph leaves room for other topology keys
+        value = {"graph": value}
+    if value is None and isinstance(table, dict) and "params" not in parents:
+        table.pop(slot, None)
+        return
     held = table[slot] if isinstance(table, list) else table.get(slot)
     table[slot] = held | value if isinstance(held, dict) and isinstance(value, dict) else value
 

@@ -137,6 +137,8 @@ class VirtualLoop(asyncio.AbstractEventLoop):
         inner = cause
         while isinstance(inner, BaseExceptionGroup):
             inner = inner.exceptions[0]
+        if isinstance(inner.__cause__, KeyboardInterrupt):  # Ctrl-C in a compiled kernel arrives as a SystemError
+            raise KeyboardInterrupt
         error = StationError(node, int(self.clock.now), f"{type(inner).__name__}: {inner}")
         error.__cause__ = cause
         return error

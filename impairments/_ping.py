@@ -3,11 +3,11 @@
 import re
 from itertools import pairwise
 
-from userinput import InputError
+from userinput import InputError, quoted
 
 MAX_PROBES = 5_000_000
 _SEQUENCE = re.compile(r"\b(?:icmp_)?(?:seq|req)[= ](\d{1,9})")
-_TIME = re.compile(r"(?:\b[^\W\d]{2,12}|时间|時間) ?([=<]) ?(\d{1,9}(?:[.,]\d{1,9})?) ?ms")
+_TIME = re.compile(r"(?:\b[^\W\d]{2,12}|时间|時間) ?([=<]) ?(\d{1,9}(?:[.,]\d{1,9})?) ?(?:ms|мс)")
 _SENT = re.compile(r"\b(\d{1,9}) packets transmitted|\bsent = (\d{1,9})")
 _WINDOWS_LOSS = re.compile(r"timed out|unreachable|general failure|expired|transmit failed")
 _LOOKS_LIKE_PING = re.compile(r"^ *ping(ing|6)? \S+.* bytes|icmp_seq|bytes from|reply from|timed out\.", re.M)
@@ -57,11 +57,15 @@ def _numbered(lines: list[str]) -> dict[int, float | None]:
 
 
 def _unnumbered(lines: list[str]) -> list[float | None]:
-    """Windows prints one line a probe."""
-    trips = []
-    for line in lines:
-        trip = None if "minimum" in line else _round_trip(line)
-        if trip is not None or _WINDOWS_LOSS.search(line):
+    """Windows prints one line a probe, in its user's language, between two headings that end in a colon."""
+    trips: list[float | None] = []
+    probing = bool(lines) and lines[0].startswith("ping") and lines[0].endswith(":")
+    for line in lines[probing:]:
+        if line.endswith(":") and (probing or trips):
+            break
+        if (trip := _round_trip(line)) is None and "ttl=" in line:
+            raise InputError(f"cannot find the time in the reply {quoted(line)}")
+        if trip is not None or _WINDOWS_LOSS.search(line) or (probing and line.endswith(".")):
             trips.append(trip)
     return trips
 

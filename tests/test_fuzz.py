@@ -165,3 +165,5 @@ def test_logs(data):
     Path("damaged.jsonl").write_bytes("\n".join(lines).encode(errors="surrogatepass"))
     for options in ([], ["--details"], ["--node", 1], ["--verify"], ["--set", "seed=1"]):
         assert cli("replay", "damaged.jsonl", *options).exit_code in (0, 1, 2)
+    if data.draw(st.integers(0, 9)) == 9:  # drawing is slow
+        assert cli("report", "damaged.jsonl").exit_code in (0, 2)

@@ -119,6 +119,10 @@ def test_paths_are_relative_to_the_scenario_file_and_sizes_come_from_the_channel
         backhaul.run("study/s.toml", overrides={"topology.nodes": 4})
 
 
+def test_none_unsets_a_key():
+    assert resolved({"problem": {"ris_positions": None, "users": 2}}, **{"problem.users": None}) == resolved()
+
+
 def test_numpy_values_are_accepted():
     assert backhaul.run(AVERAGE | {"seed": np.int64(3), "problem.values": np.arange(3.0)}).solution[
         "values"

@@ -34,6 +34,13 @@ Ping statistics for 192.0.2.1:
     Packets: Sent = 4, Received = 3, Lost = 1 (25% loss),
     Minimum = 0ms, Maximum = 16ms, Average = 8ms
 """
+GERMAN = """Ping wird ausgeführt für 192.0.2.1 mit 32 Bytes Daten:
+Antwort von 192.0.2.1: Bytes=32 Zeit=9ms TTL=64
+Zeitüberschreitung der Anforderung.
+
+Ping-Statistik für 192.0.2.1:
+    Minimum = 9ms, Maximum = 9ms, Mittelwert = 9ms
+"""
 WRAPPED = "64 bytes from h: icmp_seq=65535 time=1 ms\n64 bytes from h: icmp_seq=1 time=2 ms\n"
 
 
@@ -48,6 +55,7 @@ def milliseconds(trace):
         (MACOS, [None, 2, None]),
         (BUSYBOX, [1, None, 3]),
         (WINDOWS, [16, None, None, 0]),
+        (GERMAN, [9, None]),
         (WRAPPED, [1, None, 2]),
         (BUSYBOX + MACOS, [1, None, 3, None, 2, None]),
     ],

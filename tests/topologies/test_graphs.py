@@ -56,7 +56,7 @@ def test_the_sparse_gap_equals_the_dense_one(kind, rule):
 def test_any_networkx_graph_runs_with_its_attributes():
     graph = nx.relabel_nodes(nx.path_graph(3), {0: ("a", 1), 1: "b", 2: 7})
     graph.edges["b", 7]["delay"] = "3ms"
-    result = backhaul.run({"topology": graph, "problem.kind": "average"})
+    result = backhaul.run({"topology": graph, "topology.weights": "max-degree", "problem.kind": "average"})
     assert result.links.mean_delay_s.tolist() == [0.0001, 0.0001, 0.003, 0.003]
     assert result.summary["status"] == "converged"
 

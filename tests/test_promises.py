@@ -1,0 +1,78 @@
+"""What was promised for good: the public interface, and that stored results keep opening. Add, but never change."""
+
+import importlib
+import inspect
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import typer
+from support import cli, cli_json
+
+import backhaul
+from backhaul._algorithms import ALGORITHMS
+from backhaul._cli.commands import app
+from backhaul._plan import make_plan
+from backhaul._schema import Scenario
+from backhaul._schema.validation import tables
+from backhaul._source import open_source
+
+STORED = Path(__file__).parent / "stored"
+PACKAGES = ("backhaul", "analysis", "beamforming", "emulator", "impairments", "topologies", "userinput")
+
+
+def interface():
+    def parameters(function):
+        return " ".join(
+            ("*" * (p.kind is p.KEYWORD_ONLY)) + p.name for p in inspect.signature(function).parameters.values()
+        )
+
+    def members(kind):
+        return {n: parameters(m) if inspect.isfunction(m) else "" for n, m in inspect.getmembers(kind) if n[0] != "_"}
+
+    commands = typer.main.get_command(app).commands
+    return {
+        "packages": {name: " ".join(importlib.import_module(name).__all__) for name in PACKAGES},
+        "verbs": {name: parameters(getattr(backhaul, name)) for name in backhaul.__all__ if name.islower()},
+        "classes": {kind.__name__: members(kind) for kind in (backhaul.Node, backhaul.Message, backhaul.Result)},
+        "commands": {name: " ".join(o for p in command.params for o in p.opts) for name, command in commands.items()},
+        "keys": {path: " ".join(table.model_fields) for path, table in tables(Scenario)},
+        "algorithms": " ".join(ALGORITHMS),
+        "defaults": make_plan(open_source(None)).resolved,
+    }
+
+
+def test_the_interface_is_as_pinned():
+    assert interface() == json.loads((STORED / "interface.json").read_text())
+
+
+@pytest.fixture(params=sorted(STORED.glob("format-*")), ids=lambda path: path.name)
+def stored(request):
+    return Path(shutil.copytree(request.param, "stored"))
+
+
+def test_a_stored_run_opens_whole(stored):
+    summary = json.loads((stored / "run/summary.json").read_text())
+    replayed = backhaul.replay(stored / "run", verify=True)
+    assert replayed.summary.items() >= summary.items()
+    pd.testing.assert_frame_equal(replayed.curve, pd.read_csv(stored / "run/curve.csv"))
+    assert "consensus-sca on 3 stations" in backhaul.report(stored / "run").read_text()
+    again = backhaul.run(stored / "scenario.toml").solution
+    with np.load(stored / "run/solution.npz") as solution:
+        for name in set(solution) - {"format"}:
+            np.testing.assert_allclose(again[name], solution[name], atol=1e-6)
+
+
+def test_a_stored_sweep_opens_whole_and_resumes_with_nothing_to_do(stored):
+    table = pd.read_csv(stored / "sweep/results.csv")
+    assert cli("report", stored / "sweep").exit_code == 0
+    assert cli_json("rerun", stored / "sweep", 1)["sum_rate"] == pytest.approx(table.sum_rate[1])
+    assert cli_json("sweep", stored / "scenario.toml", "--out", stored / "sweep")["new"] == 0
+    pd.testing.assert_frame_equal(pd.read_csv(stored / "sweep/results.csv")[table.columns], table)
+
+
+if __name__ == "__main__":  # pins the interface anew, after an addition
+    (STORED / "interface.json").write_text(json.dumps(interface(), indent=1) + "\n")
