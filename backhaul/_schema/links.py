@@ -1,6 +1,7 @@
 """The keys that describe links: `[links]`, `[[links.override]]` and `[[events]]`."""
 
-from typing import Annotated, Self
+from collections import ChainMap
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -28,7 +29,7 @@ TimeUnit = Annotated[str, BeforeValidator(_time_unit)]
 class LinkKeys(Section):
     delay: Time | None = key(None, "Mean one-way delay; 0.1ms unless something else sets it")
     jitter: Time | None = key(None, "Half-width of a uniform delay, or the scale of another distribution")
-    distribution: Annotated[str, one_of([*DISTRIBUTIONS, "empirical"])] | None = key(
+    distribution: Annotated[str, one_of(ChainMap[str, Any]({"empirical": None}, DISTRIBUTIONS))] | None = key(
         None, f"Of the delay: {', '.join(DISTRIBUTIONS)} or empirical; uniform when absent"
     )
     delay_samples: Annotated[list[Time], Field(min_length=1)] | None = key(None, "Delays to draw from, for empirical")
