@@ -12,7 +12,7 @@ from typing import Any
 import orjson
 
 from emulator.records import EVENTS, LOG_FORMAT, SCORES, Record
-from userinput import InputError, nearest, quoted, warn
+from userinput import InputError, find_node, nearest, quoted, warn
 
 MAX_LINE_LENGTH = 2**28
 _NODE_FIELDS = ("node", "src", "dst")
@@ -55,19 +55,25 @@ def read_log(path: Path) -> Iterator[tuple[int, Record]]:
 
 def select(
     records: Iterable[Record],
-    nodes: Collection[int] = (),
-    link: tuple[int, int] | None = None,
+    nodes: Iterable[int | str] = (),
+    link: Iterable[int | str] | None = None,
     events: Collection[str] = (),
 ) -> Iterator[Record]:
-    """The records that match every filter given. A link matches in both directions."""
+    """The records that match every filter given. Nodes go by number or label, and a link matches both ways."""
     for event in events:
         if event not in EVENTS:
             raise InputError(f"unknown event {quoted(event)}; {nearest(event, EVENTS)}")
+    stations: set[int] = set()
+    ends = None
     for record in records:
+        if record["event"] == "start":
+            labels = [str(node.get("label", index)) for index, node in enumerate(record["nodes"])]
+            stations = {find_node(node, labels) for node in nodes}
+            ends = None if link is None else sorted(find_node(end, labels) for end in link)
         if events and record["event"] not in events:
             continue
-        on_link = link is None or sorted(link) in map(sorted, _links(record))
-        if on_link and (not nodes or any(node in nodes for node in _involved(record))):
+        on_link = ends is None or ends in map(sorted, _links(record))
+        if on_link and (not stations or not stations.isdisjoint(_involved(record))):
             yield record
 
 

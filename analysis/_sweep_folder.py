@@ -99,7 +99,7 @@ def read_sweep(folder: Path) -> Sweep:
     runs = list(_runs(folder, manifest))
     best: dict[tuple[str, int], float] = {}
     for run in runs:
-        if run.final is not None:
+        if run.final is not None and run.cell["score"] == "sum_rate":
             group = (run.cell["problem"], run.seed)
             best[group] = max(best.get(group, 0.0), run.final)
     for run in runs:

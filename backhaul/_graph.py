@@ -17,7 +17,7 @@ from backhaul._schema.values import choose
 from backhaul._source import Source
 from emulator import random_stream
 from topologies import KINDS, Change, Cut, Partition, Power, Schedule
-from userinput import InputError, nearest, quoted, warn
+from userinput import InputError, find_node, quoted, warn
 
 Direction = tuple[int, int]
 
@@ -31,15 +31,7 @@ class Backbone:
     schedules: list[Schedule]
 
     def node(self, name: int | str) -> int:
-        if isinstance(name, int):
-            if not 0 <= name < len(self.graph):
-                raise InputError(f"there is no node {name}; the nodes are 0 to {len(self.graph) - 1}")
-            return name
-        found = self._by_label.get(name.strip().casefold(), [])
-        if len(found) != 1:
-            hint = f"use one of the numbers {found}" if found else nearest(name, list(self._by_label)[:50])
-            raise InputError(f"{len(found)} nodes are labelled {quoted(name)}; {hint}")
-        return found[0]
+        return find_node(name, self.labels)
 
     def directions(self, target: Event | Override) -> tuple[Direction, ...] | None:
         """Those that an event or override is about; None for all."""
@@ -69,11 +61,8 @@ class Backbone:
         return [Cut(a, b, event.state == "up") for a, b in self.directions(event) or ()]
 
     @cached_property
-    def _by_label(self) -> dict[str, list[int]]:
-        found: dict[str, list[int]] = {}
-        for node, label in self.graph.nodes(data="label"):
-            found.setdefault(str(node if label is None else label).casefold(), []).append(node)
-        return found
+    def labels(self) -> list[str]:
+        return [self.graph.nodes[node].get("label", str(node)) for node in range(len(self.graph))]
 
 
 def build_backbone(keys: Topology, inputs: Inputs, seed: int) -> Backbone:

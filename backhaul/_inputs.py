@@ -23,7 +23,8 @@ class Inputs:
     hashes: dict[str, str] = field(default_factory=dict)
     functions: dict[str, Callable[..., Any]] = field(default_factory=dict)
     code_folders: dict[str, Path] = field(default_factory=dict)  # where a user's code finds its own modules
-    _names: dict[Path, str] = field(default_factory=dict)
+    _names: dict[Path, str] = field(default_factory=dict)  # of the files read so far
+    _adopted: set[str] = field(default_factory=set)  # short names that stand for objects or recovered files
 
     def gather(self, source: Source) -> Raw:
         """Read what the scenario names, and return it with short names in place of paths and objects."""
@@ -31,7 +32,7 @@ class Inputs:
         self._adopt_objects(raw)
         for key, table, name in _file_slots(raw):
             path, colon, function = table[name].rpartition(":") if name == "name" else (table[name], "", "")
-            if not self._is_adopted(path):
+            if path not in self._adopted:
                 outside = any(f"{key}.".startswith(f"{prefix}.") for prefix in source.overridden)
                 folder = Path() if outside and Path(path).exists() else source.folder
                 try:
@@ -94,11 +95,7 @@ class Inputs:
                 raise InputError(
                     f"the input file {name} (SHA-256 {digest[:12]}) {state}; name its folder with --inputs"
                 )
-            self._names[Path(name)] = name
-
-    def _is_adopted(self, name: str) -> bool:
-        """Whether the name is already a short one: of an object, or of a recovered file."""
-        return Path(name) in self._names
+            self._adopted.add(name)
 
     def _read(self, path: Path, limit: int) -> str:
         if "\0" in str(path):
@@ -119,12 +116,13 @@ class Inputs:
             if isinstance(topology, dict) and isinstance(topology.get(slot), nx.Graph):
                 data = to_node_link(topology.pop(slot)).encode()
                 name = topology["file"] = self.add(f"graph-{hashlib.sha256(data).hexdigest()[:8]}.json", data)
-                self._names[Path(name)] = name
+                self._adopted.add(name)
         algorithm = raw.get("algorithm")
         if isinstance(algorithm, dict) and callable(function := algorithm.get("name")):
             digest = _fingerprint(function)
             name = f"{FUNCTION_FILE}{digest[:8]}"
-            self.hashes[name], self.functions[name], self._names[Path(name)] = digest, function, name
+            self.hashes[name], self.functions[name] = digest, function
+            self._adopted.add(name)
             algorithm["name"] = f"{name}:{getattr(function, '__name__', 'function')}"
 
 

@@ -39,12 +39,13 @@ def topology(
     if "file" in keys and nodes is not None:
         raise InputError("--nodes is for a kind of graph; a file has its own")
     plan = make_plan(open_source({"topology": keys}, overrides))
-    built = build_backbone(plan.scenario.topology, plan.inputs, plan.scenario.seed).graph
+    backbone = build_backbone(plan.scenario.topology, plan.inputs, plan.scenario.seed)
+    built, labels = backbone.graph, backbone.labels
     if draw is not None:
         from analysis.reports import draw_graph
 
+        Path(draw).parent.mkdir(parents=True, exist_ok=True)
         draw_graph(built, Path(draw))
-    labels = [built.nodes[node].get("label", str(node)) for node in range(len(built))]
     named = {"labels": labels} if labels != [str(node) for node in range(len(built))] else {}
     return topologies.describe(built, plan.scenario.topology.weights) | named
 
@@ -70,8 +71,8 @@ def link(
     """Send `messages` probes of `size` bytes over one direction with the keys of `[links]`, and say what it did."""
     if not 1 <= messages <= MAX_PROBES or not 0 <= size <= _MAX_PROBE_BYTES:
         raise InputError(f"send 1 to {MAX_PROBES:,} messages of 0 to {_MAX_PROBE_BYTES:,} bytes")
-    if foreign := [key for key in overrides or () if key != "seed" and not key.startswith("links")]:
-        raise InputError(f"{foreign[0]} would have no effect: only seed and links keys describe a link")
+    if foreign := [key for key in overrides or () if key != "seed" and not key.startswith(("links", "topology"))]:
+        raise InputError(f"{foreign[0]} would have no effect: only seed, links and topology keys describe a link")
     with Source({}, "--interval").blamed():
         spacing = parse_time(interval)
     source = open_source(scenario, overrides)

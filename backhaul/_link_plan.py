@@ -13,10 +13,11 @@ from backhaul._inputs import Inputs
 from backhaul._link_settings import file_settings, table_settings
 from backhaul._schema import Scenario
 from backhaul._source import Source
-from impairments import LinkSpec, Settings, overlay
+from impairments import LinkSpec, Settings, overlay, units
 from userinput import InputError, warn
 
 _Timeline = list[tuple[int, LinkSpec]]
+_PLAUSIBLE_LOSS = 0.3
 _NEEDS = {  # a setting, and those of which it needs one somewhere to have any effect
     "queue": ("rate", "opportunities"),
     "loss_burst": ("loss",),
@@ -66,11 +67,16 @@ class LinkPlan:
                 self._above[a, b].append(stated)
         for name in ("delay", "jitter", "loss", "rate"):
             stated_for = sum(name in layers[0] for layers in self._above.values())
-            if stated_for and name in self._general:
-                warn(
-                    f"the topology file's {name} replaces that of [links] on {stated_for // 2} of "
-                    f"{len(links) // 2} links; set topology.link_attributes = false to prevent that"
-                )
+            if stated_for and self._general.get(name) not in (None, getattr(LinkSpec(), name)):
+                share = f"{stated_for // 2} of {len(links) // 2} links"
+                problem = f"the topology file's {name} replaces that of [links] on {share}"
+                advice = "set topology.link_attributes = false, or change it with an event at time 0"
+                if stated_for == len(links) and getattr(scenario.links, name) is not None:
+                    raise InputError(f"links.{name} would have no effect, because {problem}; {advice}")
+                warn(f"{problem}; to prevent that, {advice}")
+        bare_losses = [text for link in links.values() if "%" not in (text := link.get("loss", "%"))]
+        if (highest := max(map(units.parse_fraction, bare_losses), default=0)) > _PLAUSIBLE_LOSS:
+            warn(f"the file's losses are read as fractions, up to {highest:.0%}; for percent, put (%) in the header")
         if any("weight" in links[d] and "delay" not in layers[0] for d, layers in self._above.items()):
             warn(
                 'the graph\'s unnamed numbers are not used; if they are one-way delays, set topology.delay_unit = "ms"'

@@ -54,7 +54,10 @@ def table_settings(keys: LinkKeys, inputs: Inputs) -> Settings:
             if owners.setdefault(aspect, source) != source:
                 raise InputError(f"{owners[aspect]} and {source} both set the {aspect}; remove it from one of them")
         merged |= settings
-    return overlay(PRESETS.get(keys.preset or "", {}), merged)
+    preset = PRESETS.get(keys.preset or "", {})
+    if "delay" in merged:  # a preset's delay and jitter describe one range, so they go together
+        preset = {name: value for name, value in preset.items() if name != "jitter"}
+    return overlay(preset, merged)
 
 
 def read_trace(keys: LinkKeys, inputs: Inputs) -> Probes | Deliveries | None:

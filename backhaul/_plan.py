@@ -90,6 +90,9 @@ def make_lenient_plan(source: Source, inputs: Inputs) -> tuple[Plan, dict[str, s
             for name, reason in reasons.items():
                 if resolved[table].pop(name, None) != _DEFAULTS[table].get(name):
                     ignored[f"{table}.{name}"] = reason
+        for (table, name), reason in _without_occasion(scenario).items():
+            if resolved[table].get(name, _DEFAULTS[table][name]) != _DEFAULTS[table][name]:
+                resolved[table][name], ignored[f"{table}.{name}"] = _DEFAULTS[table][name], reason
         _fill_defaults(resolved, scenario)
         try:
             orjson.dumps(resolved)
@@ -122,6 +125,16 @@ def _infer(raw: Raw, scenario: Scenario, inputs: Inputs) -> None:
             topology["nodes"] = len(per_station)
         elif scenario.topology.edges:
             topology["nodes"] = 1 + max(map(max, scenario.topology.edges))
+
+
+def _without_occasion(scenario: Scenario) -> dict[tuple[str, str], str]:
+    """Choices about something that never happens in this scenario. They are reset to their defaults."""
+    fails = scenario.topology.given("flap_up", "period") or any(e.state or e.partition for e in scenario.events)
+    cases = {
+        ("topology", "in_flight"): None if fails else "no link ever goes down",
+        ("problem", "csi_mode"): None if scenario.problem.csi_error else "problem.csi_error is 0",
+    }
+    return {key: reason for key, reason in cases.items() if reason}
 
 
 def _fill_defaults(resolved: Raw, scenario: Scenario) -> None:

@@ -62,9 +62,9 @@ def replay(
 def events(
     path: PathLike,
     *,
-    nodes: Collection[int] = (),
-    link: tuple[int, int] | None = None,
-    kinds: Collection[str] = (),
+    nodes: Collection[int | str] | int | str = (),
+    link: tuple[int | str, int | str] | None = None,
+    kinds: Collection[str] | str = (),
     until: str | None = None,
 ) -> Iterator[dict[str, Any]]:
     """Stream a log's records: those about any of `nodes`, on `link`, of any of `kinds`, up to a time."""
@@ -72,7 +72,8 @@ def events(
     if until is not None:
         last = parse_time(until)
         records = takewhile(lambda record: record["t_ns"] <= last, records)
-    return analysis.select(records, nodes, link, [kinds] if isinstance(kinds, str) else kinds)
+    stations = [nodes] if isinstance(nodes, int | str) else nodes
+    return analysis.select(records, stations, link, [kinds] if isinstance(kinds, str) else kinds)
 
 
 def report(path: PathLike) -> Path:

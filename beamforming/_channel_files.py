@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamforming._channels import Channels
-from userinput import InputError, quoted
+from userinput import InputError, quoted, warn
 
 MAX_CHANNEL_BYTES = 2**31
 _AXES = {"direct": "BUKN", "bs_ris": "BKMN", "ris_ue": "UKM"}
@@ -94,6 +94,8 @@ def _checked(arrays: _Arrays, matlab: bool) -> Channels:
         raise InputError(f"{' and '.join(name for name in _AXES if name not in given)} missing or empty: {contents}")
     if given.keys() == {"direct"} and any("ris" in name.lower() and name.lower() not in _AXES for name in arrays):
         raise InputError(f"an RIS array seems to be misnamed: {contents}")
+    if given.keys() == {"direct"} and any(name.lower() not in _AXES for name in arrays):
+        warn(f"the channels have no RIS, and some arrays are not used: {contents}")
     sizes = {"M": 0} if len(given) == 1 else {}
     for name, array in given.items():
         axes = _AXES[name]

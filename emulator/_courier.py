@@ -1,14 +1,23 @@
-"""Reliable delivery to a neighbour: acknowledgements, retransmission and a window."""
+"""Reliable delivery to a neighbour: receipts, retransmission and a window.
+
+As in TCP's RACK, a parcel counts as lost once a later one has been answered. Silence alone may be a queue, so it
+is met with a few probes and not with the whole window.
+"""
 
 import asyncio
+import contextlib
+import math
 from collections import deque
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, NamedTuple
 
 from emulator._node import Node
 from emulator._retransmission import RoundTrip
 
 _WINDOW = 64
+_PROBES = 4
+_REORDERING = 1.25  # an overtaken parcel gets this many round trips
 _Id = tuple[float, int]  # the sender's start time, and a count
 
 
@@ -23,11 +32,23 @@ class _Receipt(NamedTuple):
     sent_at: float
 
 
+class _Pending(NamedTuple):
+    deadline: float
+    payload: Any
+    sent_at: float = 0.0
+
+
 @dataclass
 class _Route:
-    backlog: deque[tuple[float, Any]] = field(default_factory=deque)
-    unanswered: dict[_Id, asyncio.Task[None]] = field(default_factory=dict)
+    backlog: deque[_Pending] = field(default_factory=deque)
+    unanswered: dict[_Id, _Pending] = field(default_factory=dict)
     trip: RoundTrip = field(default_factory=RoundTrip)
+    answered: tuple[float, _Id] = (-1.0, (0.0, 0))  # the latest sending that got a receipt
+    last_trip: float = 0.0
+    quiet_since: float = 0.0
+    probes: int = 0  # since the last receipt
+    news: asyncio.Event = field(default_factory=asyncio.Event)
+    sender: asyncio.Task[None] | None = None
     taken: set[_Id] = field(default_factory=set)
     settled: _Id = (-1.0, 0)
 
@@ -35,7 +56,7 @@ class _Route:
 class Courier:
     """Takes over the node's inbox. `arrivals` yields (sender, payload), each once, in any order.
 
-    A payload that is still unacknowledged after `patience` seconds is given up.
+    A payload that is still unanswered after `patience` seconds is given up.
     """
 
     def __init__(self, node: Node, patience: float) -> None:
@@ -47,33 +68,55 @@ class Courier:
 
     def send(self, peer: int, payload: Any) -> None:
         """The payload must not change afterwards, since it may be sent again."""
-        self._route(peer).backlog.append((self._node.now + self._patience, payload))
-        self._fill_window(peer)
-
-    def _fill_window(self, peer: int) -> None:
         route = self._route(peer)
-        while route.backlog and len(route.unanswered) < _WINDOW:
-            self._count += 1
-            parcel = (self._born, self._count)
-            route.unanswered[parcel] = asyncio.create_task(self._insist(peer, parcel, *route.backlog.popleft()))
+        route.backlog.append(_Pending(self._node.now + self._patience, payload))
+        route.news.set()
+        if route.sender is None or route.sender.done():
+            route.quiet_since, route.probes = self._node.now, 0
+            route.sender = asyncio.create_task(self._keep_sending(peer, route))
 
-    async def _insist(self, peer: int, parcel: _Id, deadline: float, payload: Any) -> None:
-        route, tries = self._route(peer), 0
-        while self._node.now < deadline:
-            tries += 1
-            self._node.send(peer, _Parcel(parcel, next(iter(route.unanswered)), payload))
-            await asyncio.sleep(route.trip.timeout(tries))
-        del route.unanswered[parcel]
-        self._fill_window(peer)
+    async def _keep_sending(self, peer: int, route: _Route) -> None:
+        while (wake_at := self._send_what_is_due(peer, route)) < math.inf:
+            route.news.clear()
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout_at(wake_at):
+                    await route.news.wait()
+
+    def _send_what_is_due(self, peer: int, route: _Route) -> float:
+        """Returns when to look again; never, once nothing is left."""
+        now = self._node.now
+        route.unanswered = {id: pending for id, pending in route.unanswered.items() if pending.deadline > now}
+        overtaken = {
+            id: pending.sent_at + _REORDERING * route.last_trip
+            for id, pending in route.unanswered.items()
+            if (pending.sent_at, id) < route.answered
+        }
+        due = [id for id, lost_at in overtaken.items() if lost_at <= now + 1e-9]
+        if not due and route.quiet_since + route.trip.timeout(route.probes + 1) <= now + 1e-9:
+            due = list(islice(route.unanswered, _PROBES))
+            route.probes += 1
+        while route.backlog and len(route.unanswered) < _WINDOW:
+            if (pending := route.backlog.popleft()).deadline > now:
+                self._count += 1
+                route.unanswered[self._born, self._count] = pending
+                due.append((self._born, self._count))
+        for id in due:
+            overtaken.pop(id, None)
+            route.unanswered[id], route.quiet_since = route.unanswered[id]._replace(sent_at=now), now
+            self._node.send(peer, _Parcel(id, next(iter(route.unanswered)), route.unanswered[id].payload))
+        if not route.unanswered:
+            return math.inf
+        return min([route.quiet_since + route.trip.timeout(route.probes + 1), *overtaken.values()])
 
     async def _serve(self) -> None:
         while message := await self._node.receive():
-            route, packet = self._route(message.sender), message.payload
+            route, packet, now = self._route(message.sender), message.payload, self._node.now
             if isinstance(packet, _Receipt):
-                route.trip.measure(self._node.now - packet.sent_at)
-                if task := route.unanswered.pop(packet.id, None):
-                    task.cancel()
-                    self._fill_window(message.sender)
+                route.last_trip, route.quiet_since, route.probes = now - packet.sent_at, now, 0
+                route.trip.measure(route.last_trip)
+                route.answered = max(route.answered, (packet.sent_at, packet.id))
+                route.unanswered.pop(packet.id, None)
+                route.news.set()
                 continue
             self._node.send(message.sender, _Receipt(packet.id, message.sent_at))
             route.settled = max(route.settled, packet.settled)

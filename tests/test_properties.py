@@ -36,10 +36,16 @@ topologies = st.builds(
             "kind": one_of(list(KINDS)),
             "nodes": st.integers(2, 5),
             "weights": one_of(list(WEIGHT_RULES)),
-            "in_flight": one_of(["drop", "deliver"]),
         }
     ),
-    one_of([{}, {"flap_up": "8ms", "flap_down": "3ms"}, {"kind": "random-geometric", "radius": 0.5, "period": "7ms"}]),
+    one_of(
+        [
+            {},
+            {"flap_up": "8ms", "flap_down": "3ms"},
+            {"flap_up": "2ms", "flap_down": "1ms", "in_flight": "deliver"},
+            {"kind": "random-geometric", "radius": 0.5, "period": "7ms"},
+        ]
+    ),
 )
 TINY = {"users": 2, "elements": 3, "subcarriers": 2}
 work = one_of(

@@ -1,6 +1,6 @@
 """The one way that users' files become text and tables, and the errors that name what is wrong with them."""
 
-from userinput._errors import InputError, InputWarning, nearest, printable, quoted, warn
+from userinput._errors import InputError, InputWarning, find_node, nearest, printable, quoted, warn
 from userinput._table import Row, Table, is_number, parse_table, split_header
 from userinput._text import MAX_TEXT_BYTES, check_nesting, decode, read_bytes
 
@@ -12,6 +12,7 @@ __all__ = [
     "Table",
     "check_nesting",
     "decode",
+    "find_node",
     "is_number",
     "nearest",
     "parse_table",

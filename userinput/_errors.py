@@ -2,7 +2,7 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class InputError(ValueError):
@@ -33,3 +33,16 @@ def nearest(name: str, valid: Iterable[str]) -> str:
     names = list(valid)
     close = difflib.get_close_matches(name.lower()[:100], names, n=1)
     return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(names)}"
+
+
+def find_node(name: int | str, labels: Sequence[str]) -> int:
+    """A node's number, from that number or from its label in any letter case."""
+    if not isinstance(name, str):
+        if not 0 <= name < len(labels):
+            raise InputError(f"there is no node {name}; the nodes are 0 to {len(labels) - 1}")
+        return name
+    found = [node for node, label in enumerate(labels) if label.casefold() == name.strip().casefold()]
+    if len(found) != 1:
+        hint = f"use one of the numbers {found}" if found else nearest(name, labels[:50])
+        raise InputError(f"{len(found)} nodes are labelled {quoted(name)}; {hint}")
+    return found[0]

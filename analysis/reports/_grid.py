@@ -1,13 +1,17 @@
 """A sweep's runs, looked up by the values of its axes, and the role that each axis plays in figures."""
 
+import math
+import re
 from collections import defaultdict
-from itertools import product
+from itertools import product, takewhile
 
 import numpy as np
 
 from analysis._sweep_folder import Run, Sweep
+from emulator.records import Record
 
 Point = dict[str, str]  # a value, as typed, for some of the axes
+_MAX_LABEL = 36
 _COMPARED_FIRST = ("topology.kind", "algorithm.name", "algorithm")
 _PLOTTED_FIRST = ("links.delay", "links.loss")
 
@@ -19,9 +23,10 @@ class Grid:
         self._runs: dict[tuple[str, ...], list[Run]] = defaultdict(list)
         for run in sweep.runs:
             self._runs[tuple(run.cell["typed"][key] for key in self.axes)].append(run)
-        numeric = [
-            key for key in self.axes if any(n.startswith(f"{key}_") for n in sweep.manifest["cells"][0]["numeric"])
-        ]
+        numeric = {key: numbers for key in self.axes if (numbers := _numbers(sweep.manifest["cells"], key))}
+        for key, numbers in numeric.items():
+            self.axes[key].sort(key=numbers.__getitem__)
+        self._labels = {key: _short_labels(values) for key, values in self.axes.items()}
         # Axes that have an order are plotted; one of the others is compared, as the colour of lines.
         self.plotted = sorted(numeric, key=lambda key: _rank(key, _PLOTTED_FIRST))
         named = sorted((key for key in self.axes if key not in numeric), key=lambda key: _rank(key, _COMPARED_FIRST))
@@ -49,12 +54,36 @@ class Grid:
     def failures(self, point: Point) -> int:
         return sum(not run.summary["status"].endswith("converged") for run in self.runs(point))
 
+    def labels(self, key: str) -> list[str]:
+        return [self._labels[key][value] for value in self.axes[key]]
 
-def describe(point: Point) -> str:
-    def short(key: str, value: str) -> str:
-        return value[:60] if key in _COMPARED_FIRST else f"{key.rpartition('.')[2]} {value[:40]}"
+    def describe(self, point: Point) -> str:
+        names = ("" if key in _COMPARED_FIRST else f"{key.rpartition('.')[2]} " for key in point)
+        return ", ".join(
+            name + self._labels[key][value] for name, (key, value) in zip(names, point.items(), strict=True)
+        )
 
-    return ", ".join(short(key, value) for key, value in point.items())
+
+def _numbers(cells: list[Record], key: str) -> dict[str, float] | None:
+    """Each typed value's number, if all of the axis's values have one. A missing number is an unlimited rate."""
+    found = {cell["typed"][key]: [v for n, v in cell["numeric"].items() if n.startswith(f"{key}_")] for cell in cells}
+    if not all(found.values()):
+        return None
+    return {text: math.inf if numbers[0] is None else float(numbers[0]) for text, numbers in found.items()}
+
+
+def _short_labels(values: list[str]) -> dict[str, str]:
+    """Long values lose the words that all begin with, and then their middle. They stay distinct."""
+    labels = values
+    if max(map(len, values)) > _MAX_LABEL:
+        words = [re.split(r"(?<=[ /\\])", value) for value in values]
+        columns = zip(*(each[:-1] for each in words), strict=False)
+        head = len(list(takewhile(lambda column: len(set(column)) == 1, columns)))
+        labels = [("…" if head else "") + "".join(each[head:]) for each in words]
+        half = _MAX_LABEL // 2
+        labels = [label if len(label) <= _MAX_LABEL else f"{label[:half]}…{label[-half:]}" for label in labels]
+    numbered = (f"{label} #{index}" if labels.count(label) > 1 else label for index, label in enumerate(labels, 1))
+    return dict(zip(values, numbered, strict=True))
 
 
 def evenly(points: list[Point], most: int) -> list[Point]:

@@ -131,7 +131,7 @@ def _method(sweep: Sweep, grid: Grid, rows: int) -> str:
     elif grid.score == "error":
         target = "the problem's tolerance"
     else:
-        target = f"{rule['share']:.0%} of the best final sum rate among the cells with the same problem and seed"
+        target = f"{rule['share']:.0%} of the best final sum rate among the cells compared, seed by seed"
     if grid.score:
         text += f"The target is {target}. Time, steps and bytes to reach it are medians over all runs, and read "
         text += "“never” when half or more miss it; their Δ uses the seeds on which both sides reached it. "

@@ -34,12 +34,16 @@ def axes(assignments: list[str] | None, fixed: dict[str, Any]) -> dict[str, Any]
     return varied
 
 
-def link_ends(text: str | None) -> tuple[int, int] | None:
+def node_name(text: str) -> int | str:
+    return int(text) if re.fullmatch(r" *[0-9]{1,9} *", text) else text
+
+
+def link_ends(text: str | None) -> tuple[int | str, int | str] | None:
     if text is None:
         return None
-    if not (match := re.fullmatch(r"\[?(\d{1,9}) *[-,:] *(\d{1,9})\]?", text.strip())):
-        raise InputError(f"--link takes two node numbers, such as 0,1, not {quoted(text)}")
-    return int(match[1]), int(match[2])
+    if not (match := re.fullmatch(r"(\d+)-(\d+)", text) or re.fullmatch(r"([^,]+),([^,]+)", text.strip("[]"))):
+        raise InputError(f"--link takes two nodes, such as 0,1, not {quoted(text)}")
+    return node_name(match[1]), node_name(match[2])
 
 
 def _split(listed: str) -> list[str]:

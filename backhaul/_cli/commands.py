@@ -123,7 +123,7 @@ def replay(
     at: Annotated[str | None, Option(metavar="TIME", help="Stop at this virtual time, and show the state.")] = None,
     details: Annotated[bool, Option("--details", help="Also show links, V^t, steps and disconnections.")] = False,
     node: Annotated[
-        list[int] | None, Option("--node", "--station", metavar="N", help="List this station's events.")
+        list[str] | None, Option("--node", "--station", metavar="N", help="List this station's events.")
     ] = None,
     link: Annotated[str | None, Option(metavar="A,B", help="List this link's events.")] = None,
     event: Annotated[list[str] | None, Option(metavar="KIND", help="List the events of this kind.")] = None,
@@ -140,9 +140,8 @@ def replay(
         if node or link or event:
             if verify or sets or details or out:
                 raise InputError("--node, --link and --event list events, and combine only with --at and --json")
-            records = backhaul.events(
-                log, nodes=node or (), link=arguments.link_ends(link), kinds=event or (), until=at
-            )
+            nodes = [arguments.node_name(text) for text in node or ()]
+            records = backhaul.events(log, nodes=nodes, link=arguments.link_ends(link), kinds=event or (), until=at)
             display.print_events(records, as_json, output)
             return
         options: dict[str, Any] = {} if tolerance is None else {"tolerance": tolerance}

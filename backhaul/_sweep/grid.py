@@ -18,6 +18,7 @@ from userinput import InputError, InputWarning, warn
 
 MAX_RUNS = 1_000_000
 MAX_CELLS = 100_000
+_KNOWLEDGE = ("csi_error", "csi_mode", "speed", "reference")
 
 
 class Typed(NamedTuple):
@@ -61,13 +62,15 @@ def build_grid(source: Source, vary: Mapping[str, Any] | None, seeds: int | None
                     checked.add(work)
             idle = ignored if idle is None else {key: why for key, why in idle.items() if key in ignored}
             memory = max(memory, experiment.memory)
-            cells.append(_cell(plan, typed, digest(facts), experiment.task.criteria))
+            cells.append(_cell(plan, typed, _rival_group(*facts), experiment.task.criteria))
             plans[cells[-1]["id"]] = plan
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         warn(message)
     with source.blamed():
         refuse_ignored(idle or {})
         _refuse_twins(cells, axes)
+    if len({cell["problem"] for cell in cells}) == len(cells):  # then the problems themselves are being compared
+        cells = [cell | {"problem": "all"} for cell in cells]
     first = next(iter(plans.values())).scenario.seed
     manifest = {
         "format": SWEEP_FORMAT,
@@ -154,6 +157,11 @@ def _cell(plan: Plan, typed: dict[str, str], problem: str, criteria: Record) -> 
         "tolerance": criteria.get("max_error"),
         "scenario": plan.resolved,
     }
+
+
+def _rival_group(problem: Raw, nodes: int, channels: str | None) -> str:
+    """Cells share a target when the same rate is there to be had, however well each knows the channel."""
+    return digest({k: v for k, v in problem.items() if k not in _KNOWLEDGE}, nodes, channels)
 
 
 def _resolved_value(resolved: Any, key: str, text: str) -> Any:

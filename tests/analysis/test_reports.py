@@ -14,6 +14,9 @@ from support import AVERAGE, cli, logged, records
 
 import backhaul
 from analysis import interval
+from analysis.reports._grid import Grid
+from backhaul._source import open_source
+from backhaul._sweep import run_sweep
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 HOSTILE = "</script><script>document.title='owned'</script>"
@@ -112,3 +115,15 @@ def test_the_comparison_pairs_seeds_and_counts_runs_that_miss_the_target():
     assert (row.reached_target, comparison.loc[1, "ring"].reached_target) == (4, 0)
     Path("out/report.html").unlink()
     assert "<td>0 of 4</td><td>never</td>" in backhaul.report("out").read_text()
+
+
+def test_figures_order_numeric_axes_and_keep_long_labels_apart():
+    netem = [f"delay 10ms 2ms distribution normal loss {loss}%" for loss in (1, 30)]
+    vary = {"links.rate": ["1Mbit", "unlimited", "10kbit"], "links.netem": netem}
+    grid = Grid(
+        run_sweep(open_source(AVERAGE | {"duration": "2ms"}), vary, 1, Path("out"), 1, None, False, report=False)[0]
+    )
+    assert (grid.labels("links.rate"), grid.labels("links.netem")) == (
+        ["10kbit", "1Mbit", "unlimited"],
+        ["…1%", "…30%"],
+    )

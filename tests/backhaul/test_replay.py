@@ -64,7 +64,19 @@ def test_filters():
     assert cli_json("replay", LOG, "--link", "1,0", "--event", "drop", "--at", "30ms") == {"events": expected}
     lines = cli("replay", LOG, "--station", 2, "--event", "step").stdout.splitlines()
     assert [json.loads(line) for line in lines] == [r for r in records("step") if r["node"] == 2]
-    assert cli("replay", LOG, "--event", "dorp").exit_code == 2
+    for wrong in (["--event", "dorp"], ["--node", 17], ["--link", "0,9"], ["--node", "Harbour"]):
+        assert cli("replay", LOG, *wrong).exit_code == 2
+
+
+def test_filters_know_labels():
+    Path("net.csv").write_text("source,target\nQuay,Market\nMarket,Park\n")
+    logged({"problem.kind": "average", "duration": "5ms", "topology.file": "net.csv"})
+    by_number = list(backhaul.events(LOG, nodes=2, link=(1, 2), kinds="send"))
+    assert (
+        cli_json("replay", LOG, "--node", "park", "--link", "Market,Park", "--event", "send")["events"]
+        == by_number
+        != []
+    )
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])

@@ -46,6 +46,8 @@ def resolved(scenario=None, **overrides):
         (["problem.kind=average", "problem.power=1mW"], "problem.power would have no effect"),
         (["topology.radius=0.3"], "topology.radius would have no effect"),
         (["stations.heartbeat=1ms"], "stations.heartbeat would have no effect"),
+        (["topology.in_flight=deliver"], "no link ever goes down"),
+        (["problem.csi_error=0", "problem.csi_mode=fixed"], "problem.csi_mode would have no effect"),
         (["links.queue=5"], "queue would have no effect without a rate"),
         (["links.distribution=normal"], "without a jitter"),
         (["links.netem=delay 5ms", "links.delay=1ms"], "both set the delay"),
@@ -133,6 +135,7 @@ def test_a_preset_gives_defaults_and_netem_combines_with_other_aspects():
     assert (
         cli_json("link", "--set", "links.preset=dsl", "--set", "links.jitter=0", "--bytes", 0)["mean_delay_s"] == 0.0375
     )
+    assert backhaul.link({"links": {"preset": "dsl", "delay": "1ms"}}, size=0)["max_delay_s"] == 0.001
     found = cli_json("link", "--set", "links.netem=delay 3ms", "--set", "links.drops=[0,1]", "--messages", 10)
     assert (found["dropped"], found["mean_loss_burst"], found["mean_delay_s"]) == (2, 2, 0.003)
 

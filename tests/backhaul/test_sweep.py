@@ -74,6 +74,18 @@ def test_the_table_is_the_same_for_any_workers_and_each_row_can_be_rerun():
     }
 
 
+@pytest.mark.parametrize(
+    ("vary", "targets"),
+    [
+        ({"problem.csi_error": [0, 0.5], "links.loss": [0, 0.5]}, 1),
+        ({"problem.power": ["1mW", "1W"]}, 1),
+        ({"problem.power": ["1mW", "1W"], "links.loss": [0, 0.5]}, 2),
+    ],
+)
+def test_the_cells_compared_share_a_target(vary, targets):
+    assert sweep(SMALL | {"duration": "5ms"}, vary)[0].target.nunique() == targets
+
+
 def test_a_seed_is_one_channel_draw_in_every_cell():
     table, _ = sweep(SMALL | {"duration": "1us"}, {"links.loss": [0, 0.5], "topology.kind": ["ring", "star"]}, seeds=3)
     assert (table.groupby("seed").sum_rate.nunique().tolist(), table.sum_rate.nunique()) == ([1, 1, 1], 3)
@@ -81,7 +93,7 @@ def test_a_seed_is_one_channel_draw_in_every_cell():
 
 def test_a_widened_grid_runs_only_its_new_cells_and_another_base_is_refused():
     Path("net.txt").write_text("0 1\n1 2\n")
-    keys = {"problem.kind": "average", "duration": "20ms", "topology.file": "net.txt"}
+    keys = {"problem.kind": "average", "duration": "20ms", "topology.file": Path("net.txt").absolute()}
     assert sweep(keys, {"links.loss": [0, 0.1]})[1] == 2
     before = finished_runs()
     assert sweep(keys, {"links.loss": ["10%", 0, 0.2], "algorithm.name": ["push-sum", "gossip"]}, seeds=2)[1] == 10

@@ -102,6 +102,11 @@ def test_every_format_gives_the_same_arrays(save, sizes):
         np.testing.assert_array_equal(array, arrays[name], strict=True)
 
 
+def test_unused_arrays_beside_a_missing_ris_are_pointed_out():
+    with pytest.warns(backhaul.InputWarning, match="no RIS.*found direct .*, H, g"):
+        parse_channels(as_npz(dict(zip(("direct", "H", "g"), named().values(), strict=True))))
+
+
 class Tripwire:
     def __reduce__(self):
         return pytest.fail, ("a channel file was unpickled",)

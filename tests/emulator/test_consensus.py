@@ -151,3 +151,13 @@ def test_synchronous_gossip_keeps_the_mean_when_links_fail_mid_exchange(seed):
     }
     curve = backhaul.run(AVERAGE | keys | {"links": {"delay": "1ms", "loss": 0.1}, "duration": "600ms"}).curve
     assert curve.error.iloc[-1] < 1e-9
+
+
+def test_a_courier_does_not_flood_a_slow_link():
+    async def station(node):
+        courier = Courier(node, patience=10)
+        for _ in range(100 * node.id):
+            courier.send(0, bytes(8000))
+
+    summary = run_station(station, {"links.rate": "10Mbit", "duration": "10s"}).summary
+    assert summary["time_s"] == pytest.approx(100 * 0.0064, rel=0.1)

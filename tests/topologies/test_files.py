@@ -98,6 +98,15 @@ def test_numbers_without_a_unit_need_one():
     assert delays("src,dst,delay\n0,1,2\n", link_attributes=False) == [0.1, 0.1]
 
 
+def test_a_key_that_the_file_replaces_everywhere_is_refused_and_a_doubtful_loss_warns():
+    Path("net").write_text("source,target,loss\na,b,0.5\n")
+    keys = {"problem.kind": "average", "topology.file": "net", "duration": "1ms"}
+    with pytest.raises(InputError, match="links.loss would have no effect"):
+        backhaul.run(keys | {"links.loss": 1})
+    with pytest.warns(InputWarning, match="read as fractions, up to 50%"):
+        backhaul.run(keys)
+
+
 def test_the_order_of_layers():
     Path("net").write_text(ZOO)
     keys = AVERAGE | {"topology.kind": "mesh", "topology.file": "net", "links.delay": "1ms"}
