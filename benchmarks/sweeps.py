@@ -19,7 +19,7 @@ def _scaling() -> None:
         with tempfile.TemporaryDirectory() as folder:
             return wall_time("sweep", "--seeds", "120", "--workers", str(workers), "--out", folder)
 
-    pairs = [(seconds(1), seconds(2)) for _ in range(3)]
+    pairs = [(seconds(1), seconds(2)) for _ in range(2)]
     one, two = (median(times) for times in zip(*pairs, strict=True))
     print(f"  120 default runs: {one:.1f} s on one worker, {two:.1f} s on two, {median(a / b for a, b in pairs):.2f}×")
 

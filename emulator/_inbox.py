@@ -63,11 +63,9 @@ class Inbox:
                 return None
 
     def wake_one(self) -> None:
-        waiters = self.waiters
-        while waiters:
-            waiter = next(iter(waiters))
-            del waiters[waiter]
-            if not waiter.done():
+        for waiter in self.waiters:
+            if not waiter.done():  # one that was cancelled removes itself
+                del self.waiters[waiter]
                 waiter.set_result(None)
                 return
 

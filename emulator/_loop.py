@@ -87,6 +87,9 @@ class VirtualLoop(asyncio.AbstractEventLoop):
         self._tasks: dict[int | None, dict[asyncio.Task[Any], None]] = {}  # dictionaries keep their order
         self._unseen: dict[int, tuple[weakref.ref[asyncio.Task[Any]], StationError]] = {}
         self._closed = False
+        # Each new future calls these, and built-ins spare two Python frames: bool() is False.
+        self.get_debug = bool  # type: ignore[method-assign, assignment]
+        self.create_future = partial(asyncio.Future, loop=self)  # type: ignore[method-assign]
 
     def time(self) -> float:
         return self.clock._now / SECOND
@@ -107,18 +110,12 @@ class VirtualLoop(asyncio.AbstractEventLoop):
     def call_at(self, when: float, callback: Any, *args: Any, context: Context | None = None) -> Any:  # type: ignore[override]
         return self.call_later(when - self.time(), callback, *args, context=context)
 
-    def create_future(self) -> asyncio.Future[Any]:
-        return asyncio.Future(loop=self)
-
     def create_task(self, coro: Any, **options: Any) -> asyncio.Task[Any]:  # type: ignore[override]
         task = asyncio.Task(coro, loop=self, **{key: value for key, value in options.items() if value is not None})
         node = CURRENT_NODE.get()
         self._tasks.setdefault(node, {})[task] = None
         task.add_done_callback(lambda done: self._retire(node, done))
         return task
-
-    def get_debug(self) -> bool:
-        return False
 
     def is_closed(self) -> bool:
         return self._closed
