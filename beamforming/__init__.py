@@ -6,7 +6,6 @@ The coroutines that run them on the emulator are in `beamforming.stations`.
 from beamforming._cascade import LocalChannel
 from beamforming._channel_files import parse_channels
 from beamforming._channels import (
-    DOPPLER_PATHS,
     SPEED_OF_LIGHT,
     Channels,
     Site,
@@ -21,7 +20,6 @@ from beamforming._sca import SEPARATE_STEPS, ScaOptions, StepRule
 from beamforming._system import Radio, Specification, System
 
 __all__ = [
-    "DOPPLER_PATHS",
     "SEPARATE_STEPS",
     "SPEED_OF_LIGHT",
     "Channels",

@@ -5,14 +5,14 @@ from emulator._courier import Courier
 from emulator._heartbeat import Heartbeat
 from emulator._inbox import Message
 from emulator._log import EventLog
-from emulator._loop import StationError, VirtualLoop
+from emulator._loop import StationError
 from emulator._mixing import Mixer
 from emulator._network import Network, Retune, Setup, Station
 from emulator._newest import Newest
 from emulator._node import Node
 from emulator._payload import frozen
 from emulator._rounds import Rounds
-from emulator._running_sums import RunningSums, Total
+from emulator._running_sums import RunningSums
 from emulator._streams import random_stream
 
 __all__ = [
@@ -30,8 +30,6 @@ __all__ = [
     "Setup",
     "Station",
     "StationError",
-    "Total",
-    "VirtualLoop",
     "frozen",
     "gossip",
     "push_sum",

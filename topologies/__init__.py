@@ -2,14 +2,13 @@
 
 from topologies._files import parse_graph, to_node_link
 from topologies._generators import KINDS, generate
-from topologies._graph import MAX_EDGES, MAX_NODES, describe, largest_component
+from topologies._graph import MAX_NODES, describe, largest_component
 from topologies._live import Change, Cut, Delta, Flap, LiveTopology, Partition, Power, Rewire
 from topologies._schedules import Schedule, flapping, periodic
 from topologies._weights import WEIGHT_RULES
 
 __all__ = [
     "KINDS",
-    "MAX_EDGES",
     "MAX_NODES",
     "WEIGHT_RULES",
     "Change",

@@ -5,7 +5,7 @@ from backhaul._schema.links import Event, LinkKeys, Links, Override
 from backhaul._schema.problem import Problem
 from backhaul._schema.scenario import Scenario, SweepTable, Topology
 from backhaul._schema.validation import validate
-from backhaul._schema.values import Section, base_value
+from backhaul._schema.values import base_value
 
 __all__ = [
     "Algorithm",
@@ -16,7 +16,6 @@ __all__ = [
     "Problem",
     "Rule",
     "Scenario",
-    "Section",
     "SweepTable",
     "Topology",
     "base_value",

@@ -3,9 +3,10 @@
 import numpy as np
 import plain
 import pytest
+from numba.core import event
 from scipy import optimize, stats
 
-from beamforming import Circuit, Ideal, LocalChannel, ScaOptions, Specification, StepRule
+from beamforming import Circuit, Ideal, LocalChannel, ScaOptions, Specification, StepRule, _jit
 from beamforming._arrays import to_complex, to_planar
 from beamforming._elements import fit_settings
 from beamforming._estimate import ChannelEstimate
@@ -195,3 +196,12 @@ def test_the_estimate_is_the_mean_of_a_still_channel_and_forgets_a_moving_one():
     for step in range(60):
         adaptive.add(sample(direct * np.exp(0.2j * step)))
     assert adaptive.memory <= 4
+
+
+def test_a_kernel_works_where_nothing_can_be_cached_and_says_that_it_compiles(caplog):
+    event.register("numba:compile", announcer := _jit._Announcer())
+    namespace = {"__name__": "beamforming.nowhere"}
+    exec("def double(x): return 2 * x", namespace)  # numba finds no cache folder for code without a file
+    assert _jit.kernel()(namespace["double"])(4) == 8
+    event.unregister("numba:compile", announcer)
+    assert "Compiling" in caplog.text

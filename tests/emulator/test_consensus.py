@@ -43,6 +43,8 @@ def test_a_split_ring_agrees_only_after_its_repair(group, detection):
     assert result.curve.query("time_s < 2").error.min() > 0.01
     assert result.summary["error"] < 1e-9
     assert result.disconnections.to_numpy().tolist() == [[0.002, 2]]
+    whole = 2 / 3 * (1 - np.cos(2 * np.pi / 5))
+    assert result.spectral_gaps.to_numpy() == pytest.approx(np.array([[0, whole], [0.002, 0], [2, whole]]))
 
 
 def test_push_sum_survives_seconds_of_silent_loss():
