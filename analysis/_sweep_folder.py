@@ -37,9 +37,14 @@ class Run:
     row: dict[str, Any]
 
     @property
+    def failed(self) -> bool:
+        """Whether it diverged, crashed or is missing."""
+        return not self.summary["status"].endswith("converged")
+
+    @property
     def final(self) -> float | None:
         """The last score, unless the run failed."""
-        return self.summary.get(self.cell["score"]) if self.summary["status"].endswith("converged") else None
+        return None if self.failed else self.summary.get(self.cell["score"])
 
 
 @dataclass

@@ -39,9 +39,9 @@ def digest(*values: Any) -> str:
     return hashlib.sha256(orjson.dumps(values, option=orjson.OPT_SORT_KEYS)).hexdigest()[:16]
 
 
-def make_plan(source: Source, inputs: Inputs | None = None) -> Plan:
+def make_plan(source: Source) -> Plan:
     """Refuses a key that would have no effect."""
-    plan, ignored = make_lenient_plan(source, inputs or Inputs())
+    plan, ignored = make_lenient_plan(source, Inputs())
     with source.blamed():
         refuse_ignored(ignored)
     return plan

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from backhaul._schema import Problem
 from emulator import StationError
-from emulator.records import Record
+from emulator.records import SCORES, Record
 from userinput import InputError, nearest, quoted
 
 Published = Sequence[dict[str, Any] | None]  # None for a crashed station
@@ -48,7 +48,7 @@ def average_tolerance(keys: Problem, values: Sequence[float]) -> float:
 class Unscored:
     def __init__(self, nodes: int) -> None:
         self.locals: Sequence[Any] = [None] * nodes
-        self.criteria: Record = {"score": None, "scores": []}
+        self.criteria: Record = {"score": None, "scores": SCORES[None]}
 
     def score(self, t_ns: int, published: Published) -> Scores:
         return {}
@@ -69,7 +69,7 @@ class Average(Unscored):
         self._values = np.array(self.locals)
         self.criteria = {
             "score": "error",
-            "scores": ["error", "disagreement"],
+            "scores": SCORES["error"],
             "max_error": average_tolerance(keys, self.locals),
             "spread": max(self.locals) - min(self.locals),
         }

@@ -18,7 +18,7 @@ from backhaul._schema import Problem
 from backhaul._source import Source
 from beamforming import Channels, Circuit, Ideal, Site, Specification, System
 from emulator import StationError, random_stream
-from emulator.records import Record
+from emulator.records import SCORES, Record
 from impairments.units import SECOND, watts
 from userinput import InputError
 
@@ -52,7 +52,7 @@ class Beamforming:
         low, high = _element(keys).limits
         self.criteria: Record = {
             "score": "sum_rate",
-            "scores": ["sum_rate", "disagreement"],
+            "scores": SCORES["sum_rate"],
             "max_disagreement": _AGREEMENT * (high - low),
             "disagreement_unit": "rad" if keys.element == "ideal" else "pF",
             "needs_contact": not entry.centralised,

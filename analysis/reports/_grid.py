@@ -44,7 +44,7 @@ class Grid:
 
     def value(self, run: Run) -> float | None:
         """What is compared: the final score, or the share of messages delivered where nothing is scored."""
-        if self.score is None and run.summary["status"].endswith("converged"):
+        if self.score is None and not run.failed:
             return run.summary["messages_delivered"] / max(run.summary["messages_sent"], 1)
         return run.final if run.cell["score"] == self.score else None
 
@@ -52,7 +52,7 @@ class Grid:
         return [value for run in self.runs(point) if (value := self.value(run)) is not None]
 
     def failures(self, point: Point) -> int:
-        return sum(not run.summary["status"].endswith("converged") for run in self.runs(point))
+        return sum(run.failed for run in self.runs(point))
 
     def labels(self, key: str) -> list[str]:
         return [self._labels[key][value] for value in self.axes[key]]

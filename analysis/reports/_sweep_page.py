@@ -40,7 +40,7 @@ def write_sweep_report(sweep: Sweep, folder: Path) -> Path:
     rows = _comparison(grid)
     write_csv(folder / "comparison.csv", rows)
     parts += [html.tag("h2", "Comparison"), html.tag("p", _method(sweep, grid, len(rows))), _table(grid, rows)]
-    if failed := [run for run in sweep.runs if not run.summary["status"].endswith("converged")]:
+    if failed := [run for run in sweep.runs if run.failed]:
         columns = ["row", *grid.axes, "seed", "status", "reason"]
         listed = ([run.row.get(column) for column in columns] for run in failed[:_MAX_ROWS])
         parts += [html.tag("h2", f"Runs without a result ({len(failed)})"), html.table(columns, listed)]
