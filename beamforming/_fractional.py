@@ -10,7 +10,9 @@ import numpy as np
 from beamforming._arrays import Complex, Real, energy, to_complex, to_planar
 from beamforming._cascade import LocalChannel
 from beamforming._elements import fit_settings
+from beamforming._high_snr import clearly_better, crawls, quieter
 from beamforming._joint import Design, stacked, starting_precoders, unstacked
+from beamforming._lookahead import priced_precoders
 from beamforming._rates import cross_terms, rate_derivatives, user_rates
 from beamforming._system import Specification
 
@@ -22,15 +24,13 @@ _REFLECTION_UPDATES = 6
 
 def flat_design(channels: Sequence[LocalChannel], spec: Specification, iterations: int) -> Design:
     """One reflection for all subcarriers; capacitors are fitted at the carrier."""
-    precoders, reflection = _alternate(
-        channels, spec, iterations, lambda v: np.ones((len(spec.frequencies), 1), complex)
-    )
+    precoders, reflection = _design(channels, spec, iterations, lambda v: np.ones((len(spec.frequencies), 1), complex))
     return Design(precoders, fit_settings(spec.element, reflection[:1], spec.frequencies.mean(keepdims=True)))
 
 
 def lorentzian_design(channels: Sequence[LocalChannel], spec: Specification, iterations: int) -> Design:
     """A Lorentzian element; capacitors are fitted across the band."""
-    precoders, reflection = _alternate(channels, spec, iterations, lambda v: lorentzian_shape(v, spec.frequencies))
+    precoders, reflection = _design(channels, spec, iterations, lambda v: lorentzian_shape(v, spec.frequencies))
     return Design(precoders, fit_settings(spec.element, reflection, spec.frequencies))
 
 
@@ -47,16 +47,33 @@ def lorentzian_shape(coefficients: Complex, frequencies: Real) -> Complex:
     return shape / np.abs(shape).max(axis=0)
 
 
-def _alternate(
+def _design(
     channels: Sequence[LocalChannel], spec: Specification, iterations: int, model: Model
 ) -> tuple[Complex, Complex]:
-    """Precoders [B, K, U, N] and the reflection [K, M]. Momentum offsets FP's crawl at high SNR."""
+    """Precoders [B, K, U, N] and the reflection [K, M], for the element model."""
     stations = len(channels)
     whole = LocalChannel(
         np.concatenate([c.direct for c in channels], axis=3).astype(float),
         np.concatenate([c.bs_ris for c in channels], axis=1).astype(float),
         channels[0].ris_ue.astype(float),
     )
+
+    def rates(precoders: Complex, reflection: Complex) -> Real:
+        received = cross_terms(whole.effective(to_planar(reflection)), stacked(precoders))
+        return user_rates(received) / len(received)
+
+    design = _alternate(whole, stations, spec, iterations, model)
+    if not crawls(found := rates(*design)):
+        return design
+    reflection = _alternate(whole, stations, quieter(spec, found), iterations, model)[1]
+    rival = priced_precoders(unstacked(whole.effective(to_planar(reflection)), stations), spec), reflection
+    return rival if clearly_better(rates(*rival), found, spec) else design
+
+
+def _alternate(
+    whole: LocalChannel, stations: int, spec: Specification, iterations: int, model: Model
+) -> tuple[Complex, Complex]:
+    """Fractional programming on all stations' antennas at once. Momentum makes up for its short steps."""
     bs_ris, ris_ue = to_complex(whole.bs_ris), to_complex(whole.ris_ue)
     v = to_complex(spec.element.respond(spec.start_capacitors(), spec.frequencies.mean(keepdims=True))[0])[0]
     start = unstacked(whole.effective(to_planar(v * model(v))), stations)

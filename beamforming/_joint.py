@@ -9,6 +9,8 @@ import numpy as np
 from beamforming._arrays import Complex, Real
 from beamforming._cascade import LocalChannel
 from beamforming._elements import Ideal, fit_settings
+from beamforming._high_snr import clearly_better, crawls, quieter
+from beamforming._lookahead import priced_precoders
 from beamforming._rates import cross_terms, precoder_gradient, rate_derivatives, user_rates
 from beamforming._system import Specification
 
@@ -21,17 +23,12 @@ class Design(NamedTuple):
 
 
 def joint_design(channels: Sequence[LocalChannel], spec: Specification, iterations: int) -> Design:
-    """Precoders and capacitors together.
-
-    A capacitor cannot cross the phases that the circuit does not reach, which traps a direct ascent in poorer
-    optima. So the start is the nearest fit to a design for ideal elements, whose phases turn freely.
-    """
-    precoders, capacitors = None, spec.start_capacitors()
-    if spec.elements and not isinstance(spec.element, Ideal):
-        ideal = replace(spec, element=Ideal())
-        precoders, phases = joint_design(channels, ideal, 1 + iterations // 4)
-        capacitors = fit_settings(spec.element, np.exp(1j * phases)[None], spec.frequencies.mean(keepdims=True))
-    return _ascend(channels, spec, capacitors, precoders, iterations, tune_capacitors=spec.elements > 0)
+    """Precoders and capacitors together."""
+    design = _joint_ascent(channels, spec, iterations)
+    if not crawls(rates := _user_rates(channels, spec, design)):
+        return design
+    capacitors = _joint_ascent(channels, quieter(spec, rates), iterations).capacitors
+    return _or_priced(design, channels, spec, iterations, capacitors)
 
 
 def precoder_design(
@@ -42,7 +39,44 @@ def precoder_design(
     start: Complex | None = None,
 ) -> Design:
     """The precoders for capacitors that are given."""
-    return _ascend(channels, spec, capacitors, start, iterations, tune_capacitors=False)
+    design = _ascend(channels, spec, capacitors, start, iterations, tune_capacitors=False)
+    if not crawls(_user_rates(channels, spec, design)):
+        return design
+    return _or_priced(design, channels, spec, iterations, capacitors)
+
+
+def _joint_ascent(channels: Sequence[LocalChannel], spec: Specification, iterations: int) -> Design:
+    """One ascent in precoders and capacitors.
+
+    A capacitor cannot cross the phases that the circuit does not reach, which traps a direct ascent in poorer
+    optima. So the start is the nearest fit to a design for ideal elements, whose phases turn freely.
+    """
+    precoders, capacitors = None, spec.start_capacitors()
+    if spec.elements and not isinstance(spec.element, Ideal):
+        ideal = replace(spec, element=Ideal())
+        precoders, phases = _joint_ascent(channels, ideal, 1 + iterations // 4)
+        capacitors = fit_settings(spec.element, np.exp(1j * phases)[None], spec.frequencies.mean(keepdims=True))
+    return _ascend(channels, spec, capacitors, precoders, iterations, tune_capacitors=spec.elements > 0)
+
+
+def _or_priced(
+    design: Design, channels: Sequence[LocalChannel], spec: Specification, iterations: int, capacitors: Real
+) -> Design:
+    """The design, or an ascent from precoders that null the interference in closed form if that is better."""
+    start = priced_precoders(_effective(channels, spec, capacitors), spec)
+    rival = _ascend(channels, spec, capacitors, start, iterations, tune_capacitors=False)
+    is_better = clearly_better(_user_rates(channels, spec, rival), _user_rates(channels, spec, design), spec)
+    return rival if is_better else design
+
+
+def _effective(channels: Sequence[LocalChannel], spec: Specification, capacitors: Real) -> Complex:
+    reflection = spec.respond(capacitors)[0]
+    return np.stack([channel.effective(reflection) for channel in channels])
+
+
+def _user_rates(channels: Sequence[LocalChannel], spec: Specification, design: Design) -> Real:
+    received = cross_terms(stacked(_effective(channels, spec, design.capacitors)), stacked(design.precoders))
+    return user_rates(received) / len(received)
 
 
 def starting_precoders(effective: Complex, spec: Specification) -> Complex:
@@ -82,7 +116,7 @@ def _ascend(
     """The variables are each station's direction v, its amplitude a ≤ 1 (w = a√P v/‖v‖), and the capacitors."""
     from scipy.optimize import Bounds, minimize
 
-    stations, fixed = len(channels), np.stack([c.effective(spec.respond(capacitors)[0]) for c in channels])
+    stations, fixed = len(channels), _effective(channels, spec, capacitors)
     start = starting_precoders(fixed, spec) if start is None else start
     directions = start / np.maximum(_norms(start), 1e-300)
     split = [2 * directions.size, 2 * directions.size + stations]

@@ -19,6 +19,7 @@ _GAIN_WORTH_ITERATING = 1e-2
 _TILT = 0.2  # users start with slightly unequal power: equal power is a saddle point when channels coincide
 _HARMLESS_POWER = 1.0  # received from one station, summed over users and subcarriers, in units of noise
 _PRICE_GAIN = 0.5
+_PRICE_ROUNDS = 100
 _PRICE_RANGE = 1e-6, 1e6  # of the first price
 
 
@@ -47,6 +48,18 @@ class Lookahead:
         # Far below the noise no price meets the limit well, and unused power can be spent without doing harm.
         harmless = energy(cross_terms(effective, precoders)) / _HARMLESS_POWER
         return precoders / math.sqrt(max(load, min(1.0, harmless), 1e-300)), plan
+
+
+def priced_precoders(effective: Complex, spec: Specification) -> Complex:
+    """Every station's precoders for fᴴ [B, K, U, N], from a look-ahead whose news is never late."""
+    prices = np.full(len(effective), spec.weights.sum() * effective.shape[1] / np.log(2) / len(effective) / spec.power)
+    least, grams = _PRICE_RANGE[0] * prices, effective @ effective.conj().swapaxes(2, 3)
+    for _ in range(_PRICE_ROUNDS):
+        plan = _plan(np.tensordot(1 / prices, grams, 1), spec.weights, _MOST_ITERATIONS, _GAIN_WORTH_ITERATING)
+        precoders = plan.swapaxes(1, 2) @ effective.conj() / prices[:, None, None, None]
+        loads = np.array([energy(own) for own in precoders]) / spec.power
+        prices = np.maximum(prices * np.clip(loads, 0.1, 10) ** _PRICE_GAIN, least)
+    return precoders / math.sqrt(loads.max() or 1)  # one scale for all keeps the nulls
 
 
 @kernel()
