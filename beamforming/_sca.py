@@ -75,11 +75,14 @@ class Iterate:
         best_response = maximise_surrogate(effective, rho * curvature, linear, options.tau, self._spec.power)
         self.precoders = self.precoders + pace * options.alpha(self.t) * (best_response - self.precoders)
 
-    def step_capacitors(self, gradient: Real, pace: float = 1.0) -> None:
-        """Solve OP_c for `gradient`, the paper's γ + π, and move toward the solution. This ends the step."""
-        options = self._options
-        rho = 1.0 if self._is_first else pace * (options.capacitor_rho or options.rho)(self.t)
-        alpha = pace * (options.capacitor_alpha or options.alpha)(self.t)
+    def step_capacitors(self, gradient: Real, pace: float = 1.0, t: float | None = None) -> None:
+        """Solve OP_c for `gradient`, the paper's γ + π, and move toward the solution. This ends the step.
+
+        The step sizes are those of the progress `t`, by default this station's own.
+        """
+        options, t = self._options, self.t if t is None else t
+        rho = 1.0 if self._is_first else pace * (options.capacitor_rho or options.rho)(t)
+        alpha = pace * (options.capacitor_alpha or options.alpha)(t)
         self.capacitors = _capacitor_step(
             self.capacitors, gradient, self._accumulated_c,
             rho, alpha, options.tau, options.capacitor_stiffness, *self._spec.element.limits,

@@ -14,20 +14,23 @@ async def synchronous_sca(node: Node, options: ScaOptions) -> None:
     spec = radio.spec
     iterate = Iterate(spec, options, begin(node, radio.sample())[1])
     stopping = EpsilonRule(options.epsilon, spec.weights)
-    mixer = Mixer(node, rounds := Rounds(node))
+    rounds = Rounds(node)
+    mixer = Mixer(node, rounds, conserved=np.array([[False], [True]]) if options.cooperation else False)  # q, not c̆
     tracked = last_gradient = np.zeros(spec.elements)
     while await node.compute():
         sample = radio.sample()
-        effective = sample.effective(spec.respond(iterate.capacitors)[0])  # the slope is too large to keep waiting
+        effective = sample.effective(spec.respond(iterate.capacitors)[0])
         terms = await rounds.flood(frozen(cross_terms(effective, iterate.precoders)))
         # Every station holds the same sum, so under the ε rule all stop together.
         if terms is None or stopping.fires(received := np.sum(terms, axis=0)):
             break
         sensitivity, curvature = rate_derivatives(received, spec.weights)
-        gradient = sample.capacitor_gradient(spec.respond(iterate.capacitors)[1], sensitivity, iterate.precoders)
+        slope = spec.respond(iterate.capacitors)[1]  # worked out again, since holding it through the flood costs memory
+        gradient = sample.capacitor_gradient(slope, sensitivity, iterate.precoders)
         tracked, last_gradient = tracked + gradient - last_gradient, gradient
         iterate.step_precoders(effective, sensitivity, curvature)
-        iterate.step_capacitors(node.count * tracked if options.cooperation else gradient)
+        # After a restart the precoders begin again with large steps, but the shared capacitors keep the others' pace.
+        iterate.step_capacitors(node.count * tracked if options.cooperation else gradient, t=rounds.round)
         shared = np.stack([iterate.capacitors, tracked] if options.cooperation else [iterate.capacitors])
         mixed = await mixer.mix(frozen(shared))
         iterate.capacitors, tracked = np.clip(mixed[0], *spec.element.limits), mixed[-1]

@@ -163,3 +163,23 @@ def test_a_courier_does_not_flood_a_slow_link():
 
     summary = run_station(station, {"links.rate": "10Mbit", "duration": "10s"}).summary
     assert summary["time_s"] == pytest.approx(100 * 0.0064, rel=0.1)
+
+
+def test_a_total_meant_for_a_former_life_adds_nothing():
+    old, peer = RunningSums(np.array([1.0]), born=0.0), RunningSums(np.array([8.0]), born=0.0)
+    peer.absorb(0, old.total_for(1, 1.0))
+    peer.push({0: 0.5})
+    reborn = RunningSums(np.array([1.0]), born=2.0)
+    reborn.absorb(1, peer.total_for(0, 3.0))
+    assert reborn.mass.tolist() == [1, 1]
+    peer.absorb(0, reborn.total_for(1, 4.0))
+    assert peer.mass.tolist() == [8, 1]
+
+
+@pytest.mark.parametrize("down", ["0.05ms", "1.05ms", "1.15ms", "20ms"])
+@pytest.mark.parametrize("outage", [0.01, 5])
+def test_gossip_in_rounds_is_exact_after_a_restart(down, outage):
+    up = f"{float(down[:-2]) + outage:.2f}ms"
+    events = [{"at": down, "node": 2, "state": "down"}, {"at": up, "node": 2, "state": "up"}]
+    keys = {"algorithm": {"name": "gossip", "timing": "sync"}, "stations.compute_jitter": 0, "events": events}
+    assert backhaul.run(AVERAGE | keys | {"problem.values": VALUES}).summary["error"] < 1e-9
