@@ -11,6 +11,7 @@ from emulator._network import Network, Retune, Setup, Station
 from emulator._newest import Newest
 from emulator._node import Node
 from emulator._payload import frozen
+from emulator._roll_call import Roll, RollCall
 from emulator._rounds import Rounds
 from emulator._running_sums import RunningSums
 from emulator._streams import random_stream
@@ -25,6 +26,8 @@ __all__ = [
     "Newest",
     "Node",
     "Retune",
+    "Roll",
+    "RollCall",
     "Rounds",
     "RunningSums",
     "Setup",
