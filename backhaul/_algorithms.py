@@ -56,7 +56,7 @@ def _averaging(name: str, station: Callable[..., Any]) -> Entry:
 
 def _consensus_keys(keys: Algorithm) -> set[str]:
     used = {"timing", "steps", "tau", "alpha", "rho", "epsilon", "cooperation", "as_printed"}
-    return used | ({"cross_terms", "payload"} if keys.timing == "async" else set())
+    return used | ({"running_sums", "cross_terms", "payload"} if keys.timing == "async" else set())
 
 
 def _consensus(plan: "Plan", _: Sequence[Any]) -> Station:
@@ -65,7 +65,7 @@ def _consensus(plan: "Plan", _: Sequence[Any]) -> Station:
     keys = plan.scenario.algorithm
     if keys.timing == "sync":
         return partial(synchronous_sca, options=_options(keys))
-    ingredients = Ingredients(cross_terms=keys.cross_terms, payload=keys.payload)
+    ingredients = Ingredients(running_sums=keys.running_sums, cross_terms=keys.cross_terms, payload=keys.payload)
     return partial(asynchronous_sca, options=_options(keys), ingredients=ingredients)
 
 

@@ -53,7 +53,9 @@ class Algorithm(Section):
     payload: Annotated[str, one_of(("float64", "float32", "int16", "int8"))] = key(
         "float64", "The type of each real number sent: float64, float32, int16 or int8"
     )
-    running_sums: bool = key(True, "`robust-sca`: track the gradient with running sums")
+    running_sums: bool = key(
+        True, "Without rounds: track the gradient with running sums. false is the naive tracker, which loses mass"
+    )
     pacing: bool = key(True, "`robust-sca`: scale steps to the delay")
     separate_steps: bool = key(True, "`robust-sca`: give capacitors step sizes of their own")
     averaging: bool = key(True, "`robust-sca`: average the channel samples")

@@ -1,6 +1,6 @@
 """A station that steps on its own clock with what has arrived.
 
-With no ingredient it is the paper's algorithm, `consensus-sca`; with all of them, `robust-sca`.
+With running sums alone it is the paper's algorithm, `consensus-sca`; with every ingredient, `robust-sca`.
 """
 
 import asyncio
@@ -18,14 +18,13 @@ from beamforming._system import Radio
 from beamforming.stations._codec import decode, encode
 from beamforming.stations._common import EpsilonRule, begin, publish
 from beamforming.stations._cross_terms import CrossTerms, Relay, Tracking
-from beamforming.stations._neighbourhood import Heard, Neighbourhood, News, Pacing
+from beamforming.stations._neighbourhood import MESSAGES_PER_TIMEOUT, Heard, Neighbourhood, News, Pacing
 from beamforming.stations._pacing import Pace, Pacer, unpaced
 from beamforming.stations._trackers import PaperTracker, RunningSumTracker, Tracker, mix
-from emulator import Node
+from emulator import Node, RollCall
 
 _PROGRESS_PER_MEMORY = 5.0  # progress is capped, and so steps stay large, while the channel ages
 _HEAD_START = 4.0  # a neighbour this far along while we have barely begun was here before our restart
-_MESSAGES_PER_TIMEOUT = 16
 _STANDING = Pace(0.0, {}, {})
 
 
@@ -61,6 +60,10 @@ class _Station:
         self._stopping = EpsilonRule(options.epsilon, spec.weights)
         self._neighbourhood = Neighbourhood(node, timeout)
         self._pacer = Pacer(node, timeout) if ingredients.pacing else None
+        # Pacing gives up the silent by a time-out, but a tracked sum also needs to know how many stations are left.
+        calls_roll = ingredients.cross_terms == "tracking" if ingredients.pacing else ingredients.running_sums
+        self._roll_call = RollCall(node) if calls_roll else None
+        self._gone: set[int] = self._roll_call.gone if self._roll_call else set()
         self._estimate = ChannelEstimate(sample, ingredients.memory) if ingredients.averaging else None
         _, users, antennas = effective.shape
         # With too few antennas a plan must drop users, and stations whose G differ slightly would drop different ones.
@@ -79,18 +82,21 @@ class _Station:
 
     def send(self) -> None:
         capacitors = encode(self._iterate.capacitors, self._payload)
+        roll = self._roll_call.roll if self._roll_call else None
         for peer in self._node.neighbours:
             if not self._pacer or self._neighbourhood.due(peer):
                 gradient = self._tracker.part_for(peer) if self._tracker else None
                 spacing = self._neighbourhood.spacing(peer) if self._pacer else 0.0
                 pacing = Pacing(self._iterate.t, spacing, self._active_at) if self._pacer else None
-                self._node.send(peer, News(capacitors, gradient, self._cross.part_for(peer), pacing))
+                self._node.send(peer, News(capacitors, gradient, self._cross.part_for(peer), pacing, roll))
 
     def step(self) -> bool:
         """One local step. False once the ε rule has fired."""
         node, iterate = self._node, self._iterate
         heard = self._collect()
-        pace, silent = unpaced(node), []
+        if self._roll_call:
+            self._roll_call.update()
+        pace, silent = unpaced(node), sorted(self._gone)
         if self._pacer:  # small steps suit news that is held, where full ones use each message once
             heard = self._neighbourhood.live()
             silent = [
@@ -109,7 +115,7 @@ class _Station:
             iterate.t = min(iterate.t, _PROGRESS_PER_MEMORY * self._estimate.memory * pace.step)
         reflection, slope = self._spec.respond(iterate.capacitors)
         effective = channel.effective(reflection)
-        total = self._cross.total(self._own_term(effective))
+        total = self._cross.total(self._own_term(effective), self._gone)
 
         if self._lookahead:
             iterate.precoders, sensitivity = self._lookahead.step(effective, total, pace.step)
@@ -121,7 +127,7 @@ class _Station:
             gradient = channel.capacitor_gradient(slope, sensitivity, iterate.precoders)
             iterate.step_precoders(effective, sensitivity, curvature, pace.step)
         if self._tracker:
-            gradient = node.count * self._tracker.update(gradient, heard, pace.pushing, silent)
+            gradient = (node.count - len(self._gone)) * self._tracker.update(gradient, heard, pace.pushing, silent)
         iterate.step_capacitors(gradient, pace.step)
 
         self._term, self._active_at = self._own_term(effective), node.now
@@ -133,10 +139,10 @@ class _Station:
     async def linger(self) -> None:
         """With pacing, silence means death. So a station that has stopped keeps sending while any other steps."""
         while self._pacer and self._node.now - self._active_at < self._neighbourhood.patience():
-            await asyncio.sleep(self._neighbourhood.patience() / _MESSAGES_PER_TIMEOUT)
+            await asyncio.sleep(self._neighbourhood.patience() / MESSAGES_PER_TIMEOUT)
             for held in self._collect().values():
                 self._active_at = max(self._active_at, held.news.pacing.active_at if held.news.pacing else 0)
-            self._cross.total(self._term)
+            self._cross.total(self._term, self._gone)
             self._cross.offer(self._term, _STANDING, [])
             self.send()
 
@@ -144,6 +150,8 @@ class _Station:
         heard = self._neighbourhood.collect()
         for peer, held in heard.items():
             self._cross.absorb(peer, held.news.cross)
+            if self._roll_call:
+                self._roll_call.absorb(peer, held.made_at, held.news.roll)
         return heard
 
     def _own_term(self, effective: Complex) -> Complex:

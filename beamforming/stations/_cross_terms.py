@@ -22,8 +22,8 @@ class CrossTerms(Protocol):
     def absorb(self, peer: int, part: Any) -> None:
         """Take in a neighbour's part of a message."""
 
-    def total(self, own: Complex) -> Complex:
-        """The sum over all stations, given this one's term."""
+    def total(self, own: Complex, gone: set[int]) -> Complex:
+        """The sum over all stations but those that are gone, given this one's term."""
 
     def made_at(self) -> list[float]:
         """When the terms in the last total were made, as far as that is known."""
@@ -66,11 +66,13 @@ class Relay:
                 usual = held.due_at - held.made_at if held else transit
                 self._versions[entry[0]] = _Version(entry[1], entry[1] + usual + _SMOOTHING * (transit - usual), entry)
 
-    def total(self, own: Complex) -> Complex:
+    def total(self, own: Complex, gone: set[int]) -> Complex:
         now, self._in_use = self._node.now, self._versions
-        if self._timeout < np.inf:
+        if gone or self._timeout < np.inf:
             self._in_use = {
-                origin: held for origin, held in self._versions.items() if not is_silent(*held[:2], now, self._timeout)
+                origin: held
+                for origin, held in self._versions.items()
+                if origin not in gone and not is_silent(*held[:2], now, self._timeout)
             }
         if self._factored:
             return _square(
@@ -112,8 +114,8 @@ class Tracking:
     def absorb(self, peer: int, part: Any) -> None:
         self._sums.absorb(peer, part)
 
-    def total(self, own: Complex) -> Complex:
-        tracked = self._node.count * self._sums.average().view(complex).reshape(self._own.shape)
+    def total(self, own: Complex, gone: set[int]) -> Complex:
+        tracked = (self._node.count - len(gone)) * self._sums.average().view(complex).reshape(self._own.shape)
         self._total = self._total + self._gain * (tracked - self._total)
         others = self._total - self._own
         if self._factored:  # a lagging sum need not be positive semi-definite, as the true one is

@@ -3,11 +3,14 @@
 from typing import Any, NamedTuple
 
 from beamforming.stations._codec import Encoded
-from emulator import Node
+from emulator import Node, Roll
 
 _MESSAGES_PER_TRANSIT = 8
 _MESSAGES_QUEUED = 3
 _TRANSITS_BEFORE_TIMEOUT = 3
+_OVERDUE_TRANSITS = 5
+_OVERDUE_SHARE = 0.2  # of the time-out
+MESSAGES_PER_TIMEOUT = 16  # enough that a lossy link is not taken for a dead one
 
 
 class Pacing(NamedTuple):
@@ -23,6 +26,7 @@ class News(NamedTuple):
     gradient: Any  # the tracker's part
     cross: Any  # the cross terms' part
     pacing: Pacing | None
+    roll: Roll | None
 
 
 class Heard(NamedTuple):
@@ -77,11 +81,17 @@ class Neighbourhood:
         return max(transit / _MESSAGES_PER_TRANSIT, (transit - quickest) / _MESSAGES_QUEUED, 1e-9)
 
     def due(self, peer: int) -> bool:
-        """Whether to send now. Until the peer has said how far apart, the gaps grow with the wait."""
+        """Whether to send now. Until the peer has said how far apart, the gaps grow, in case a queue is building."""
         held, now = self.heard.get(peer), self._node.now
         asked = held.news.pacing.spacing if held and held.news.pacing else 0.0
-        spacing = asked or min(now - self._born, self._timeout) / _MESSAGES_QUEUED
+        messages = MESSAGES_PER_TIMEOUT if held and self._answer_is_overdue(held) else _MESSAGES_QUEUED
+        spacing = asked or min(now - self._born, self._timeout) / messages
         if now - self._sent_at.get(peer, -float("inf")) < spacing:
             return False
         self._sent_at[peer] = now
         return True
+
+    def _answer_is_overdue(self, held: Heard) -> bool:
+        """The peer's own messages show how quick the link is. A much longer wait means loss, which needs more tries."""
+        overdue = max(_OVERDUE_SHARE * self._timeout, _OVERDUE_TRANSITS * (held.arrived_at - held.made_at))
+        return self._node.now - self._born > overdue

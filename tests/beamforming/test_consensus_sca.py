@@ -80,10 +80,10 @@ def test_a_station_alone_or_isolated_gives_finite_results(name):
 
 
 def test_cross_terms_are_relayed_and_charged_only_where_needed():
-    """A term is 16×4×4 complex numbers, and c̆ and q are 288 reals each; the rest is times, ids and a mask."""
+    """A term is 16×4×4 complex numbers, and c̆ and q are 288 reals each; the rest is a weight, times, ids and a mask."""
     for kind, terms, hops in (("mesh", 1, 1), ("ring", 2, 2)):
         logged({"topology.kind": kind, "links.delay": "5ms", "stations.compute_jitter": 0, "duration": "20ms"})
-        assert records("send")[-1]["bytes"] == terms * (4096 + 16) + 2 * 2304 + 8
+        assert records("send")[-1]["bytes"] == terms * (4096 + 16) + 2 * 2304 + 8 + 32
         assert records("step")[-1]["staleness_ns"] == hops * 5_000_000
 
 
@@ -128,3 +128,39 @@ def test_rounds_with_a_step_limit_end_after_a_restart(seed):
     events = [{"at": "8ms", "node": 2, "state": "down"}, {"at": "9ms", "node": 2, "state": "up"}]
     keys = {"topology.kind": "ring", "links": {"delay": "1ms", "jitter": "1ms"}, "events": events, "seed": seed}
     assert backhaul.run(SMALL | SYNC | keys).summary["stop"] == "finished"
+
+
+def final_rate(keys):
+    return backhaul.run({"problem.csi_error": 0, "log.interval": "1s"} | keys).summary["sum_rate"]
+
+
+@pytest.mark.parametrize("kind", ["ring", "star", "mesh"])
+def test_on_fast_links_own_clocks_do_as_well_as_rounds(kind):
+    keys = {"topology.kind": kind, "algorithm.steps": 150}
+    rounds = final_rate(keys | {"algorithm.timing": "sync"})
+    for jitter in (0, "0.5ms"):
+        assert final_rate(keys | {"stations.compute_jitter": jitter}) == pytest.approx(rounds, rel=0.05)
+    assert final_rate(keys | {"algorithm.running_sums": False}) < 0.93 * rounds
+
+
+DOWN = {"at": "50ms", "node": 1, "state": "down"}
+
+
+def test_a_restart_in_rounds_costs_little_and_upsets_no_capacitor():
+    keys = {"problem.csi_error": 0, "algorithm.timing": "sync"}
+    restarted = backhaul.run(keys | {"events": [DOWN, DOWN | {"at": "55ms", "state": "up"}], "log.interval": "1ms"})
+    assert restarted.summary["sum_rate"] > 0.98 * final_rate(keys)
+    assert restarted.curve.query("time_s >= 0.059").disagreement.max() < 0.02
+
+
+@pytest.mark.parametrize("keys", [{}, {"topology.kind": "ring"}, {"algorithm.cross_terms": "tracking"}])
+def test_a_dead_stations_terms_are_dropped(keys):
+    keys = keys | {"problem.elements": 32, "problem.subcarriers": 4, "duration": "600ms"}
+    never_there = final_rate(keys | {"events": [DOWN | {"at": 0}], "algorithm.cross_terms": "relay"})
+    assert final_rate(keys | {"events": [DOWN]}) > 0.9 * never_there
+
+
+def test_no_term_is_used_long_after_its_station_died():
+    run = logged(SMALL | {"topology.kind": "ring", "events": [DOWN], "duration": "150ms"})
+    assert 0.025 < run.summary["max_staleness_s"] < 0.04
+    assert max(record["staleness_ns"] for record in records("step")[-150:]) < 4e6

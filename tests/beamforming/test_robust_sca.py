@@ -19,9 +19,11 @@ def test_it_nears_the_centralised_design_on_a_slow_lossy_ring():
     assert backhaul.run(SLOW_RING).summary["sum_rate"] < 0.7 * summary["sum_rate"]
 
 
-def test_without_its_ingredients_it_is_the_papers_algorithm():
-    bare = backhaul.run(SMALL | ROBUST | {"algorithm": dict.fromkeys(INGREDIENTS, False)})
-    np.testing.assert_array_equal(bare.solution["precoders"], backhaul.run(SMALL | SLOW_RING).solution["precoders"])
+@pytest.mark.parametrize("running_sums", [True, False])
+def test_without_its_other_ingredients_it_is_the_papers_algorithm(running_sums):
+    keys = SMALL | {"events": [{"at": "5ms", "node": 1, "state": "down"}], "algorithm.running_sums": running_sums}
+    bare = backhaul.run(ROBUST | keys | {"algorithm": dict.fromkeys(INGREDIENTS[1:], False)})
+    np.testing.assert_array_equal(bare.solution["precoders"], backhaul.run(SLOW_RING | keys).solution["precoders"])
 
 
 @pytest.mark.parametrize("ingredient", INGREDIENTS)
@@ -106,3 +108,27 @@ def test_everyone_gives_up_a_dead_station_after_one_time_out():
     }
     logged(SMALL | ROBUST | keys | {"duration": "250ms"})
     assert 50e6 < max(record["staleness_ns"] or 0 for record in records("step")) < 70e6
+
+
+def test_lost_first_messages_do_not_slow_a_station_to_a_trickle():
+    deaf_hub = {"link": [1, 0], "one_way": True, "drops": list(range(20))}
+    logged(SMALL | {"algorithm.name": "robust-sca", "topology.kind": "star", "links.override": [deaf_hub]})
+    assert next(r["t_ns"] for r in records("deliver") if r["src"] == 1) < 40e6
+
+
+@pytest.mark.parametrize("seed", [0, 15])
+def test_it_does_not_starve_on_a_very_lossy_star(seed):
+    keys = {"algorithm.name": "robust-sca", "topology.kind": "star", "links.loss": "70%", "seed": seed}
+    assert backhaul.run(keys).summary["mean_sum_rate"] > 24
+
+
+def test_a_restarted_station_takes_over_the_capacitors_at_its_first_news():
+    events = [{"at": "100ms", "node": 1, "state": "down"}, {"at": "105ms", "node": 1, "state": "up"}]
+    curve = backhaul.run(SMALL | {"algorithm.name": "robust-sca", "events": events, "duration": "120ms"}).curve
+    assert curve.query("0.105 <= time_s < 0.106").disagreement.max() > 0.2
+    assert curve.query("time_s >= 0.108").disagreement.max() < 0.05
+
+
+def test_a_tracked_sum_is_scaled_to_the_living():
+    keys = {"events": [{"at": "40ms", "node": 1, "state": "down"}], "problem.elements": 16, "problem.subcarriers": 4}
+    assert rates(**keys, algorithm={"cross_terms": "tracking"}).iloc[-1] > 0.97 * rates(**keys).iloc[-1]
