@@ -114,9 +114,9 @@ def _check_start(record: Record) -> int:
     version = record.get("format")
     if record.get("event") != "start" or version is None:
         raise InputError("not a backhaul log, which begins with a start record")
-    if version != LOG_FORMAT:
+    if version not in range(1, LOG_FORMAT + 1):
         raise InputError(
-            f"log format {quoted(version)} is unknown here; this version reads format {LOG_FORMAT}, so upgrade backhaul"
+            f"log format {quoted(version)} is unknown here; this version reads 1 to {LOG_FORMAT}, so upgrade backhaul"
         )
     try:
         points = [node.get("position", (0, 0)) for node in record["nodes"]]

@@ -54,7 +54,7 @@ class Outline:
     def summarise(self, t_ns: int, closing: Record) -> dict[str, Any]:
         """`closing` holds the fields of the end record."""
         criteria, staleness = self.start["criteria"], closing["staleness_ns"]
-        status, reason = judge(criteria, self.curve, closing | {"membership_s": self._membership_changed / 1e9})
+        status, reason = judge(criteria, self.curve, closing | {"membership_ns": self._membership_changed})
         summary = {"format": SUMMARY_FORMAT, "status": status, "reason": reason, "stop": closing["stop"]}
         summary |= {"time_s": t_ns / 1e9, "disagreement": None}
         summary |= {name: self.curve.get(name, [None])[-1] for name in criteria["scores"]}

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis._log_reader import read_log
+from analysis._migration import upgraded_closing, upgraded_start, with_logged_verdict
 from analysis._outline import Outline
 from analysis._tally import Tally, in_flight, link_rows
 from analysis._verdict import Curve
@@ -78,6 +79,8 @@ def rebuild(path: Path, at: int | None = None, watch: Callable[[Record], None] |
                 t_ns, stop = at, "paused"
                 break
             t_ns = record["t_ns"]
+            if event == "start" and record["format"] == 1:
+                record = upgraded_start(record)
             if event in _TALLIED:
                 tally.add(record)
             else:
@@ -93,10 +96,13 @@ def rebuild(path: Path, at: int | None = None, watch: Callable[[Record], None] |
         closing = end or _interim(stop, state, outline, tally)
         if level == "messages":
             closing = closing | tally.closing()
-        state.close(outline, t_ns, closing)
+        is_old = state.start["format"] == 1
+        state.close(outline, t_ns, upgraded_closing(closing, outline.curve) if is_old else closing)
         if level == "off":
             warn(f'{path} was written with log.level = "off": it holds the summary, but no curves')
             state.summary = end["summary"] if end else state.summary
+        elif is_old and end:
+            state.summary = with_logged_verdict(state.summary, state.start, end)
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, IndexError, AttributeError, ArithmeticError) as error:

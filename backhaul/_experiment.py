@@ -26,6 +26,7 @@ from topologies import Change, Power
 from userinput import warn
 
 _SAMPLES_BEFORE_THINNING = 500
+_CHECKS_BEFORE_THINNING = 100
 
 
 class Experiment:
@@ -104,7 +105,7 @@ class Experiment:
                 log.emit("start", 0, **self.start_fields())
                 log.flush()
                 network = self._network = Network(self._setup(), station, log)
-                closing = network.run(scenario.duration, self.task.score, self._sample_times())
+                closing = network.run(scenario.duration, self.task.score, self._sample_times(), self._check_times())
                 self.failure = network.failure
                 closing |= {} if self.failure else self.task.closing()
             closing |= {"fates_beyond_log": self._fates.beyond_log} if self._fates else {}
@@ -154,18 +155,34 @@ class Experiment:
         return sorted(script, key=lambda entry: entry[0])
 
     def _sample_times(self) -> Iterator[int]:
-        """By default the interval doubles whenever the time does, so a curve grows only logarithmically."""
+        if interval := self.plan.scenario.log.interval:
+            return count(interval, interval)
+        return _thinning(self._first_interval(), _SAMPLES_BEFORE_THINNING)
+
+    def _check_times(self) -> Iterator[int] | None:
+        """The grid on which a trend is judged. It has nothing to do with what is logged."""
+        if self.task.criteria["score"] != "sum_rate":
+            return None
+        first = self._first_interval()
+        # A short run is sampled many times a step, which would tell the verdict nothing new.
+        return _thinning(first * min(self.plan.scenario.stations.compute // first, 4), _CHECKS_BEFORE_THINNING)
+
+    def _first_interval(self) -> int:
         scenario = self.plan.scenario
-        if scenario.log.interval:
-            yield from count(scenario.log.interval, scenario.log.interval)
-        time, interval = 0, min(scenario.stations.compute, max(1, scenario.duration // 100))
-        while True:
-            interval *= 1 + (time >= _SAMPLES_BEFORE_THINNING * interval)
-            time += interval
-            yield time
+        return min(scenario.stations.compute, max(1, scenario.duration // 100))
 
     def _has_impairments(self) -> bool:
         return any(spec != type(spec)() for spec in self._links.specs())
+
+
+def _thinning(interval: int, points: int) -> Iterator[int]:
+    """Times whose spacing doubles after `points` of them and then whenever the time does, so there are never many."""
+    time = 0
+    while True:
+        if time >= points * interval:
+            interval *= 2
+        time += interval
+        yield time
 
 
 @cache

@@ -57,9 +57,11 @@ class Beamforming:
             "disagreement_unit": "rad" if keys.element == "ideal" else "pF",
             "needs_contact": not entry.centralised,
             "one_shot": entry.centralised and not plan.scenario.algorithm.period,
+            "starts_cold": not entry.centralised or plan.scenario.algorithm.transport == "backhaul",
             "ageing": keys.speed > 0,
         }
         self._time = 0.0
+        self._living = list(range(stations))
         self._precoders: dict[int, NDArray[np.complex128]] = {}
         self._capacitors: NDArray[np.float64] | None = None
 
@@ -73,6 +75,7 @@ class Beamforming:
         spec, sizes = self._system.spec, self.sizes
         shape = (sizes.users, sizes.subcarriers, sizes.antennas)
         self._time, self._precoders, copies = t_ns / SECOND, {}, []
+        self._living = [node for node, state in enumerate(published) if state is not None]
         for node, state in enumerate(published):
             check_names(state, _PUBLISHED, node, t_ns)
             try:
@@ -100,15 +103,19 @@ class Beamforming:
         }
 
     def closing(self) -> Record:
+        """The reference is a design for the stations that are alive at the end."""
         if not self._keys.reference:
             return {}
+        if not self._living:
+            return {"reference_sum_rate": 0.0}
         facts = {k: v for k, v in self._plan.resolved["problem"].items() if not k.startswith("csi_")}
         time = self._time if self._keys.speed else 0.0
-        key = digest(facts, self._plan.inputs.hashes, self._plan.scenario.seed, self.sizes.stations, time)
+        key = digest(facts, self._plan.inputs.hashes, self._plan.scenario.seed, self.sizes.stations, self._living, time)
         if key not in _references:
             system = self._system if self._entry.uses_ris else self._build(with_ris=True)
-            design = beamforming.joint_design(system.truth(time), system.spec, LBFGS_ITERATIONS)
-            rates = system.rates(time, dict(enumerate(design.precoders)), design.capacitors)
+            channels = [system.truth(time)[node] for node in self._living]
+            design = beamforming.joint_design(channels, system.spec, LBFGS_ITERATIONS)
+            rates = system.rates(time, dict(zip(self._living, design.precoders, strict=True)), design.capacitors)
             _references[key] = float(system.spec.weights @ rates)
         return {"reference_sum_rate": _references[key]}
 

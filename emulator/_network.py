@@ -74,28 +74,38 @@ class Network:
         self._ever_linked: set[tuple[int, int]] = set()  # directions that have closed, and may have vanished
         self._upcoming = next(setup.schedule, None)
         self._gap_is_stale, self._gap_due, self._gap_interval = True, 0, 0
-        self._sampled_at = -1
+        self._sampled_at = self._scored_at = -1
+        self._scores: dict[str, float | None] = {}
+        self._checkpoints: dict[str, list[Any]] = {}
+        self._last_step: Any = 0
 
     @property
     def now(self) -> int:
         return int(self._clock.now)
 
-    def run(self, duration: int, observer: Observer, sample_times: Iterator[int]) -> Record:
+    def run(
+        self, duration: int, observer: Observer, sample_times: Iterator[int], check_times: Iterator[int] | None = None
+    ) -> Record:
         """Run to `duration`, until nothing more can happen, or until a station fails, which sets `failure`.
 
-        Returns the fields of the closing record.
+        The observer's scores are logged at `sample_times`. Those at `check_times` are kept for the closing record,
+        whose fields are returned. Both also include the first and the last instant.
         """
         self._gap_interval = duration // _GAP_SAMPLES if len(self.hosts) > _GAP_AT_EVERY_CHANGE_UP_TO else 0
         try:
             self._begin()
             self._clock.after(min(self.setup.busy_until, duration), OBSERVER, lambda: None)
-            self._clock.after(0, OBSERVER, partial(self._keep_sampling, observer, sample_times))
+            self._clock.after(0, OBSERVER, partial(self._keep_observing, self._sample, observer, sample_times))
+            if check_times:
+                self._clock.after(0, OBSERVER, partial(self._keep_observing, self._check, observer, check_times))
             busy = self.loop.advance(duration)
             if busy:
                 self._clock.after(duration - self.now, OBSERVER, lambda: None)
                 self.loop.advance(duration)
             if self._sampled_at != self.now:
                 self._sample(observer)
+            if check_times and self._checkpoints["t_ns"][-1] != self.now:
+                self._check(observer)
             return self._closing("duration" if busy else None)
         except StationError as failure:
             self.failure = failure
@@ -126,6 +136,7 @@ class Network:
         host = self.hosts[node]
         host.steps += 1
         self._ledger.steps += 1
+        self._last_step = self._clock._now
         if staleness is not None:
             self._staleness.count += 1
             self._staleness.total += staleness
@@ -243,21 +254,26 @@ class Network:
             self.log.emit("gap", self.now, spectral_gap=self.topology.spectral_gap())
             self._gap_is_stale, self._gap_due = False, self.now and self.now + self._gap_interval
 
-    def _keep_sampling(self, observer: Observer, times: Iterator[int]) -> None:
-        self._sample(observer)
-        again = partial(self._keep_sampling, observer, times)
+    def _keep_observing(self, observe: Callable[[Observer], None], observer: Observer, times: Iterator[int]) -> None:
+        observe(observer)
+        again = partial(self._keep_observing, observe, observer, times)
         self._clock.after(next(times) - self.now, OBSERVER, again, background=True)
+
+    def _score(self, observer: Observer) -> dict[str, float | None]:
+        if self._scored_at != self.now:
+            self._scores = dict(observer(self.now, [host.published for host in self.hosts]))
+            self._scored_at = self.now
+        return self._scores
 
     def _sample(self, observer: Observer) -> None:
         self._log_gap()
         self._sampled_at = self.now
-        scores = dict(observer(self.now, [host.published for host in self.hosts]))
-        self.log.emit(
-            "sample",
-            self.now,
-            **{name: getattr(self._ledger, name) for name in Ledger.__slots__},
-            scores=scores,
-        )
+        counters = {name: getattr(self._ledger, name) for name in Ledger.__slots__}
+        self.log.emit("sample", self.now, **counters, scores=self._score(observer))
+
+    def _check(self, observer: Observer) -> None:
+        for name, value in ({"t_ns": self.now, "steps": self._ledger.steps} | self._score(observer)).items():
+            self._checkpoints.setdefault(name, []).append(value)
 
     def _closing(self, stop: str | None) -> Record:
         unfinished = [node for node, host in enumerate(self.hosts) if host.task and not host.task.done()]
@@ -270,6 +286,8 @@ class Network:
             "waiting": [{"node": node, "since_ns": since, "for": what} for node, since, what in waits],
             "messages_in_flight": sum(type(entry[3]) is InFlight for entry in self._clock.agenda),
             "staleness_ns": asdict(self._staleness),
+            "last_step_ns": self._last_step,
+            "checkpoints": self._checkpoints,
             "node_steps": [host.steps for host in self.hosts],
             "links": [host.outgoing[peer].statistics() for host in self.hosts for peer in sorted(host.outgoing)],
         }

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-LOG_FORMAT = 1
+LOG_FORMAT = 2
 Record = dict[str, Any]
 
 LEVELS = ("off", "metrics", "messages")

@@ -1,6 +1,7 @@
 import gzip
 import json
 from pathlib import Path
+from unittest.mock import ANY
 
 import numpy as np
 import pytest
@@ -53,7 +54,7 @@ def test_the_state_at_a_time_equals_a_run_that_ends_then():
     logged(AVERAGE | LOSSY | {"log.interval": "1ms"})
     paused = backhaul.replay(LOG, at="30ms")
     shorter = backhaul.run(AVERAGE | LOSSY | {"duration": "30ms", "events": EVENTS[:1], "log.interval": "1ms"})
-    assert paused.summary == shorter.summary | {"stop": "paused"}
+    assert paused.summary == shorter.summary | {"stop": "paused", "status": "undecided", "reason": ANY}
     assert paused.weights[0] == pytest.approx([2 / 3, 0, 0, 1 / 3])
     assert {"i": 0, "j": 0, "weight": pytest.approx(2 / 3)} in cli_json("replay", LOG, "--at", "30ms")["weights"]
 
@@ -86,7 +87,7 @@ def test_a_log_that_is_cut_off_opens_with_a_warning(pack):
     LOG.write_bytes(data[: len(data) // 2])
     with pytest.warns(InputWarning, match="cut off at line"):
         replayed = backhaul.replay(LOG, verify=True)
-    assert replayed.summary["stop"] == "cut-off"
+    assert (replayed.summary["stop"], replayed.summary["status"]) == ("cut-off", "undecided")
     assert replayed.curve.error.tolist() == run.curve["error"][: len(replayed.curve)]
     assert len(replayed.curve) > 20
 
@@ -94,7 +95,7 @@ def test_a_log_that_is_cut_off_opens_with_a_warning(pack):
 @pytest.mark.parametrize(
     ("number", "change", "cause"),
     [
-        (1, lambda line: line.replace('"format":1', '"format":7'), "format 7"),
+        (1, lambda line: line.replace('"format":2', '"format":7'), "format 7"),
         (1, lambda line: '{"a": 1}\n', "not a backhaul log"),
         (50, lambda line: line[:20] + "\n", "line 50: not a JSON object"),
         (50, lambda line: '{"event":"send","t_ns":0}\n', "line 50: t_ns"),

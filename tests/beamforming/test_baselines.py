@@ -139,3 +139,24 @@ def test_a_free_design_is_for_the_living_and_is_out_of_date_after_a_crash():
     foreseen, surprised = summary(0), summary("10ms")
     assert (foreseen["status"], surprised["status"]) == ("converged", "not-converged")
     assert surprised["sum_rate"] < foreseen["sum_rate"] == pytest.approx(summary("10ms", period="20ms")["sum_rate"])
+
+
+@pytest.mark.parametrize(
+    "algorithm", [{"name": "central-flat", "refit": True}, {"name": "central-circuit"}, {"name": "no-ris"}], ids=str
+)
+def test_at_high_snr_each_user_gains_a_bit_for_each_doubling_of_power(algorithm):
+    keys = EXACT | {"problem.elements": 16, "problem.subcarriers": 4, "seed": 1, "algorithm": algorithm}
+    low, high = (backhaul.run(keys | {"problem.power": power}).summary["sum_rate"] for power in ("30dBm", "80dBm"))
+    assert high == pytest.approx(low + 4 * np.log2(1e5), rel=0.005)
+
+
+def test_the_reference_after_a_crash_is_that_of_the_living():
+    h, big_h, g = plain.random_channels(np.random.default_rng(5))
+    keys = {"problem.reference": True, "duration": "10ms"}
+    crashed = backhaul.run(with_channels(h, big_h, g) | keys | {"events": [power("5ms", "down")]}).summary
+    survivors = rate("central-circuit", with_channels(h[[0, 2]], big_h[[0, 2]], g))
+    assert crashed["reference_sum_rate"] == pytest.approx(survivors, rel=1e-3)
+    all_dead = backhaul.run(
+        with_channels(h[:2]) | keys | {"events": [power(0, "down"), power(0, "down") | {"node": 0}]}
+    )
+    assert (all_dead.summary["reference_sum_rate"], all_dead.summary["share_of_reference"]) == (0, None)
