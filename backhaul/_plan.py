@@ -11,10 +11,11 @@ import orjson
 
 from backhaul._algorithms import lookup
 from backhaul._inputs import Inputs
+from backhaul._releases import RELEASE_1_FORM, has_release_1_form, predates_running_sums
 from backhaul._schema import Algorithm, Scenario, validate
 from backhaul._source import Raw, Source
 from impairments.units import format_time
-from userinput import InputError
+from userinput import InputError, warn
 
 if TYPE_CHECKING:
     from beamforming import Channels
@@ -60,7 +61,7 @@ def recovered_plan(
         )
     inputs = Inputs()
     inputs.recover(resolved | {"algorithm": {}} if renamed else resolved, hashes, folders)
-    plan, ignored = make_lenient_plan(source, inputs)
+    plan, ignored = make_lenient_plan(source, inputs, as_release_1=predates_running_sums(resolved))
     refuse_ignored({key: why for key, why in ignored.items() if key in source.overridden})
     return plan
 
@@ -70,10 +71,14 @@ def refuse_ignored(ignored: dict[str, str]) -> None:
         raise InputError("\n".join(f"{key} would have no effect, because {why}" for key, why in ignored.items()))
 
 
-def make_lenient_plan(source: Source, inputs: Inputs) -> tuple[Plan, dict[str, str]]:
-    """The plan, and the keys that were set to something other than their default but left out, with why."""
+def make_lenient_plan(source: Source, inputs: Inputs, as_release_1: bool = False) -> tuple[Plan, dict[str, str]]:
+    """The plan, and the keys that were set to something other than their default but left out, with why.
+
+    With `as_release_1`, keys that are left out mean what they meant in release 1.0.
+    """
     with source.blamed():
         raw = inputs.gather(source)
+        is_copied = not as_release_1 and predates_running_sums(raw)  # from an old log, or an old Result.scenario
         raw.pop("sweep", None)
         _infer(raw, validate(Scenario, raw), inputs)
         scenario = validate(Scenario, raw)
@@ -94,6 +99,12 @@ def make_lenient_plan(source: Source, inputs: Inputs) -> tuple[Plan, dict[str, s
             if resolved[table].get(name, _DEFAULTS[table][name]) != _DEFAULTS[table][name]:
                 resolved[table][name], ignored[f"{table}.{name}"] = _DEFAULTS[table][name], reason
         _fill_defaults(resolved, scenario)
+        if (as_release_1 or is_copied) and entry.name == "consensus-sca" and "running_sums" in used:
+            resolved["algorithm"]["running_sums"] = (
+                "running_sums" in raw["algorithm"] and scenario.algorithm.running_sums
+            )
+        if is_copied and has_release_1_form(resolved):
+            warn(f"this scenario is as release 1.0 stored it, so it goes on meaning {RELEASE_1_FORM}")
         try:
             orjson.dumps(resolved)
         except TypeError as error:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis import Rebuilt
+from backhaul._releases import upgraded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +21,7 @@ class Result:
 
     def __init__(self, state: Rebuilt, solution: dict[str, NDArray[Any]], folder: Path | None) -> None:
         self.summary: dict[str, Any] = state.summary
-        self.scenario: dict[str, Any] = state.start["scenario"]
+        self.scenario: dict[str, Any] = upgraded(state.start["scenario"])
         self.solution = solution
         self.folder = folder
         self._state = state

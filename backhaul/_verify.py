@@ -7,11 +7,16 @@ from pathlib import Path
 import orjson
 
 import analysis
-from backhaul._experiment import Experiment
+from backhaul._experiment import Experiment, versions
 from backhaul._fates import Fates
 from backhaul._plan import recovered_plan
+from backhaul._releases import explain_difference, upgraded
 from emulator.records import Record
 from userinput import InputError, InputWarning
+
+_OF_THE_FATES = ("fates_beyond_log", "notes")
+# Format 1 judged a run by another rule, and did not list helper modules. Its input files were found by their hashes.
+_NEW_IN_FORMAT_2 = ("format", "criteria", "inputs", "checkpoints", "last_step_ns", "status", "reason")
 
 
 class VerificationError(RuntimeError):
@@ -25,10 +30,10 @@ def verify_log(log: Path, folders: list[Path], allow_code: bool, tolerance: floa
         if "fates_from" in start:  # a "what if" run, whose own log holds the fates that drove it
             fates = Fates(inherited=start["fates_from"])
             analysis.rebuild(log, watch=fates.add)
-        experiment = Experiment(recovered_plan(start["scenario"], start["inputs"], {}, folders, allow_code), fates)
-    comparison = _Comparison(
-        log, tolerance, skipped=("versions", "fates_beyond_log", "notes") if fates else ("versions",)
-    )
+        plan = recovered_plan(start["scenario"], start["inputs"], {}, folders, allow_code)
+        experiment = Experiment(plan, fates)
+    skipped = ("versions", *(_OF_THE_FATES if fates else ()), *(_NEW_IN_FORMAT_2 if start["format"] == 1 else ()))
+    comparison = _Comparison(log, tolerance, skipped, explain_difference(start["versions"], versions(), plan.resolved))
     with suppress(_Stop), warnings.catch_warnings(action="ignore", category=InputWarning):
         experiment.run(experiment.station(), comparison.check, comparison.stop_if_settled)
     comparison.conclude()
@@ -41,8 +46,8 @@ class _Stop(Exception):
 class _Comparison:
     """Takes a rerun's lines as they are written, and holds them against the log's."""
 
-    def __init__(self, log: Path, tolerance: float, skipped: tuple[str, ...]) -> None:
-        self._log, self._tolerance, self._skipped = log, tolerance, skipped
+    def __init__(self, log: Path, tolerance: float, skipped: tuple[str, ...], origin: str) -> None:
+        self._log, self._tolerance, self._skipped, self._origin = log, tolerance, skipped, origin
         self._logged = analysis.read_log(log)
         self._settled = False
         self._error: Exception | None = None
@@ -59,7 +64,7 @@ class _Comparison:
                 self._kept(logged), self._kept(orjson.loads(line)), self._tolerance
             ):
                 where = f"{self._log}, line {number} ({logged['event']} at t_ns = {logged['t_ns']})"
-                self._settled, self._error = True, VerificationError(f"{where} differs: {difference}")
+                self._settled, self._error = True, VerificationError(f"{where} differs: {difference}. {self._origin}")
                 return
 
     def stop_if_settled(self, progress: float) -> None:
@@ -73,5 +78,7 @@ class _Comparison:
     def _kept(self, record: Record) -> Record:
         if record["event"] not in ("start", "end"):
             return record
+        if record["event"] == "start":
+            record = record | {"scenario": upgraded(record["scenario"])}
         summary = {name: v for name, v in record.get("summary", {}).items() if name not in self._skipped}
         return {name: value for name, value in record.items() if name not in self._skipped} | {"summary": summary}

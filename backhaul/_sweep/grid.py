@@ -11,6 +11,7 @@ from analysis import SWEEP_FORMAT
 from backhaul._experiment import Experiment, versions
 from backhaul._inputs import Inputs
 from backhaul._plan import Plan, digest, make_lenient_plan, refuse_ignored
+from backhaul._releases import in_oldest_spelling
 from backhaul._schema import SweepTable, base_value, validate
 from backhaul._source import Raw, Source
 from emulator.records import Record
@@ -147,7 +148,7 @@ def _cell(plan: Plan, typed: dict[str, str], problem: str, criteria: Record) -> 
     for key in typed:
         if found := base_value(_resolved_value(plan.resolved, key, typed[key])):
             numeric[f"{key}_{found[0]}"] = found[1] if math.isfinite(found[1]) else None
-    identity = {**plan.resolved, "seed": None, "log": plan.resolved["log"] | {"level": None}}
+    identity = {**in_oldest_spelling(plan.resolved), "seed": None, "log": plan.resolved["log"] | {"level": None}}
     return {
         "id": digest(identity, plan.inputs.hashes),
         "typed": typed,

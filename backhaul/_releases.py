@@ -1,0 +1,121 @@
+"""What earlier releases stored: what their scenarios mean today, and which of their results were wrong."""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from backhaul._source import Raw
+
+RELEASE_1_FORM = "algorithm.running_sums = false"
+_RESOLVED_KEYS = {"timing", "tau", "cooperation", "as_printed", "cross_terms", "payload"}
+
+
+def _is_asynchronous_consensus(scenario: Raw) -> bool:
+    algorithm = scenario.get("algorithm")
+    if not isinstance(algorithm, dict):
+        return False
+    return (algorithm.get("name"), algorithm.get("timing")) == ("consensus-sca", "async")
+
+
+def predates_running_sums(scenario: Raw) -> bool:
+    """Whether release 1.0 resolved this scenario. Later ones spell out `running_sums`, as they do all these keys."""
+    return (
+        _is_asynchronous_consensus(scenario)
+        and "running_sums" not in scenario["algorithm"]
+        and scenario["algorithm"].keys() >= _RESOLVED_KEYS
+        and scenario.keys() >= {"seed", "duration", "topology", "links", "stations", "problem", "log", "events"}
+    )
+
+
+def upgraded(stored: Raw) -> Raw:
+    """A stored scenario in today's spelling."""
+    if not predates_running_sums(stored):
+        return stored
+    return stored | {"algorithm": stored["algorithm"] | {"running_sums": False}}
+
+
+def has_release_1_form(resolved: Raw) -> bool:
+    return _is_asynchronous_consensus(resolved) and not resolved["algorithm"].get("running_sums")
+
+
+def in_oldest_spelling(resolved: Raw) -> Raw:
+    """The inverse of `upgraded`, so that a sweep's runs keep their names from release to release."""
+    if not has_release_1_form(resolved):
+        return resolved
+    return resolved | {"algorithm": {k: v for k, v in resolved["algorithm"].items() if k != "running_sums"}}
+
+
+class _Correction(NamedTuple):
+    release: tuple[int, int]
+    can_affect: Callable[[Raw], Any]
+    what: str
+
+
+def _node_goes(state: str, scenario: Raw) -> bool:
+    return any("node" in event and event.get("state") == state for event in scenario["events"])
+
+
+_CORRECTIONS = (
+    _Correction(
+        (1, 1),
+        lambda s: s["algorithm"].get("timing") == "sync" and _node_goes("up", s),
+        "a restart in rounds no longer loses the sum that is mixed",
+    ),
+    _Correction(
+        (1, 1),
+        lambda s: s["algorithm"].get("pacing"),
+        "robust-sca no longer backs off when its first messages are lost",
+    ),
+    _Correction(
+        (1, 1),
+        lambda s: (
+            s["algorithm"].get("pacing") is False
+            or (s["algorithm"].get("pacing") and s["algorithm"]["cross_terms"] == "tracking")
+        ),
+        "robust-sca leaves out dead stations also with tracking or without pacing",
+    ),
+    _Correction(
+        (1, 1),
+        lambda s: "transport" in s["algorithm"] or s["problem"].get("reference"),
+        "centralised designs and the reference no longer stop short above 12 bit/s/Hz a user",
+    ),
+    _Correction(
+        (1, 1),
+        lambda s: s["problem"].get("reference") and _node_goes("down", s),
+        "the reference after a crash is that of the living stations",
+    ),
+    _Correction(
+        (1, 1),
+        lambda s: ":" in s["algorithm"]["name"],
+        "asyncio.wait and as_completed now repeat their order, and each run imports its own helper modules",
+    ),
+)
+
+
+def release_of(version: object) -> tuple[int, ...]:
+    return tuple(int(number) for number in re.findall(r"\d{1,9}", str(version))[:2])
+
+
+def corrections_since(version: object, scenarios: Iterable[Raw]) -> list[str]:
+    """Those made after this version that can change the numbers of any of the resolved scenarios."""
+    listed = list(scenarios)
+    later = [correction for correction in _CORRECTIONS if correction.release > release_of(version)]
+    return [correction.what for correction in later if any(map(correction.can_affect, listed))]
+
+
+def explain_difference(stored: Raw, current: Raw, scenario: Raw) -> str:
+    """Why a run may differ from the one that the `stored` versions made, in a sentence or two."""
+    then, now = stored.get("backhaul"), current["backhaul"]
+    text = f"It was written by backhaul {then}" + (", as this is." if then == now else f", and this is {now}.")
+    if corrections := corrections_since(then, [scenario]):
+        text += f" Corrected since: {'; '.join(corrections)}."
+    elif release_of(then) < release_of(now):
+        text += " Nothing that was corrected since affects this scenario."
+    if changed := changed_libraries(stored, current):
+        text += f" Also changed: {changed}."
+    return text
+
+
+def changed_libraries(stored: Raw, current: Raw) -> str:
+    names = [name for name in current if name != "backhaul" and stored.get(name) != current[name]]
+    return ", ".join(f"{name} from {stored.get(name)} to {current[name]}" for name in names)
