@@ -2,15 +2,44 @@
 
 import asyncio
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
+
+
+class _InGivenOrder(set[Any]):
+    """A set that is walked in the order in which its members were added."""
+
+    def __init__(self, members: Iterable[Any]) -> None:
+        self._order = dict.fromkeys(members)
+        super().__init__(self._order)
+
+    def add(self, member: Any) -> None:
+        self._order[member] = None
+        super().add(member)
+
+    def __iter__(self) -> Iterator[Any]:
+        known = [member for member in self._order if member in self]
+        return iter(known + [member for member in super().__iter__() if member not in self._order])
+
+    def pop(self) -> Any:
+        self.remove(member := next(iter(self), None))
+        return member
+
+
+def _set_for_tasks(members: Iterable[Any] = ()) -> set[Any]:
+    """Stands in for `set` within asyncio.tasks. On any loop but ours it is the built-in one.
+
+    `wait` and `as_completed` put their arguments into a set, which orders coroutines by their memory address.
+    """
+    return _InGivenOrder(members) if getattr(asyncio._get_running_loop(), "repeats", False) else set(members)
 
 
 @contextmanager
 def running(loop: asyncio.AbstractEventLoop) -> Iterator[None]:
     """Make `loop` this thread's running loop. A notebook's own loop is set aside meanwhile."""
     outer, hooks = asyncio._get_running_loop(), sys.get_asyncgen_hooks()
+    vars(asyncio.tasks)["set"] = _set_for_tasks
     asyncio._set_running_loop(loop)
     sys.set_asyncgen_hooks(None, None)
     try:

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable
 from contextvars import Context, ContextVar, copy_context
 from functools import partial
+from itertools import count
 from typing import Any, NoReturn
 
 from emulator._asyncio_private import running, unseen_exception
@@ -61,6 +62,28 @@ class _Timer(_Handle):
         return self.due_ns / SECOND
 
 
+class _Task(asyncio.Task[Any]):
+    """A task that hashes by its order of creation, so that a set of tasks has the same order in every run."""
+
+    def __init__(self, number: int, coro: Any, **options: Any) -> None:
+        self._number = number
+        super().__init__(coro, **options)
+
+    def __hash__(self) -> int:
+        return self._number
+
+
+class _Future(asyncio.Future[Any]):
+    """Likewise. Few futures are ever hashed, so each takes its number only then."""
+
+    _number: int | None = None
+
+    def __hash__(self) -> int:
+        if self._number is None:
+            self._number = next(self.get_loop().numbers)  # type: ignore[attr-defined]
+        return self._number
+
+
 def _refuse(what: str) -> Any:
     def refused(*args: Any, **kwargs: Any) -> NoReturn:
         raise RuntimeError(
@@ -73,6 +96,8 @@ def _refuse(what: str) -> Any:
 class VirtualLoop(asyncio.AbstractEventLoop):
     """Runs every ready callback, then lets SimPy step to its next event."""
 
+    repeats = True  # so asyncio's own sets keep their order
+
     run_in_executor = call_soon_threadsafe = set_default_executor = _refuse("threads")
     subprocess_exec = subprocess_shell = add_signal_handler = _refuse("subprocesses and signals")
     create_connection = create_server = create_datagram_endpoint = getaddrinfo = _refuse("sockets")
@@ -82,6 +107,7 @@ class VirtualLoop(asyncio.AbstractEventLoop):
 
     def __init__(self, callbacks_per_instant: int = CALLBACKS_PER_INSTANT) -> None:
         self.clock = Clock()
+        self.numbers = count()  # for tasks and futures
         self._allowance = callbacks_per_instant
         self._ready: deque[_Handle] = deque()
         self._tasks: dict[int | None, dict[asyncio.Task[Any], None]] = {}  # dictionaries keep their order
@@ -89,7 +115,7 @@ class VirtualLoop(asyncio.AbstractEventLoop):
         self._closed = False
         # Each new future calls these, and built-ins spare two Python frames: bool() is False.
         self.get_debug = bool  # type: ignore[method-assign, assignment]
-        self.create_future = partial(asyncio.Future, loop=self)  # type: ignore[method-assign]
+        self.create_future = partial(_Future, loop=self)  # type: ignore[method-assign]
 
     def time(self) -> float:
         return self.clock._now / SECOND
@@ -111,7 +137,8 @@ class VirtualLoop(asyncio.AbstractEventLoop):
         return self.call_later(when - self.time(), callback, *args, context=context)
 
     def create_task(self, coro: Any, **options: Any) -> asyncio.Task[Any]:  # type: ignore[override]
-        task = asyncio.Task(coro, loop=self, **{key: value for key, value in options.items() if value is not None})
+        given = {key: value for key, value in options.items() if value is not None}
+        task = _Task(next(self.numbers), coro, loop=self, **given)
         node = CURRENT_NODE.get()
         self._tasks.setdefault(node, {})[task] = None
         task.add_done_callback(lambda done: self._retire(node, done))

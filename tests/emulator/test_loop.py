@@ -238,3 +238,36 @@ def test_a_deadlock_is_reported_with_its_nodes():
     summary = run_station(station, {"topology.flap_up": "1ms", "topology.flap_down": "1ms"}).summary
     assert (summary["stop"], summary["time_s"]) == ("deadlock", 0.003)
     assert "nodes [1]" in summary["notes"][0]
+
+
+def test_wait_and_as_completed_repeat_their_order():
+    def orders(clutter):
+        found = []
+
+        async def echo(number):
+            await asyncio.sleep(0.001)
+            return number
+
+        def scattered():
+            """Coroutines whose addresses depend on `clutter`."""
+            made = [echo(number // clutter) for number in range(40 * clutter)]
+            for index, coroutine in enumerate(made):
+                if index % clutter:
+                    coroutine.close()
+            return made[::clutter]
+
+        async def station(node):
+            found.append([await result for result in asyncio.as_completed(scattered())])
+            done, _ = await asyncio.wait([asyncio.create_task(coroutine) for coroutine in scattered()])
+            found.append([task.result() for task in done])
+            found.append([task.result() for task in done - {None}])
+            futures = [asyncio.get_running_loop().create_future() for _ in range(40 * clutter)][::clutter]
+            for number, future in enumerate(futures):
+                future.set_result(number)
+            found.append([future.result() for future in (await asyncio.wait(set(futures)))[0]])
+
+        run_station(station, {"topology.nodes": 1})
+        return found
+
+    assert orders(1) == orders(3) == orders(7)
+    assert orders(1)[:2] == [list(range(40))] * 2
