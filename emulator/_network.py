@@ -16,7 +16,7 @@ from emulator._direction import Direction, InFlight, Ledger, Medium
 from emulator._heartbeat import Discovery, Heartbeat
 from emulator._host import Host, Staleness
 from emulator._inbox import Inbox
-from emulator._log import EventLog
+from emulator._log import EventLog, loggable
 from emulator._loop import CALLBACKS_PER_INSTANT, CURRENT_NODE, StationError, VirtualLoop
 from emulator._node import Node
 from emulator._streams import random_stream
@@ -109,7 +109,7 @@ class Network:
             return self._closing("duration" if busy else None)
         except StationError as failure:
             self.failure = failure
-            return self._closing("crashed") | {"failure": str(failure)}
+            return self._closing("crashed") | {"failure": loggable(str(failure))}
         finally:
             for host in self.hosts:
                 host.life += 1
@@ -285,7 +285,7 @@ class Network:
             "alive": [node for node in range(len(self.hosts)) if node not in self.topology.dead],
             "waiting": [{"node": node, "since_ns": since, "for": what} for node, since, what in waits],
             "messages_in_flight": sum(type(entry[3]) is InFlight for entry in self._clock.agenda),
-            "staleness_ns": asdict(self._staleness),
+            "staleness_ns": asdict(self._staleness) | {"total": max(-(2**63), min(self._staleness.total, 2**63))},
             "last_step_ns": self._last_step,
             "checkpoints": self._checkpoints,
             "node_steps": [host.steps for host in self.hosts],

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from emulator._inbox import Message
+from emulator._log import loggable
 from emulator._payload import FIXED_SIZES, UNMEASURABLE, WORD, snapshot
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 MAX_MESSAGE_BYTES = 2**32
 MAX_PENDING_EVENTS = 5_000_000
+_LATEST_TIME = 4e9
 
 
 class Node:
@@ -96,6 +98,8 @@ class Node:
         """Count and log one local step. `used` holds the times at which its remote inputs were made."""
         if self._host.life == self._life:
             oldest = min(used, default=None)
+            if oldest is not None and not abs(oldest) <= _LATEST_TIME:
+                raise ValueError(f"`used` holds virtual times in seconds, and {oldest} is none")
             self._network.count_step(self.id, None if oldest is None else round((self.now - oldest) * 1e9))
 
     def publish(self, **state: Any) -> None:
@@ -108,13 +112,13 @@ class Node:
     def record(self, /, **fields: Any) -> None:
         """Write a `record` event with any JSON-like or NumPy values."""
         if self._host.life == self._life:
-            self._network.log.emit("record", int(self._clock._now), node=self.id, fields=fields)
+            self._network.log.emit("record", int(self._clock._now), node=self.id, fields=loggable(fields))
 
     def waiting_for(self, what: str | None) -> None:
         """Say what blocks this station, or None once nothing does. A long wait is reported at the end."""
         if self._host.life == self._life:
             since = self._host.waiting[0] if self._host.waiting else int(self._clock._now)
-            self._host.waiting = None if what is None else (since, str(what))
+            self._host.waiting = None if what is None else (since, loggable(str(what)))
 
     @cached_property
     def _compute_rng(self) -> np.random.Generator:
