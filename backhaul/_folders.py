@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -62,13 +62,18 @@ def refuse_occupied(folder: Path) -> None:
 
 def claim_for_run(folder: Path, start: Record) -> None:
     """The folder must be free of results, or hold this very run, which gives the same bytes again."""
+    logged: Any
     try:
         with (folder / LOG).open("rb") as log:
             logged = orjson.loads(log.readline(2**28))
     except (OSError, ValueError):
         logged = None
-    if logged != {"event": "start", "t_ns": 0} | orjson.loads(orjson.dumps(start)):
-        refuse_occupied(folder)
+    if logged == {"event": "start", "t_ns": 0} | orjson.loads(orjson.dumps(start)):
+        return
+    with suppress(KeyError, TypeError):
+        if (version := logged["versions"]["backhaul"]) != start["versions"]["backhaul"]:
+            raise InputError(f"{folder} already holds a different run, by backhaul {version}; choose another --out")
+    refuse_occupied(folder)
 
 
 def write_results(folder: Path, state: Rebuilt, solution: dict[str, NDArray[Any]] | None) -> None:

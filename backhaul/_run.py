@@ -1,7 +1,8 @@
 """The verb `run`."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -48,13 +49,28 @@ def execute(experiment: Experiment, station: Station, out: PathLike | None, prog
             with locked(folder):
                 claim_for_run(folder, experiment.start_fields())
                 experiment.plan.inputs.store(folder)
-                with (folder / LOG).open("wb") as log:
+                with _open_log(folder, has_failed=lambda: experiment.failure is not None) as log:
                     state = experiment.run(station, partial(_write_through, log), advance)
                 if not experiment.failure:
                     write_results(folder, state, experiment.task.solution())
     if experiment.failure:
         raise experiment.failure
     return Result(state, experiment.task.solution(), folder)
+
+
+@contextmanager
+def _open_log(folder: Path, has_failed: Callable[[], bool]) -> Iterator[BinaryIO]:
+    """A repeat writes beside the log that is there, and replaces it only once it has finished too."""
+    is_repeat = (folder / LOG).exists()
+    path = folder / (f".{LOG}.partial" if is_repeat else LOG)
+    try:
+        with path.open("wb") as log:
+            yield log
+        if is_repeat and not (has_failed() and (folder / "summary.json").exists()):
+            path.replace(folder / LOG)
+    finally:
+        if is_repeat:
+            path.unlink(missing_ok=True)
 
 
 def _write_through(file: BinaryIO, lines: bytes) -> None:

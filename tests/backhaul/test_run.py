@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -117,3 +118,41 @@ def test_topology_draws_and_shows_labels_as_text():
     result = cli("topology", "net.csv", "--draw", "net.png")
     assert ("\\x1b[2J" in result.stdout, "\x1b" in result.stdout) == (True, False)
     assert Path("net.png").stat().st_size > 1000
+
+
+def test_an_interrupted_repeat_leaves_the_finished_run_whole():
+    source = "import os\nasync def station(node):\n    if os.path.exists('stop'): raise KeyboardInterrupt\n"
+    assert own(source, ("problem.kind", "none")).exit_code == 0
+    before = {path: path.read_bytes() for path in Path("out").glob("*.*")}
+    Path("stop").touch()
+    assert own(source, ("problem.kind", "none")).exit_code == 130
+    assert before == {path: path.read_bytes() for path in Path("out").glob("*.*")}
+
+
+@pytest.mark.parametrize(
+    ("value", "written"),
+    [
+        (2**70, "1180591620717411303424"),
+        (b"\x00\xff", "00ff"),
+        ({(0, 1): [-(2**64), 3]}, {"(0, 1)": ["-18446744073709551616", 3]}),
+        (np.array([2**70, 1]), ["1180591620717411303424", 1]),
+        ("\ud800", "\\ud800"),
+        (Fraction(1, 4), 0.25),
+        (np.longdouble(2), 2.0),
+    ],
+    ids=ascii,
+)
+def test_what_json_lacks_is_recorded_all_the_same(value, written):
+    async def station(node):
+        node.record(value=value)
+
+    logged({"problem.kind": "none", "algorithm.name": station})
+    assert records("record")[0]["fields"] == {"value": written}
+
+
+def test_what_cannot_be_recorded_fails_with_a_log_or_without():
+    async def station(node):
+        node.record(value=[object()])
+
+    with pytest.raises(backhaul.StationError, match="object cannot be recorded"):
+        backhaul.run({"problem.kind": "none", "algorithm.name": station, "log.level": "off"})
