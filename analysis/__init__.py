@@ -5,7 +5,7 @@ from analysis._files import write_atomically, write_csv, write_json
 from analysis._log_reader import find_log, read_log, select
 from analysis._outline import SUMMARY_FORMAT, Outline
 from analysis._rebuild import Rebuilt, rebuild
-from analysis._statistics import interval
+from analysis._statistics import censored_median, interval
 from analysis._sweep_folder import (
     MANIFEST,
     SWEEP_FORMAT,
@@ -15,6 +15,7 @@ from analysis._sweep_folder import (
     read_run,
     read_sweep,
     run_path,
+    versions_of,
 )
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "Outline",
     "Rebuilt",
     "Sweep",
+    "censored_median",
     "compact_curve",
     "find_log",
     "first_difference",
@@ -35,6 +37,7 @@ __all__ = [
     "rebuild",
     "run_path",
     "select",
+    "versions_of",
     "write_atomically",
     "write_csv",
     "write_json",

@@ -22,7 +22,8 @@ class Grid:
         self.score: str | None = sweep.manifest["cells"][0]["score"]
         self._runs: dict[tuple[str, ...], list[Run]] = defaultdict(list)
         for run in sweep.runs:
-            self._runs[tuple(run.cell["typed"][key] for key in self.axes)].append(run)
+            if run.applies:
+                self._runs[tuple(run.cell["typed"][key] for key in self.axes)].append(run)
         numeric = {key: numbers for key in self.axes if (numbers := _numbers(sweep.manifest["cells"], key))}
         for key, numbers in numeric.items():
             self.axes[key].sort(key=numbers.__getitem__)
@@ -44,7 +45,7 @@ class Grid:
 
     def value(self, run: Run) -> float | None:
         """What is compared: the final score, or the share of messages delivered where nothing is scored."""
-        if self.score is None and not run.failed:
+        if self.score is None and run.applies and not run.failed:
             return run.summary["messages_delivered"] / max(run.summary["messages_sent"], 1)
         return run.final if run.cell["score"] == self.score else None
 

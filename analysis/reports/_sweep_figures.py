@@ -49,6 +49,7 @@ def draw_heat_maps(grid: Grid, stem: Path) -> tuple[Path, str]:
             _label_ticks(ax.yaxis, grid.labels(up))
             for (y, x), mean in np.ndenumerate(values):
                 lines = [_number(mean, grid)] if np.isfinite(mean) and max(values.shape) <= 7 else []
+                lines += [] if grid.runs(panel[y][x]) else ["n/a"]
                 lines += [f"×{failed}"] if (failed := grid.failures(panel[y][x])) else []
                 colour = "white" if np.isfinite(mean) and scale(mean) < 0.55 else "black"
                 ax.text(x, y, "\n".join(lines), ha="center", va="center", color=colour, fontsize=8)

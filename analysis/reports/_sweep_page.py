@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from analysis._files import write_csv
-from analysis._statistics import interval
+from analysis._statistics import censored_median, interval
 from analysis._sweep_folder import Run, Sweep
 from analysis.reports import _html as html
 from analysis.reports._grid import Grid, Point
@@ -27,12 +27,16 @@ def write_sweep_report(sweep: Sweep, folder: Path) -> Path:
     statuses = Counter(run.summary["status"] for run in sweep.runs)
     counts = ", ".join(f"{count:,} {status}" for status, count in sorted(statuses.items()))
     parts = [html.tag("p", f"{len(sweep.manifest['cells']):,} cells × {len(sweep.manifest['seeds'])} seeds: {counts}.")]
+    if len(versions := Counter(filter(None, _column(sweep.runs, "backhaul_version")))) > 1:
+        made = ", ".join(f"{count:,} by {version}" for version, count in sorted(versions.items()))
+        parts.append(html.tag("p", f"The runs were made by different versions of backhaul: {made}."))
+    has_values = any(grid.value(run) is not None for run in sweep.runs)
     for title, name, draw, applies in (
         ("Heat maps", "heatmap", draw_heat_maps, len(grid.plotted) > 1),
         ("Final values", "trends", draw_trends, bool(grid.axes)),
         ("Convergence", "curves", draw_curves, grid.score is not None),
     ):
-        if applies:
+        if applies and has_values:
             parts += [html.tag("h2", title), html.image(*draw(grid, folder / name))]
         else:  # a figure of an earlier grid would mislead
             for extension in ("png", "pdf"):
@@ -40,10 +44,13 @@ def write_sweep_report(sweep: Sweep, folder: Path) -> Path:
     rows = _comparison(grid)
     write_csv(folder / "comparison.csv", rows)
     parts += [html.tag("h2", "Comparison"), html.tag("p", _method(sweep, grid, len(rows))), _table(grid, rows)]
-    if failed := [run for run in sweep.runs if run.failed]:
+    for heading, runs in (
+        ("Runs without a result", [run for run in sweep.runs if run.failed]),
+        ("Runs that are not applicable", [run for run in sweep.runs if not run.applies]),
+    ):
         columns = ["row", *grid.axes, "seed", "status", "reason"]
-        listed = ([run.row.get(column) for column in columns] for run in failed[:_MAX_ROWS])
-        parts += [html.tag("h2", f"Runs without a result ({len(failed)})"), html.table(columns, listed)]
+        listed = ([run.row.get(column) for column in columns] for run in runs[:_MAX_ROWS])
+        parts += [html.tag("h2", f"{heading} ({len(runs)})"), html.table(columns, listed)] if runs else []
     title = "Sweep of " + " × ".join(grid.axes) if grid.axes else "Sweep of seeds"
     return html.write_page(folder / "report.html", title, [*parts, html.scenario(sweep.manifest["base"])])
 
@@ -60,17 +67,19 @@ def _comparison(grid: Grid) -> list[dict[str, Any]]:
     rows = []
     for point in grid.points(*grid.others(grid.compared), grid.compared):
         runs, base = grid.runs(point), grid.runs(point | _baseline(grid))
-        pairs = [] if runs is base else list(zip(runs, base, strict=True))
+        if not runs:
+            continue
+        pairs = [] if runs is base or not base else list(zip(runs, base, strict=True))
         row: dict[str, Any] = {**point, "runs": len(runs), "failed": grid.failures(point)}
         row |= _estimate("mean", [grid.value(run) for run in runs])
         row |= _estimate("difference", [_minus(grid.value(a), grid.value(b)) for a, b in pairs])
         row |= _estimate("share_of_reference", _column(runs, "share_of_reference"))
         row |= _estimate("mean_sum_rate", _column(runs, "mean_sum_rate"))
         row["reached_target"] = sum(map(bool, _column(runs, "reached_target")))
-        for cost in _COSTS:  # a run that never gets there counts as infinitely late
-            median = np.median([np.inf if value is None else value for value in _column(runs, cost)])
-            row[f"median_{cost}"] = float(median) if np.isfinite(median) else None
-            row |= _estimate(f"difference_{cost}", [_minus(a.row.get(cost), b.row.get(cost)) for a, b in pairs])
+        for cost in _COSTS:
+            row[f"median_{cost}"] = censored_median(_column(runs, cost))
+            differences = [_minus(a.row.get(cost), b.row.get(cost)) for a, b in pairs]
+            row |= _estimate(f"difference_{cost}", [] if None in differences else differences)
         rows.append(row)
     return rows
 
@@ -133,6 +142,7 @@ def _method(sweep: Sweep, grid: Grid, rows: int) -> str:
     else:
         target = f"{rule['share']:.0%} of the best final sum rate among the cells compared, seed by seed"
     if grid.score:
-        text += f"The target is {target}. Time, steps and bytes to reach it are medians over all runs, and read "
-        text += "“never” when half or more miss it; their Δ uses the seeds on which both sides reached it. "
+        text += f"The target is {target}. Time, steps and bytes count up to the point from which a run "
+        text += "stays there. They are medians over all runs, and read “never” when half or more miss the target. "
+        text += "Their Δ is given only where every run on both sides reaches it. "
     return text + (f"The first {_MAX_ROWS} rows are shown; comparison.csv has all." if rows > _MAX_ROWS else "")

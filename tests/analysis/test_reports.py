@@ -13,7 +13,7 @@ from scipy import stats
 from support import AVERAGE, cli, logged, records
 
 import backhaul
-from analysis import interval
+from analysis import censored_median, interval
 from analysis.reports._grid import Grid
 from backhaul._source import open_source
 from backhaul._sweep import run_sweep
@@ -127,3 +127,7 @@ def test_figures_order_numeric_axes_and_keep_long_labels_apart():
         ["10kbit", "1Mbit", "unlimited"],
         ["…1%", "…30%"],
     )
+
+
+def test_runs_that_miss_the_target_are_censored_and_not_left_out():
+    assert [censored_median(costs) for costs in ([1, 2, None], [1, None], [1, 3, 5, np.nan], [])] == [2, None, 4, None]
