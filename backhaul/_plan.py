@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import orjson
 
 from backhaul._algorithms import lookup
-from backhaul._inputs import Inputs
-from backhaul._releases import RELEASE_1_FORM, has_release_1_form, predates_running_sums
+from backhaul._inputs import Inputs, code_file
+from backhaul._releases import RELEASE_1_FORM, has_release_1_form, predates_running_sums, release_of
 from backhaul._schema import Algorithm, Scenario, validate
 from backhaul._source import Raw, Source
 from impairments.units import format_time
@@ -48,10 +48,12 @@ def make_plan(source: Source) -> Plan:
     return plan
 
 
-def recovered_plan(
-    resolved: Raw, hashes: dict[str, str], overrides: Mapping[str, Any], folders: list[Path], allow_code: bool
-) -> Plan:
-    """A stored scenario with its input files. Stored keys that the overrides make idle are dropped."""
+def recovered_plan(stored: Raw, overrides: Mapping[str, Any], folders: list[Path], allow_code: bool) -> Plan:
+    """The plan of a log's start record, or of anything else with its `scenario`, `inputs` and `versions`.
+
+    Stored keys that the overrides make idle are dropped.
+    """
+    resolved = stored["scenario"]
     source = Source(resolved).with_keys(overrides)
     name = validate(Scenario, resolved).algorithm.name
     renamed = "algorithm.name" in source.overridden or "name" in overrides.get("algorithm", ())
@@ -60,7 +62,9 @@ def recovered_plan(
             f"this would run the code {name}, which the stored scenario names; if you trust it, add --allow-code"
         )
     inputs = Inputs()
-    inputs.recover(resolved | {"algorithm": {}} if renamed else resolved, hashes, folders)
+    inputs.recover(resolved | {"algorithm": {}} if renamed else resolved, stored["inputs"], folders)
+    if not renamed and (file := code_file(resolved)) and release_of(stored["versions"].get("backhaul")) < (1, 1):
+        inputs.adopt_unrecorded_helpers(file, folders)
     plan, ignored = make_lenient_plan(source, inputs, as_release_1=predates_running_sums(resolved))
     refuse_ignored({key: why for key, why in ignored.items() if key in source.overridden})
     return plan

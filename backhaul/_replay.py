@@ -13,12 +13,11 @@ from backhaul._plan import recovered_plan
 from backhaul._result import Result
 from backhaul._run import PathLike, execute
 from backhaul._source import Source
-from backhaul._verify import verify_log
+from backhaul._verify import TOLERANCE, verify_log
 from emulator.records import Record
 from impairments.units import parse_time
 from userinput import InputError
 
-TOLERANCE = 1e-6
 _FIXED_BY_THE_LOG = ("links", "topology", "events")
 
 
@@ -99,5 +98,5 @@ def _what_if(
     start = analysis.rebuild(log, watch=fates.add).start
     if start["scenario"]["log"]["level"] != "messages":
         raise InputError(f'{log} holds no messages, so their fates are unknown; it needs log.level = "messages"')
-    experiment = Experiment(recovered_plan(start["scenario"], start["inputs"], overrides, folders, allow_code), fates)
+    experiment = Experiment(recovered_plan(start, overrides, folders, allow_code), fates)
     return execute(experiment, experiment.station(), out, progress=False)

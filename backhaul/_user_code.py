@@ -2,21 +2,21 @@
 
 import copy
 import inspect
-import linecache
-import sys
-import types
 from collections.abc import Coroutine
 from typing import Any
 
+from backhaul._fingerprint import Packed
+from backhaul._importer import Importer
 from backhaul._inputs import Inputs
 from backhaul._schema import Algorithm
+from backhaul._source import Source
 from emulator import Node, Station
 from userinput import InputError, nearest
 
 
 def load_station(algorithm: Algorithm, inputs: Inputs) -> Station:
     file, _, name = algorithm.name.rpartition(":")
-    function = inputs.functions.get(file) or _function(file, name, inputs)
+    function = _function(file, name, inputs)
     if not inspect.iscoroutinefunction(function):
         raise InputError(f"algorithm.name: {name} must be a coroutine function: async def {name}(node)")
     try:
@@ -31,16 +31,11 @@ def load_station(algorithm: Algorithm, inputs: Inputs) -> Station:
 
 
 def _function(file: str, name: str, inputs: Inputs) -> Any:
-    module = types.ModuleType(f"backhaul_algorithm_{inputs.hashes[file][:12]}")
-    sys.modules[module.__name__] = module  # dataclasses look their module up
-    if folder := inputs.code_folders.get(file):
-        module.__file__ = str(folder / file)
-        if str(folder) not in sys.path:
-            sys.path.append(str(folder))
-    with inputs.text(file, verbatim=True) as text:
-        linecache.cache[file] = (len(text), None, text.splitlines(keepends=True), file)  # for tracebacks
+    if given := inputs.functions.get(file):
+        return given.unpack() if isinstance(given, Packed) else given
+    with Source({}, file).blamed():
         try:
-            exec(compile(text, file, "exec", dont_inherit=True), module.__dict__)
+            module = Importer(file, inputs).load()
         except (Exception, SystemExit) as error:
             raise InputError(f"loading it raised {type(error).__name__}: {error}") from None
         if not hasattr(module, name):

@@ -14,6 +14,7 @@ from backhaul._releases import explain_difference, upgraded
 from emulator.records import Record
 from userinput import InputError, InputWarning
 
+TOLERANCE = 1e-6
 _OF_THE_FATES = ("fates_beyond_log", "notes")
 # Format 1 judged a run by another rule, and did not list helper modules. Its input files were found by their hashes.
 _NEW_IN_FORMAT_2 = ("format", "criteria", "inputs", "checkpoints", "last_step_ns", "status", "reason")
@@ -30,7 +31,7 @@ def verify_log(log: Path, folders: list[Path], allow_code: bool, tolerance: floa
         if "fates_from" in start:  # a "what if" run, whose own log holds the fates that drove it
             fates = Fates(inherited=start["fates_from"])
             analysis.rebuild(log, watch=fates.add)
-        plan = recovered_plan(start["scenario"], start["inputs"], {}, folders, allow_code)
+        plan = recovered_plan(start, {}, folders, allow_code)
         experiment = Experiment(plan, fates)
     skipped = ("versions", *(_OF_THE_FATES if fates else ()), *(_NEW_IN_FORMAT_2 if start["format"] == 1 else ()))
     comparison = _Comparison(log, tolerance, skipped, explain_difference(start["versions"], versions(), plan.resolved))

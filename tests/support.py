@@ -32,6 +32,23 @@ def logged(keys, path="events.jsonl"):
         return experiment.run(station, log.write)
 
 
+def quick_sweep(keys, vary, seeds=1, workers=1, scheduler=None, folder="out"):
+    """Without the report, which takes most of a small sweep's time. Returns the table and the count of new runs."""
+    import pandas as pd
+
+    from backhaul._source import open_source
+    from backhaul._sweep import run_sweep
+
+    finished, fresh = run_sweep(open_source(keys), vary, seeds, Path(folder), workers, scheduler, False, report=False)
+    return pd.DataFrame(finished.rows()), fresh
+
+
+def write(files):
+    for name, text in files.items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(text)
+
+
 def records(kind=None, path="events.jsonl"):
     found = [json.loads(line) for line in Path(path).read_text().splitlines()]
     return [record for record in found if kind in (None, record["event"])]

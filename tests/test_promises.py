@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -49,6 +50,20 @@ def test_the_interface_is_as_pinned():
     assert interface() == json.loads((STORED / "interface.json").read_text())
 
 
+def assert_offers(now, released, where=""):
+    if isinstance(released, dict):
+        for name, part in released.items():
+            assert_offers(now[name], part, f"{where}.{name}")
+    elif isinstance(released, str):
+        assert set(released.split()) <= set(now.split()), where
+    else:
+        assert now == released, where
+
+
+def test_all_that_release_1_offered_is_still_there():
+    assert_offers(interface(), json.loads((STORED / "release-1.0/interface.json").read_text()))
+
+
 @pytest.fixture(params=sorted(STORED.glob("format-*")), ids=lambda path: path.name)
 def stored(request):
     return Path(shutil.copytree(request.param, "stored"))
@@ -60,7 +75,7 @@ def test_a_stored_run_opens_whole(stored):
     assert replayed.summary.items() >= summary.items()
     pd.testing.assert_frame_equal(replayed.curve, pd.read_csv(stored / "run/curve.csv"))
     assert "consensus-sca on 3 stations" in backhaul.report(stored / "run").read_text()
-    again = backhaul.run(stored / "scenario.toml").solution
+    again = backhaul.run(stored / "scenario.toml", overrides={"algorithm": replayed.scenario["algorithm"]}).solution
     with np.load(stored / "run/solution.npz") as solution:
         for name in set(solution) - {"format"}:
             np.testing.assert_allclose(again[name], solution[name], atol=1e-6)
@@ -71,7 +86,8 @@ def test_a_stored_sweep_opens_whole_and_resumes_with_nothing_to_do(stored):
     assert cli("report", stored / "sweep").exit_code == 0
     assert cli_json("rerun", stored / "sweep", 1)["sum_rate"] == pytest.approx(table.sum_rate[1])
     assert cli_json("sweep", stored / "scenario.toml", "--out", stored / "sweep")["new"] == 0
-    pd.testing.assert_frame_equal(pd.read_csv(stored / "sweep/results.csv")[table.columns], table)
+    kept = [name for name in table if not re.search("(to|reached)_target", name)]  # 1.0 counted a passing spike
+    pd.testing.assert_frame_equal(pd.read_csv(stored / "sweep/results.csv")[kept], table[kept])
 
 
 if __name__ == "__main__":  # pins the interface anew, after an addition

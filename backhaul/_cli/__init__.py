@@ -1,7 +1,35 @@
 """The command line. Heavy modules are imported inside the commands, so that `--help` is quick."""
 
-from backhaul._cli.commands import app
+import os
+import signal
+import sys
+from types import FrameType
 
 
 def main() -> None:
-    app(prog_name="backhaul")
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupt)
+    from backhaul._cli.commands import app
+
+    try:
+        app(prog_name="backhaul")
+    finally:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the work is over, and Python is only tidying up
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    """Ctrl-C raises KeyboardInterrupt, unless it lands where that would be swallowed or turned into another error.
+
+    That is so within an import, and before the command has begun. Results are written atomically, so leaving at
+    once loses nothing.
+    """
+    callers = []
+    while frame is not None:
+        callers.append(frame.f_code.co_filename)
+        frame = frame.f_back
+    is_in_command = any(name.endswith(os.path.join("_cli", "commands.py")) for name in callers)
+    if is_in_command and not any("importlib._bootstrap" in name for name in callers):
+        raise KeyboardInterrupt
+    cursor = "\x1b[?25h\n" if sys.stderr.isatty() else ""  # a progress bar may have hidden it
+    print(f"{cursor}Interrupted.", file=sys.stderr, flush=True)
+    os._exit(130)

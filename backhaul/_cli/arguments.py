@@ -21,7 +21,7 @@ def overrides(assignments: list[str] | None) -> dict[str, Any]:
 
 
 def axes(assignments: list[str] | None, fixed: dict[str, Any]) -> dict[str, Any]:
-    from backhaul._sweep.grid import Typed
+    from backhaul._sweep.axes import Typed
 
     varied: dict[str, Any] = {}
     for key, listed in (parse_assignment(text, "--vary") for text in assignments or ()):

@@ -83,18 +83,19 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Run a grid of scenarios, times seeds."""
+    crashes = None
     with guarded(resumable=True) as output:
-        from backhaul._sweep import run_sweep
+        from backhaul._sweep import describe_crashes, run_sweep
 
         fixed = arguments.overrides(sets)
         source, varied = open_source(scenario, fixed), arguments.axes(vary, fixed)
         finished, fresh = run_sweep(source, varied, seeds, out, workers, scheduler, progress=True)
+        crashes = describe_crashes(finished)
         statuses = Counter(run.summary["status"] for run in finished.runs)
         facts = {"runs": len(finished.runs), "new": fresh, "statuses": dict(sorted(statuses.items()))}
         _print(facts | {"table": str(out / "results.csv"), "report": str(out / "report.html")}, as_json, output)
-        crashed = [run.row for run in finished.runs if run.summary["status"] == "crashed"]
-    if crashed:
-        say(f"error: {len(crashed)} runs crashed. The first is row {crashed[0]['row']}: {crashed[0]['reason']}")
+    if crashes:
+        say(f"error: {crashes}")
         raise typer.Exit(FAILED)
 
 

@@ -19,7 +19,14 @@ _OWN_PACKAGES = ("emulator", "asyncio", "backhaul")
 
 
 def say(text: str) -> None:
-    print(printable(text), file=sys.stderr)
+    try:
+        print(printable(text), file=sys.stderr)
+    except BrokenPipeError:  # nobody listens any more, which is no reason to stop the work
+        _discard(sys.stderr)
+
+
+def _discard(stream: TextIO) -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 @contextmanager
@@ -40,6 +47,7 @@ def guarded(resumable: bool = False) -> Iterator[TextIO]:
         with warnings.catch_warnings(action="always", category=InputWarning), redirect_stdout(sys.stderr):
             warnings.showwarning = show  # type: ignore[assignment]
             yield output
+            output.flush()
     except InputError as error:
         say(f"error: {error}")
         raise typer.Exit(BAD_INPUT) from None
@@ -47,7 +55,7 @@ def guarded(resumable: bool = False) -> Iterator[TextIO]:
         say(f"Interrupted.{hint}")
         raise typer.Exit(INTERRUPTED) from None
     except BrokenPipeError:  # a reader such as `head` has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), output.fileno())
+        _discard(output)
     except (OSError, MemoryError) as error:
         say(f"error: {str(error) or 'out of memory'}.{hint}")
         raise typer.Exit(BAD_INPUT if isinstance(error, FileNotFoundError | PermissionError) else FAILED) from None

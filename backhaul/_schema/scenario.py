@@ -167,6 +167,6 @@ def _target(value: object) -> object:
 class SweepTable(Section):
     seeds: Annotated[Count, Field(le=10**6)] = key(1, "Runs in each cell, with seeds counting up from `seed`")
     target: Annotated[dict[str, Amount], BeforeValidator(_target)] = key(
-        "90%", "The sum rate to reach: a share of the best cell's, or a number. For average, an error"
+        "90%", "The sum rate to reach and keep: a share of the best cell's, or a number. For average, an error"
     )
     vary: dict[str, list[Any]] = key({}, "Dotted keys, each with a list of values")

@@ -2,148 +2,157 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 from analysis import SWEEP_FORMAT
 from backhaul._experiment import Experiment, versions
 from backhaul._inputs import Inputs
 from backhaul._plan import Plan, digest, make_lenient_plan, refuse_ignored
 from backhaul._releases import in_oldest_spelling
-from backhaul._schema import SweepTable, base_value, validate
+from backhaul._schema import base_value
 from backhaul._source import Raw, Source
+from backhaul._sweep.axes import Axes, Typed, flatten, read_axes
 from emulator.records import Record
 from userinput import InputError, InputWarning, warn
 
-MAX_RUNS = 1_000_000
-MAX_CELLS = 100_000
 _KNOWLEDGE = ("csi_error", "csi_mode", "speed", "reference")
-
-
-class Typed(NamedTuple):
-    """A value together with the text that its author typed."""
-
-    text: str
-    value: Any
 
 
 @dataclass
 class Grid:
     manifest: Record
-    plans: dict[str, Plan]  # by cell id; cells that differ only in idle keys share one
+    plans: dict[str, Plan]  # by cell id, for the cells that apply
     inputs: Inputs
     memory: float  # of the largest run
 
 
-def build_grid(source: Source, vary: Mapping[str, Any] | None, seeds: int | None) -> Grid:
-    with source.blamed():
-        table = _table(source.raw.get("sweep", {}), seeds)
-        axes = {key: values for key, values in table.vary.items() if key not in source.overridden}
-        axes = {key: _typed(key, values) for key, values in (axes | dict(vary or {})).items()}
-        _check_axes(axes, table.seeds)
-    inputs, cells, plans, memory = Inputs(), [], {}, 0.0
-    idle: dict[str, str] | None = None
-    checked = set()
+@dataclass
+class _Cell:
+    """One combination of the varied values, and what became of it."""
+
+    point: dict[str, Typed]
+    plan: Plan | None = None
+    record: Record | None = None  # for the manifest
+    ignored: dict[str, str] | None = None
+    memory: float = 0.0
+    refusal: str | None = None  # why it is not applicable
+
+    @property
+    def typed(self) -> dict[str, str]:
+        return {key: choice.text for key, choice in self.point.items()}
+
+    @property
+    def name(self) -> str:
+        return ", ".join(f"{key}={text}" for key, text in self.typed.items())
+
+
+def build_grid(source: Source, vary: Mapping[str, Any] | None, seeds: int | None, as_release_1: bool = False) -> Grid:
+    table, axes = read_axes(source, vary, seeds)
+    inputs = Inputs(with_state=True)
+    cells = [_Cell(dict(zip(axes, point, strict=True))) for point in product(*axes.values())]
+    checked: set[str] = set()
     with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
-        for point in product(*axes.values()):
-            typed = {key: choice.text for key, choice in zip(axes, point, strict=True)}
-            with Source({}, ", ".join(f"{key}={text}" for key, text in typed.items())).blamed():
-                cell_source = source.with_keys({key: choice.value for key, choice in zip(axes, point, strict=True)})
-                plan, ignored = make_lenient_plan(cell_source, inputs)
-                experiment = Experiment(plan)
-                facts = (
-                    plan.resolved["problem"],
-                    len(experiment.start_fields()["nodes"]),
-                    plan.inputs.hashes.get(plan.scenario.problem.channels or ""),
-                )
-                if (work := digest(facts, plan.resolved["algorithm"])) not in checked:
-                    experiment.station()
-                    checked.add(work)
-            idle = ignored if idle is None else {key: why for key, why in idle.items() if key in ignored}
-            memory = max(memory, experiment.memory)
-            cells.append(_cell(plan, typed, _rival_group(*facts), experiment.task.criteria))
-            plans[cells[-1]["id"]] = plan
+        for cell in cells:
+            try:
+                _resolve(cell, source, inputs, checked, as_release_1)
+            except InputError as error:
+                cell.refusal = str(error)
+    _refuse_bad_values(cells)
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         warn(message)
     with source.blamed():
-        refuse_ignored(idle or {})
+        _refuse_idle_keys(cells)
         _refuse_twins(cells, axes)
-    if len({cell["problem"] for cell in cells}) == len(cells):  # then the problems themselves are being compared
-        cells = [cell | {"problem": "all"} for cell in cells]
+        _mark_idle_keys(cells)
+    plans = {cell.record["id"]: cell.plan for cell in cells if cell.record and cell.plan and not cell.refusal}
     first = next(iter(plans.values())).scenario.seed
     manifest = {
         "format": SWEEP_FORMAT,
         "versions": versions(),
-        "base": _base([plan.resolved for plan in plans.values()]),
+        "begun_with": versions(),
+        "base": base_of([plan.resolved for plan in plans.values()]),
         "inputs": inputs.hashes,
         "axes": {key: [choice.text for choice in choices] for key, choices in axes.items()},
         "seeds": list(range(first, first + table.seeds)),
         "target": table.target,
-        "cells": cells,
+        "cells": _records(cells),
     }
-    return Grid(manifest, plans, inputs, memory)
+    return Grid(manifest, plans, inputs, max(cell.memory for cell in cells))
 
 
-def flatten(table: Raw, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from flatten(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
+def _resolve(cell: _Cell, source: Source, inputs: Inputs, checked: set[str], as_release_1: bool) -> None:
+    """`checked` holds the pairs of a problem and an algorithm that are known to load."""
+    keys = {key: choice.value for key, choice in cell.point.items()}
+    plan, ignored = make_lenient_plan(source.with_keys(keys), inputs, as_release_1)
+    experiment = Experiment(plan)
+    channels = plan.inputs.hashes.get(plan.scenario.problem.channels or "")
+    facts = (plan.resolved["problem"], len(experiment.start_fields()["nodes"]), channels)
+    if (work := digest(facts, plan.resolved["algorithm"])) not in checked:
+        experiment.station()
+        checked.add(work)
+    cell.plan, cell.ignored, cell.memory = plan, ignored, experiment.memory
+    cell.record = _record(plan, cell.typed, _rival_group(*facts), experiment.task.criteria)
 
 
-def _table(raw: Any, seeds: int | None) -> SweepTable:
-    """Lists to vary may stand under `[sweep.vary]`, or directly under `[sweep]`."""
-    if isinstance(raw, dict):
-        keys = dict(flatten(raw))
-        vary = {
-            key.removeprefix("vary."): keys.pop(key)
-            for key in list(keys)
-            if key.startswith("vary.")
-            or "." in key
-            or (isinstance(keys[key], list) and key not in SweepTable.model_fields)
-        }
-        raw = {"vary": vary} | keys | ({} if seeds is None else {"seeds": seeds})
-    return validate(SweepTable, raw, "sweep")
+def _refuse_bad_values(cells: list[_Cell]) -> None:
+    """A value that works in no cell is a mistake. One that fails only beside certain others is not applicable there."""
+    working = {pair for cell in cells if cell.plan for pair in cell.typed.items()}
+    for cell in cells:
+        if not cell.plan and not (cell.point and cell.typed.items() <= working):
+            raise InputError(f"{cell.name}: {cell.refusal}" if cell.point else cell.refusal)
 
 
-def _typed(key: str, values: Any) -> list[Typed]:
-    if isinstance(values, str | Mapping) or not hasattr(values, "__len__") or not len(values):
-        raise InputError(f"{key}: give a list of values to vary")
-    choices = [value if isinstance(value, Typed) else Typed(_label(value), value) for value in values]
-    texts = [choice.text for choice in choices]
-    if all(isinstance(c.value, str | int | float) for c in choices) and len(set(texts)) < len(texts):
-        raise InputError(f"{key}: a value is listed twice")
-    return [c if texts.count(c.text) == 1 else Typed(f"{c.text} #{i + 1}", c.value) for i, c in enumerate(choices)]
+def _refuse_idle_keys(cells: list[_Cell]) -> None:
+    first, *others = [cell.ignored for cell in cells if cell.ignored is not None]
+    refuse_ignored({key: why for key, why in first.items() if all(key in ignored for ignored in others)})
 
 
-def _label(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return (
-            " ".join(_label(v) if key in ("name", "kind") else f"{key}={_label(v)}" for key, v in value.items())
-            or "default"
-        )
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_label, value))}]"
-    return str(value).lower() if isinstance(value, bool) else getattr(value, "__name__", None) or str(value)
+def _mark_idle_keys(cells: list[_Cell]) -> None:
+    """A cell that ignores one of its own values is not the run that its row would claim. Other keys get a note."""
+    idle: dict[str, str] = {}
+    for cell in cells:
+        varied = [key.strip().lower() for key, _ in flatten({k: choice.value for k, choice in cell.point.items()})]
+        for key, why in (cell.ignored or {}).items():
+            if any(f"{name}.".startswith(f"{key}.") for name in varied):
+                cell.refusal = f"{key} would have no effect, because {why}"
+        if cell.record and cell.ignored and not cell.refusal:
+            cell.record["idle"] = sorted(cell.ignored)
+            for key in cell.ignored:
+                idle.setdefault(key, cell.name)
+    refused = [cell for cell in cells if cell.refusal]
+    if len(refused) == len(cells):
+        raise InputError(f"no cell is applicable; {refused[0].name}: {refused[0].refusal}")
+    if refused:
+        example = f"{refused[0].name}: {refused[0].refusal}"
+        warn(f"{len(refused):,} of {len(cells):,} cells are not applicable, and are not run. The first is {example}")
+    for key, name in idle.items():
+        warn(f"{key} does not apply to some cells, such as {name}; they run without it, and their rows say so")
 
 
-def _check_axes(axes: dict[str, list[Typed]], seeds: int) -> None:
-    cells = math.prod(map(len, axes.values()))
-    if cells > MAX_CELLS or cells * seeds > MAX_RUNS:
-        raise InputError(
-            f"{cells:,} cells × {seeds:,} seeds is over the limit of {MAX_CELLS:,} cells and {MAX_RUNS:,} runs"
-        )
-    for key in axes:
-        if key.lower() == "seed":
-            raise InputError("seed is varied by --seeds, which counts up from the scenario's seed")
-        if key.lower() == "log.level" or key.lower().startswith("sweep"):
-            raise InputError(f"{key} would have no effect on a sweep's runs")
+def _records(cells: list[_Cell]) -> list[Record]:
+    applicable = [cell.record for cell in cells if cell.record and not cell.refusal]
+    if len({record["problem"] for record in applicable}) == len(applicable):  # the problems themselves are compared
+        for record in applicable:
+            record["problem"] = "all"
+    numbers = {
+        (key, text): {name: n for name, n in cell.record["numeric"].items() if name.startswith(f"{key}_")}
+        for cell in cells
+        if cell.record
+        for key, text in cell.typed.items()
+    }
+
+    def placeholder(cell: _Cell) -> Record:
+        numeric = {name: number for pair in cell.typed.items() for name, number in numbers[pair].items()}
+        own = {"id": digest(cell.typed), "typed": cell.typed, "numeric": numeric, "not_applicable": cell.refusal}
+        return own | {"problem": "", "score": applicable[0]["score"], "tolerance": None, "scenario": {}}
+
+    return [cell.record if cell.record and not cell.refusal else placeholder(cell) for cell in cells]
 
 
-def _cell(plan: Plan, typed: dict[str, str], problem: str, criteria: Record) -> Record:
+def _record(plan: Plan, typed: dict[str, str], problem: str, criteria: Record) -> Record:
     numeric = {}
     for key in typed:
         if found := base_value(_resolved_value(plan.resolved, key, typed[key])):
@@ -181,19 +190,19 @@ def _resolved_value(resolved: Any, key: str, text: str) -> Any:
     return value
 
 
-def _refuse_twins(cells: list[Record], axes: dict[str, list[Typed]]) -> None:
+def _refuse_twins(cells: list[_Cell], axes: Axes) -> None:
     """Two spellings of one value, such as 5ms and 0.005s, would count the same runs twice."""
     for key, choices in axes.items():
         seen: dict[tuple[str, ...], str] = {}
         ids: dict[str, list[str]] = {choice.text: [] for choice in choices}
         for cell in cells:
-            ids[cell["typed"][key]].append(cell["id"])
+            ids[cell.typed[key]].append(cell.record["id"] if cell.record else "")
         for text, its_cells in ids.items():
             if (twin := seen.setdefault(tuple(its_cells), text)) != text:
                 raise InputError(f"{key}: {twin} and {text} give the same runs, so varying it would have no effect")
 
 
-def _base(scenarios: list[Raw]) -> Raw:
+def base_of(scenarios: list[Raw]) -> Raw:
     """The dotted keys on which all cells that use them agree."""
     values: dict[str, list[Any]] = {}
     for scenario in scenarios:

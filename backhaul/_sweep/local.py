@@ -6,9 +6,12 @@ import threading
 import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
+from multiprocessing import resource_tracker as multiprocessing_tracker
 from typing import Any
 
 from loky import BrokenProcessPool, ProcessPoolExecutor
+from loky.backend import resource_tracker as loky_tracker
 
 from backhaul._inputs import Inputs
 from backhaul._sweep.worker import Job, failed, run_job
@@ -61,11 +64,27 @@ def _new_pool(inputs: Inputs) -> Any:
 
 def _submit(pool: Any, job: Job) -> Future[bytes]:
     try:
-        return pool.submit(_run, job)
+        with _interrupts_held():
+            return pool.submit(_run, job)
     except BrokenProcessPool as error:
         broken: Future[bytes] = Future()
         broken.set_exception(error)
         return broken
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A process that starts meanwhile inherits this, so Ctrl-C cannot reach it before it knows to ignore it."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    for tracker in (multiprocessing_tracker, loky_tracker):  # starting one of these lets Ctrl-C through again
+        tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _start_worker(inputs: Inputs, parent: int) -> None:

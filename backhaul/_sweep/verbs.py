@@ -10,20 +10,22 @@ import loky
 
 import analysis
 from analysis import Sweep
-from backhaul._experiment import Experiment
+from backhaul._experiment import Experiment, versions
 from backhaul._folders import locked
 from backhaul._memory import machine_bytes
 from backhaul._plan import recovered_plan
 from backhaul._progress import progress_bar
+from backhaul._releases import RELEASE_1_FORM, explain_difference, has_release_1_form
 from backhaul._result import Result
 from backhaul._run import PathLike, execute
 from backhaul._source import ScenarioLike, Source, open_source
 from backhaul._sweep.cluster import connect, run_on_cluster
-from backhaul._sweep.grid import Grid, build_grid
+from backhaul._sweep.grid import build_grid
 from backhaul._sweep.local import run_locally
-from backhaul._sweep.store import claim_for_sweep
-from backhaul._sweep.worker import Job
-from userinput import InputError
+from backhaul._sweep.store import claim_for_sweep, holds_release_1_form, unfinished_jobs
+from backhaul._verify import TOLERANCE
+from emulator.records import Record
+from userinput import InputError, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,16 +47,24 @@ def sweep(
     """Run every combination of the values in `vary`, times `seeds`, and return a row for each run.
 
     With `out`, the table and the report are written there, and calling again resumes.
-    A run that crashes or diverges is a row with that `status`.
+    A run that crashes or diverges is a row with that `status`, and so is a combination that is not-applicable.
     """
     import pandas as pd
 
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
         source = open_source(scenario, overrides)
-        return pd.DataFrame(
-            run_sweep(source, vary, seeds, folder, workers, scheduler, progress, out is not None)[0].rows()
-        )
+        finished, _ = run_sweep(source, vary, seeds, folder, workers, scheduler, progress, out is not None)
+    if crashes := describe_crashes(finished):
+        warn(crashes)
+    return pd.DataFrame(finished.rows())
+
+
+def describe_crashes(finished: Sweep) -> str | None:
+    crashed = [run.row for run in finished.runs if run.summary["status"] == "crashed"]
+    if not crashed:
+        return None
+    return f"{len(crashed):,} runs crashed. The first is row {crashed[0]['row']}: {crashed[0]['reason']}"
 
 
 def run_sweep(
@@ -70,17 +80,24 @@ def run_sweep(
     """The finished sweep, and how many runs it took this time."""
     if workers is not None and (scheduler or not 1 <= workers <= MAX_WORKERS):
         raise InputError(f"--workers is 1 to {MAX_WORKERS} local processes, and does not combine with --scheduler")
-    grid = build_grid(source, vary, seeds)
+    is_old = holds_release_1_form(folder)
+    grid = build_grid(source, vary, seeds, as_release_1=is_old)
+    inputs = grid.inputs.packed()
     with ExitStack() as stack:
-        client = stack.enter_context(closing(connect(scheduler))) if scheduler else None
+        client = stack.enter_context(connect(scheduler)) if scheduler else None
         stack.enter_context(locked(folder))
         claim_for_sweep(folder, grid)
-        jobs = _unfinished(folder, grid)
+        if is_old and any(has_release_1_form(plan.resolved) for plan in grid.plans.values()):
+            warn(
+                f"release 1.0 began {folder}, so there consensus-sca goes on meaning {RELEASE_1_FORM}, the tracker "
+                "that loses gradient mass. For the corrected algorithm, choose another --out"
+            )
+        jobs = unfinished_jobs(folder, grid)
         if client:
-            results = run_on_cluster(jobs, grid.inputs, client)
+            results = run_on_cluster(jobs, inputs, client)
         else:
             fitting = max(1, int(min(machine_bytes() / grid.memory, MAX_WORKERS)))
-            results = run_locally(jobs, grid.inputs, workers or min(loky.cpu_count(), fitting))
+            results = run_locally(jobs, inputs, workers or min(loky.cpu_count(), fitting))
         with closing(results), progress_bar(f"{len(jobs):,} runs", progress) as advance:  # type: ignore[type-var]
             for done, (job, contents) in enumerate(results, 1):
                 analysis.write_atomically(analysis.run_path(folder, job.cell, job.seed), contents)
@@ -98,26 +115,32 @@ def run_sweep(
 def rerun(
     path: PathLike, row: int, *, out: PathLike | None = None, allow_code: bool = False, progress: bool = False
 ) -> Result:
-    """Run the sweep's row with this number again, with its full log."""
+    """Run the sweep's row with this number again, with its full log. Warns if the result is not the row's."""
     folder = Path(path)
     manifest = analysis.read_manifest(folder)
     seeds = manifest["seeds"]
     if not 0 <= row < len(manifest["cells"]) * len(seeds):
         raise InputError(f"{folder} has the rows 0 to {len(manifest['cells']) * len(seeds) - 1}, not {row}")
-    cell, seed = divmod(int(row), len(seeds))
-    keys = {"seed": seeds[seed], "log.level": "messages"}
-    experiment = Experiment(
-        recovered_plan(manifest["cells"][cell]["scenario"], manifest["inputs"], keys, [folder, Path()], allow_code)
-    )
-    return execute(experiment, experiment.station(), out, progress)
+    cell, seed = manifest["cells"][int(row) // len(seeds)], seeds[int(row) % len(seeds)]
+    if "not_applicable" in cell:
+        raise InputError(f"row {row} is not applicable: {cell['not_applicable']}")
+    keys = {"seed": seed, "log.level": "messages"}
+    experiment = Experiment(recovered_plan(manifest | cell, keys, [folder, Path()], allow_code))
+    result = execute(experiment, experiment.station(), out, progress)
+    stored = analysis.read_run(analysis.run_path(folder, cell["id"], seed))
+    if stored and (difference := _difference(stored, result.summary)):
+        origin = explain_difference(analysis.versions_of(stored, manifest), versions(), result.scenario)
+        warn(f"this run differs from row {row}: {difference.replace('in the log', 'in the sweep')}. {origin}")
+    return result
 
 
-def _unfinished(folder: Path, grid: Grid) -> list[Job]:
-    """Seed by seed, so that a sweep cut short has whole pairs, and a worker can reuse a seed's reference."""
-    jobs = []
-    for seed in grid.manifest["seeds"]:
-        for cell, plan in grid.plans.items():
-            stored = analysis.read_run(analysis.run_path(folder, cell, seed))
-            if stored is None or stored.get("retry"):
-                jobs.append(Job(cell, seed, plan.resolved, grid.manifest["versions"]["backhaul"]))
-    return jobs
+def _difference(stored: Record, summary: Record) -> str | None:
+    """Format 1 was judged by another rule, so of its verdict only a changed status is worth a word."""
+    names = [name for name in stored["summary"] if name not in ("format", "status", "reason")]
+    before, now = ({name: each.get(name) for name in names} for each in (stored["summary"], summary))
+    if difference := analysis.first_difference(before, now, TOLERANCE):
+        return difference
+    if (status := stored["summary"]["status"]) == summary["status"]:
+        return None
+    rule = ", by a rule that no longer depends on log.interval" if stored["format"] == 1 else ""
+    return f"its status was {status}, and is now {summary['status']}{rule}"

@@ -36,7 +36,7 @@ def run_job(job: Job, inputs: Inputs) -> bytes:
             retry=isinstance(experiment.failure.__cause__, MemoryError | OSError | ImportError),
         )
     curve = compact_curve(state.curve, experiment.task.criteria["score"])
-    return orjson.dumps({"format": SWEEP_FORMAT, "summary": state.summary, "curve": curve})
+    return orjson.dumps({"format": SWEEP_FORMAT, "versions": versions(), "summary": state.summary, "curve": curve})
 
 
 def failed(reason: str, retry: bool) -> bytes:
@@ -46,5 +46,6 @@ def failed(reason: str, retry: bool) -> bytes:
         "status": "crashed",
         "reason": reason[:1000].encode(errors="replace").decode(),
     }
-    curve: Raw = {name: [] for name in ("time_s", "steps", "bytes_sent", "score")}
-    return orjson.dumps({"format": SWEEP_FORMAT, "summary": summary, "curve": curve, "retry": retry})
+    curve: Raw = {name: [] for name in ("time_s", "steps", "bytes_sent", "score", "worst")}
+    stored = {"format": SWEEP_FORMAT, "versions": versions(), "summary": summary, "curve": curve, "retry": retry}
+    return orjson.dumps(stored)

@@ -1,3 +1,4 @@
+import contextlib
 import errno
 import os
 import signal
@@ -5,16 +6,17 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from support import AVERAGE, SMALL, as_sets, cli, cli_json
+from support import quick_sweep as sweep
 
 import backhaul
-from backhaul import InputError
-from backhaul._source import open_source
-from backhaul._sweep import run_sweep
+from analysis import compact_curve
+from backhaul import InputError, InputWarning
 
 VARY = {"links.delay": ["1ms", "5 ms"], "links.loss": [0, "30%"], "topology.kind": ["ring", "mesh"]}
 SLOW = """
@@ -30,12 +32,6 @@ async def station(node, fault):
     if fault == "raise": raise ValueError("=HYPERLINK(<b>)")
     node.publish(value=float("inf") if fault == "diverge" else 1.5)
 """
-
-
-def sweep(keys, vary, seeds=1, workers=1, scheduler=None, folder="out"):
-    """Without the report, which takes most of a small sweep's time. Returns the table and the count of new runs."""
-    finished, fresh = run_sweep(open_source(keys), vary, seeds, Path(folder), workers, scheduler, False, report=False)
-    return pd.DataFrame(finished.rows()), fresh
 
 
 def finished_runs():
@@ -67,7 +63,7 @@ def test_the_table_is_the_same_for_any_workers_and_each_row_can_be_rerun():
         {0.9 * best} for best in table.groupby("seed").sum_rate.max()
     ]
     curve = pd.read_csv("out/row-15/curve.csv")
-    assert row.reached_target == (curve.sum_rate >= row.target).any()
+    assert row.reached_target == (curve.sum_rate.iloc[-1] >= row.target)
     assert table.time_to_target_s.isna().tolist() == (~table.reached_target).tolist()
     assert {path.name for path in Path("out").glob("*.p*")} == {
         f"{n}.{e}" for n in ("heatmap", "trends", "curves") for e in ("png", "pdf")
@@ -184,11 +180,16 @@ def test_a_sweep_table_and_keys_that_only_some_cells_use():
         'duration = "3ms"\n[problem]\nelements = 2\n[sweep]\nseeds = 2\ntarget = 0.1\n"algorithm.samples" = [1, 2]\n'
         '[sweep.vary.algorithm]\nname = ["consensus-sca", "no-ris"]\n'
     )
-    table, fresh = sweep("s.toml", None, seeds=None)
-    assert (len(table), fresh, set(table.time_to_target_s)) == (8, 6, {0})
+    with pytest.warns(InputWarning, match="1 of 4 cells are not applicable"):
+        table, fresh = sweep("s.toml", None, seeds=None)
+    assert (len(table), fresh, set(table.time_to_target_s.dropna())) == (8, 6, {0})
 
 
-def test_dask_gives_the_same_table_with_no_shared_files_and_a_worker_killed():
+@contextlib.contextmanager
+def cluster(workers):
+    """The address of a scheduler on this machine, and the processes: the scheduler's first."""
+    from distributed import Client
+
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -196,46 +197,139 @@ def test_dask_gives_the_same_table_with_no_shared_files_and_a_worker_killed():
     Path("elsewhere").mkdir()
 
     def start(*arguments):
-        command = [
-            sys.executable,
-            "-m",
-            "dask",
-            *arguments,
-            "--host",
-            "127.0.0.1",
-            "--no-dashboard",
-            "--dashboard-address",
-            "127.0.0.1:0",
-        ]
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [sys.executable, "-m", "dask", *arguments, *local]
         return subprocess.Popen(command, cwd="elsewhere", stderr=subprocess.DEVNULL)
 
-    Path("slow.py").write_text(SLOW)
+    processes = [start("scheduler", "--port", str(port))]
+    processes += [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(workers)]
+    try:
+        with Client(address, timeout=60, set_as_default=False) as client:
+            client.wait_for_workers(workers, timeout=60)
+        yield address, processes
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_dask_gives_the_same_table_with_no_shared_files_and_a_worker_killed():
+    Path("slow.py").write_text(f"import helper{SLOW}")
+    Path("helper.py").touch()
     Path("net.txt").write_text("0 1\n1 2\n")
     keys = {
         "problem.kind": "average",
         "topology.file": "net.txt",
         "algorithm": {"name": "slow.py:station", "params": {"pause": 0.1}},
     }
-    processes = [start("scheduler", "--port", str(port))]
-    processes += [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
-    try:
-        from concurrent.futures import ThreadPoolExecutor
-
-        from distributed import Client
-
-        with Client(address, timeout=60, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=60)
-        with ThreadPoolExecutor(1) as pool:
-            running = pool.submit(sweep, keys, None, 24, None, address)
-            wait_until(lambda: finished_runs() or running.done())
-            Path("slow.py").rename("gone.py")
-            processes[1].kill()
-            assert len(finished_runs()) < 24
-            assert set(running.result(timeout=60)[0].status) == {"not-converged"}
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+    with cluster(workers=2) as (address, processes), ThreadPoolExecutor(1) as pool:
+        running = pool.submit(sweep, keys, None, 24, None, address)
+        wait_until(lambda: finished_runs() or running.done())
+        Path("slow.py").rename("gone.py")
+        processes[1].kill()
+        assert len(finished_runs()) < 24
+        assert set(running.result(timeout=60)[0].status) == {"not-converged"}
     Path("gone.py").rename("slow.py")
     sweep(keys, None, 24, workers=2, folder="local")
     assert Path("out/results.csv").read_bytes() == Path("local/results.csv").read_bytes()
+
+
+def command_line(*arguments, **options):
+    return subprocess.Popen(
+        [sys.executable, "-m", "backhaul", *map(str, arguments)],
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        **options,
+    )
+
+
+def test_a_schedulers_death_is_one_line_and_loses_no_finished_run():
+    Path("slow.py").write_text(SLOW)
+    keys = as_sets(AVERAGE | {"algorithm.name": "slow.py:station", "algorithm.params.pause": 0.1})
+    with cluster(workers=1) as (address, processes):
+        process = command_line("sweep", *keys, "--seeds", 100, "--scheduler", address, "--out", "out")
+        wait_until(finished_runs)
+        processes[0].kill()
+        errors = process.communicate(timeout=60)[1]
+    assert (process.returncode, errors.count("\n"), "the same command resumes" in errors) == (1, 1, True), errors
+
+
+@pytest.mark.parametrize("module", ["typer", "numpy"])
+def test_ctrl_c_within_an_import_is_no_traceback(module):
+    Path(f"{module}.py").write_text(
+        "import os, time\ntry:\n    os.kill(os.getpid(), 2)\n    time.sleep(9)\nexcept BaseException:\n    raise ImportError"
+    )
+    process = command_line("sweep", "--out", "out")
+    assert (process.communicate(timeout=60)[1], process.returncode) == ("Interrupted.\n", 130)
+
+
+def test_ctrl_c_while_a_worker_starts_is_no_traceback():
+    Path("sitecustomize.py").write_text("import os, sys\nif 'LokyProcess' in str(sys.orig_argv): os.killpg(0, 2)")
+    process = command_line("sweep", *as_sets(AVERAGE), "--out", "out", env=os.environ | {"PYTHONPATH": os.getcwd()})
+    errors = process.communicate(timeout=60)[1]
+    assert (errors.count("\n"), process.returncode) == (1, 130), errors
+
+
+def test_a_sweep_of_crashes_shows_the_error_even_when_nobody_reads_its_output():
+    Path("faulty.py").write_text(FAULTY)
+    keys = as_sets(AVERAGE | {"algorithm.name": "faulty.py:station", "algorithm.params.fault": "raise"})
+    vary = ["--vary", "links.delay=1ms,2ms", "--vary", "links.loss=0,10%"]
+    with command_line("sweep", *keys, *vary, "--workers", 1, "--out", "out", stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+        errors = process.stderr.read()
+    assert (process.returncode, errors.count("\n")) == (1, 1), errors
+    assert "4 runs crashed. The first is row 0: node 0 at 0ms of virtual time: ValueError" in errors
+    assert "ValueError" in Path("out/report.html").read_text()
+
+
+def test_a_combination_that_run_refuses_is_not_applicable():
+    Path("slow.py").write_text(SLOW.replace("pause)", "pause=0)"))
+    vary = {"algorithm.name": ["gossip", "slow.py:station"], "algorithm.timing": ["async", "sync"]}
+    with pytest.warns(InputWarning, match="1 of 4 cells are not applicable"):
+        table = backhaul.sweep(AVERAGE, vary=vary, workers=1, out="out")
+    assert (table.status == "not-applicable").tolist() == table.error.isna().tolist() == [False] * 3 + [True]
+    assert (len(finished_runs()), len(pd.read_csv("out/comparison.csv"))) == (3, 3)
+    with pytest.raises(InputError, match="row 3 is not applicable: algorithm.timing would have no effect"):
+        backhaul.rerun("out", 3, allow_code=True)
+
+
+def test_values_that_clash_only_with_each_other_are_not_applicable():
+    vary = {"stations.compute": ["1ms", "2ms"], "stations.compute_jitter": ["2ms", "1ms"]}
+    with pytest.warns(InputWarning, match="compute_jitter cannot exceed compute"):
+        table = backhaul.sweep(AVERAGE, vary=vary, workers=1, out="out")
+    assert table.status.tolist() == ["not-applicable"] + ["converged"] * 3
+    assert table["stations.compute_jitter_s"].tolist() == [0.002, 0.001] * 2
+
+
+def test_a_fixed_key_that_a_cell_ignores_is_noted_in_its_row():
+    keys = SMALL | {"algorithm.timing": "sync", "duration": "2ms"}
+    with pytest.warns(InputWarning, match="algorithm.timing does not apply to some cells"):
+        table, _ = sweep(keys, {"algorithm.name": ["consensus-sca", "robust-sca"]})
+    assert table.notes.str.contains("algorithm.timing does not apply").tolist() == [False, True]
+
+
+SPIKY = """
+import asyncio
+async def station(node):
+    for step in range(1000):
+        node.publish(value=0 if step == 10 or (step >= 100 and step != 401) else 1)
+        await asyncio.sleep(0.001)
+"""
+
+
+def test_the_time_to_target_is_that_from_which_a_run_stays_there():
+    """The dip at 401 ms lies between the samples that a sweep keeps."""
+    Path("spiky.py").write_text(SPIKY)
+    keys = {"problem.values": [0, 0], "algorithm.name": "spiky.py:station", "log.interval": "1ms", "duration": "1s"}
+    assert sweep(keys | {"sweep.target": 0.5}, None)[0].time_to_target_s.tolist() == [0.404]
+
+
+def test_a_thinned_curve_keeps_every_dip():
+    rates = [20.0] * 1000
+    rates[501] = 3.0
+    curve = compact_curve(
+        dict.fromkeys(("time_s", "steps", "bytes_sent"), range(1000)) | {"sum_rate": rates}, "sum_rate"
+    )
+    assert (min(curve["score"]), min(curve["worst"])) == (20, 3)

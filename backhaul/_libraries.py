@@ -1,0 +1,30 @@
+"""Telling installed code, which its version identifies, from a user's own, which must be hashed."""
+
+import site
+import sysconfig
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+
+_OWN_PACKAGES = ("analysis", "backhaul", "beamforming", "emulator", "impairments", "topologies", "userinput")
+
+
+@cache
+def _library_folders() -> list[Path]:
+    folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
+    folders += [*site.getsitepackages(), site.getusersitepackages()]
+    own = [str(Path(__file__).parents[1] / name) for name in _OWN_PACKAGES]  # an editable install lies elsewhere
+    return [Path(folder).resolve() for folder in (*folders, *own)]
+
+
+def is_library_file(path: str | Path) -> bool:
+    return any(map(Path(path).resolve().is_relative_to, _library_folders()))
+
+
+def is_library(module: ModuleType | None) -> bool:
+    """A module without a file is built into Python, unless it was made at run time, as a notebook's is."""
+    if module is None:
+        return False
+    if file := vars(module).get("__file__") or next(iter(vars(module).get("__path__", ())), None):
+        return is_library_file(file)
+    return getattr(vars(module).get("__spec__"), "origin", None) in ("built-in", "frozen")

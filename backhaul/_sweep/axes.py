@@ -1,0 +1,88 @@
+"""What a sweep varies: the `[sweep]` table and `--vary`, as lists of labelled values."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from backhaul._schema import SweepTable, validate
+from backhaul._source import Source
+from userinput import InputError
+
+MAX_RUNS = 1_000_000
+MAX_CELLS = 100_000
+
+
+class Typed(NamedTuple):
+    """A value together with the text that its author typed."""
+
+    text: str
+    value: Any
+
+
+Axes = dict[str, list[Typed]]
+
+
+def read_axes(source: Source, vary: Mapping[str, Any] | None, seeds: int | None) -> tuple[SweepTable, Axes]:
+    with source.blamed():
+        table = _table(source.raw.get("sweep", {}), seeds)
+        listed = {key: values for key, values in table.vary.items() if key not in source.overridden}
+        axes = {key: _typed(key, values) for key, values in (listed | dict(vary or {})).items()}
+        _check_axes(axes, table.seeds)
+    return table, axes
+
+
+def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _table(raw: Any, seeds: int | None) -> SweepTable:
+    """Lists to vary may stand under `[sweep.vary]`, or directly under `[sweep]`."""
+    if isinstance(raw, dict):
+        keys = dict(flatten(raw))
+        vary = {
+            key.removeprefix("vary."): keys.pop(key)
+            for key in list(keys)
+            if key.startswith("vary.")
+            or "." in key
+            or (isinstance(keys[key], list) and key not in SweepTable.model_fields)
+        }
+        raw = {"vary": vary} | keys | ({} if seeds is None else {"seeds": seeds})
+    return validate(SweepTable, raw, "sweep")
+
+
+def _typed(key: str, values: Any) -> list[Typed]:
+    if isinstance(values, str | Mapping) or not hasattr(values, "__len__") or not len(values):
+        raise InputError(f"{key}: give a list of values to vary")
+    choices = [value if isinstance(value, Typed) else Typed(_label(value), value) for value in values]
+    texts = [choice.text for choice in choices]
+    if all(isinstance(c.value, str | int | float) for c in choices) and len(set(texts)) < len(texts):
+        raise InputError(f"{key}: a value is listed twice")
+    return [c if texts.count(c.text) == 1 else Typed(f"{c.text} #{i + 1}", c.value) for i, c in enumerate(choices)]
+
+
+def _label(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return (
+            " ".join(_label(v) if key in ("name", "kind") else f"{key}={_label(v)}" for key, v in value.items())
+            or "default"
+        )
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_label, value))}]"
+    return str(value).lower() if isinstance(value, bool) else getattr(value, "__name__", None) or str(value)
+
+
+def _check_axes(axes: Axes, seeds: int) -> None:
+    cells = math.prod(map(len, axes.values()))
+    if cells > MAX_CELLS or cells * seeds > MAX_RUNS:
+        raise InputError(
+            f"{cells:,} cells × {seeds:,} seeds is over the limit of {MAX_CELLS:,} cells and {MAX_RUNS:,} runs"
+        )
+    for key in axes:
+        if key.lower() == "seed":
+            raise InputError("seed is varied by --seeds, which counts up from the scenario's seed")
+        if key.lower() == "log.level" or key.lower().startswith("sweep"):
+            raise InputError(f"{key} would have no effect on a sweep's runs")

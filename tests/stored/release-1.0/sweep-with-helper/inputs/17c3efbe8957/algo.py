@@ -1,0 +1,5 @@
+import helper
+
+
+async def station(node):
+    node.publish(value=helper.VALUE)
