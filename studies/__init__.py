@@ -1,1 +1,1 @@
-"""The studies behind docs/findings.md: `python -m studies [NAME ...] [--quick]`, from the repository's root."""
+"""The studies behind the findings and the validation: `python -m studies [NAME ...] [--quick]`, from the repository's root."""

@@ -1,11 +1,10 @@
 import argparse
 import re
+from importlib.metadata import version
 from pathlib import Path
 
 from studies.catalogue import STUDIES
 from studies.tools import ROOT, Workspace
-
-PAGE = ROOT / "docs" / "findings.md"
 
 
 def main() -> None:
@@ -14,7 +13,8 @@ def main() -> None:
     )
     parser.add_argument("names", nargs="*", help=f"of {', '.join(STUDIES)}; all by default")
     parser.add_argument("--quick", action="store_true", help="use 3 channel draws, and leave the docs alone")
-    parser.add_argument("--out", type=Path, default=Path("runs/findings"), help="where the sweeps are kept and resumed")
+    folder = Path("runs", f"findings-{version('backhaul')}")
+    parser.add_argument("--out", type=Path, default=folder, help="where the sweeps are kept and resumed")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - STUDIES.keys():
         parser.error(f"unknown study {min(unknown)!r}")
@@ -28,7 +28,8 @@ def main() -> None:
 
 def _replace_table(marker: str, table: str) -> None:
     pattern = rf"(?<=<!-- {marker} -->\n\n)(\|.*\n)+"
-    PAGE.write_text(re.sub(pattern, lambda _: table + "\n", PAGE.read_text("utf-8")), "utf-8")
+    for page in (ROOT / "docs").glob("*.md"):
+        page.write_text(re.sub(pattern, lambda _: table + "\n", page.read_text("utf-8")), "utf-8")
 
 
 if __name__ == "__main__":

@@ -3,10 +3,12 @@
 from collections.abc import Callable
 
 from studies.paper import paper
-from studies.remedy import NAMES, remedy, remedy_grid
+from studies.remedy import remedy, remedy_grid
+from studies.soundness import clocks, faults, surprises
 from studies.tools import Workspace, estimate, paired, rate, share, table, to_target, where
+from studies.validation import validation
 
-_BOTH = {name: where({"algorithm.name": name}) for name in NAMES}
+_BOTH = {name: where({"algorithm.name": name}) for name in ("consensus-sca", "robust-sca")}
 _COSTS = {
     "Time to target (ms)": to_target("time_to_target_s", 1e3),
     "Traffic to target (MB)": to_target("bytes_to_target", 1e-6),
@@ -17,9 +19,10 @@ def topologies(workspace: Workspace) -> dict[str, str]:
     rows = workspace.sweep("delay-loss-topology")
     workspace.publish(workspace.folder / "delay-loss-topology" / "heatmap.png", "study")
     losses = {f"{loss} loss": where({"links.loss": loss}) for loss in dict.fromkeys(rows["links.loss"])}
-    corners = rows[(rows["links.delay"] + rows["links.loss"]).isin(["0.1ms0%", "1ms10%", "5ms30%"])]
-    mesh = corners[corners["topology.kind"] == "mesh"].set_index(["links.delay", "seed"]).sum_rate
-    corners = corners.join(mesh.rename("mesh_rate"), on=["links.delay", "seed"])
+    corners = rows[(rows["links.delay"] + rows["links.loss"]).isin(["0.1ms0%", "1ms10%", "5ms0%", "5ms30%"])]
+    pairing = ["links.delay", "links.loss", "seed"]
+    mesh = corners[corners["topology.kind"] == "mesh"].set_index(pairing).sum_rate
+    corners = corners.join(mesh.rename("mesh_rate"), on=pairing)
     columns = {"Sum rate": rate, "Against the mesh": lambda rows: estimate(rows.sum_rate - rows.mesh_rate, sign="+")}
     return {
         "tolerance": table(rows[rows["topology.kind"] == "ring"], ["links.delay"], losses),
@@ -35,7 +38,7 @@ def timing(workspace: Workspace) -> dict[str, str]:
 
 
 def bursts(workspace: Workspace) -> dict[str, str]:
-    return {"bursts": table(workspace.sweep("bursty-loss"), ["links.loss_burst"], _BOTH)}
+    return {"bursts": table(workspace.sweep("bursty-loss"), ["links"], _BOTH)}
 
 
 def changes(workspace: Workspace) -> dict[str, str]:
@@ -83,7 +86,11 @@ def misprints(workspace: Workspace) -> dict[str, str]:
 STUDIES: dict[str, Callable[[Workspace], dict[str, str]]] = {
     study.__name__.replace("_", "-"): study
     for study in (
+        validation,
         topologies,
+        surprises,
+        clocks,
+        faults,
         timing,
         bursts,
         changes,

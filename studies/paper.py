@@ -7,9 +7,9 @@ from analysis.reports import COLOURS, MARKERS, new_figure, save
 from studies.tools import Workspace, table, where
 
 _DISTRIBUTED = {
-    "consensus-sca": "Proposed",
-    "consensus-sca cooperation=false": "No cooperation",
-    "robust-sca": "robust-sca",
+    "consensus-sca timing=sync steps=200": "Proposed",
+    "consensus-sca timing=sync steps=200 cooperation=false": "No cooperation",
+    "robust-sca steps=200": "robust-sca",
 }
 _CENTRALISED = {
     "central-flat": "Centralized FF",

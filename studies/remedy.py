@@ -1,32 +1,58 @@
-"""What robust-sca buys."""
+"""What robust-sca buys, when the paper's algorithm knows the channel equally well."""
+
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from analysis import interval
-from studies.tools import Workspace, estimate, share, table, where
+from studies.tools import SEEDS, Workspace, estimate, share, table, where
 
-NAMES = ["consensus-sca", "robust-sca"]
-_SEEDS = 20
 _SCORED = {"problem.reference": True, "log.interval": "20ms"}
-_SLOW_RING = _SCORED | {"topology.kind": "ring", "links.delay": "5ms", "links.loss": "30%"}
-_BOTH = {name: where({"algorithm.name": name}, share) for name in NAMES}
+_RING = _SCORED | {"topology.kind": "ring"}
+_LINKS = {"perfect": {"delay": "0.1ms", "loss": "0%"}, "slow": {"delay": "5ms", "loss": "30%"}}
 _INGREDIENTS = ("lookahead", "averaging", "pacing", "running_sums", "separate_steps")
+_ROBUST = {"name": "robust-sca"}
+# Without these three, robust-sca is consensus-sca on averaged samples.
+_AVERAGING = {"Paper": _ROBUST | dict.fromkeys(("lookahead", "pacing", "separate_steps"), False), "Robust": _ROBUST}
+_NOT_AVERAGING = {"Paper": {"name": "consensus-sca"}, "Robust": _ROBUST | {"averaging": False}}
+_BOTH = {f"{who}, {links}": where({"who": who, "which_links": links}, share) for who in _AVERAGING for links in _LINKS}
+
+
+def _labelled(rows: pd.DataFrame, key: str, labels: dict[str, Any]) -> pd.Series:
+    return rows[key].map(dict(zip(dict.fromkeys(rows[key]), labels, strict=True)))
+
+
+def _duel(
+    workspace: Workspace, name: str, keys: dict[str, Any], vary: dict[str, Any], rivals: dict[str, Any] = _AVERAGING
+) -> pd.DataFrame:
+    """Both algorithms on a ring, with perfect links and with slow ones."""
+    vary = vary | {"links": list(_LINKS.values()), "algorithm": list(rivals.values())}
+    rows = workspace.sweep(name, _RING | keys, vary=vary, seeds=SEEDS)
+    return rows.assign(who=_labelled(rows, "algorithm", rivals), which_links=_labelled(rows, "links", _LINKS))
 
 
 def remedy(workspace: Workspace) -> dict[str, str]:
-    names = {"algorithm.name": NAMES}
-    tables = {}
+    over_time = _duel(workspace, "remedy-time", {}, {"duration": ["100ms", "300ms", "2s"]})
+    exact = _duel(workspace, "remedy-exact", {"problem.csi_error": 0}, {}, _NOT_AVERAGING | {"Robust": _ROBUST})
+    knowledge = {
+        "Exact channels": exact,
+        "δ = 0.2, samples averaged": over_time[over_time.duration == "300ms"],
+        "δ = 0.2, the latest sample only": _duel(workspace, "remedy-latest", {}, {}, _NOT_AVERAGING),
+    }
+    rows = pd.concat(rows.assign(knowledge=name) for name, rows in knowledge.items())
+    tables = {
+        "remedy-knowledge": table(rows, ["knowledge"], _BOTH),
+        "remedy-time": table(over_time, ["duration"], _BOTH),
+    }
     for marker, keys, vary in (
-        ("remedy-time", {}, {"duration": ["100ms", "300ms", "2s"]}),
         ("remedy-power", {}, {"problem.power": ["10dBm", "40dBm"]}),
         ("remedy-size", {"topology.nodes": 16}, {"duration": ["300ms", "1s"]}),
     ):
-        rows = workspace.sweep(marker, _SLOW_RING | keys, vary=vary | names, seeds=_SEEDS)
-        tables[marker] = table(rows, list(vary), _BOTH)
+        tables[marker] = table(_duel(workspace, marker, keys, vary), list(vary), _BOTH)
     variants = [{}, *({name: False} for name in _INGREDIENTS), {"cross_terms": "tracking"}, {"payload": "int8"}]
-    rows = workspace.sweep(
-        "ingredients", _SLOW_RING | {"algorithm.name": "robust-sca"}, vary={"algorithm": variants}, seeds=_SEEDS
-    )
+    keys = _RING | {"links": _LINKS["slow"], "algorithm": _ROBUST}
+    rows = workspace.sweep("ingredients", keys, vary={"algorithm": variants}, seeds=SEEDS)
     columns = {"Share (%)": share, "Traffic (MB)": lambda rows: estimate(rows.bytes_sent / 1e6)}
     return tables | {"ingredients": table(rows, ["algorithm"], columns)}
 
@@ -37,14 +63,14 @@ def remedy_grid(workspace: Workspace) -> dict[str, str]:
         "links.loss": ["0%", "10%", "30%", "50%"],
         "topology.kind": ["ring", "star", "mesh"],
     }
-    rows = workspace.sweep(
-        "remedy-grid", _SCORED | {"duration": "1s"}, vary=cell | {"algorithm.name": NAMES}, seeds=_SEEDS
-    )
-    shares = 100 * rows.pivot(index="seed", columns=["algorithm.name", *cell], values="share_of_reference")
+    vary = cell | {"algorithm": list(_AVERAGING.values())}
+    rows = workspace.sweep("remedy-grid", _SCORED | {"duration": "1s"}, vary=vary, seeds=SEEDS)
+    rows = rows.assign(who=_labelled(rows, "algorithm", _AVERAGING))
+    shares = 100 * rows.pivot(index="seed", columns=["who", *cell], values="share_of_reference")
     lines = ["| Share of the reference (%) | Worst cell | Best cell |", "| --- | --- | --- |"]
     for name, by_cell in (
-        *((name, shares[name]) for name in NAMES),
-        ("Paired gain", shares[NAMES[1]] - shares[NAMES[0]]),
+        *((who, shares[who]) for who in _AVERAGING),
+        ("Paired gain", shares["Robust"] - shares["Paper"]),
     ):
         ends = by_cell.columns[np.argsort(interval(by_cell)[0])[[0, -1]]]
         lines.append(f"| {name} | " + " | ".join(f"{estimate(by_cell[end])} ({', '.join(end)})" for end in ends) + " |")

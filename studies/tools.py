@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 import backhaul
-from analysis import interval
+from analysis import censored_median, interval
 
 ROOT = Path(__file__).parents[1]
-QUICK_SEEDS = 3
+SEEDS, QUICK_SEEDS = 20, 3
+_OWN_LABELS = ("control", "fault", "knowledge")  # columns that a study adds, where the others are scenario keys
 Cell = Callable[[pd.DataFrame], str]
 
 
@@ -53,14 +54,12 @@ def share(rows: pd.DataFrame) -> str:
 
 
 def to_target(column: str, factor: float) -> Cell:
-    """The mean cost among the runs that reach the target, and how many do if some do not."""
+    """The median cost, as in a sweep's report, and how many runs reach the target if some do not."""
 
     def cell(rows: pd.DataFrame) -> str:
-        costs = factor * rows[column][rows.reached_target].to_numpy(float)
-        shown = (
-            estimate(costs, int(costs.mean() < 20)) if len(costs) > 1 else f"{costs[0]:.0f}" if len(costs) else "never"
-        )
-        return shown + (f" ({len(costs)} of {len(rows)})" if 0 < len(costs) < len(rows) else "")
+        median, reached = censored_median(factor * rows[column].astype(float)), rows.reached_target.sum()
+        shown = "never" if median is None else f"{median:.{int(median < 20)}f}"
+        return shown + (f" ({reached} of {len(rows)})" if 0 < reached < len(rows) else "")
 
     return cell
 
@@ -78,7 +77,10 @@ def paired(keys: Mapping[str, str], baseline: Mapping[str, str]) -> Cell:
 
 def table(rows: pd.DataFrame, by: Sequence[str], columns: Mapping[str, Cell]) -> str:
     """A line for each combination of the keys in `by`."""
-    lines = [[*(f"`{key}`" for key in by), *columns], ["---"] * (len(by) + len(columns))]
+    lines = [
+        [*(key.capitalize() if key in _OWN_LABELS else f"`{key}`" for key in by), *columns],
+        ["---"] * (len(by) + len(columns)),
+    ]
     lines += [
         [*values, *(cell(group) for cell in columns.values())] for values, group in rows.groupby(list(by), sort=False)
     ]

@@ -1,0 +1,106 @@
+"""Is the asynchronous algorithm sound, and why does a worse network sometimes give a better rate?"""
+
+import pandas as pd
+
+from studies.tools import SEEDS, Cell, Workspace, estimate, paired, rate, share, table, where
+
+_KINDS = ["ring", "star", "mesh"]
+_QUIET = {"log.interval": "50ms"}
+_EXACT = _QUIET | {"problem.csi_error": 0}
+
+
+def _change_from(baseline: pd.DataFrame) -> Cell:
+    """In percent of the baseline's rate on the same draw, channel error and graph."""
+    keys = ["problem.csi_error", "topology.kind", "seed"]
+
+    def cell(rows: pd.DataFrame) -> str:
+        both = rows.merge(baseline, on=keys, suffixes=("", "_baseline"))
+        return estimate(100 * (both.sum_rate / both.sum_rate_baseline - 1), sign="+")
+
+    return cell
+
+
+def clocks(workspace: Workspace) -> dict[str, str]:
+    keys = _QUIET | {"algorithm.steps": 300, "duration": "1s"}
+    cases = {"problem.csi_error": [0, 0.2], "topology.kind": _KINDS}
+    jitters, delays = ["0ms", "0.01ms", "0.2ms", "0.5ms"], ["0.5ms", "1ms", "2ms", "5ms"]
+
+    def sweep(name: str, fixed: dict[str, object], vary: dict[str, list[str]]) -> pd.DataFrame:
+        return workspace.sweep(f"clocks-{name}", keys | fixed, vary=cases | vary, seeds=SEEDS)
+
+    rounds = sweep("rounds", {"algorithm.timing": "sync"}, {})
+    naive = sweep("naive", {"algorithm.running_sums": False}, {}).assign(case="naive")
+    jittered = sweep("jitter", {}, {"stations.compute_jitter": jitters})
+    delayed = sweep("delay", {}, {"links.delay": delays})
+    from_rounds = _change_from(rounds)
+    from_fast = _change_from(jittered[jittered["stations.compute_jitter"] == "0.2ms"])
+    columns = {"Rounds": where({"case": "rounds"})}
+    columns |= {f"± {jitter}": where({"stations.compute_jitter": jitter}, from_rounds) for jitter in jitters}
+    columns["Naive, ± 0.2ms"] = where({"case": "naive"}, from_rounds)
+    return {
+        "clocks": table(pd.concat([rounds.assign(case="rounds"), jittered, naive]), list(cases), columns),
+        "added-delay": table(delayed, list(cases), {d: where({"links.delay": d}, from_fast) for d in delays}),
+    }
+
+
+def surprises(workspace: Workspace) -> dict[str, str]:
+    controls = {"None": {}, "No RIS": {"problem.surfaces": 0}, "Lazy weights": {"topology.weights": "lazy-metropolis"}}
+    star, mesh, lossy, lossless = (
+        {"topology.kind": "star"},
+        {"topology.kind": "mesh"},
+        {"links.loss": "50%"},
+        {"links.loss": "0%"},
+    )
+    cases = {
+        "star": ({"links.delay": "5ms"}, {"topology.kind": ["mesh", "star"]}),
+        "loss": ({"links.delay": "20ms"}, {"links.loss": ["0%", "50%"], "topology.kind": _KINDS}),
+    }
+    rows = {
+        case: pd.concat(
+            workspace.sweep(f"surprise-{case}-{index}", _EXACT | keys | control, vary=vary, seeds=SEEDS).assign(
+                control=name
+            )
+            for index, (name, control) in enumerate(controls.items())
+        )
+        for case, (keys, vary) in cases.items()
+    }
+    by_graph = {"Mesh": where(mesh), "Star": where(star), "Star − mesh": paired(star, mesh)}
+    by_loss = {kind: where({"topology.kind": kind}, paired(lossy, lossless)) for kind in _KINDS}
+    return {
+        "star-lead": table(rows["star"], ["control"], by_graph),
+        "loss-helps": table(rows["loss"], ["control"], by_loss),
+    }
+
+
+def faults(workspace: Workspace) -> dict[str, str]:
+    down = {"at": "150ms", "node": 1, "state": "down"}
+    schedules = {
+        "None": [],
+        "Restart": [down, down | {"at": "155ms", "state": "up"}],
+        "Crash": [down],
+        "Partition": [{"at": "150ms", "partition": [[0, 1]]}, {"at": "300ms", "repair": True}],
+    }
+    algorithms = {
+        "In rounds": {"timing": "sync"},
+        "Asynchronous": {"timing": "async"},
+        "Naive tracker": {"running_sums": False},
+        "robust-sca": {"name": "robust-sca"},
+    }
+    keys = _EXACT | {"duration": "1s", "problem.reference": True}
+    rows = pd.concat(
+        workspace.sweep(
+            f"faults-{index}", keys | {"events": events}, vary={"algorithm": list(algorithms.values())}, seeds=SEEDS
+        ).assign(fault=name)
+        for index, (name, events) in enumerate(schedules.items())
+    )
+    columns = {
+        label: where({"algorithm": typed}, lambda rows: f"{rate(rows)} ({share(rows).split()[0]}%)")
+        for label, typed in zip(algorithms, dict.fromkeys(rows.algorithm), strict=True)
+    }
+    lossy_star = {"algorithm.name": "robust-sca", "topology.kind": "star"}
+    star = workspace.sweep("lossy-star", lossy_star, vary={"links.loss": ["0%", "70%"]}, seeds=SEEDS)
+    over_time = {
+        "Averaged over time": lambda rows: estimate(rows.mean_sum_rate),
+        "On the worst draw": lambda rows: f"{rows.mean_sum_rate.min():.1f}",
+    }
+    return {"faults": table(rows, ["fault"], columns), "lossy-star": table(star, ["links.loss"], over_time)}
