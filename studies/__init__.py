@@ -1,1 +1,1 @@
-"""The studies behind the findings and the validation: `python -m studies [NAME ...] [--quick]`, from the repository's root."""
+"""The studies behind the docs: `python -m studies [NAME ...] [--quick]`, from the repository's root."""
