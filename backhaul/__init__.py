@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from backhaul._run import run
     from backhaul._sweep import rerun, sweep
     from backhaul._verify import VerificationError
-    from emulator import Message, Node, StationError
-    from userinput import InputError, InputWarning
+    from backhaul_emulator import Message, Node, StationError
+    from backhaul_userinput import InputError, InputWarning
 
 __all__ = [
     "InputError",
@@ -41,8 +41,8 @@ _HOMES = {
     "backhaul._run": ("run",),
     "backhaul._sweep": ("rerun", "sweep"),
     "backhaul._verify": ("VerificationError",),
-    "emulator": ("Message", "Node", "StationError"),
-    "userinput": ("InputError", "InputWarning"),
+    "backhaul_emulator": ("Message", "Node", "StationError"),
+    "backhaul_userinput": ("InputError", "InputWarning"),
 }
 
 

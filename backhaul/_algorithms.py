@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 from backhaul._schema import Algorithm, Rule
 from backhaul._schema.values import choose
 from backhaul._user_code import load_station
-from emulator import Station, gossip, push_sum, random_stream
-from impairments.units import SECOND
-from userinput import InputError
+from backhaul_emulator import Station, gossip, push_sum, random_stream
+from backhaul_impairments.units import SECOND
+from backhaul_userinput import InputError
 
 if TYPE_CHECKING:  # beamforming loads numba, so it is imported only by the runs that need it
     from backhaul._plan import Plan
-    from beamforming import Design, LocalChannel, ScaOptions, Specification, StepRule
+    from backhaul_beamforming import Design, LocalChannel, ScaOptions, Specification, StepRule
 
 LBFGS_ITERATIONS = 1000
 _FP_ITERATIONS = 200
@@ -60,7 +60,7 @@ def _consensus_keys(keys: Algorithm) -> set[str]:
 
 
 def _consensus(plan: "Plan", _: Sequence[Any]) -> Station:
-    from beamforming.stations import Ingredients, asynchronous_sca, synchronous_sca
+    from backhaul_beamforming.stations import Ingredients, asynchronous_sca, synchronous_sca
 
     keys = plan.scenario.algorithm
     if keys.timing == "sync":
@@ -81,8 +81,8 @@ def _robust_keys(keys: Algorithm) -> set[str]:
 
 
 def _robust(plan: "Plan", _: Sequence[Any]) -> Station:
-    from beamforming import SEPARATE_STEPS
-    from beamforming.stations import Ingredients, asynchronous_sca
+    from backhaul_beamforming import SEPARATE_STEPS
+    from backhaul_beamforming.stations import Ingredients, asynchronous_sca
 
     keys = plan.scenario.algorithm
     ingredients = Ingredients(
@@ -97,7 +97,7 @@ def _robust(plan: "Plan", _: Sequence[Any]) -> Station:
 
 
 def _options(keys: Algorithm, defaults: "ScaOptions | None" = None) -> "ScaOptions":
-    from beamforming import ScaOptions
+    from backhaul_beamforming import ScaOptions
 
     def rule(default: "StepRule", given: Rule | None) -> Any:
         return replace(default, **given.model_dump(exclude_none=True)) if given else default
@@ -123,7 +123,7 @@ def _centralised(name: str, designer: Designer, *own_keys: str, uses_ris: bool =
         return {"samples", "iterations", "transport", "period", *own_keys} | travel
 
     def build(plan: "Plan", radios: Sequence[Any]) -> Station:
-        from beamforming.stations import Central, central_for_free, central_over_backhaul
+        from backhaul_beamforming.stations import Central, central_for_free, central_over_backhaul
 
         keys = plan.scenario.algorithm
         if keys.hub >= len(radios):
@@ -139,20 +139,20 @@ def _centralised(name: str, designer: Designer, *own_keys: str, uses_ris: bool =
 
 
 def _circuit(plan: "Plan", channels: Sequence["LocalChannel"], spec: "Specification") -> "Design":
-    from beamforming import joint_design
+    from backhaul_beamforming import joint_design
 
     return joint_design(channels, spec, plan.scenario.algorithm.iterations or LBFGS_ITERATIONS)
 
 
 def _random_ris(plan: "Plan", channels: Sequence["LocalChannel"], spec: "Specification") -> "Design":
-    from beamforming import precoder_design
+    from backhaul_beamforming import precoder_design
 
     capacitors = random_stream(plan.scenario.seed, "random RIS").uniform(*spec.element.limits, spec.elements)
     return precoder_design(channels, spec, plan.scenario.algorithm.iterations or LBFGS_ITERATIONS, capacitors)
 
 
 def _fractional(plan: "Plan", channels: Sequence["LocalChannel"], spec: "Specification", lorentzian: bool) -> "Design":
-    from beamforming import flat_design, lorentzian_design, precoder_design
+    from backhaul_beamforming import flat_design, lorentzian_design, precoder_design
 
     keys = plan.scenario.algorithm
     iterations = keys.iterations or _FP_ITERATIONS

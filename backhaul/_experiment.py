@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from analysis import Outline, Rebuilt
 from backhaul._algorithms import lookup
 from backhaul._fates import Fates
 from backhaul._graph import build_backbone
@@ -20,10 +19,11 @@ from backhaul._memory import estimate_bytes, require
 from backhaul._plan import Plan
 from backhaul._problems import Average, Task, Unscored
 from backhaul._source import Source
-from emulator import EventLog, Heartbeat, Network, Retune, Setup, Station, StationError
-from emulator.records import LOG_FORMAT, Record
-from topologies import Change, Power
-from userinput import warn
+from backhaul_analysis import Outline, Rebuilt
+from backhaul_emulator import EventLog, Heartbeat, Network, Retune, Setup, Station, StationError
+from backhaul_emulator.records import LOG_FORMAT, Record
+from backhaul_topologies import Change, Power
+from backhaul_userinput import warn
 
 _SAMPLES_BEFORE_THINNING = 500
 _CHECKS_BEFORE_THINNING = 100

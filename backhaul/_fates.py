@@ -5,8 +5,8 @@ from array import array
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from emulator.records import Record
-from impairments import Fate, Link, LinkSpec
+from backhaul_emulator.records import Record
+from backhaul_impairments import Fate, Link, LinkSpec
 
 _LINK_REASONS = ("loss", "corrupt", "scripted", "queue-full")  # the other drops follow from the scenario
 

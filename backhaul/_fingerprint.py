@@ -12,7 +12,7 @@ from types import CodeType, FunctionType, MappingProxyType, ModuleType, SimpleNa
 from typing import Any, NamedTuple
 
 from backhaul._libraries import is_library, is_library_file
-from userinput import InputError
+from backhaul_userinput import InputError
 
 _CONSTANTS = (type(None), bool, int, float, complex, str, bytes, tuple, functools.partial, type(...))
 _MACHINERY = {"__dict__", "__weakref__", "_abc_impl", "__firstlineno__"}  # of a class

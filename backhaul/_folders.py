@@ -11,9 +11,9 @@ import orjson
 from filelock import FileLock, Timeout
 from numpy.typing import NDArray
 
-from analysis import MANIFEST, Rebuilt, write_atomically, write_csv, write_json
-from emulator.records import Record
-from userinput import InputError
+from backhaul_analysis import MANIFEST, Rebuilt, write_atomically, write_csv, write_json
+from backhaul_emulator.records import Record
+from backhaul_userinput import InputError
 
 SOLUTION_FORMAT = 1
 LOG = "events.jsonl"
@@ -77,7 +77,7 @@ def claim_for_run(folder: Path, start: Record) -> None:
 
 
 def write_results(folder: Path, state: Rebuilt, solution: dict[str, NDArray[Any]] | None) -> None:
-    from analysis.reports import draw_convergence
+    from backhaul_analysis.reports import draw_convergence
 
     if solution is not None:
         arrays = io.BytesIO()

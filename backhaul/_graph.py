@@ -9,15 +9,15 @@ from typing import Any
 import networkx as nx
 from pydantic import TypeAdapter, ValidationError
 
-import topologies
+import backhaul_topologies as topologies
 from backhaul._inputs import Inputs
 from backhaul._schema import Event, Override, Topology
 from backhaul._schema.scenario import Edges
 from backhaul._schema.values import choose
 from backhaul._source import Source
-from emulator import random_stream
-from topologies import KINDS, Change, Cut, Partition, Power, Schedule
-from userinput import InputError, find_node, quoted, warn
+from backhaul_emulator import random_stream
+from backhaul_topologies import KINDS, Change, Cut, Partition, Power, Schedule
+from backhaul_userinput import InputError, find_node, quoted, warn
 
 Direction = tuple[int, int]
 

@@ -11,7 +11,7 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 
 from backhaul._libraries import is_library_file
-from userinput import InputError, decode, read_bytes
+from backhaul_userinput import InputError, decode, read_bytes
 
 MAX_HELPERS = 1000
 _IMPORTING_CALLS = ("import_module", "__import__")

@@ -18,7 +18,7 @@ from typing import Any
 
 from backhaul._inputs import Inputs
 from backhaul._libraries import is_library
-from userinput import decode, warn
+from backhaul_userinput import decode, warn
 
 
 class Importer:

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from analysis import write_atomically
 from backhaul._fingerprint import Fingerprint, fingerprint, pack
 from backhaul._helpers import find_helpers
 from backhaul._source import Raw, Source
-from userinput import MAX_TEXT_BYTES, InputError, decode, read_bytes, warn
+from backhaul_analysis import write_atomically
+from backhaul_userinput import MAX_TEXT_BYTES, InputError, decode, read_bytes, warn
 
 FUNCTION_FILE = "<python>"  # stands for the file of a function that was passed as an object
 _MAX_CHANNEL_FILE = 2**31
@@ -145,7 +145,7 @@ class Inputs:
         """A networkx graph becomes a file, and a function gets a name."""
         import networkx as nx
 
-        from topologies import to_node_link
+        from backhaul_topologies import to_node_link
 
         topology = raw.get("topology")
         for slot in ("graph", "kind", "file"):

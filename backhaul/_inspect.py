@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import topologies
+import backhaul_topologies as topologies
 from backhaul._graph import build_backbone
 from backhaul._link_plan import LinkPlan
 from backhaul._link_settings import read_trace
@@ -14,10 +14,10 @@ from backhaul._plan import make_plan
 from backhaul._run import PathLike
 from backhaul._schema.values import choose
 from backhaul._source import ScenarioLike, Source, open_source
-from emulator import random_stream
-from impairments import Link
-from impairments.units import SECOND, parse_time
-from userinput import InputError
+from backhaul_emulator import random_stream
+from backhaul_impairments import Link
+from backhaul_impairments.units import SECOND, parse_time
+from backhaul_userinput import InputError
 
 MAX_PROBES = 10**7
 _MAX_PROBE_BYTES = 10**7
@@ -42,7 +42,7 @@ def topology(
     backbone = build_backbone(plan.scenario.topology, plan.inputs, plan.scenario.seed)
     built, labels = backbone.graph, backbone.labels
     if draw is not None:
-        from analysis.reports import draw_graph
+        from backhaul_analysis.reports import draw_graph
 
         Path(draw).parent.mkdir(parents=True, exist_ok=True)
         draw_graph(built, Path(draw))

@@ -6,14 +6,15 @@ from functools import cache
 from pathlib import Path
 from types import ModuleType
 
-_OWN_PACKAGES = ("analysis", "backhaul", "beamforming", "emulator", "impairments", "topologies", "userinput")
+_PARTS = ("analysis", "beamforming", "emulator", "impairments", "topologies", "userinput")
 
 
 @cache
 def _library_folders() -> list[Path]:
     folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
     folders += [*site.getsitepackages(), site.getusersitepackages()]
-    own = [str(Path(__file__).parents[1] / name) for name in _OWN_PACKAGES]  # an editable install lies elsewhere
+    # In an editable install the product lies elsewhere, with each part in a folder of its own.
+    own = [str(Path(__file__).parents[1] / name) for name in ("backhaul", *_PARTS)]
     return [Path(folder).resolve() for folder in (*folders, *own)]
 
 

@@ -13,8 +13,8 @@ from backhaul._inputs import Inputs
 from backhaul._link_settings import file_settings, table_settings
 from backhaul._schema import Scenario
 from backhaul._source import Source
-from impairments import LinkSpec, Settings, overlay, units
-from userinput import InputError, warn
+from backhaul_impairments import LinkSpec, Settings, overlay, units
+from backhaul_userinput import InputError, warn
 
 _Timeline = list[tuple[int, LinkSpec]]
 _PLAUSIBLE_LOSS = 0.3

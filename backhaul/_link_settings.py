@@ -7,7 +7,7 @@ from typing import Any
 from backhaul._inputs import Inputs
 from backhaul._schema import LinkKeys, Topology
 from backhaul._source import Source
-from impairments import (
+from backhaul_impairments import (
     PRESETS,
     Deliveries,
     FourState,
@@ -20,7 +20,7 @@ from impairments import (
     parse_trace,
     units,
 )
-from userinput import InputError
+from backhaul_userinput import InputError
 
 _FIBRE_NS_PER_METRE = 5  # light in glass, at two thirds of its speed in vacuum
 _LENGTHS: dict[str, int | Decimal] = {

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from backhaul._schema import Scenario
-from userinput import InputError
+from backhaul_userinput import InputError
 
 _PROCESS = 250e6
 _PER_DIRECTION = 12e3  # link state, random streams and their blocks

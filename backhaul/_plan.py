@@ -14,11 +14,11 @@ from backhaul._inputs import Inputs, code_file
 from backhaul._releases import RELEASE_1_FORM, has_release_1_form, predates_running_sums, release_of
 from backhaul._schema import Algorithm, Scenario, validate
 from backhaul._source import Raw, Source
-from impairments.units import format_time
-from userinput import InputError, warn
+from backhaul_impairments.units import format_time
+from backhaul_userinput import InputError, warn
 
 if TYPE_CHECKING:
-    from beamforming import Channels
+    from backhaul_beamforming import Channels
 
 
 @dataclass(frozen=True)
@@ -163,7 +163,7 @@ def _fill_defaults(resolved: Raw, scenario: Scenario) -> None:
 def _channels(scenario: Scenario, inputs: Inputs) -> "Channels | None":
     if (name := scenario.problem.channels) is None:
         return None
-    from beamforming import parse_channels
+    from backhaul_beamforming import parse_channels
 
     with Source({}, name).blamed():
         return parse_channels(inputs.files[name])

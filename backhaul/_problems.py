@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from backhaul._schema import Problem
-from emulator import StationError
-from emulator.records import SCORES, Record
-from userinput import InputError, nearest, quoted
+from backhaul_emulator import StationError
+from backhaul_emulator.records import SCORES, Record
+from backhaul_userinput import InputError, nearest, quoted
 
 Published = Sequence[dict[str, Any] | None]  # None for a crashed station
 Scores = dict[str, float | None]

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-import beamforming
+import backhaul_beamforming as beamforming
 from backhaul._algorithms import LBFGS_ITERATIONS, Entry
 from backhaul._memory import Sizes
 from backhaul._plan import Plan, digest
 from backhaul._problems import Published, Scores, check_names, finite
 from backhaul._schema import Problem
 from backhaul._source import Source
-from beamforming import Channels, Circuit, Ideal, Site, Specification, System
-from emulator import StationError, random_stream
-from emulator.records import SCORES, Record
-from impairments.units import SECOND, watts
-from userinput import InputError
+from backhaul_beamforming import Channels, Circuit, Ideal, Site, Specification, System
+from backhaul_emulator import StationError, random_stream
+from backhaul_emulator.records import SCORES, Record
+from backhaul_impairments.units import SECOND, watts
+from backhaul_userinput import InputError
 
 _AGREEMENT = 0.01  # of the range of a setting
 _ROUNDING = 1e-6  # allows for an own algorithm that works in single precision

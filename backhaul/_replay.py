@@ -5,7 +5,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-import analysis
+import backhaul_analysis as analysis
 from backhaul._experiment import Experiment
 from backhaul._fates import Fates
 from backhaul._folders import locked, refuse_occupied, write_results
@@ -14,9 +14,9 @@ from backhaul._result import Result
 from backhaul._run import PathLike, execute
 from backhaul._source import Source
 from backhaul._verify import TOLERANCE, verify_log
-from emulator.records import Record
-from impairments.units import parse_time
-from userinput import InputError
+from backhaul_emulator.records import Record
+from backhaul_impairments.units import parse_time
+from backhaul_userinput import InputError
 
 _FIXED_BY_THE_LOG = ("links", "topology", "events")
 
@@ -77,7 +77,7 @@ def events(
 
 def report(path: PathLike) -> Path:
     """Write `report.html` and the figures for a run or a sweep, and return the page's path."""
-    from analysis.reports import write_run_report, write_sweep_report
+    from backhaul_analysis.reports import write_run_report, write_sweep_report
 
     if (Path(path) / analysis.MANIFEST).is_file():
         return write_sweep_report(analysis.read_sweep(Path(path)), Path(path))

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis import Rebuilt
 from backhaul._releases import upgraded
+from backhaul_analysis import Rebuilt
 
 if TYPE_CHECKING:
     import pandas as pd

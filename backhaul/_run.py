@@ -13,7 +13,7 @@ from backhaul._plan import make_plan
 from backhaul._progress import progress_bar
 from backhaul._result import Result
 from backhaul._source import ScenarioLike, Source, open_source
-from emulator import Station
+from backhaul_emulator import Station
 
 PathLike = str | os.PathLike[str]
 

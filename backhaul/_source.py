@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from userinput import InputError, check_nesting, decode, quoted, read_bytes, warn
+from backhaul_userinput import InputError, check_nesting, decode, quoted, read_bytes, warn
 
 ScenarioLike = str | os.PathLike[str] | Mapping[str, Any] | None
 Raw = dict[str, Any]

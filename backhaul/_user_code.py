@@ -10,8 +10,8 @@ from backhaul._importer import Importer
 from backhaul._inputs import Inputs
 from backhaul._schema import Algorithm
 from backhaul._source import Source
-from emulator import Node, Station
-from userinput import InputError, nearest
+from backhaul_emulator import Node, Station
+from backhaul_userinput import InputError, nearest
 
 
 def load_station(algorithm: Algorithm, inputs: Inputs) -> Station:

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import orjson
 
-import analysis
+import backhaul_analysis as analysis
 from backhaul._experiment import Experiment, versions
 from backhaul._fates import Fates
 from backhaul._plan import recovered_plan
 from backhaul._releases import explain_difference, upgraded
-from emulator.records import Record
-from userinput import InputError, InputWarning
+from backhaul_emulator.records import Record
+from backhaul_userinput import InputError, InputWarning
 
 TOLERANCE = 1e-6
 _OF_THE_FATES = ("fates_beyond_log", "notes")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from analysis import interval
-from analysis.reports import COLOURS, MARKERS, new_figure, save
+from backhaul_analysis import interval
+from backhaul_analysis.reports import COLOURS, MARKERS, new_figure, save
 from studies.tools import Workspace, table, where
 
 _DISTRIBUTED = {

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis import interval
+from backhaul_analysis import interval
 from studies.tools import SEEDS, Workspace, estimate, share, table, where
 
 _SCORED = {"problem.reference": True, "log.interval": "20ms"}

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import backhaul
-from analysis import censored_median, interval
+from backhaul_analysis import censored_median, interval
 
 ROOT = Path(__file__).parents[1]
 SEEDS, QUICK_SEEDS = 20, 3

@@ -9,8 +9,8 @@ import networkx as nx
 import numpy as np
 
 import backhaul
-from analysis import interval
 from backhaul import Node
+from backhaul_analysis import interval
 from studies.tools import Workspace
 
 TICK = 0.001

@@ -10,8 +10,8 @@ import pytest
 import reference
 from support import ROOT, cli, logged
 
-import impairments
-import topologies
+import backhaul_impairments as impairments
+import backhaul_topologies as topologies
 from backhaul._algorithms import ALGORITHMS
 from backhaul._source import open_source
 from backhaul._sweep.grid import build_grid
@@ -54,7 +54,7 @@ def test_the_map_of_equations_names_real_functions():
     rows = re.findall(r"\| `(\w+\.py)`: (.*) \|", (ROOT / "docs/algorithm.md").read_text("utf-8"))
     assert len(rows) > 10
     for file, names in rows:
-        source = (ROOT / "beamforming" / file).read_text("utf-8")
+        source = (ROOT / "beamforming/backhaul_beamforming" / file).read_text("utf-8")
         assert all(re.search(rf"(def|class) {name}\b", source) for name in re.findall(r"\w+", names)), names
 
 

@@ -14,9 +14,9 @@ import backhaul
 from backhaul import InputError
 from backhaul._schema import Scenario
 from backhaul._schema.validation import tables
-from impairments import parse_netem, units
+from backhaul_impairments import parse_netem, units
 
-pytestmark = pytest.mark.filterwarnings("ignore::userinput.InputWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::backhaul.InputWarning")
 SPLINTERS = st.sampled_from(
     [
         *'[]{}<>",;:=#\t\n -.%',

@@ -5,13 +5,15 @@ import inspect
 import json
 import re
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import typer
-from support import cli, cli_json
+from support import SMALL, cli, cli_json, write
 
 import backhaul
 from backhaul._algorithms import ALGORITHMS
@@ -62,6 +64,21 @@ def assert_offers(now, released, where=""):
 
 def test_all_that_release_1_offered_is_still_there():
     assert_offers(interface(), json.loads((STORED / "release-1.0/interface.json").read_text()))
+
+
+def test_the_old_package_names_give_the_same_modules():
+    for name in ("emulator", "emulator.records", "impairments.units", "analysis.reports", "beamforming.stations"):
+        assert importlib.import_module(name) is importlib.import_module(f"backhaul_{name}")
+
+
+def test_a_users_modules_may_have_the_old_package_names():
+    for name in ("emulator.py", "beamforming.py", "impairments.py", "userinput.py", "topologies/__init__.py"):
+        write({name: "MINE = True"})
+    keys = SMALL | {"duration": "3ms"}
+    script = f"import backhaul, emulator, topologies\nbackhaul.report(backhaul.run({keys}, out='run').folder)\n"
+    write({"analysis.py": script + f"print(len(backhaul.sweep({keys})), emulator.MINE, topologies.MINE)"})
+    result = subprocess.run([sys.executable, "analysis.py"], capture_output=True, text=True)
+    assert result.stdout == "1 True True\n", result.stderr
 
 
 @pytest.fixture(params=sorted(STORED.glob("format-*")), ids=lambda path: path.name)

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from support import balances, logged, records
 
 import backhaul
-from topologies import KINDS, WEIGHT_RULES
+from backhaul_topologies import KINDS, WEIGHT_RULES
 
-pytestmark = pytest.mark.filterwarnings("ignore::userinput.InputWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::backhaul.InputWarning")
 one_of = st.sampled_from
 times = st.integers(0, 40).map("{}ms".format)
 links = st.fixed_dictionaries(

@@ -11,7 +11,7 @@ import backhaul
 SAMPLES = Path(os.environ.get("BACKHAUL_SAMPLES", "absent")).absolute()
 pytestmark = [
     pytest.mark.skipif(not SAMPLES.is_dir(), reason="BACKHAUL_SAMPLES does not name a folder of public samples"),
-    pytest.mark.filterwarnings("ignore::userinput.InputWarning"),
+    pytest.mark.filterwarnings("ignore::backhaul.InputWarning"),
 ]
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from backhaul._source import parse_assignment, parse_value
-from userinput import InputError, quoted
+from backhaul_userinput import InputError, quoted
 
 Scenario = Annotated[Path | None, Argument(help="A TOML file. Without one, the defaults.", show_default=False)]
 Sets = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set a scenario key: links.delay=5ms.")]

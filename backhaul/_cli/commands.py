@@ -13,7 +13,7 @@ from backhaul._cli import arguments, display
 from backhaul._cli.arguments import AllowCode, Json, Scenario, Sets
 from backhaul._cli.outcome import FAILED, guarded, say
 from backhaul._source import open_source
-from userinput import InputError
+from backhaul_userinput import InputError
 
 if TYPE_CHECKING:
     from backhaul import Result

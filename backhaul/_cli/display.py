@@ -6,7 +6,7 @@ from typing import Any, TextIO
 
 import orjson
 
-from userinput import printable
+from backhaul_userinput import printable
 
 _MAX_ROWS = 40
 

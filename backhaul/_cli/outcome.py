@@ -12,10 +12,10 @@ from typing import Any, TextIO
 import typer
 
 import backhaul
-from userinput import InputError, InputWarning, printable
+from backhaul_userinput import InputError, InputWarning, printable
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-_OWN_PACKAGES = ("emulator", "asyncio", "backhaul")
+_OWN_PACKAGES = ("backhaul_emulator", "asyncio", "backhaul")
 
 
 def say(text: str) -> None:

@@ -15,7 +15,7 @@ from backhaul._schema.values import (
     key,
     one_of,
 )
-from userinput import InputError, quoted
+from backhaul_userinput import InputError, quoted
 
 
 class Rule(Section):

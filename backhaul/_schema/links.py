@@ -6,9 +6,9 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from backhaul._schema.values import Amount, Count, Rate, Section, Share, Size, Time, Whole, key, one_of
-from impairments import DISTRIBUTIONS, PRESETS
-from impairments.units import parse_time
-from userinput import InputError, quoted
+from backhaul_impairments import DISTRIBUTIONS, PRESETS
+from backhaul_impairments.units import parse_time
+from backhaul_userinput import InputError, quoted
 
 
 def _node(value: object) -> object:

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from backhaul._schema import values as v
 from backhaul._schema.values import key, one_of
-from userinput import InputError
+from backhaul_userinput import InputError
 
 _AVERAGE = ("values", "tolerance")
 _CIRCUIT = ("l1", "l2", "resistance", "impedance", "c_min", "c_max")

@@ -19,10 +19,10 @@ from backhaul._schema.values import (
     key,
     one_of,
 )
-from emulator.records import LEVELS
-from impairments.units import format_time, parse_fraction, parse_rate
-from topologies import KINDS, MAX_NODES, WEIGHT_RULES
-from userinput import InputError
+from backhaul_emulator.records import LEVELS
+from backhaul_impairments.units import format_time, parse_fraction, parse_rate
+from backhaul_topologies import KINDS, MAX_NODES, WEIGHT_RULES
+from backhaul_userinput import InputError
 
 MAX_EVENTS = 100_000
 _MAX_SAMPLES = 10**6

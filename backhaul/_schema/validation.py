@@ -6,7 +6,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import ValidationError
 
 from backhaul._schema.values import Section
-from userinput import InputError, nearest, quoted
+from backhaul_userinput import InputError, nearest, quoted
 
 S = TypeVar("S", bound=Section)
 _MAX_REPORTED = 5

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, Strict
 
-from impairments import units
-from userinput import InputError, nearest, quoted
+from backhaul_impairments import units
+from backhaul_userinput import InputError, nearest, quoted
 
 _ALIASES = {
     "full-mesh": "mesh",

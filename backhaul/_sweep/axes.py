@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from backhaul._schema import SweepTable, validate
 from backhaul._source import Source
-from userinput import InputError
+from backhaul_userinput import InputError
 
 MAX_RUNS = 1_000_000
 MAX_CELLS = 100_000

@@ -10,7 +10,7 @@ from typing import Any
 
 from backhaul._inputs import Inputs
 from backhaul._sweep.worker import Job, failed, run_job
-from userinput import InputError
+from backhaul_userinput import InputError
 
 _CONNECT_SECONDS = 10
 _JOBS_IN_FLIGHT = 2000

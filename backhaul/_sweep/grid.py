@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from analysis import SWEEP_FORMAT
 from backhaul._experiment import Experiment, versions
 from backhaul._inputs import Inputs
 from backhaul._plan import Plan, digest, make_lenient_plan, refuse_ignored
@@ -15,8 +14,9 @@ from backhaul._releases import in_oldest_spelling
 from backhaul._schema import base_value
 from backhaul._source import Raw, Source
 from backhaul._sweep.axes import Axes, Typed, flatten, read_axes
-from emulator.records import Record
-from userinput import InputError, InputWarning, warn
+from backhaul_analysis import SWEEP_FORMAT
+from backhaul_emulator.records import Record
+from backhaul_userinput import InputError, InputWarning, warn
 
 _KNOWLEDGE = ("csi_error", "csi_mode", "speed", "reference")
 

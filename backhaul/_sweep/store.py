@@ -4,14 +4,14 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from analysis import MANIFEST, read_manifest, read_run, run_path, versions_of, write_json
 from backhaul._folders import refuse_occupied
 from backhaul._inputs import FUNCTION_FILE, code_file
 from backhaul._releases import changed_libraries, corrections_since, has_release_1_form, release_of, upgraded
 from backhaul._sweep.grid import Grid, base_of
 from backhaul._sweep.worker import Job
-from emulator.records import Record
-from userinput import InputError, quoted, warn
+from backhaul_analysis import MANIFEST, read_manifest, read_run, run_path, versions_of, write_json
+from backhaul_emulator.records import Record
+from backhaul_userinput import InputError, quoted, warn
 
 _FREE_TO_CHANGE = ("seed", "log.level")
 

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import loky
 
-import analysis
-from analysis import Sweep
+import backhaul_analysis as analysis
 from backhaul._experiment import Experiment, versions
 from backhaul._folders import locked
 from backhaul._memory import machine_bytes
@@ -24,8 +23,9 @@ from backhaul._sweep.grid import build_grid
 from backhaul._sweep.local import run_locally
 from backhaul._sweep.store import claim_for_sweep, holds_release_1_form, unfinished_jobs
 from backhaul._verify import TOLERANCE
-from emulator.records import Record
-from userinput import InputError, warn
+from backhaul_analysis import Sweep
+from backhaul_emulator.records import Record
+from backhaul_userinput import InputError, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -106,7 +106,7 @@ def run_sweep(
         finished = analysis.read_sweep(folder)
         analysis.write_csv(folder / "results.csv", finished.rows())
         if report:
-            from analysis.reports import write_sweep_report
+            from backhaul_analysis.reports import write_sweep_report
 
             write_sweep_report(finished, folder)
     return finished, len(jobs)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import orjson
 
-from analysis import SUMMARY_FORMAT, SWEEP_FORMAT, compact_curve
 from backhaul._experiment import Experiment, versions
 from backhaul._inputs import Inputs
 from backhaul._plan import Plan
 from backhaul._source import Raw
-from userinput import InputWarning
+from backhaul_analysis import SUMMARY_FORMAT, SWEEP_FORMAT, compact_curve
+from backhaul_userinput import InputWarning
 
 
 class Job(NamedTuple):

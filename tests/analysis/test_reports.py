@@ -13,10 +13,10 @@ from scipy import stats
 from support import AVERAGE, cli, logged, records
 
 import backhaul
-from analysis import censored_median, interval
-from analysis.reports._grid import Grid
 from backhaul._source import open_source
 from backhaul._sweep import run_sweep
+from backhaul_analysis import censored_median, interval
+from backhaul_analysis.reports._grid import Grid
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 HOSTILE = "</script><script>document.title='owned'</script>"

@@ -15,8 +15,8 @@ from support import AVERAGE, SMALL, as_sets, cli, cli_json
 from support import quick_sweep as sweep
 
 import backhaul
-from analysis import compact_curve
 from backhaul import InputError, InputWarning
+from backhaul_analysis import compact_curve
 
 VARY = {"links.delay": ["1ms", "5 ms"], "links.loss": [0, "30%"], "topology.kind": ["ring", "mesh"]}
 SLOW = """

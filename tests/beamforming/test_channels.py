@@ -11,8 +11,8 @@ from scipy import special
 import backhaul
 from backhaul._run import prepare
 from backhaul._source import open_source
-from beamforming import parse_channels
-from userinput import InputError
+from backhaul_beamforming import parse_channels
+from backhaul_userinput import InputError
 
 
 def radios(**problem):

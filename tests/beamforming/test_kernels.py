@@ -6,15 +6,15 @@ import pytest
 from numba.core import event
 from scipy import optimize, stats
 
-from beamforming import Circuit, Ideal, LocalChannel, ScaOptions, Specification, StepRule, _jit
-from beamforming._arrays import to_complex, to_planar
-from beamforming._elements import fit_settings
-from beamforming._estimate import ChannelEstimate
-from beamforming._fractional import LORENTZIAN_QUALITY, lorentzian_shape
-from beamforming._lookahead import _plan
-from beamforming._noise import ChannelNoise
-from beamforming._rates import cross_terms, precoder_gradient, rate_derivatives, user_rates
-from beamforming._sca import Iterate, maximise_surrogate
+from backhaul_beamforming import Circuit, Ideal, LocalChannel, ScaOptions, Specification, StepRule, _jit
+from backhaul_beamforming._arrays import to_complex, to_planar
+from backhaul_beamforming._elements import fit_settings
+from backhaul_beamforming._estimate import ChannelEstimate
+from backhaul_beamforming._fractional import LORENTZIAN_QUALITY, lorentzian_shape
+from backhaul_beamforming._lookahead import _plan
+from backhaul_beamforming._noise import ChannelNoise
+from backhaul_beamforming._rates import cross_terms, precoder_gradient, rate_derivatives, user_rates
+from backhaul_beamforming._sca import Iterate, maximise_surrogate
 
 F = plain.frequencies(4)
 WEIGHTS = np.array([1.0, 2.0, 0.5])

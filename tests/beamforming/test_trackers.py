@@ -10,13 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import backhaul
-from beamforming import LocalChannel
-from beamforming.stations._cross_terms import Tracking
-from beamforming.stations._trackers import PaperTracker, RunningSumTracker
-from emulator import Mixer
-from emulator._loop import CURRENT_NODE
+from backhaul_beamforming import LocalChannel
+from backhaul_beamforming.stations._cross_terms import Tracking
+from backhaul_beamforming.stations._trackers import PaperTracker, RunningSumTracker
+from backhaul_emulator import Mixer
+from backhaul_emulator._loop import CURRENT_NODE
 
-pytestmark = pytest.mark.filterwarnings("ignore::userinput.InputWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::backhaul.InputWarning")
 NODES = 4
 TINY = {"problem": {"users": 2, "elements": 2, "subcarriers": 1}, "log.interval": "1s"}
 one_of = st.sampled_from

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import AVERAGE, run_station
 
 import backhaul
-from emulator import Courier, Newest, RunningSums
+from backhaul_emulator import Courier, Newest, RunningSums
 
 BAD = {"links": {"delay": "2ms", "jitter": "2ms", "loss": "30%", "duplicate": "10%"}}
 VALUES = [3.0, -1.0, 10.0, 4.5, 0.0]

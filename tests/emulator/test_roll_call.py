@@ -1,7 +1,7 @@
 import pytest
 from support import run_station
 
-from emulator import RollCall
+from backhaul_emulator import RollCall
 
 RING = {"topology": {"kind": "ring", "nodes": 6}, "links.delay": "2ms", "duration": "300ms"}
 

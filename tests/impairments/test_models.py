@@ -8,8 +8,8 @@ from scipy import integrate, stats
 from support import MS
 
 import backhaul
-from emulator import random_stream
-from impairments import FourState, Link, LinkSpec, RandomLoss, parse_netem
+from backhaul_emulator import random_stream
+from backhaul_impairments import FourState, Link, LinkSpec, RandomLoss, parse_netem
 
 N = 200_000
 

@@ -1,8 +1,8 @@
 import pytest
 from support import MS
 
-from impairments import FourState, GilbertElliott, RandomLoss, parse_netem
-from userinput import InputError, InputWarning
+from backhaul_impairments import FourState, GilbertElliott, RandomLoss, parse_netem
+from backhaul_userinput import InputError, InputWarning
 
 
 @pytest.mark.parametrize(

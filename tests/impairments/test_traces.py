@@ -5,8 +5,8 @@ import pytest
 from support import MS
 
 import backhaul
-from impairments import Deliveries, parse_trace
-from userinput import InputError
+from backhaul_impairments import Deliveries, parse_trace
+from backhaul_userinput import InputError
 
 LINUX = """PING host (192.0.2.1) 56(84) bytes of data.
 [17.1] no answer yet for icmp_seq=1

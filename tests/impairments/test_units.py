@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from impairments import units
-from userinput import InputError
+from backhaul_impairments import units
+from backhaul_userinput import InputError
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from topologies import WEIGHT_RULES, Cut, Flap, LiveTopology, Partition, Power, Rewire, flapping
+from backhaul_topologies import WEIGHT_RULES, Cut, Flap, LiveTopology, Partition, Power, Rewire, flapping
 
 SIZE = 6
 nodes = st.integers(0, SIZE - 1)

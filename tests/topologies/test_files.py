@@ -6,8 +6,8 @@ import pytest
 from support import AVERAGE
 
 import backhaul
-from topologies import parse_graph
-from userinput import InputError, InputWarning
+from backhaul_topologies import parse_graph
+from backhaul_userinput import InputError, InputWarning
 
 ZOO = """# repeated labels, a parallel edge and a self loop, none of them declared
 graph [ label "a [test]"
@@ -56,7 +56,7 @@ def test_gml_as_the_zoo_and_shadow_write_it():
         ),
     ],
 )
-@pytest.mark.filterwarnings("ignore::userinput.InputWarning")
+@pytest.mark.filterwarnings("ignore::backhaul.InputWarning")
 def test_formats_give_the_same_links(text):
     assert delays(text) == [2.5, 2.5, 7, 7]
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import backhaul
-from topologies import KINDS, LiveTopology, generate
-from userinput import InputError, InputWarning
+from backhaul_topologies import KINDS, LiveTopology, generate
+from backhaul_userinput import InputError, InputWarning
 
 
 @pytest.mark.parametrize(

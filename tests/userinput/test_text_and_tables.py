@@ -3,7 +3,16 @@ from pathlib import Path
 
 import pytest
 
-from userinput import InputError, InputWarning, check_nesting, decode, parse_table, printable, read_bytes, split_header
+from backhaul_userinput import (
+    InputError,
+    InputWarning,
+    check_nesting,
+    decode,
+    parse_table,
+    printable,
+    read_bytes,
+    split_header,
+)
 
 TEXT = "Zürich,Genève,500µs\nBern,Basel,2ms\n"
 

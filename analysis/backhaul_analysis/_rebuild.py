@@ -1,0 +1,131 @@
+"""A run's results from its log alone, in one pass and with no simulation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from backhaul_analysis._log_reader import read_log
+from backhaul_analysis._migration import upgraded_closing, upgraded_start, with_logged_verdict
+from backhaul_analysis._outline import Outline
+from backhaul_analysis._tally import Tally, in_flight, link_rows
+from backhaul_analysis._verdict import Curve
+from backhaul_emulator.records import COUNTERS, EVENTS, Record
+from backhaul_userinput import InputError, warn
+
+_TALLIED = {event for event, (level, _) in EVENTS.items() if level == "messages"}
+
+
+@dataclass
+class Rebuilt:
+    """The state at the end of a run, or at the time asked for."""
+
+    start: Record = field(default_factory=dict)
+    summary: dict[str, Any] = field(default_factory=dict)
+    curve: Curve = field(default_factory=dict)
+    links: list[dict[str, Any]] = field(default_factory=list)
+    node_steps: list[int] = field(default_factory=list)
+    weights: dict[tuple[int, int], float] = field(default_factory=dict)  # V's entries with i ≤ j
+    crashed: set[int] = field(default_factory=set)
+    gaps: list[tuple[float, float]] = field(default_factory=list)  # (time, spectral gap)
+    disconnections: list[list[float | None]] = field(default_factory=list)  # [from, until or None]
+
+    def note(self, record: Record) -> None:
+        """Follow the topology."""
+        time = record["t_ns"] / 1e9
+        if record["event"] == "gap":
+            self.gaps.append((time, record["spectral_gap"]))
+        elif record["event"] == "topology":
+            for i, j, weight in record["weights"]:
+                if not 0 <= i <= j < len(self.start["nodes"]):
+                    raise ValueError(f"V has no entry {i}, {j}")
+                self.weights[int(i), int(j)] = float(weight)
+                if not weight:
+                    del self.weights[i, j]
+            self.crashed = self.crashed.union(map(int, record["crashed"])).difference(record["started"])
+            was_split = bool(self.disconnections) and self.disconnections[-1][1] is None
+            if record["components"] > 1 and not was_split:
+                self.disconnections.append([time, None])
+            elif record["components"] <= 1 and was_split:
+                self.disconnections[-1][1] = time
+        elif record["event"] == "start":
+            self.start = record
+
+    def close(self, outline: Outline, t_ns: int, closing: Record) -> None:
+        self.summary, self.curve = outline.summarise(t_ns, closing), outline.curve
+        self.links, self.node_steps = link_rows(closing), closing["node_steps"]
+
+    def tables(self) -> dict[str, list[dict[str, Any]]]:
+        """The state, as lists of rows."""
+        return {
+            "stations": [
+                {"node": n, "steps": steps, "up": n not in self.crashed} for n, steps in enumerate(self.node_steps)
+            ],
+            "links": self.links,
+            "weights": [{"i": i, "j": j, "weight": weight} for (i, j), weight in sorted(self.weights.items())],
+            "gaps": [{"time_s": time, "spectral_gap": gap} for time, gap in self.gaps],
+            "disconnections": [{"from_s": since, "until_s": until} for since, until in self.disconnections],
+        }
+
+
+def rebuild(path: Path, at: int | None = None, watch: Callable[[Record], None] | None = None) -> Rebuilt:
+    """`at` stops at that time in nanoseconds. `watch` sees every record on the way."""
+    state, outline, tally = Rebuilt(), Outline(), Tally(0)
+    level, t_ns, number, end, stop = "", 0, 0, None, "cut-off"
+    try:
+        for number, record in read_log(path):  # noqa: B007 (the error below names the line)
+            event = record["event"]
+            if at is not None and record["t_ns"] > at:
+                t_ns, stop = at, "paused"
+                break
+            t_ns = record["t_ns"]
+            if event == "start" and record["format"] == 1:
+                record = upgraded_start(record)
+            if event in _TALLIED:
+                tally.add(record)
+            else:
+                outline.add(record)
+                state.note(record)
+            if event == "start":
+                tally, level = Tally(len(record["nodes"])), record["scenario"]["log"]["level"]
+            elif level == "messages" and event in ("sample", "end"):
+                _check_counts(tally, record)
+            end = record if event == "end" else None
+            if watch:
+                watch(record)
+        closing = end or _interim(stop, state, outline, tally)
+        if level == "messages":
+            closing = closing | tally.closing()
+        is_old = state.start["format"] == 1
+        state.close(outline, t_ns, upgraded_closing(closing, outline.curve) if is_old else closing)
+        if level == "off":
+            warn(f'{path} was written with log.level = "off": it holds the summary, but no curves')
+            state.summary = end["summary"] if end else state.summary
+        elif is_old and end:
+            state.summary = with_logged_verdict(state.summary, state.start, end)
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, IndexError, AttributeError, ArithmeticError) as error:
+        raise InputError(f"{path}, line {number}: the log is damaged here or above ({error!r})") from None
+    return state
+
+
+def _check_counts(tally: Tally, record: Record) -> None:
+    for name, counted in tally.counts.items():
+        if record[name] != counted:
+            raise ValueError(f"{name} is {record[name]}, but the lines above add up to {counted}")
+
+
+def _interim(stop: str, state: Rebuilt, outline: Outline, tally: Tally) -> Record:
+    """What an end record would say at this point. Without message events, the counts are the last sample's."""
+    closing = tally.closing()
+    if not closing["links"] and outline.curve["steps"]:
+        closing |= {name: max(closing[name], outline.curve[name][-1]) for name in COUNTERS}
+    alive = [node for node in range(len(state.start["nodes"])) if node not in state.crashed]
+    return closing | {
+        "stop": stop,
+        "alive": alive,
+        "unfinished": alive,
+        "waiting": [],
+        "messages_in_flight": in_flight(closing),
+    }

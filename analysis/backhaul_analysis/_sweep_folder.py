@@ -1,0 +1,204 @@
+"""A sweep's folder: `sweep.json` lists the grid, and `runs/` holds one file for each finished run."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count, pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from backhaul_analysis._verdict import Curve
+from backhaul_emulator.records import Record
+from backhaul_userinput import InputError, decode, quoted, read_bytes
+
+SWEEP_FORMAT = 2
+NOT_APPLICABLE = "not-applicable"
+MANIFEST = "sweep.json"
+_CURVE_POINTS = 320
+_MANIFEST_FIELDS = {
+    "versions": dict,
+    "begun_with": dict,
+    "base": dict,
+    "inputs": dict,
+    "axes": dict,
+    "cells": list,
+    "seeds": list,
+    "target": dict,
+}
+_CELL_FIELDS = {
+    "id": str,
+    "scenario": dict,
+    "typed": dict,
+    "numeric": dict,
+    "problem": str,
+    "score": (str, type(None)),
+}
+
+
+@dataclass
+class Run:
+    cell: Record
+    seed: int
+    summary: dict[str, Any]
+    curve: dict[str, NDArray[np.float64]]  # as `compact_curve` makes it
+    row: dict[str, Any]
+
+    @property
+    def applies(self) -> bool:
+        """False for a combination of values that makes no scenario."""
+        return self.summary["status"] != NOT_APPLICABLE
+
+    @property
+    def failed(self) -> bool:
+        """Whether it diverged, crashed or is missing."""
+        return self.applies and not self.summary["status"].endswith("converged")
+
+    @property
+    def final(self) -> float | None:
+        """The last score, unless the run failed."""
+        return None if self.failed else self.summary.get(self.cell["score"])
+
+
+@dataclass
+class Sweep:
+    manifest: Record
+    runs: list[Run]
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [run.row for run in self.runs]
+
+
+def compact_curve(curve: Curve, score: str | None) -> Record:
+    """At most 320 evenly spaced samples and the last, with scores to seven digits.
+
+    `worst` is the worst score since the sample before, so that thinning hides no dip below a target.
+    """
+    length = len(curve["time_s"])
+    kept = sorted({*range(0, length, 1 + length // _CURVE_POINTS), length - 1}) if length else []
+    compact = {name: [curve[name][index] for index in kept] for name in ("time_s", "steps", "bytes_sent")}
+    scores = curve.get(score or "", [None] * length)
+    stretches = [scores[before + 1 : index + 1] for before, index in pairwise([-1, *kept])]
+    worst = [None if None in stretch else (max if score == "error" else min)(stretch) for stretch in stretches]
+    return compact | {"score": _rounded([scores[index] for index in kept]), "worst": _rounded(worst)}
+
+
+def _rounded(scores: list[float | None]) -> list[float | None]:
+    """All but the last, which must equal the summary's."""
+    return [score and float(f"{score:.7g}") for score in scores[:-1]] + scores[-1:]
+
+
+def run_path(folder: Path, cell: str, seed: int) -> Path:
+    return folder / "runs" / f"{cell}-{seed}.json"
+
+
+def read_manifest(folder: Path) -> Record:
+    path = folder / MANIFEST
+    try:
+        manifest = orjson.loads(decode(read_bytes(path, limit=2**30), str(path)))
+        if (version := manifest["format"]) not in range(1, SWEEP_FORMAT + 1):
+            raise InputError(
+                f"{path}: sweep format {quoted(version)} is unknown here; this version reads 1 to {SWEEP_FORMAT}, "
+                "so upgrade backhaul"
+            )
+        if version == 1:
+            manifest["begun_with"] = manifest["versions"]
+        sound = _has(manifest, _MANIFEST_FIELDS) and all(type(seed) is int for seed in manifest["seeds"])
+        for cell in manifest["cells"]:
+            sound = sound and _has(cell, _CELL_FIELDS) and bool(re.fullmatch(r"[0-9a-f]+", cell["id"]))
+            sound = sound and all(cell["typed"][key] in values for key, values in manifest["axes"].items())
+    except (orjson.JSONDecodeError, KeyError, TypeError):
+        sound = False
+    if not sound:
+        raise InputError(f"{path} is damaged")
+    return manifest
+
+
+def read_run(path: Path) -> Record | None:
+    """A stored run, or None if it is absent or unreadable, in which case a sweep runs it again."""
+    try:
+        stored = orjson.loads(path.read_bytes())
+        stored["curve"] = {name: np.array(values, dtype=float) for name, values in stored["curve"].items()}
+        stored["curve"].setdefault("worst", stored["curve"]["score"])  # format 1 lacks it
+        lengths = {len(stored["curve"][name]) for name in ("time_s", "steps", "bytes_sent", "score", "worst")}
+        sound = stored["format"] in range(1, SWEEP_FORMAT + 1) and isinstance(stored["summary"]["status"], str)
+        sound = sound and len(lengths) == 1 and isinstance(stored.get("versions", {}), dict)
+    except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
+        return None
+    return stored if sound else None
+
+
+def versions_of(stored: Record, manifest: Record) -> Record:
+    """Those that made a stored run. A run of format 1 does not say, and dates from the folder's beginning."""
+    return stored.get("versions") or manifest["begun_with"]
+
+
+def read_sweep(folder: Path) -> Sweep:
+    """Every run of the grid, with its row. One that has not finished has the status "missing"."""
+    manifest = read_manifest(folder)
+    runs = list(_runs(folder, manifest))
+    best: dict[tuple[str, int], float] = {}
+    for run in runs:
+        if run.final is not None and run.cell["score"] == "sum_rate":
+            group = (run.cell["problem"], run.seed)
+            best[group] = max(best.get(group, 0.0), run.final)
+    for run in runs:
+        if run.cell["score"] and run.applies:
+            run.row |= _to_target(run, _target(manifest["target"], run, best.get((run.cell["problem"], run.seed))))
+    return Sweep(manifest, runs)
+
+
+def _runs(folder: Path, manifest: Record) -> Iterator[Run]:
+    numbers = count()
+    first_rows: dict[tuple[str, int], int] = {}
+    for cell in manifest["cells"]:
+        for seed in manifest["seeds"]:
+            stored = None if "not_applicable" in cell else read_run(run_path(folder, cell["id"], seed))
+            summary = stored["summary"] if stored else _without_run(cell)
+            row = cell["typed"] | cell["numeric"] | {"seed": seed, "row": next(numbers)} | summary
+            notes = [*summary.get("notes", ()), *(f"{key} does not apply to this run" for key in cell.get("idle", ()))]
+            if stored and (first := first_rows.setdefault((cell["id"], seed), row["row"])) != row["row"]:
+                notes.append(f"this is the same run as row {first}")
+            version = stored and versions_of(stored, manifest).get("backhaul")
+            row |= {"notes": "; ".join(notes), "backhaul_version": version}
+            yield Run(cell, seed, summary, stored["curve"] if stored else {}, row)
+
+
+def _without_run(cell: Record) -> dict[str, Any]:
+    if "not_applicable" in cell:
+        return {"status": NOT_APPLICABLE, "reason": cell["not_applicable"]}
+    return {"status": "missing"}
+
+
+def _target(rule: Record, run: Run, best: float | None) -> float | None:
+    """One level for all cells that face the same problem and seed."""
+    if "value" in rule:
+        return rule["value"]
+    if run.cell["score"] == "error":
+        return run.cell["tolerance"]
+    return None if best is None else rule["share"] * best
+
+
+def _to_target(run: Run, target: float | None) -> dict[str, Any]:
+    """The cost up to the first sample from which the run stays at the target. A passing spike does not count."""
+    first = None
+    if target is not None and run.final is not None:
+        sign = -1 if run.cell["score"] == "error" else 1
+        meets, held = (sign * run.curve[name] >= sign * target for name in ("score", "worst"))
+        stays = meets & np.append(np.logical_and.accumulate(held[::-1])[::-1][1:], True)
+        if stays.any():
+            first = {name: values[stays.argmax()] for name, values in run.curve.items()}
+    return {
+        "target": target,
+        "reached_target": first is not None,
+        "time_to_target_s": first and float(first["time_s"]),
+        "steps_to_target": first and int(first["steps"]),
+        "bytes_to_target": first and int(first["bytes_sent"]),
+    }
+
+
+def _has(record: Record, fields: dict[str, Any]) -> bool:
+    return all(isinstance(record[name], kind) for name, kind in fields.items())

@@ -1,0 +1,65 @@
+"""The pieces of a page. Every text passes through `escape`, so users' text stays text."""
+
+import base64
+from collections.abc import Iterable, Sequence
+from html import escape
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from backhaul_analysis._files import write_atomically
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+
+
+def asset(name: str) -> str:
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def tag(name: str, text: object) -> str:
+    return f"<{name}>{escape(str(text))}</{name}>"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    body = "".join("<tr>" + "".join(tag("td", _shown(cell)) for cell in row) + "</tr>" for row in rows)
+    head = "".join(tag("th", cell) for cell in header)
+    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+
+
+def image(path: Path, caption: str) -> str:
+    source = "data:image/png;base64," + base64.b64encode(path.read_bytes()).decode()
+    return f'<figure><img alt="{escape(caption)}" src="{source}">{tag("figcaption", caption)}</figure>'
+
+
+def folded(title: str, html: str) -> str:
+    return f"<details>{tag('summary', title)}{html}</details>"
+
+
+def scenario(resolved: Any) -> str:
+    return folded("Scenario", tag("pre", orjson.dumps(resolved, option=orjson.OPT_INDENT_2).decode()))
+
+
+def data(name: str, value: Any) -> str:
+    text = orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY).decode().replace("<", "\\u003c")
+    return f'<script type="application/json" id="{name}">{text}</script>'
+
+
+def write_page(path: Path, title: str, parts: Iterable[str]) -> Path:
+    head = (
+        '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f"{tag('title', title)}<style>{asset('page.css')}</style>"
+    )
+    body = "\n".join([tag("h1", title), *parts])
+    write_atomically(
+        path, f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'.encode()
+    )
+    return path
+
+
+def _shown(cell: Any) -> str:
+    if isinstance(cell, float):
+        return f"{cell:.4g}"
+    return "–" if cell is None else f"{cell:,}" if type(cell) is int else str(cell)

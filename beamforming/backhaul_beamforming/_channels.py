@@ -1,0 +1,92 @@
+"""Every station's channels: drawn from the paper's geometry, and ageing as users move."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from backhaul_beamforming._arrays import Complex, Real
+from backhaul_userinput import InputError
+
+Streams = Callable[[str], np.random.Generator]
+Point = tuple[float, float, float]
+SPEED_OF_LIGHT = 299_792_458.0
+DOPPLER_PATHS = 32
+
+
+class Channels(NamedTuple):
+    """Amplitude gains in the paper's convention, f = h + Hᴴ Φᴴ g and y = fᴴ w."""
+
+    direct: Complex  # [B, U, K, N]
+    bs_ris: Complex  # [B, K, M, N]
+    ris_ue: Complex  # [U, K, M]
+
+    def without_ris(self) -> "Channels":
+        return Channels(self.direct, self.bs_ris[:, :, :0], self.ris_ue[:, :, :0])
+
+
+@dataclass(frozen=True)
+class Site:
+    """Where everything stands, in metres, and how the signal fades between."""
+
+    stations: Real
+    surfaces: Real
+    users: Real
+    antennas: int
+    elements: int  # on each surface
+    subcarriers: int
+    taps: int
+    reference_gain: float  # PL₀, as a power ratio
+    reference_distance: float
+    exponent_bs_ue: float
+    exponent_bs_ris: float
+    exponent_ris_ue: float
+
+    def draw(self, streams: Streams) -> Channels:
+        """Wideband Rayleigh fading. Each kind of link has its own stream, so removing the RISs changes no h."""
+        to_surfaces = self._amplitudes(self.stations, self.surfaces, self.exponent_bs_ris).repeat(self.elements, 1)
+        bs_ris = self._fading(np.repeat(to_surfaces[..., None], self.antennas, 2), streams("bs_ris"))
+        direct, ris_ue = self.draw_user_side(streams)
+        return Channels(direct, np.moveaxis(bs_ris, 3, 1), ris_ue)
+
+    def draw_user_side(self, streams: Streams) -> tuple[Complex, Complex]:
+        to_users = self._amplitudes(self.stations, self.users, self.exponent_bs_ue)
+        direct = self._fading(np.repeat(to_users[..., None], self.antennas, 2), streams("direct"))
+        from_surfaces = self._amplitudes(self.users, self.surfaces, self.exponent_ris_ue).repeat(self.elements, 1)
+        return direct.swapaxes(2, 3), self._fading(from_surfaces, streams("ris_ue")).swapaxes(1, 2)
+
+    def _amplitudes(self, sources: Real, targets: Real, exponent: float) -> Real:
+        distances = np.linalg.norm(sources[:, None] - targets[None], axis=-1)
+        if (distances < 1e-3).any():
+            where = sources[np.argwhere(distances < 1e-3)[0][0]].tolist()
+            raise InputError(f"two of the stations, surfaces and users stand at the same place, {where}")
+        return np.sqrt(self.reference_gain * (distances / self.reference_distance) ** -exponent)
+
+    def _fading(self, amplitudes: Real, rng: np.random.Generator) -> Complex:
+        """Equal-power Gaussian taps and their DFT, along a new last axis."""
+        taps = rng.standard_normal((*amplitudes.shape, self.taps, 2)).view(complex)[..., 0]
+        dft = np.exp(-2j * np.pi * np.outer(np.arange(self.taps), np.arange(self.subcarriers)) / self.subcarriers)
+        return (taps * (amplitudes[..., None] / np.sqrt(2 * self.taps))) @ dft
+
+
+def spread(first: Point, last: Point, count: int) -> Real:
+    """Points evenly along a line; a single one stands in the middle."""
+    return np.linspace(first, last, count) if count != 1 else np.mean([first, last], axis=0, keepdims=True)
+
+
+def scatter(centres: Real, radius: float, count: int, rng: np.random.Generator) -> Real:
+    """Points split evenly among horizontal discs, and uniform within each."""
+    area, turn = rng.random((count, 2)).T
+    offset = radius * np.sqrt(area) * np.exp(2j * np.pi * turn)
+    return centres[np.arange(count) * len(centres) // count] + np.stack([offset.real, offset.imag, 0 * area], axis=1)
+
+
+def subcarrier_frequencies(carrier: float, bandwidth: float, count: int) -> Real:
+    return carrier + (np.arange(count) - (count - 1) / 2) * bandwidth / count
+
+
+def doppler_turns(doppler: float, time: float) -> Complex:
+    """How far each of Clarke's paths has turned. Their mean approaches J₀(2π f_D t), the autocorrelation."""
+    arrival = np.pi * (np.arange(DOPPLER_PATHS) + 0.5) / DOPPLER_PATHS
+    return np.exp(2j * np.pi * doppler * time * np.cos(arrival))

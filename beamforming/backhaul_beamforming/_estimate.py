@@ -1,0 +1,43 @@
+"""The running mean of a station's channel samples, which forgets as fast as the channel changes."""
+
+import numpy as np
+
+from backhaul_beamforming._arrays import Planar
+from backhaul_beamforming._cascade import LocalChannel
+from backhaul_beamforming._jit import kernel
+
+_MEMORIES = np.array([np.inf, 256, 128, 64, 32, 16, 8, 6, 4, 3, 2, 1.5, 1])  # in samples
+_ERROR_MEMORY = 64
+_TOLERANCE = 1.005  # a longer memory wins unless it predicts worse by this factor
+
+
+class ChannelEstimate:
+    """With no `memory` given, it takes the one that best predicts the next sample of the direct channel.
+
+    Stations and surfaces stand still, so the channel between them is never forgotten.
+    """
+
+    def __init__(self, first: LocalChannel, memory: float | None = None) -> None:
+        self.mean = LocalChannel(*(part.copy() for part in first))
+        self.memory = np.inf if memory is None else memory
+        self._count = 1
+        self._trials = np.tile(first.direct.ravel().astype(float), (len(_MEMORIES), 1)) if memory is None else None
+        self._errors = np.zeros(len(_MEMORIES))
+
+    def add(self, sample: LocalChannel) -> LocalChannel:
+        self._count += 1
+        if self._trials is not None:
+            misses = sample.direct.ravel() - self._trials
+            self._errors += (np.einsum("ij,ij->i", misses, misses) - self._errors) / _ERROR_MEMORY
+            self._trials += misses / np.minimum(_MEMORIES, self._count)[:, None]
+            self.memory = float(_MEMORIES[np.argmax(self._errors <= _TOLERANCE * self._errors.min())])
+        moving = 1 / min(self._count, self.memory)
+        for mean, part, gain in zip(self.mean, sample, (moving, 1 / self._count, moving), strict=True):
+            _blend(mean.reshape(-1), part.reshape(-1), mean.dtype.type(gain))
+        return self.mean
+
+
+@kernel()
+def _blend(mean: Planar, sample: Planar, gain: np.floating) -> None:
+    for index in range(len(mean)):
+        mean[index] += gain * (sample[index] - mean[index])

@@ -1,0 +1,76 @@
+"""The paper's estimation error, ĝ = g + CN(0, δ|g|²), drawn as g·(1 + √δ z) with z ~ CN(0, 1).
+
+Each position along the last axis has its own SFC64 generator, so the processor advances many at once. One
+64-bit output gives one z by Box and Muller's method, in single precision with series for log, sin and cos.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from backhaul_beamforming._arrays import Planar
+from backhaul_beamforming._cascade import LocalChannel
+from backhaul_beamforming._jit import kernel
+
+f32, i32, u64 = np.float32, np.int32, np.uint64
+
+
+class ChannelNoise:
+    def __init__(self, delta: float, lanes: int, rng: np.random.Generator) -> None:
+        self._spread = f32(np.sqrt(delta))
+        self._state = rng.integers(2**64, size=(4, lanes), dtype=u64)
+
+    def around(self, channel: LocalChannel) -> LocalChannel:
+        """An independent sample of a single-precision channel."""
+        return LocalChannel(*[self.perturb(part) for part in channel])
+
+    def perturb(self, gains: Planar) -> Planar:
+        return _perturb(gains, self._spread, self._state)
+
+
+@kernel()
+def _perturb(gains: Planar, spread: np.float32, state: NDArray[np.uint64]) -> Planar:
+    lanes = gains.shape[3]
+    sample = np.empty(gains.shape, f32)
+    high, low = np.empty(lanes, i32), np.empty(lanes, i32)
+    factor_re, factor_im = np.empty(lanes, f32), np.empty(lanes, f32)
+    a, b, c, counter = state[0], state[1], state[2], state[3]
+    for k in range(gains.shape[0]):
+        for row in range(gains.shape[1]):
+            for m in range(lanes):
+                old_b, old_c, count = b[m], c[m], counter[m]
+                bits = a[m] + old_b + count
+                counter[m] = count + u64(1)
+                a[m] = old_b ^ (old_b >> u64(11))
+                b[m] = old_c + (old_c << u64(3))
+                c[m] = ((old_c << u64(24)) | (old_c >> u64(40))) + bits
+                high[m], low[m] = i32(bits >> u64(33)), i32(bits)
+            for m in range(lanes):
+                radius = spread * np.sqrt(_minus_log((f32(high[m]) + f32(0.5)) * f32(2.0**-31)))
+                radius = -radius if low[m] & 1 else radius  # the lowest bit picks the half plane
+                cos, sin = _cos_sin(f32(low[m]) * f32(np.pi / 2**32))
+                factor_re[m], factor_im[m] = f32(1) + radius * cos, radius * sin
+            for m in range(lanes):
+                re, im = gains[k, row, 0, m], gains[k, row, 1, m]
+                sample[k, row, 0, m] = re * factor_re[m] - im * factor_im[m]
+                sample[k, row, 1, m] = re * factor_im[m] + im * factor_re[m]
+    return sample
+
+
+@kernel()
+def _minus_log(u: np.float32) -> np.float32:
+    """For 0 < u ≤ 1: split off the power of two, then use ln x = 2 artanh((x − 1)/(x + 1))."""
+    bits = f32(u).view(i32)
+    exponent = i32(i32(bits - i32(0x3F3504F3)) >> i32(23))  # leaves a mantissa between √½ and √2
+    mantissa = i32(bits - i32(exponent << i32(23))).view(f32)
+    s = (mantissa - f32(1)) / (mantissa + f32(1))
+    s2 = s * s
+    return -f32(exponent) * f32(np.log(2)) - s * (f32(2) + s2 * (f32(2 / 3) + s2 * (f32(2 / 5) + s2 * f32(2 / 7))))
+
+
+@kernel()
+def _cos_sin(x: np.float32) -> tuple[np.float32, np.float32]:
+    """Taylor series, for |x| ≤ π/2."""
+    y = x * x
+    cos = f32(1 / 24) + y * (f32(-1 / 720) + y * (f32(1 / 40320) + y * f32(-1 / 3628800)))
+    sin = f32(1 / 120) + y * (f32(-1 / 5040) + y * (f32(1 / 362880) + y * f32(-1 / 39916800)))
+    return f32(1) + y * (f32(-1 / 2) + y * cos), x + x * y * (f32(-1 / 6) + y * sin)

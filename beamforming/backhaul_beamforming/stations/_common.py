@@ -1,0 +1,35 @@
+"""What every SCA station does alike: start, show its answer, and test the ε rule."""
+
+from backhaul_beamforming._arrays import Complex, Real
+from backhaul_beamforming._cascade import LocalChannel
+from backhaul_beamforming._rates import matched_filter, user_rates
+from backhaul_beamforming._system import Specification
+from backhaul_emulator import Node
+
+
+def publish(node: Node, precoders: Complex, capacitors: Real) -> None:
+    node.publish(precoders=precoders.swapaxes(0, 1), capacitors=capacitors)
+
+
+def begin(node: Node, sample: LocalChannel) -> tuple[Complex, Complex]:
+    """Transmit with full-power matched filters for equal capacitors. Returns fᴴ and the precoders."""
+    spec: Specification = node.local.spec
+    capacitors = spec.start_capacitors()
+    effective = sample.effective(spec.respond(capacitors)[0])
+    precoders = matched_filter(effective, spec.power)
+    publish(node, precoders, capacitors)
+    return effective, precoders
+
+
+class EpsilonRule:
+    """Fires when the sum rate, as this station estimates it, moved by at most ε since its last step."""
+
+    def __init__(self, epsilon: float | None, weights: Real) -> None:
+        self._epsilon, self._weights = epsilon, weights
+        self._last = float("inf")
+
+    def fires(self, received: Complex) -> bool:
+        if self._epsilon is None:
+            return False
+        last, self._last = self._last, float(self._weights @ user_rates(received)) / len(received)
+        return abs(self._last - last) <= self._epsilon

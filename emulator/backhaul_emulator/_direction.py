@@ -1,0 +1,155 @@
+"""One direction of a link at work: it schedules deliveries, and counts and logs what becomes of each message."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from backhaul_emulator._clock import DELIVERY, Clock
+from backhaul_emulator._inbox import Inbox, Message
+from backhaul_emulator._log import EventLog
+from backhaul_emulator._payload import snapshot
+from backhaul_emulator.records import Record
+from backhaul_impairments import Fate, LinkSpec
+
+
+class Medium(Protocol):
+    """What decides fates: an `impairments.Link`, or a replay of one."""
+
+    def transmit(self, now: int, size: int) -> Fate: ...
+    def configure(self, spec: LinkSpec) -> None: ...
+
+
+@dataclass(slots=True)
+class Ledger:
+    """The whole network's counts."""
+
+    steps: int = 0
+    messages_sent: int = 0
+    messages_duplicated: int = 0
+    messages_delivered: int = 0
+    messages_dropped: int = 0
+    bytes_sent: int = 0
+
+
+class InFlight(Message):
+    """A message that is also its own SimPy event, which spares an object on the hottest path."""
+
+    __slots__ = ("_outage", "_seq", "callbacks")
+    _ok = True
+    _seq: int
+    _outage: int
+    callbacks: Any
+
+
+class Direction:
+    def __init__(
+        self, src: int, dst: int, medium: Medium, inbox: Inbox, clock: Clock, ledger: Ledger, log: EventLog
+    ) -> None:
+        self.medium = medium
+        self.up = True
+        self.outages = 0  # a message that left before the latest outage is lost
+        self._src, self._dst = src, dst
+        self._inbox, self._clock, self._ledger = inbox, clock, ledger
+        self._log = log.append if log.keeps_messages else None
+        self._on_arrival = (self._arrive,)
+        self._sent = self._bytes = self._duplicated = self._delivered = self._total_delay = 0
+        self._last_delivery: int | None = None
+        self._drops: Counter[str] = Counter()
+
+    def send(self, payload: Any, size: int) -> None:
+        now: Any = self._clock._now
+        seq = self._sent
+        self._sent += 1
+        self._bytes += size
+        self._ledger.messages_sent += 1
+        self._ledger.bytes_sent += size
+        fate = self.medium.transmit(now, size) if self.up else "link-down"
+        if self._log:
+            delay = fate if type(fate) is int else fate[0] if type(fate) is tuple else None
+            self._log(
+                {
+                    "event": "send",
+                    "t_ns": now,
+                    "src": self._src,
+                    "dst": self._dst,
+                    "seq": seq,
+                    "bytes": size,
+                    "delay_ns": delay,
+                }
+            )
+        if type(fate) is int:
+            self._launch(payload, size, seq, fate)
+        elif type(fate) is tuple:
+            self._duplicated += 1
+            self._ledger.messages_duplicated += 1
+            self._note("duplicate", seq, delay_ns=fate[1])
+            self._launch(payload, size, seq, fate[0])
+            self._launch(snapshot(payload)[0], size, seq, fate[1])
+        else:
+            self._drop(seq, str(fate))
+
+    def statistics(self) -> Record:
+        return {
+            "src": self._src,
+            "dst": self._dst,
+            "sent": self._sent,
+            "duplicated": self._duplicated,
+            "delivered": self._delivered,
+            "drops": dict(sorted(self._drops.items())),
+            "bytes": self._bytes,
+            "total_delay_ns": min(self._total_delay, 2**63),
+            "last_delivery_ns": self._last_delivery,
+        }
+
+    def _launch(self, payload: Any, size: int, seq: int, delay: int) -> None:
+        message: Any = InFlight()
+        message.sender, message.payload, message.size = self._src, payload, size
+        message._sent_ns, message._seq, message._outage = self._clock._now, seq, self.outages
+        message.callbacks = self._on_arrival
+        self._clock.schedule(message, DELIVERY, delay)  # type: ignore[arg-type]
+
+    def _arrive(self, message: InFlight) -> None:
+        inbox = self._inbox
+        if message._outage != self.outages:
+            self._drop(message._seq, "link-down")
+        elif len(inbox.messages) >= inbox.capacity:
+            self._drop(message._seq, "inbox-full" if inbox.capacity else "node-down")
+        else:
+            now: Any = self._clock._now
+            delay = now - message._sent_ns
+            self._delivered += 1
+            self._total_delay += delay
+            self._last_delivery = now
+            self._ledger.messages_delivered += 1
+            if self._log:
+                self._log(
+                    {
+                        "event": "deliver",
+                        "t_ns": now,
+                        "src": self._src,
+                        "dst": self._dst,
+                        "seq": message._seq,
+                        "delay_ns": delay,
+                    }
+                )
+            inbox.messages.append(message)
+            if inbox.waiters:
+                inbox.wake_one()
+
+    def _drop(self, seq: int, reason: str) -> None:
+        self._drops[reason] += 1
+        self._ledger.messages_dropped += 1
+        self._note("drop", seq, reason=reason)
+
+    def _note(self, event: str, seq: int, **fields: Any) -> None:
+        if self._log:
+            self._log(
+                {
+                    "event": event,
+                    "t_ns": self._clock._now,
+                    "src": self._src,
+                    "dst": self._dst,
+                    "seq": seq,
+                    **fields,
+                }
+            )

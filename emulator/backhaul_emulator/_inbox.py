@@ -1,0 +1,89 @@
+"""Messages, and the bounded queue in which they wait for their station."""
+
+import asyncio
+from collections import deque
+from typing import Any
+
+from backhaul_emulator._clock import NEVER, TIMER, Alarm, to_ticks
+from backhaul_emulator._loop import VirtualLoop
+
+
+class Message:
+    """What arrived: `sender`, `payload`, its `size` in bytes, and `sent_at` in virtual seconds."""
+
+    __slots__ = ("_sent_ns", "payload", "sender", "size")
+    sender: int
+    payload: Any
+    size: int
+    _sent_ns: int
+
+    @property
+    def sent_at(self) -> float:
+        return self._sent_ns / 1e9
+
+    def __repr__(self) -> str:
+        return f"Message(sender={self.sender}, payload={self.payload!r})"
+
+
+class Inbox:
+    """A message stays here until its receiver really resumes, so a time-out or cancellation cannot lose it.
+
+    Time-outs share one alarm, which is moved only when it rings early: a receive costs no timer.
+    """
+
+    def __init__(self, loop: VirtualLoop, capacity: int) -> None:
+        self.messages: deque[Message] = deque()
+        self.capacity = capacity
+        self.waiters: dict[asyncio.Future[None], int] = {}  # with their deadlines, oldest first
+        self._loop = loop
+        self._alarm: Alarm | None = None
+        self._alarm_at = NEVER
+
+    async def receive(self, timeout: float | None = None) -> Message | None:
+        messages = self.messages
+        if messages and (timeout is None or timeout == timeout):
+            return messages.popleft()
+        clock: Any = self._loop.clock
+        deadline = NEVER if timeout is None else clock._now + to_ticks(timeout)
+        while True:
+            waiter: asyncio.Future[None] = asyncio.Future(loop=self._loop)
+            self.waiters[waiter] = deadline
+            if deadline < self._alarm_at:
+                self._set_alarm(deadline)
+            try:
+                await waiter
+            except asyncio.CancelledError:
+                self.waiters.pop(waiter, None)
+                if messages:
+                    self.wake_one()
+                raise
+            if messages:
+                return messages.popleft()
+            if clock._now >= deadline:
+                return None
+
+    def wake_one(self) -> None:
+        for waiter in self.waiters:
+            if not waiter.done():  # one that was cancelled removes itself
+                del self.waiters[waiter]
+                waiter.set_result(None)
+                return
+
+    def rearm(self) -> None:
+        """Drop an alarm that no receiver needs any longer."""
+        self._set_alarm(min(self.waiters.values(), default=NEVER))
+
+    def _set_alarm(self, deadline: int) -> None:
+        if self._alarm is not None:
+            self._alarm.cancel()
+        clock = self._loop.clock
+        self._alarm_at = min(deadline, NEVER)
+        self._alarm = clock.after(deadline - int(clock._now), TIMER, self._ring) if deadline < NEVER else None
+
+    def _ring(self) -> None:
+        now = self._loop.clock._now
+        for waiter in [waiter for waiter, deadline in self.waiters.items() if deadline <= now]:
+            del self.waiters[waiter]
+            if not waiter.done():
+                waiter.set_result(None)
+        self.rearm()

@@ -1,0 +1,98 @@
+"""Running sums (robust push-sum): mass that survives loss, duplication, reordering and restarts.
+
+A station sends the total that it has ever pushed to a peer, and the peer adds the difference from the last
+total that it saw. So `mass` is always what the station added itself, plus totals seen, minus totals sent.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from backhaul_emulator._payload import frozen
+
+Vector = NDArray[np.float64]
+_LEAST_WEIGHT = 1e-3  # in an outage the weight would otherwise shrink until it underflows
+
+
+class Total(NamedTuple):
+    made_at: float
+    born: float  # when the sender last started
+    peer_born: float | None  # the life of the receiver that the total is meant for, once known
+    amount: NDArray[Any]
+
+
+@dataclass(slots=True)
+class _Account:
+    sent: NDArray[Any]
+    seen: NDArray[Any]
+    seen_at: float = -1.0
+    born: float | None = None
+    suspended: bool = False
+
+
+class RunningSums:
+    """Tracks the network's average of the stations' vectors. The last entry of `mass` is the weight."""
+
+    def __init__(self, value: Vector, born: float, wire_type: DTypeLike = np.float64) -> None:
+        self.mass = np.append(value, 1.0)
+        self._average = self.mass[:-1].copy()
+        self._born = born
+        self._zero = frozen(np.zeros(len(self.mass), wire_type))
+        self._accounts: dict[int, _Account] = {}
+
+    def add(self, change: Vector) -> None:
+        """This station's own vector changed."""
+        self.mass[:-1] += change
+
+    def average(self) -> Vector:
+        """The estimate. While nearly all weight is away, the last sound one stands."""
+        if self.mass[-1] >= _LEAST_WEIGHT:
+            self._average = self.mass[:-1] / self.mass[-1]
+        return self._average
+
+    def push(self, shares: dict[int, float], silent: Iterable[int] = ()) -> None:
+        """Give each peer its share of the mass, except those that have fallen silent."""
+        for peer in silent:
+            self._suspend(peer)
+        held = self.mass.copy()
+        if held[-1] < _LEAST_WEIGHT:
+            return
+        for peer, share in shares.items():
+            account = self._account(peer)
+            if not account.suspended:
+                total = frozen((account.sent + share * held).astype(self._zero.dtype, copy=False))
+                self.mass -= np.subtract(total, account.sent, dtype=float)  # what the rounded total really gives
+                account.sent = total
+
+    def total_for(self, peer: int, now: float) -> Total:
+        account = self._account(peer)
+        return Total(now, self._born, account.born, account.sent)
+
+    def absorb(self, peer: int, total: Total) -> None:
+        account = self._account(peer)
+        if total.made_at <= account.seen_at:
+            return
+        if account.suspended:
+            account.suspended = False
+            self.mass += np.subtract(account.seen, account.sent, dtype=float)
+        if account.born not in (None, total.born):  # the peer restarted, and lost what it was given
+            self.mass += account.sent
+            account.sent = self._zero
+        amount = total.amount if total.peer_born in (None, self._born) else self._zero
+        self.mass += np.subtract(amount, account.seen, dtype=float)
+        account.seen, account.seen_at, account.born = amount, total.made_at, total.born
+
+    def _suspend(self, peer: int) -> None:
+        """Undo all exchange with a silent peer until it speaks again, so that the living sum to their own."""
+        account = self._account(peer)
+        if not account.suspended:
+            account.suspended = True
+            self.mass -= np.subtract(account.seen, account.sent, dtype=float)
+
+    def _account(self, peer: int) -> _Account:
+        if peer not in self._accounts:
+            self._accounts[peer] = _Account(self._zero, self._zero)
+        return self._accounts[peer]

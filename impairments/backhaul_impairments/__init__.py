@@ -1,0 +1,28 @@
+"""What a link does to a message: delay, loss, rate, traces, netem syntax and units."""
+
+from backhaul_impairments import units
+from backhaul_impairments._delay import DISTRIBUTIONS
+from backhaul_impairments._link import Fate, Link, Streams
+from backhaul_impairments._loss import FourState, GilbertElliott, RandomLoss
+from backhaul_impairments._netem import parse_netem
+from backhaul_impairments._spec import PRESETS, LinkSpec, Settings, overlay
+from backhaul_impairments._traces import Deliveries, Probes, parse_trace
+
+__all__ = [
+    "DISTRIBUTIONS",
+    "PRESETS",
+    "Deliveries",
+    "Fate",
+    "FourState",
+    "GilbertElliott",
+    "Link",
+    "LinkSpec",
+    "Probes",
+    "RandomLoss",
+    "Settings",
+    "Streams",
+    "overlay",
+    "parse_netem",
+    "parse_trace",
+    "units",
+]

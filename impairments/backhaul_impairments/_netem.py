@@ -1,0 +1,155 @@
+"""netem's arguments, whole `tc` commands and `tc qdisc show` output, as link settings."""
+
+import re
+from collections import deque
+from collections.abc import Callable
+
+from backhaul_impairments._loss import FourState, GilbertElliott, LossModel, RandomLoss
+from backhaul_impairments._spec import Settings
+from backhaul_impairments.units import parse_fraction, parse_rate, parse_time
+from backhaul_userinput import InputError, nearest, quoted, warn
+
+_DEFAULT_LIMIT = 1000
+_DISTRIBUTIONS = {"uniform": "uniform", "normal": "normal", "pareto": "pareto", "paretonormal": "pareto-normal"}
+_UNSUPPORTED = ("slot", "ecn", "packetoverhead", "cellsize", "celloverhead")
+_ALIASES = {"latency": "delay", "drop": "loss"}
+
+
+class _Words(deque[str]):
+    """What is left of the arguments."""
+
+    def take(self, option: str) -> str:
+        if not self:
+            raise InputError(f"{option} needs a value")
+        return self.popleft()
+
+    def has_number(self) -> bool:
+        return bool(self) and re.match(r"[-+]?\.?\d", self[0]) is not None and self[0] not in ("1-h", "1-k")
+
+    def percent(self, option: str) -> float:
+        return parse_fraction(self.take(option).removesuffix("%") + "%")
+
+    def count(self, option: str, least: int = 1) -> int:
+        word = self.take(option)
+        if not re.fullmatch(r"[0-9]{1,20}", word) or int(word) < least:
+            raise InputError(f"{option} needs a whole number of at least {least}, not {quoted(word)}")
+        return int(word)
+
+    def chance(self, option: str) -> RandomLoss | None:
+        """A probability with an optional correlation."""
+        probability = self.percent(option)
+        correlation = self.correlation(option)
+        return RandomLoss(probability, correlation) if probability else None
+
+    def correlation(self, option: str) -> float:
+        correlation = self.percent(option) if self.has_number() else 0.0
+        if correlation:
+            warn(
+                f"netem {option}: a true correlation is applied and the stated mean is kept; "
+                "the Linux kernel's formula distorts it, so a real netem link will differ"
+            )
+        return correlation
+
+    def parameters(self, model: str, names: tuple[str, ...]) -> dict[str, float]:
+        """A Markov model's probabilities, by position or, as `tc qdisc show` prints them, by name."""
+        values: dict[str, float] = {}
+        while self and len(values) < len(names) and (self[0] in names or self.has_number()):
+            name = self.popleft() if self[0] in names else names[len(values)]
+            values[name] = self.percent(name)
+        if names[0] not in values:
+            raise InputError(f"loss {model} needs {names[0]}")
+        return values
+
+
+def parse_netem(text: str) -> Settings:
+    words = _Words(_arguments(text))
+    settings: Settings = {"netem_limit": _DEFAULT_LIMIT}
+    seen = set()
+    while words:
+        option = words.popleft()
+        option = _ALIASES.get(option, option)
+        if option in _UNSUPPORTED:
+            raise InputError(f"netem's {option} is not supported")
+        if option not in _OPTIONS:
+            raise InputError(f"unknown netem option {quoted(option)}; {nearest(option, _OPTIONS)}")
+        if option in seen:
+            raise InputError(f"netem's {option} is given twice")
+        seen.add(option)
+        settings |= _OPTIONS[option](words)
+    for option, needed in (("reorder", "delay"), ("reorder_gap", "reorder"), ("distribution", "jitter")):
+        if settings.get(option) and not settings.get(needed):
+            raise InputError(f"netem's {option.removeprefix('reorder_')} needs a {needed}")
+    return settings
+
+
+def _arguments(text: str) -> list[str]:
+    lines = text.lower().replace("\\\n", " ").splitlines()
+    commands = [line for line in lines if "netem" in line.split()]
+    if len(commands) > 1:
+        raise InputError(f"the text has {len(commands)} netem lines; keep the one for this link")
+    line = commands[0] if commands else " ".join(lines)
+    line = re.sub(r"(?<=\d) (%|[mnuµμ]?s(?:ecs?)?|[kmgt]?i?(?:bit|bps))(?!\S)", r"\1", line)  # "5 ms"
+    words = line.split()
+    if commands:
+        words = words[words.index("netem") + 1 :]
+    elif {"tc", "qdisc"} & set(words):
+        raise InputError("this tc command does not set up netem")
+    while words and (words[0] in ("root", "dev", "parent", "refcnt") or words[0].endswith(":")):
+        del words[: 1 if words[0] == "root" or words[0].endswith(":") else 2]  # where `tc qdisc show` found it
+    if not words:
+        raise InputError("no netem options are given")
+    return words
+
+
+def _delay(words: _Words) -> Settings:
+    delay = parse_time(words.take("delay"))
+    jitter = parse_time(words.popleft()) if words.has_number() else 0
+    return {"delay": delay, "jitter": jitter, "delay_correlation": words.correlation("delay")}
+
+
+def _distribution(words: _Words) -> Settings:
+    name = words.take("distribution")
+    if name not in _DISTRIBUTIONS:
+        raise InputError(f"netem distribution {quoted(name)} is not supported; {nearest(name, _DISTRIBUTIONS)}")
+    return {"distribution": _DISTRIBUTIONS[name]}
+
+
+def _loss(words: _Words) -> Settings:
+    kind = words.popleft() if words and words[0] in ("random", "gemodel", "state") else "random"
+    model: LossModel | None
+    if kind == "gemodel":
+        p = words.parameters(kind, ("p", "r", "1-h", "1-k"))
+        model = GilbertElliott(p["p"], p.get("r", 1 - p["p"]), p.get("1-h", 1.0), p.get("1-k", 0.0))
+    elif kind == "state":
+        p = words.parameters(kind, ("p13", "p31", "p32", "p23", "p14"))
+        model = FourState(**({"p31": 1 - p["p13"]} | p))
+    else:
+        model = words.chance("loss")
+    return {"loss_model": model}
+
+
+def _rate(words: _Words) -> Settings:
+    rate = parse_rate(words.take("rate"), netem=True)
+    if words.has_number():
+        raise InputError("netem's rate overheads (packet overhead, cell size) are not supported")
+    return {"rate": rate}
+
+
+def _seed(words: _Words) -> Settings:
+    words.count("seed", least=0)
+    warn("netem's seed is not used: the scenario's seed drives every link")
+    return {}
+
+
+_OPTIONS: dict[str, Callable[[_Words], Settings]] = {
+    "delay": _delay,
+    "distribution": _distribution,
+    "loss": _loss,
+    "duplicate": lambda words: {"duplicate": words.chance("duplicate")},
+    "corrupt": lambda words: {"corrupt": words.chance("corrupt")},
+    "reorder": lambda words: {"reorder": words.chance("reorder")},
+    "gap": lambda words: {"reorder_gap": words.count("gap")},
+    "rate": _rate,
+    "limit": lambda words: {"netem_limit": words.count("limit")},
+    "seed": _seed,
+}
