@@ -111,6 +111,8 @@ def explain_difference(stored: Raw, current: Raw, scenario: Raw) -> str:
         text += f" Corrected since: {'; '.join(corrections)}."
     elif release_of(then) < release_of(now):
         text += " Nothing that was corrected since affects this scenario."
+    if release_of(then) < (1, 1) and "power" in scenario["problem"]:
+        text += " Its kernels' rounding also depended on the order in which they were compiled; see --tolerance."
     if changed := changed_libraries(stored, current):
         text += f" Also changed: {changed}."
     return text

@@ -51,6 +51,16 @@ def _effective(direct: Planar, bs_ris: Planar, ris_ue: Planar, reflection: Plana
     return effective
 
 
+@kernel()
+def _pull_weights(sensitivity: Complex, precoders: Complex) -> Complex:
+    """Σ_q Z_uq* w_qn, [K, U, N]."""
+    weights = np.zeros_like(precoders)
+    for k, u, n in np.ndindex(precoders.shape):
+        for q in range(precoders.shape[1]):
+            weights[k, u, n] += sensitivity[k, u, q].conjugate() * precoders[k, q, n]
+    return weights
+
+
 @kernel(reorder_sums=True)
 def _capacitor_gradient(
     bs_ris: Planar, ris_ue: Planar, slope: Planar, sensitivity: Complex, precoders: Complex
@@ -58,16 +68,14 @@ def _capacitor_gradient(
     """2 Re Σ_k φ′ Σ_n H_n Σ_u g_u* Σ_q Z_uq* w_qn."""
     subcarriers, users, antennas = precoders.shape
     elements = slope.shape[2]
-    gradient = np.zeros(elements)
+    gradient, weights = np.zeros(elements), _pull_weights(sensitivity, precoders)
     pull_re, pull_im = np.empty(elements), np.empty(elements)
     for k in range(subcarriers):
         for n in range(antennas):
             for m in range(elements):
                 pull_re[m] = pull_im[m] = 0.0
             for u in range(users):
-                weight = 0j
-                for q in range(users):
-                    weight += sensitivity[k, u, q].conjugate() * precoders[k, q, n]
+                weight = weights[k, u, n]
                 for m in range(elements):
                     g_re, g_im = ris_ue[k, u, 0, m], ris_ue[k, u, 1, m]
                     pull_re[m] += weight.real * g_re + weight.imag * g_im

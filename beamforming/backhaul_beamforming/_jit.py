@@ -14,7 +14,11 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def kernel(*, reorder_sums: bool = False) -> Callable[[F], F]:
-    """Without `reorder_sums` the arithmetic is strict IEEE, and so the same on every processor."""
+    """Without `reorder_sums` the arithmetic is strict IEEE, and so the same on every processor.
+
+    With it, do no arithmetic on complex numbers. numba compiles that once a process, with the options of whichever
+    kernel comes first, so the rounding of all kernels would depend on the order of their first use.
+    """
 
     def compile_lazily(function: F) -> F:
         options: dict[str, Any] = {

@@ -1,3 +1,8 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 """Each compiled kernel against its plain twin, finite differences or a general solver."""
 
 import numpy as np
@@ -205,3 +210,23 @@ def test_a_kernel_works_where_nothing_can_be_cached_and_says_that_it_compiles(ca
     assert _jit.kernel()(namespace["double"])(4) == 8
     event.unregister("numba:compile", announcer)
     assert "Compiling" in caplog.text
+
+
+FIRST_USE = """
+import sys, numpy as np
+from backhaul_beamforming._cascade import _capacitor_gradient
+from backhaul_beamforming._rates import cross_terms
+real = np.random.default_rng(0).normal
+z, w = (real(size=(2, 4, n)) + 1j * real(size=(2, 4, n)) for n in (4, 2))
+planar = [real(size=shape) for shape in ((2, 2, 2, 9), (2, 4, 2, 9), (2, 2, 9))]
+calls = {"gradient": lambda: _capacitor_gradient(*planar, z, w), "terms": lambda: cross_terms(w, w)}
+print(sorted((name, calls[name]().tobytes()) for name in sys.argv[1:]))
+"""
+
+
+def test_rounding_does_not_depend_on_which_kernel_is_compiled_first():
+    def results(*order):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(Path(order[0]).absolute())}
+        return subprocess.check_output([sys.executable, "-c", FIRST_USE, *order], env=environment)
+
+    assert results("gradient", "terms") == results("terms", "gradient")
