@@ -21,3 +21,10 @@ class Newest(dict[int, Stamped[T]]):
 
     def times(self) -> list[float]:
         return [held.made_at for held in self.values()]
+
+
+def latest(times: dict[int, float], others: dict[int, float]) -> dict[int, float]:
+    """For each station in either dictionary, the later of its times."""
+    if not others or others == times:
+        return times
+    return times | {station: max(time, times.get(station, time)) for station, time in others.items()}

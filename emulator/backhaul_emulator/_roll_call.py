@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from backhaul_emulator._newest import latest
 from backhaul_emulator._node import Node
 from backhaul_emulator._payload import frozen
 
@@ -19,66 +20,78 @@ _TRANSITS_TO_ANSWER = 3
 
 
 class Roll(NamedTuple):
-    """The roll call's part of a message."""
+    """The roll call's part of a message. Each field is the greatest that the sender has heard of."""
 
-    alarm: float  # when a link was last lost, as far as the sender knows
-    seen: NDArray[np.float64]  # for each station
-
-
-class _Call(NamedTuple):
-    absent: set[int]  # those not seen since its alarm
-    last_answer: float
+    alarm: float  # when a link was lost
+    transit: float  # how long a message took over one link
+    seen: NDArray[np.float64]  # for each station, when somebody had it as a neighbour
+    restarts: dict[int, float]
 
 
 class RollCall:
-    """One station's view of who is `gone`. A station is back as soon as anyone has it as a neighbour again."""
+    """One station's view of who is `gone`. A station is back as soon as anyone has it as a neighbour again.
+
+    Send `roll` to the neighbours with each message, `absorb` theirs, and `update` once a step.
+    """
 
     def __init__(self, node: Node) -> None:
         self.gone: set[int] = set()
-        self.roll: Roll | None = None  # to send to the neighbours
+        self.roll: Roll | None = None
         self._node = node
         self._neighbours = node.neighbours
-        self._born, self._steps = node.now, 0
-        self._alarm = self._called = -math.inf
+        self._lost_at: dict[int, float] = {}  # the former neighbours
+        self._born = self._updated_at = node.now
+        self._steps = 0
+        self._alarm, self._transit = -math.inf, 0.0
         self._seen: NDArray[np.float64] | None = None
-        self._transits: dict[int, float] = {}
-        self._calls: dict[float, _Call] = {}  # by alarm
+        self._restarts = {node.id: node.now} if node.now else {}
+        self._awaited: dict[int, float] = {}  # each station not seen since an alarm, with that alarm
+        self._last_answers: dict[float, float] = {}  # by alarm
 
-    def absorb(self, peer: int, sent_at: float, roll: Roll | None) -> None:
-        self._transits[peer] = self._node.now - sent_at
+    @property
+    def lost(self) -> list[int]:
+        """Those with whom no exchange can be settled: the gone, and former neighbours that restarted out of reach."""
+        restarted = {peer for peer, lost_at in self._lost_at.items() if self._restarts.get(peer, -1) > lost_at}
+        return sorted(self.gone | restarted)
+
+    def absorb(self, sent_at: float, roll: Roll | None) -> None:
+        self._transit = max(self._transit, self._node.now - sent_at)
         if roll is not None:
-            self._alarm = max(self._alarm, roll.alarm)
+            self._alarm, self._transit = max(self._alarm, roll.alarm), max(self._transit, roll.transit)
             self._seen = roll.seen if self._seen is None else np.maximum(self._seen, roll.seen)
+            self._restarts = latest(self._restarts, roll.restarts)
 
     def update(self) -> None:
-        """Call this once a step."""
         node, now = self._node, self._node.now
         self._steps += 1
         if node.neighbours != self._neighbours:
-            if not set(self._neighbours) <= set(node.neighbours):
+            # A peer may crash and restart between two of our steps, so the loss is dated from the earlier one.
+            if lost := set(self._neighbours) - set(node.neighbours):
                 self._alarm = now
+                self._lost_at |= dict.fromkeys(lost, self._updated_at)
+            self._lost_at = {peer: at for peer, at in self._lost_at.items() if peer not in node.neighbours}
             self._neighbours = node.neighbours
+        self._updated_at = now
         if self._alarm == -math.inf:
             return
         seen = np.full(node.count, -math.inf) if self._seen is None else self._seen.copy()
         seen[[node.id, *node.neighbours]] = now
-        self._seen, self.roll = seen, Roll(self._alarm, frozen(seen))
-        if self._alarm > self._called:
-            self._called = self._alarm
-            awaited = set().union(*(call.absent for call in self._calls.values()))
-            self._calls[self._alarm] = _Call(set(range(node.count)) - awaited, now)
+        self._seen, self.roll = seen, Roll(self._alarm, self._transit, frozen(seen), self._restarts)
         self._take_answers(seen)
 
     def _take_answers(self, seen: NDArray[np.float64]) -> None:
-        """Answers come hop by hop, so a call stays open for as long as they keep coming."""
+        """Answers come hop by hop, so the call after an alarm stays open for as long as they keep coming."""
         now = self._node.now
-        patience = _STEPS_TO_ANSWER * (now - self._born) / self._steps
-        patience += _TRANSITS_TO_ANSWER * max(self._transits.values(), default=0.0)
-        for alarm, call in list(self._calls.items()):
-            if answered := {station for station in call.absent if seen[station] >= alarm}:
-                self.gone -= answered
-                call = self._calls[alarm] = _Call(call.absent - answered, now)
-            if not call.absent:
-                del self._calls[alarm]
-            elif now - call.last_answer > patience:
-                self.gone |= call.absent
+        for station, alarm in list(self._awaited.items()):
+            if seen[station] >= alarm:
+                del self._awaited[station]
+                self.gone.discard(station)
+                self._last_answers[alarm] = now
+        for station in np.flatnonzero(seen < self._alarm).tolist():
+            if station not in self._awaited:
+                self._awaited[station], self._last_answers[self._alarm] = self._alarm, now
+        self._last_answers = {alarm: self._last_answers[alarm] for alarm in self._awaited.values()}
+        patience = _STEPS_TO_ANSWER * (now - self._born) / self._steps + _TRANSITS_TO_ANSWER * self._transit
+        self.gone.update(
+            station for station, alarm in self._awaited.items() if now - self._last_answers[alarm] > patience
+        )

@@ -1,9 +1,9 @@
+"""Each compiled kernel against its plain twin, finite differences or a general solver."""
+
 import os
 import subprocess
 import sys
 from pathlib import Path
-
-"""Each compiled kernel against its plain twin, finite differences or a general solver."""
 
 import numpy as np
 import plain

@@ -131,3 +131,24 @@ def test_the_naive_tracker_loses_the_sum_even_on_perfect_links():
         backhaul.run(TINY | {"algorithm.running_sums": False, "duration": "100ms"})
     tracked, actual = np.sum([(each._tracked, each._gradient) for each in trackers.values()], axis=0)
     assert np.linalg.norm(tracked - actual) > 0.2 * np.linalg.norm(actual)
+
+
+RESTART_BEHIND_A_DEAD_LINK = [
+    {"at": "20ms", "link": [0, 1], "state": "down"},
+    {"at": "50ms", "node": 1, "state": "down"},
+    {"at": "55ms", "node": 1, "state": "up"},
+]
+
+
+def test_a_restart_is_made_good_even_over_a_link_that_stays_down():
+    keys = {"events": RESTART_BEHIND_A_DEAD_LINK, "duration": "150ms"}
+    gossip = {"algorithm": {"name": "gossip", "timing": "sync"}, "problem.values": [10, 0, 1, 2]}
+    assert backhaul.run(keys | gossip).summary["error"] < 1e-9
+    trackers, watching = latest_of(RunningSumTracker)
+    with watching:
+        backhaul.run(TINY | keys)
+    sums = {n: each.sums for n, each in trackers.items()}
+    settled = sums[0]._account(1)
+    assert settled.suspended
+    gradients = np.sum([each._gradient for each in trackers.values()], axis=0)
+    assert whole_mass(sums) - settled.sent + settled.seen == pytest.approx([*gradients, NODES], abs=1e-7)

@@ -1,4 +1,6 @@
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from support import run_station
 
 from backhaul_emulator import RollCall
@@ -14,7 +16,7 @@ def views(keys, *events):
         roll_call, seen = RollCall(node), changes.setdefault(node.id, [])
         while await node.compute():
             for message in node.drain():
-                roll_call.absorb(message.sender, message.sent_at, message.payload)
+                roll_call.absorb(message.sent_at, message.payload)
             before = set(roll_call.gone)
             roll_call.update()
             if roll_call.gone != before:
@@ -35,7 +37,16 @@ def test_loss_alone_costs_no_byte_and_no_station():
     assert (any(changes.values()), traffic) == (False, 0)
 
 
-@pytest.mark.parametrize("keys", [{}, {"links.delay": "20ms"}, {"links.loss": "30%"}, {"topology.nodes": 30}])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"links.delay": "20ms"},
+        {"links.loss": "30%"},
+        {"topology.nodes": 30},
+        {"links.override": [{"link": [3, 4], "delay": "40ms"}]},
+    ],
+)
 def test_a_broken_link_with_a_way_round_costs_no_station(keys):
     assert not any(views(keys, {"at": "50ms", "link": [0, 1], "state": "down"})[0].values())
 
@@ -58,3 +69,11 @@ def test_links_that_keep_flapping_do_not_hide_a_death():
     keys = {"topology": {"kind": "mesh", "nodes": 6, "flap_up": "20ms", "flap_down": "2ms"}}
     changes, _ = views(keys, power("50ms", 2))
     assert [[gone for _, gone in changes[node]] for node in (0, 1, 3, 4, 5)] == [[[2]]] * 5
+
+
+@settings(max_examples=settings().max_examples // 4)
+@given(st.integers(0, 999), st.integers(45, 55), st.sampled_from(["instant", "heartbeat"]))
+def test_whatever_came_just_before_a_death_everyone_ends_up_knowing_it(seed, cut, detection):
+    keys = {"seed": seed, "links.loss": "20%", "stations.detection": detection, "duration": "200ms"}
+    changes, _ = views(keys, {"at": f"{cut}ms", "link": [2, 3], "state": "down"}, power("51ms", 2))
+    assert [changes[node][-1][1] for node in (0, 1, 3, 4, 5)] == [[2]] * 5

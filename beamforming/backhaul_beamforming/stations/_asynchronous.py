@@ -96,7 +96,7 @@ class _Station:
         heard = self._collect()
         if self._roll_call:
             self._roll_call.update()
-        pace, silent = unpaced(node), sorted(self._gone)
+        pace, silent = unpaced(node), self._roll_call.lost if self._roll_call else []
         if self._pacer:  # small steps suit news that is held, where full ones use each message once
             heard = self._neighbourhood.live()
             silent = [
@@ -151,7 +151,7 @@ class _Station:
         for peer, held in heard.items():
             self._cross.absorb(peer, held.news.cross)
             if self._roll_call:
-                self._roll_call.absorb(peer, held.made_at, held.news.roll)
+                self._roll_call.absorb(held.made_at, held.news.roll)
         return heard
 
     def _own_term(self, effective: Complex) -> Complex:
