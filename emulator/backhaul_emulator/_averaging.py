@@ -1,6 +1,9 @@
-"""Two ways to agree on the mean of the stations' numbers: the small case with a known answer."""
+"""Two ways to agree on the mean of the stations' numbers or vectors: the small case with a known answer."""
+
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from backhaul_emulator._mixing import Mixer
 from backhaul_emulator._newest import Newest
@@ -16,12 +19,12 @@ async def gossip(node: Node, *, sync: bool) -> None:
     if sync:
         mixer = Mixer(node, rounds := Rounds(node))
         while await node.compute():
-            value = float((await mixer.mix(np.array([value])))[0])
+            value = _like(value, await mixer.mix(np.atleast_1d(value)))
             node.publish(value=value)
             node.step(rounds.used)
         rounds.finish()
         return
-    heard: Newest[float] = Newest()
+    heard: Newest[Any] = Newest()
     while True:
         for peer in node.neighbours:
             node.send(peer, value)
@@ -30,14 +33,14 @@ async def gossip(node: Node, *, sync: bool) -> None:
         weights = node.weights
         news = {m.sender for m in node.drain() if heard.offer(m.sender, m.sent_at, m.payload)}
         peers = sorted(news & weights.keys())
-        value += sum(weights[peer] * (heard[peer].value - value) for peer in peers)
+        value = value + sum(weights[peer] * (heard[peer].value - value) for peer in peers)
         node.publish(value=value)
         node.step(heard[peer].made_at for peer in peers)
 
 
 async def push_sum(node: Node, *, sync: bool) -> None:
     """Running sums, which reach the true mean whatever is lost, late or duplicated."""
-    sums = RunningSums(np.array([node.local]), born=node.now)
+    sums = RunningSums(np.atleast_1d(node.local), born=node.now)
     rounds = Rounds(node) if sync else None
     node.publish(value=node.local)
     while await node.compute():
@@ -54,7 +57,12 @@ async def push_sum(node: Node, *, sync: bool) -> None:
         else:
             for peer, total in totals.items():
                 node.send(peer, total)
-        node.publish(value=float(estimate[0]))
+        node.publish(value=_like(node.local, estimate))
         node.step(rounds.used if rounds else (message.sent_at for message in messages))
     if rounds:
         rounds.finish()
+
+
+def _like(given: Any, entries: NDArray[np.float64]) -> Any:
+    """A number if the station was given one, and otherwise the vector."""
+    return entries if np.ndim(given) else float(entries[0])

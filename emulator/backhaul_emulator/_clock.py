@@ -1,4 +1,4 @@
-"""SimPy's clock in integer nanoseconds, with light events that can be cancelled."""
+"""SimPy's clock in integer nanoseconds, with light events. Every private SimPy name that we use is in this module."""
 
 import math
 from collections.abc import Callable
@@ -21,11 +21,17 @@ def to_ticks(seconds: float) -> int:
     return NEVER if seconds > 0 else 0
 
 
-class Alarm:
-    """A SimPy event that calls one function, with only the fields that `Environment.step` reads."""
+class LightEvent:
+    """A SimPy event with only what `Environment.step` reads. A subclass adds a slot `callbacks`."""
+
+    __slots__ = ()
+    _ok = True
+
+
+class Alarm(LightEvent):
+    """An event that calls one function, and can be cancelled."""
 
     __slots__ = ("_action", "_clock", "background", "callbacks")
-    _ok = True
 
     def __init__(self, clock: "Clock", action: Callable[[], object], background: bool) -> None:
         self._clock = clock
@@ -53,6 +59,11 @@ _RING: Any = (Alarm._ring,)
 
 
 class Clock(simpy.Environment):
+    """The one clock of a run. `ns` is the time, as `now` is, but as quick to read as any attribute."""
+
+    __slots__ = ("_now",)
+    ns: int
+
     def __init__(self) -> None:
         super().__init__(0)
         self.agenda: list[tuple[Any, Any, int, Any]] = self._queue
@@ -77,3 +88,6 @@ class Clock(simpy.Environment):
             heapify(self.agenda)
             self.idle -= self.cancelled
             self.cancelled = 0
+
+
+Clock.ns = vars(Clock)["_now"]  # a second name for the slot in which SimPy keeps the time

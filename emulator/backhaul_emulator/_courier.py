@@ -13,6 +13,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from backhaul_emulator._node import Node
+from backhaul_emulator._payload import snapshot
 from backhaul_emulator._retransmission import RoundTrip
 
 _WINDOW = 64
@@ -54,22 +55,22 @@ class _Route:
 
 
 class Courier:
-    """Takes over the node's inbox. `arrivals` yields (sender, payload), each once, in any order.
+    """Reliable delivery to neighbours. The queue `arrivals` yields (sender, payload), each once, in any order.
 
     A payload that is still unanswered after `patience` seconds is given up.
     """
 
-    def __init__(self, node: Node, patience: float) -> None:
+    def __init__(self, node: Node, patience: float = math.inf, name: str = "courier") -> None:
         self.arrivals: asyncio.Queue[tuple[int, Any]] = asyncio.Queue()
-        self._node, self._patience = node, patience
+        self._node, self._patience = node.port(name), patience
         self._born, self._count = node.now, 0
         self._routes: dict[int, _Route] = {}
         self._server = asyncio.create_task(self._serve())
 
     def send(self, peer: int, payload: Any) -> None:
-        """The payload must not change afterwards, since it may be sent again."""
+        """Never blocks. The payload is sent again until the peer confirms it."""
         route = self._route(peer)
-        route.backlog.append(_Pending(self._node.now + self._patience, payload))
+        route.backlog.append(_Pending(self._node.now + self._patience, snapshot(payload)[0]))
         route.news.set()
         if route.sender is None or route.sender.done():
             route.quiet_since, route.probes = self._node.now, 0

@@ -4,8 +4,8 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from backhaul_emulator._clock import DELIVERY, Clock
-from backhaul_emulator._inbox import Inbox, Message
+from backhaul_emulator._clock import DELIVERY, Clock, LightEvent
+from backhaul_emulator._inbox import Inbox, Inboxes, Message
 from backhaul_emulator._log import EventLog
 from backhaul_emulator._payload import snapshot
 from backhaul_emulator.records import Record
@@ -31,33 +31,35 @@ class Ledger:
     bytes_sent: int = 0
 
 
-class InFlight(Message):
+class InFlight(Message, LightEvent):
     """A message that is also its own SimPy event, which spares an object on the hottest path."""
 
-    __slots__ = ("_outage", "_seq", "callbacks")
-    _ok = True
+    __slots__ = ("_inbox", "_outage", "_seq", "callbacks")
+    _inbox: Inbox
     _seq: int
     _outage: int
     callbacks: Any
 
 
 class Direction:
+    """The way from one station to one neighbour."""
+
     def __init__(
-        self, src: int, dst: int, medium: Medium, inbox: Inbox, clock: Clock, ledger: Ledger, log: EventLog
+        self, src: int, dst: int, medium: Medium, inboxes: Inboxes, clock: Clock, ledger: Ledger, log: EventLog
     ) -> None:
         self.medium = medium
         self.up = True
         self.outages = 0  # a message that left before the latest outage is lost
         self._src, self._dst = src, dst
-        self._inbox, self._clock, self._ledger = inbox, clock, ledger
+        self._inboxes, self._clock, self._ledger = inboxes, clock, ledger
         self._log = log.append if log.keeps_messages else None
         self._on_arrival = (self._arrive,)
         self._sent = self._bytes = self._duplicated = self._delivered = self._total_delay = 0
         self._last_delivery: int | None = None
         self._drops: Counter[str] = Counter()
 
-    def send(self, payload: Any, size: int) -> None:
-        now: Any = self._clock._now
+    def send(self, payload: Any, size: int, port: str) -> None:
+        now = self._clock.ns
         seq = self._sent
         self._sent += 1
         self._bytes += size
@@ -78,13 +80,13 @@ class Direction:
                 }
             )
         if type(fate) is int:
-            self._launch(payload, size, seq, fate)
+            self._launch(payload, size, port, seq, fate)
         elif type(fate) is tuple:
             self._duplicated += 1
             self._ledger.messages_duplicated += 1
             self._note("duplicate", seq, delay_ns=fate[1])
-            self._launch(payload, size, seq, fate[0])
-            self._launch(snapshot(payload)[0], size, seq, fate[1])
+            self._launch(payload, size, port, seq, fate[0])
+            self._launch(snapshot(payload)[0], size, port, seq, fate[1])
         else:
             self._drop(seq, str(fate))
 
@@ -101,21 +103,21 @@ class Direction:
             "last_delivery_ns": self._last_delivery,
         }
 
-    def _launch(self, payload: Any, size: int, seq: int, delay: int) -> None:
+    def _launch(self, payload: Any, size: int, port: str, seq: int, delay: int) -> None:
         message: Any = InFlight()
         message.sender, message.payload, message.size = self._src, payload, size
-        message._sent_ns, message._seq, message._outage = self._clock._now, seq, self.outages
-        message.callbacks = self._on_arrival
+        message._sent_ns, message._seq, message._outage = self._clock.ns, seq, self.outages
+        message._inbox, message.callbacks = self._inboxes[port], self._on_arrival
         self._clock.schedule(message, DELIVERY, delay)  # type: ignore[arg-type]
 
     def _arrive(self, message: InFlight) -> None:
-        inbox = self._inbox
+        inbox = message._inbox
         if message._outage != self.outages:
             self._drop(message._seq, "link-down")
         elif len(inbox.messages) >= inbox.capacity:
             self._drop(message._seq, "inbox-full" if inbox.capacity else "node-down")
         else:
-            now: Any = self._clock._now
+            now = self._clock.ns
             delay = now - message._sent_ns
             self._delivered += 1
             self._total_delay += delay
@@ -146,7 +148,7 @@ class Direction:
             self._log(
                 {
                     "event": event,
-                    "t_ns": self._clock._now,
+                    "t_ns": self._clock.ns,
                     "src": self._src,
                     "dst": self._dst,
                     "seq": seq,

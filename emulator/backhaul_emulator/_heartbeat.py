@@ -12,6 +12,8 @@ _BEAT_BYTES = 16  # the sender and its degree
 
 
 class Heartbeat(NamedTuple):
+    """How often stations beat, and the silence after which they drop a neighbour, in nanoseconds."""
+
     interval: int
     timeout: int
 
@@ -40,7 +42,7 @@ class Discovery:
         self._tell(node)
 
     def _beat(self) -> None:
-        now = int(self._clock.now)
+        now = self._clock.ns
         for node, heard in enumerate(self._heard):
             for peer in [peer for peer, (last, _) in heard.items() if now - last > self._timing.timeout]:
                 del heard[peer]
@@ -61,7 +63,7 @@ class Discovery:
     def _arrive(self, sender: int, node: int, degree: int) -> None:
         if self._topology.carries(sender, node):
             known = self._heard[node].get(sender)
-            self._heard[node][sender] = (int(self._clock.now), degree)
+            self._heard[node][sender] = (self._clock.ns, degree)
             if known is None or known[1] != degree:
                 self._tell(node)
 

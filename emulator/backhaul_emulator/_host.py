@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from backhaul_emulator._direction import Direction
-from backhaul_emulator._inbox import Inbox
+from backhaul_emulator._inbox import Inboxes
 
 
 @dataclass(slots=True)
@@ -19,7 +19,9 @@ class Staleness:
 
 @dataclass(slots=True)
 class Host:
-    inbox: Inbox
+    """One station as the network sees it."""
+
+    inboxes: Inboxes
     outgoing: dict[int, Direction] = field(default_factory=dict)
     weights: dict[int, float] = field(default_factory=dict)
     neighbours: tuple[int, ...] = ()

@@ -1,6 +1,7 @@
 """Messages, and the bounded queue in which they wait for their station."""
 
 import asyncio
+import math
 from collections import deque
 from typing import Any
 
@@ -26,7 +27,9 @@ class Message:
 
 
 class Inbox:
-    """A message stays here until its receiver really resumes, so a time-out or cancellation cannot lose it.
+    """The messages that wait for a station.
+
+    A message stays here until its receiver really resumes, so a time-out or cancellation cannot lose it.
 
     Time-outs share one alarm, which is moved only when it rings early: a receive costs no timer.
     """
@@ -41,10 +44,10 @@ class Inbox:
 
     async def receive(self, timeout: float | None = None) -> Message | None:
         messages = self.messages
-        if messages and (timeout is None or timeout == timeout):
+        if messages and (timeout is None or not math.isnan(timeout)):
             return messages.popleft()
-        clock: Any = self._loop.clock
-        deadline = NEVER if timeout is None else clock._now + to_ticks(timeout)
+        clock = self._loop.clock
+        deadline = NEVER if timeout is None else clock.ns + to_ticks(timeout)
         while True:
             waiter: asyncio.Future[None] = asyncio.Future(loop=self._loop)
             self.waiters[waiter] = deadline
@@ -59,7 +62,7 @@ class Inbox:
                 raise
             if messages:
                 return messages.popleft()
-            if clock._now >= deadline:
+            if clock.ns >= deadline:
                 return None
 
     def wake_one(self) -> None:
@@ -78,12 +81,29 @@ class Inbox:
             self._alarm.cancel()
         clock = self._loop.clock
         self._alarm_at = min(deadline, NEVER)
-        self._alarm = clock.after(deadline - int(clock._now), TIMER, self._ring) if deadline < NEVER else None
+        self._alarm = clock.after(deadline - clock.ns, TIMER, self._ring) if deadline < NEVER else None
 
     def _ring(self) -> None:
-        now = self._loop.clock._now
+        now = self._loop.clock.ns
         for waiter in [waiter for waiter, deadline in self.waiters.items() if deadline <= now]:
             del self.waiters[waiter]
             if not waiter.done():
                 waiter.set_result(None)
         self.rearm()
+
+
+class Inboxes(dict[str, Inbox]):
+    """A station's inboxes by port; the port "" is its own. Each is made at its first use, by either end."""
+
+    def __init__(self, loop: VirtualLoop) -> None:
+        self._loop, self._capacity = loop, 0
+
+    def __missing__(self, port: str) -> Inbox:
+        return self.setdefault(port, Inbox(self._loop, self._capacity))
+
+    def reset(self, capacity: int) -> None:
+        """Empty them all. A capacity of 0 is a station that is down."""
+        self._capacity = capacity
+        for inbox in self.values():
+            inbox.messages.clear()
+            inbox.capacity = capacity

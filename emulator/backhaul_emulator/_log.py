@@ -1,104 +1,55 @@
-"""The event log: structlog renders each record, and lines reach the file in batches."""
+"""The event log: lines reach the file in batches, and a caller's structlog processors see every event."""
 
-import dataclasses
-import numbers
-from collections import deque
-from collections.abc import Callable, Mapping
-from decimal import Decimal
+import sys
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 import orjson
 import structlog
+from structlog.typing import EventDict, FilteringBoundLogger, Processor
 
+from backhaul_emulator._json import json_line, loggable
 from backhaul_emulator.records import EVENTS, LEVELS, Record
 
 _BATCH = 512
-_OPTIONS = orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS
-
-
-def _plain(value: Any) -> Any:
-    """JSON for the values that orjson leaves to us."""
-    if isinstance(value, complex):
-        return [value.real, value.imag]
-    if isinstance(value, np.ndarray | np.generic) and not isinstance(plain := value.tolist(), np.generic):
-        return plain
-    if isinstance(value, set | frozenset):
-        return sorted(value, key=repr)  # never in hash order
-    raise TypeError
-
-
-def loggable(value: Any) -> Any:
-    """The value in a form that a log can hold, or TypeError. A run calls this whether it keeps a log or not."""
-    try:
-        orjson.dumps(value, _plain, _OPTIONS)
-    except TypeError:
-        if (mended := _mended(value)) is value:
-            raise TypeError(
-                f"this {type(value).__name__} cannot be recorded; give numbers, text, lists or arrays"
-            ) from None
-        orjson.dumps(mended, _plain, _OPTIONS)
-        return mended
-    return value
-
-
-def _mended(value: Any) -> Any:
-    """Huge integers become decimal text, and bytes hexadecimal text."""
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-    if isinstance(value, Mapping):
-        return {loggable(key if isinstance(key, str) else str(key)): loggable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range | deque):
-        return [loggable(item) for item in value]
-    if isinstance(value, set | frozenset) or (
-        isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "OSUV"
-    ):
-        return loggable(_plain(value))
-    if isinstance(value, bytes | bytearray):
-        return value.hex()
-    if isinstance(value, str):
-        return value.encode(errors="backslashreplace").decode()
-    if isinstance(value, int):
-        return str(value)
-    return float(value) if isinstance(value, numbers.Real | Decimal) else value
-
-
-def _render(logger: Any, method: str, record: Record) -> tuple[tuple[bytes], dict[str, Any]]:
-    return (orjson.dumps(record, _plain, _OPTIONS),), {}
-
-
-class _Logger(structlog.BoundLoggerBase):
-    def line(self, record: Record) -> bytes:
-        return self._process_event("info", None, record)[0][0]
 
 
 class EventLog:
-    """Writes the events of `level` to `write`. The listener hears the run's outline at every level."""
+    """A run's events. Those of `level` go to `write`, and all but the messages and steps to the `listener`.
+
+    The `processors` get a copy of every event at any level, so nothing that they do can change the file.
+    """
 
     def __init__(
         self,
         write: Callable[[bytes], object] | None = None,
         level: str = "messages",
         listener: Callable[[Record], None] | None = None,
+        processors: Sequence[Processor] = (),
     ) -> None:
         self._write = write
         self._listener = listener
         self._lines: list[bytes] = []
-        self._line = _Logger(None, [_render], {}).line  # type: ignore[list-item]
         depth = LEVELS.index(level) if write else -1
         self._kept = {event for event, (least, _) in EVENTS.items() if LEVELS.index(least) <= depth}
-        self.keeps_messages = "send" in self._kept
+        self._watcher = _logger([*processors, _discard]) if processors else None
+        self.keeps_messages = "send" in self._kept or bool(processors)
 
     def emit(self, event: str, t_ns: int, **fields: Any) -> None:
         record = {"event": event, "t_ns": t_ns, **fields}
         if self._listener:
             self._listener(record)
-        if event in self._kept:
+        if event in self._kept or self._watcher is not None:
             self.append(record)
 
     def append(self, record: Record) -> None:
         """The hot path, for callers that have checked `keeps_messages`."""
-        self._lines.append(self._line(record))
+        line = json_line(record)
+        if self._watcher is not None:
+            self._watcher.debug(**orjson.loads(line))
+            if record["event"] not in self._kept:
+                return
+        self._lines.append(line)
         if len(self._lines) >= _BATCH:
             self.flush()
 
@@ -106,3 +57,34 @@ class EventLog:
         lines, self._lines = self._lines, []
         if self._write and lines:
             self._write(b"".join(lines))
+
+    def logger_for(self, node: int, clock: Callable[[], int], is_alive: Callable[[], bool]) -> FilteringBoundLogger:
+        """A station's bound logger. Each call of it becomes a `log` event at the virtual time."""
+
+        def as_event(logger: Any, level: str, entry: EventDict) -> EventDict:
+            if is_alive():
+                message = loggable(str(entry.pop("event", "")))
+                if entry.get("node") is node:  # the event says so itself
+                    del entry["node"]
+                self.emit("log", clock(), node=node, level=level, message=message, fields=loggable(entry))
+            raise structlog.DropEvent
+
+        return _logger([_describe_exception, as_event]).bind(node=node)
+
+
+def _logger(processors: list[Any]) -> FilteringBoundLogger:
+    """Every choice is spelt out, so that structlog's global configuration plays no part."""
+    wrapper = structlog.make_filtering_bound_logger(0)
+    return structlog.wrap_logger(structlog.ReturnLogger(), processors, wrapper, dict).bind()
+
+
+def _describe_exception(logger: Any, level: str, entry: EventDict) -> EventDict:
+    """In one line, since a traceback would put this machine's paths into the log."""
+    if given := entry.pop("exc_info", None):
+        error = given if isinstance(given, BaseException) else given[1] if isinstance(given, tuple) else sys.exception()
+        entry["exception"] = f"{type(error).__name__}: {error}"
+    return entry
+
+
+def _discard(logger: Any, level: str, entry: Any) -> Any:
+    raise structlog.DropEvent

@@ -118,7 +118,7 @@ class VirtualLoop(asyncio.AbstractEventLoop):
         self.create_future = partial(_Future, loop=self)  # type: ignore[method-assign]
 
     def time(self) -> float:
-        return self.clock._now / SECOND
+        return self.clock.ns / SECOND
 
     def call_soon(self, callback: Any, *args: Any, context: Context | None = None) -> Any:  # type: ignore[override]
         handle = _Handle()
@@ -129,7 +129,7 @@ class VirtualLoop(asyncio.AbstractEventLoop):
     def call_later(self, delay: float, callback: Any, *args: Any, context: Context | None = None) -> Any:  # type: ignore[override]
         timer, ticks = _Timer(), to_ticks(delay)
         timer.callback, timer.args, timer.context = callback, args, copy_context() if context is None else context
-        timer.due_ns = self.clock._now + ticks  # type: ignore[assignment]
+        timer.due_ns = self.clock.ns + ticks
         timer.alarm = self.clock.after(ticks, TIMER, partial(self._ready.append, timer))
         return timer
 
@@ -163,7 +163,7 @@ class VirtualLoop(asyncio.AbstractEventLoop):
             inner = inner.exceptions[0]
         if isinstance(inner.__cause__, KeyboardInterrupt):  # Ctrl-C in a compiled kernel arrives as a SystemError
             raise KeyboardInterrupt
-        error = StationError(node, int(self.clock.now), f"{type(inner).__name__}: {inner}")
+        error = StationError(node, self.clock.ns, f"{type(inner).__name__}: {inner}")
         error.__cause__ = cause
         return error
 
@@ -214,7 +214,7 @@ class VirtualLoop(asyncio.AbstractEventLoop):
             due = agenda[0][0]
             if due > until:
                 return True
-            if due != clock._now:
+            if due != clock.ns:
                 allowance = self._allowance
             step()
 
@@ -224,7 +224,7 @@ class VirtualLoop(asyncio.AbstractEventLoop):
             f"livelock: {self._allowance:,} callbacks ran without time advancing; "
             "a loop needs a positive sleep, time-out or link delay"
         )
-        return StationError(handle.context.get(CURRENT_NODE), int(self.clock.now), what)
+        return StationError(handle.context.get(CURRENT_NODE), self.clock.ns, what)
 
     def _retire(self, node: int | None, task: asyncio.Task[Any]) -> None:
         del self._tasks[node][task]

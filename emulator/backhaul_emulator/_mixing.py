@@ -1,12 +1,14 @@
-"""x ← V x in rounds, in a way that keeps the stations' sum when links change mid-round and stations restart."""
+"""x ← V x. In rounds it keeps the stations' sum, even when links change mid-round and stations restart."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from backhaul_emulator._newest import latest
 from backhaul_emulator._node import Node
+from backhaul_emulator._payload import frozen
 from backhaul_emulator._rounds import Rounds
 
 Vector = NDArray[np.float64]
@@ -27,8 +29,19 @@ class _Account(NamedTuple):
     total_flow: Vector | float = 0.0
 
 
+def mix(own: NDArray[Any], theirs: Mapping[int, NDArray[Any]], weights: Mapping[int, float]) -> NDArray[Any]:
+    """A row of V applied to whatever has arrived. The weight of a neighbour that is absent stays at home."""
+    mixed = own + 0.0
+    for peer, weight in weights.items():
+        if peer in theirs:
+            mixed += weight * (theirs[peer] - own)
+    return mixed
+
+
 class Mixer:
-    """Both ends of a link use the smaller of their two weights, so what one gains the other loses.
+    """Mixes an array by V^t in rounds.
+
+    Both ends of a link use the smaller of their two weights, so what one gains the other loses.
 
     A link can fail when only one end has heard the other. So each end says in which round it last mixed over
     the link; if they differ at the next exchange, the end that went ahead takes that flow back.
@@ -46,6 +59,7 @@ class Mixer:
 
     async def mix(self, vector: Vector) -> Vector:
         """This station's row of V x. Ends the round."""
+        vector = frozen(np.array(vector))
         weights, round, known = self._node.weights, self._rounds.round, self._restarts
         accounts = {peer: self._accounts.get(peer, _Account()) for peer in self._node.neighbours}
         offers: dict[int, _Offer] = await self._rounds.exchange(

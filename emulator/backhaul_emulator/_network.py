@@ -4,25 +4,26 @@ import asyncio
 import numbers
 from collections.abc import Callable, Coroutine, Iterator, Mapping
 from contextvars import Context
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-import networkx as nx
 import numpy as np
 
 from backhaul_emulator._clock import OBSERVER, TOPOLOGY
-from backhaul_emulator._direction import Direction, InFlight, Ledger, Medium
-from backhaul_emulator._heartbeat import Discovery, Heartbeat
+from backhaul_emulator._config import NetworkConfig, Retune
+from backhaul_emulator._direction import Direction, InFlight, Ledger
+from backhaul_emulator._heartbeat import Discovery
 from backhaul_emulator._host import Host, Staleness
-from backhaul_emulator._inbox import Inbox
-from backhaul_emulator._log import EventLog, loggable
+from backhaul_emulator._inbox import Inboxes
+from backhaul_emulator._json import loggable
+from backhaul_emulator._log import EventLog
 from backhaul_emulator._loop import CALLBACKS_PER_INSTANT, CURRENT_NODE, StationError, VirtualLoop
 from backhaul_emulator._node import Node
 from backhaul_emulator._streams import random_stream
 from backhaul_emulator.records import Record
-from backhaul_impairments import Link, LinkSpec
-from backhaul_topologies import Change, Delta, LiveTopology
+from backhaul_impairments import Link
+from backhaul_topologies import Delta, LiveTopology
 
 Station = Callable[[Node], Coroutine[Any, Any, Any]]
 Observer = Callable[[int, list[dict[str, Any] | None]], Mapping[str, float | None]]
@@ -30,41 +31,14 @@ _GAP_AT_EVERY_CHANGE_UP_TO = 32  # nodes; for larger graphs the gap is sampled
 _GAP_SAMPLES = 20
 
 
-class Retune(NamedTuple):
-    """The settings of these directions (None: all) change now. `keys` is what the log shows."""
-
-    directions: tuple[tuple[int, int], ...] | None
-    keys: dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Setup:
-    """Times are nanoseconds."""
-
-    graph: nx.Graph
-    link_spec: Callable[[int, int, int], LinkSpec]  # (source, target, time)
-    seed: int = 0
-    weights: str = "metropolis"
-    schedule: Iterator[tuple[int, Change | Retune]] = field(default_factory=lambda: iter(()))
-    busy_until: int = 0  # the run does not end early before this, even if no station is active
-    compute: int = 1_000_000
-    compute_jitter: int = 0
-    steps: int | None = None
-    inbox: int | None = None  # by default 1,000 messages, and 10 more for each link
-    heartbeat: Heartbeat | None = None
-    drop_in_flight: bool = True
-    local: Callable[[int], Any] = lambda node: None
-    medium: Callable[[int, int, Link], Medium] = lambda source, target, link: link
-
-
 class Network:
-    """One run. Build it, then call `run` once."""
+    """The stations and links of one run. Build it, then call `run` once."""
 
-    def __init__(self, setup: Setup, station: Station, log: EventLog) -> None:
+    def __init__(self, setup: NetworkConfig, station: Station, log: EventLog) -> None:
         self.setup, self.log = setup, log
         self.topology = LiveTopology(setup.graph, setup.weights)
         self.loop = VirtualLoop(CALLBACKS_PER_INSTANT + 100 * setup.graph.number_of_edges())  # type: ignore[abstract]
-        self.hosts = [Host(Inbox(self.loop, 0)) for _ in setup.graph]
+        self.hosts = [Host(Inboxes(self.loop)) for _ in setup.graph]
         self.failure: StationError | None = None
         self._station = station
         self._clock = self.loop.clock
@@ -77,11 +51,11 @@ class Network:
         self._sampled_at = self._scored_at = -1
         self._scores: dict[str, float | None] = {}
         self._checkpoints: dict[str, list[Any]] = {}
-        self._last_step: Any = 0
+        self._last_step = 0
 
     @property
     def now(self) -> int:
-        return int(self._clock.now)
+        return self._clock.ns
 
     def run(
         self, duration: int, observer: Observer, sample_times: Iterator[int], check_times: Iterator[int] | None = None
@@ -127,7 +101,7 @@ class Network:
         if not linked and (source, target) not in self._ever_linked:
             raise ValueError(f"no link to {target!r}; the neighbours are {list(self.hosts[source].neighbours)}")
         medium = self.setup.medium(source, target, self._new_link("link", source, target))
-        direction = Direction(source, target, medium, self.hosts[target].inbox, self._clock, self._ledger, self.log)
+        direction = Direction(source, target, medium, self.hosts[target].inboxes, self._clock, self._ledger, self.log)
         direction.up = self.topology.carries(source, target)
         self.hosts[source].outgoing[target] = direction
         return direction
@@ -136,7 +110,7 @@ class Network:
         host = self.hosts[node]
         host.steps += 1
         self._ledger.steps += 1
-        self._last_step = self._clock._now
+        self._last_step = self._clock.ns
         if staleness is not None:
             self._staleness.count += 1
             self._staleness.total += staleness
@@ -145,7 +119,7 @@ class Network:
             self.log.append(
                 {
                     "event": "step",
-                    "t_ns": self._clock._now,
+                    "t_ns": self._clock.ns,
                     "node": node,
                     "step": host.steps,
                     "staleness_ns": staleness,
@@ -172,7 +146,7 @@ class Network:
     def _start(self, node: int) -> None:
         host = self.hosts[node]
         host.published = {}
-        host.inbox.capacity = self.setup.inbox or 1000 + 10 * len(self.topology.links_of(node))
+        host.inboxes.reset(self.setup.inbox or 1000 + 10 * len(self.topology.links_of(node)))
         context = Context()
         context.run(CURRENT_NODE.set, node)
         host.task = context.run(self.loop.create_task, self._live(node))
@@ -182,7 +156,8 @@ class Network:
         await self._station(Node(self, node, self.setup.local(node)))
 
     def _finished(self, node: int, task: asyncio.Task[None]) -> None:
-        self.hosts[node].inbox.rearm()
+        for inbox in self.hosts[node].inboxes.values():
+            inbox.rearm()
         if not task.cancelled() and (cause := task.exception()):
             raise self.loop.failure(node, cause)
 
@@ -190,8 +165,7 @@ class Network:
         host = self.hosts[node]
         host.life += 1
         host.task = host.published = host.waiting = None
-        host.inbox.messages.clear()
-        host.inbox.capacity = 0
+        host.inboxes.reset(0)
         self.loop.cancel_tasks(node)
         if self._discovery:
             self._discovery.forget(node)

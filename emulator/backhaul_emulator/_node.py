@@ -1,33 +1,49 @@
 """All that a station can see and do."""
 
 import asyncio
+import copy
 import operator
 from collections.abc import Coroutine, Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
+from structlog.typing import FilteringBoundLogger
 
+from backhaul_emulator._config import NetworkConfig
+from backhaul_emulator._direction import Direction
+from backhaul_emulator._host import Host
 from backhaul_emulator._inbox import Message
-from backhaul_emulator._log import loggable
+from backhaul_emulator._json import loggable
+from backhaul_emulator._log import EventLog
+from backhaul_emulator._loop import VirtualLoop
 from backhaul_emulator._payload import FIXED_SIZES, UNMEASURABLE, WORD, snapshot
-
-if TYPE_CHECKING:
-    from backhaul_emulator._network import Network
 
 MAX_MESSAGE_BYTES = 2**32
 MAX_PENDING_EVENTS = 5_000_000
 _LATEST_TIME = 4e9
 
 
+class _Network(Protocol):
+    """What a node needs of its network."""
+
+    setup: NetworkConfig
+    log: EventLog
+    loop: VirtualLoop
+    hosts: list[Host]
+
+    def stream(self, name: str, *ids: int) -> np.random.Generator: ...
+    def direction(self, source: int, target: Any) -> Direction: ...
+    def count_step(self, node: int, staleness: int | None) -> None: ...
+
+
 class Node:
     """A station's view of the backhaul. Times are virtual seconds. A restart gets a new Node.
 
-    `id` runs from 0 to `count` − 1. `local` is the station's share of the problem: its number for
-    "average", its `Radio` for "beamforming", and None for "none".
+    `id` runs from 0 to `count` − 1. `local` is the station's share of the problem.
     """
 
-    def __init__(self, network: "Network", node: int, local: Any) -> None:
+    def __init__(self, network: _Network, node: int, local: Any) -> None:
         self.id = node
         self.count = len(network.hosts)
         self.local = local
@@ -35,10 +51,12 @@ class Node:
         self._host = network.hosts[node]
         self._life = self._host.life
         self._clock = network.loop.clock
+        self._port, self._inbox = "", self._host.inboxes[""]
+        self._open_ports = {""}
 
     @property
     def now(self) -> float:
-        return self._clock._now / 1e9
+        return self._clock.ns / 1e9
 
     @property
     def neighbours(self) -> tuple[int, ...]:
@@ -54,6 +72,24 @@ class Node:
     def rng(self) -> np.random.Generator:
         """The station's own random stream, fixed by the scenario's seed."""
         return self._network.stream("station", self.id)
+
+    @cached_property
+    def log(self) -> FilteringBoundLogger:
+        """A structlog logger that is bound to this station and to the virtual time. Its calls become `log` events."""
+        return self._network.log.logger_for(self.id, lambda: self._clock.ns, lambda: self._host.life == self._life)
+
+    def port(self, name: str) -> "Node":
+        """This station again, with an inbox of its own. It talks to the ports of the same name at other stations.
+
+        So a protocol can run beside others without seeing their messages. The name costs no bytes.
+        """
+        path = f"{self._port}/{name}"
+        if path in self._open_ports:
+            raise ValueError(f"the port {name!r} is already open; give the second protocol another name")
+        self._open_ports.add(path)
+        view = copy.copy(self)
+        view._port, view._inbox = path, self._host.inboxes[path]
+        return view
 
     def send(self, peer: int, payload: Any, size: int | None = None) -> None:
         """Hand a copy of `payload` to the link. Never blocks. `size` overrides the measured bytes."""
@@ -72,15 +108,15 @@ class Node:
             raise ValueError(f"a message has 0 to {MAX_MESSAGE_BYTES:,} bytes, not {measured:,}")
         if len(self._clock.agenda) > MAX_PENDING_EVENTS:
             raise MemoryError(f"over {MAX_PENDING_EVENTS:,} messages are in flight; does a loop never await?")
-        (host.outgoing.get(peer) or self._network.direction(self.id, peer)).send(payload, measured)
+        (host.outgoing.get(peer) or self._network.direction(self.id, peer)).send(payload, measured, self._port)
 
     def receive(self, timeout: float | None = None) -> Coroutine[Any, Any, Message | None]:
         """Await the oldest waiting message, or None after `timeout`. One that lands on the deadline is taken."""
-        return self._host.inbox.receive(timeout)
+        return self._inbox.receive(timeout)
 
     def drain(self) -> list[Message]:
         """Take every waiting message, oldest first, without waiting."""
-        waiting = self._host.inbox.messages
+        waiting = self._inbox.messages
         messages = list(waiting)
         waiting.clear()
         return messages
@@ -103,7 +139,7 @@ class Node:
             self._network.count_step(self.id, None if oldest is None else round((self.now - oldest) * 1e9))
 
     def publish(self, **state: Any) -> None:
-        """Show the observer this station's current answer: `value`, or `precoders` and `capacitors`."""
+        """Show the observer this station's current answer, under the names that the problem scores."""
         published = self._host.published
         if published is not None and self._host.life == self._life:
             for name, value in state.items():
@@ -112,12 +148,12 @@ class Node:
     def record(self, /, **fields: Any) -> None:
         """Write a `record` event with any JSON-like or NumPy values."""
         if self._host.life == self._life:
-            self._network.log.emit("record", int(self._clock._now), node=self.id, fields=loggable(fields))
+            self._network.log.emit("record", self._clock.ns, node=self.id, fields=loggable(fields))
 
     def waiting_for(self, what: str | None) -> None:
         """Say what blocks this station, or None once nothing does. A long wait is reported at the end."""
         if self._host.life == self._life:
-            since = self._host.waiting[0] if self._host.waiting else int(self._clock._now)
+            since = self._host.waiting[0] if self._host.waiting else self._clock.ns
             self._host.waiting = None if what is None else (since, loggable(str(what)))
 
     @cached_property

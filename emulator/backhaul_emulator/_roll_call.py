@@ -51,6 +51,8 @@ class RollCall:
     @property
     def lost(self) -> list[int]:
         """Those with whom no exchange can be settled: the gone, and former neighbours that restarted out of reach."""
+        if not self._lost_at:
+            return sorted(self.gone)
         restarted = {peer for peer, lost_at in self._lost_at.items() if self._restarts.get(peer, -1) > lost_at}
         return sorted(self.gone | restarted)
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from backhaul_emulator._newest import Newest
 from backhaul_emulator._node import Node
+from backhaul_emulator._payload import snapshot
 from backhaul_emulator._retransmission import RoundTrip
 
 _FINISHED = 2**62
@@ -44,11 +45,14 @@ class _Peer:
 
 
 class Rounds:
-    """Takes over the node's inbox. `used` holds the times at which the current round's inputs were made."""
+    """Lock-step rounds, each a `flood`, an `exchange`, or one and then the other.
 
-    def __init__(self, node: Node) -> None:
+    `used` holds the times at which the current round's inputs were made.
+    """
+
+    def __init__(self, node: Node, name: str = "rounds") -> None:
         self.used: list[float] = []
-        self._node = node
+        self._node = node.port(name)
         self._previous, self._round = -1, 0
         self._floods: dict[int, Newest[Any]] = {}
         self._held: dict[int, int] = {}  # the origins in `_floods`, as masks
@@ -66,7 +70,9 @@ class Rounds:
 
     async def flood(self, payload: Any) -> list[Any] | None:
         """Every station's payload for this round, in order of id. None if a station has finished without it."""
-        node = self._node
+        node, payload = self._node, snapshot(payload)[0]
+        if node.id in self._floods.get(self._round, ()):  # the last round had no exchange to end it
+            self._enter(max(self._round + 1, self._ahead()))
         self.used = []
         while True:
             self._hold_flood(self._round, node.id, node.now, payload)
@@ -74,7 +80,7 @@ class Rounds:
             await self._wait(lambda held=held: [] if self._left_behind() else _absent(held, node.count))  # type: ignore[misc]
             if len(held) == node.count:
                 self.used += [held[origin].made_at for origin in held if origin != node.id]
-                return [held[origin].value for origin in range(node.count)]
+                return [snapshot(held[origin].value)[0] for origin in range(node.count)]
             if not self._ahead():
                 return None
             self._enter(self._ahead())  # after a restart, join the others where they are
@@ -84,7 +90,7 @@ class Rounds:
         node, round = self._node, self._round
         if round not in self._held:
             self.used = []
-        self._offers[round] = (node.now, payloads)
+        self._offers[round] = (node.now, {peer: snapshot(payload)[0] for peer, payload in payloads.items()})
         got = self._received.setdefault(round, Newest())
 
         def missing() -> list[int]:

@@ -18,6 +18,8 @@ _LEAST_WEIGHT = 1e-3  # in an outage the weight would otherwise shrink until it 
 
 
 class Total(NamedTuple):
+    """All that a station has pushed to one peer."""
+
     made_at: float
     born: float  # when the sender last started
     peer_born: float | None  # the life of the receiver that the total is meant for, once known

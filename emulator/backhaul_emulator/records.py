@@ -15,7 +15,6 @@ COUNTERS = (
     "bytes_sent",
 )
 
-# For each main score, all that the observer's samples hold.
 SCORES = {None: [], "sum_rate": ["sum_rate", "disagreement"], "error": ["error", "disagreement"]}
 
 _MESSAGE: dict[str, Any] = {"src": int, "dst": int, "seq": int}
@@ -34,6 +33,7 @@ EVENTS: dict[str, tuple[str, dict[str, Any]]] = {
     "neighbours": ("metrics", {"node": int, "weights": list}),
     "retune": ("metrics", {"keys": dict}),
     "record": ("metrics", {"node": int, "fields": dict}),
+    "log": ("metrics", {"node": int, "level": str, "message": str, "fields": dict}),
     "sample": ("metrics", dict.fromkeys(COUNTERS, int) | {"scores": dict}),
     "step": ("messages", {"node": int, "step": int}),
     "send": ("messages", _MESSAGE | {"bytes": int}),

@@ -1,0 +1,39 @@
+"""What a network is built from."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import networkx as nx
+
+from backhaul_emulator._direction import Medium
+from backhaul_emulator._heartbeat import Heartbeat
+from backhaul_impairments import Link, LinkSpec
+from backhaul_topologies import Change
+
+
+class Retune(NamedTuple):
+    """A change in the settings of some directions (None: all). `keys` is what the log shows."""
+
+    directions: tuple[tuple[int, int], ...] | None
+    keys: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class NetworkConfig:
+    """All that defines a network: its graph, links, changes and stations' timing. Times are nanoseconds."""
+
+    graph: nx.Graph
+    link_spec: Callable[[int, int, int], LinkSpec]  # (source, target, time)
+    seed: int = 0
+    weights: str = "metropolis"
+    schedule: Iterator[tuple[int, Change | Retune]] = field(default_factory=lambda: iter(()))
+    busy_until: int = 0  # the run does not end early before this, even if no station is active
+    compute: int = 1_000_000
+    compute_jitter: int = 0
+    steps: int | None = None
+    inbox: int | None = None  # by default 1,000 messages, and 10 more for each link
+    heartbeat: Heartbeat | None = None
+    drop_in_flight: bool = True
+    local: Callable[[int], Any] = lambda node: None
+    medium: Callable[[int, int, Link], Medium] = lambda source, target, link: link

@@ -1,0 +1,68 @@
+"""Flooding without rounds: every station's newest value reaches every other, relayed where it must be."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from backhaul_emulator._newest import Newest
+from backhaul_emulator._node import Node
+from backhaul_emulator._payload import snapshot
+
+_TURNS_HEARD_DIRECTLY = 20
+Entry = tuple[int, float, Any]  # as it travels: the origin, when it was made, and the value
+
+
+class Relay:
+    """The bookkeeping of a flood, for a station that sends it as one part of its own messages.
+
+    A peer lists the origins that it hears directly, and those are left out of what it is sent.
+    """
+
+    def __init__(self, node: Node) -> None:
+        self.entries: dict[int, Entry] = {}  # the newest from each other origin
+        self._node = node
+        self._turns = 0
+        self._heard_in_turn: dict[int, int] = {}
+        self._hears: dict[int, int] = {}  # for each peer, a bit mask of origins
+        self._own: tuple[Any, ...] = ()
+
+    def absorb(self, peer: int, part: Any) -> list[Entry]:
+        """Take in a neighbour's part, and return the entries that were news."""
+        self._hears[peer], *entries = part
+        self._heard_in_turn[peer] = self._turns
+        news = [entry for entry in entries if entry[0] not in self.entries or self.entries[entry[0]][1] < entry[1]]
+        for entry in news:
+            self.entries[entry[0]] = entry
+        return news
+
+    def offer(self, value: Any) -> None:
+        """Set the value that the next parts carry. It must not change afterwards."""
+        self._turns += 1
+        recent = self._turns - _TURNS_HEARD_DIRECTLY
+        direct = sum(1 << peer for peer in self._node.neighbours if self._heard_in_turn.get(peer, recent) > recent)
+        self._own = (direct, (self._node.id, self._node.now, value))
+
+    def part_for(self, peer: int, entries: Iterable[Entry]) -> Any:
+        """This station's value, and those of the `entries` that the peer needs."""
+        covered = self._hears.get(peer, 0) | 1 << peer
+        return (*self._own, *[entry for entry in entries if not covered >> entry[0] & 1])
+
+
+class Flood:
+    """Spreads each station's newest value to all. Nothing is sent again: the next value replaces a lost one."""
+
+    def __init__(self, node: Node, name: str = "flood") -> None:
+        self._node = node.port(name)
+        self._relay = Relay(node)
+
+    def share(self, value: Any) -> Newest[Any]:
+        """Send this station's value and relay the others'. Returns the newest held from each other station."""
+        for message in self._node.drain():
+            self._relay.absorb(message.sender, message.payload)
+        self._relay.offer(snapshot(value)[0])
+        for peer in self._node.neighbours:
+            self._node.send(peer, self._relay.part_for(peer, self._relay.entries.values()))
+        newest: Newest[Any] = Newest()
+        for origin in sorted(self._relay.entries):
+            _, made_at, held = self._relay.entries[origin]
+            newest.offer(origin, made_at, snapshot(held)[0])
+        return newest
