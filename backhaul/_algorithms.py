@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from backhaul._schema import Algorithm, Rule
 from backhaul._schema.values import choose
 from backhaul._user_code import load_station
-from backhaul_emulator import Station, gossip, push_sum, random_stream
+from backhaul_emulator import RollCall, Station, gossip, push_sum, random_stream
 from backhaul_impairments.units import SECOND
 from backhaul_userinput import InputError
 
@@ -60,13 +60,25 @@ def _consensus_keys(keys: Algorithm) -> set[str]:
 
 
 def _consensus(plan: "Plan", _: Sequence[Any]) -> Station:
-    from backhaul_beamforming.stations import Ingredients, asynchronous_sca, synchronous_sca
+    from backhaul_beamforming import stations as s
 
     keys = plan.scenario.algorithm
     if keys.timing == "sync":
-        return partial(synchronous_sca, options=_options(keys))
-    ingredients = Ingredients(running_sums=keys.running_sums, cross_terms=keys.cross_terms, payload=keys.payload)
-    return partial(asynchronous_sca, options=_options(keys), ingredients=ingredients)
+        return partial(s.synchronous_sca, options=_options(keys))
+    return partial(s.asynchronous_sca, recipe=_recipe(keys))
+
+
+def _recipe(keys: Algorithm) -> Any:
+    from backhaul_beamforming import stations as s
+
+    tracker: Any = s.RunningSumTracker if keys.running_sums else s.NaiveTracker
+    return s.Recipe(
+        _options(keys.model_copy(update={"capacitor_alpha": None})),
+        keys.payload,
+        cross_terms=s.TrackedTerms if keys.cross_terms == "tracking" else s.RelayedTerms,
+        tracker=tracker if keys.cooperation else s.OwnGradient,
+        roll_call=RollCall if keys.running_sums else s.NoRollCall,
+    )
 
 
 def _robust_keys(keys: Algorithm) -> set[str]:
@@ -81,19 +93,20 @@ def _robust_keys(keys: Algorithm) -> set[str]:
 
 
 def _robust(plan: "Plan", _: Sequence[Any]) -> Station:
-    from backhaul_beamforming import SEPARATE_STEPS
-    from backhaul_beamforming.stations import Ingredients, asynchronous_sca
+    from backhaul_beamforming import SEPARATE_STEPS, ChannelEstimate
+    from backhaul_beamforming import stations as s
 
     keys = plan.scenario.algorithm
-    ingredients = Ingredients(
-        **{
-            name: getattr(keys, name)
-            for name in (*_INGREDIENTS - {"separate_steps"}, "memory", "cross_terms", "payload")
-        },
-        **_seconds(timeout=keys.timeout),
+    precoding = {None: s.lookahead_where_sound, True: s.LookaheadPrecoding, False: s.PaperPrecoding}[keys.lookahead]
+    recipe = _recipe(keys)._replace(
+        options=_options(keys, SEPARATE_STEPS if keys.separate_steps else None), precoding=precoding
     )
-    options = _options(keys, SEPARATE_STEPS if keys.separate_steps else None)
-    return partial(asynchronous_sca, options=options, ingredients=ingredients)
+    if keys.averaging:
+        recipe = recipe._replace(estimate=partial(ChannelEstimate, memory=keys.memory))
+    if keys.pacing:
+        roll_call = RollCall if keys.cross_terms == "tracking" else s.NoRollCall
+        recipe = recipe._replace(pacing=partial(s.Paced, **_seconds(timeout=keys.timeout)), roll_call=roll_call)
+    return partial(s.asynchronous_sca, recipe=recipe)
 
 
 def _options(keys: Algorithm, defaults: "ScaOptions | None" = None) -> "ScaOptions":

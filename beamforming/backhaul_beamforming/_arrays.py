@@ -4,11 +4,12 @@ Sizes: B stations, U users, K subcarriers, N antennas, M elements on all surface
 holds complex numbers as [..., 2, last axis], real parts then imaginary, which lets kernels use vector units.
 """
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+A = TypeVar("A", bound=NDArray[Any])
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 Planar = NDArray[np.floating[Any]]
@@ -24,3 +25,8 @@ def to_complex(planar: Planar) -> Complex:
 
 def energy(values: Complex) -> float:
     return float(np.vdot(values, values).real)
+
+
+def read_only(array: A) -> A:
+    array.setflags(write=False)
+    return array

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from backhaul_beamforming._arrays import Complex, Planar, Real, to_complex
+from backhaul_beamforming._arrays import Complex, Planar, Real, to_complex, to_planar
 from backhaul_beamforming._jit import kernel
 
 
 class LocalChannel(NamedTuple):
-    """Planar, and scaled to unit noise."""
+    """One station's channels, planar and scaled to unit noise."""
 
     direct: Planar  # h, [K, U, 2, N]
     bs_ris: Planar  # H, [K, N, 2, M]
@@ -27,6 +27,11 @@ class LocalChannel(NamedTuple):
         """Complex `direct` [U, K, N], `bs_ris` [K, M, N] and `ris_ue` [U, K, M], as in channel files."""
         direct, bs_ris, ris_ue = map(to_complex, self)
         return direct.swapaxes(0, 1), bs_ris.swapaxes(1, 2), ris_ue.swapaxes(0, 1)
+
+    @classmethod
+    def from_arrays(cls, direct: Complex, bs_ris: Complex, ris_ue: Complex) -> "LocalChannel":
+        """The inverse of `arrays`."""
+        return cls(to_planar(direct.swapaxes(0, 1)), to_planar(bs_ris.swapaxes(1, 2)), to_planar(ris_ue.swapaxes(0, 1)))
 
 
 @kernel(reorder_sums=True)

@@ -35,6 +35,12 @@ def parse_channels(data: bytes) -> Channels:
     return _checked(arrays, matlab=read is not _npz)
 
 
+def checked_channels(direct: Any, bs_ris: Any = None, ris_ue: Any = None) -> Channels:
+    """Arrays from a user's code, checked as those of a file are."""
+    given = zip(_AXES, (direct, bs_ris, ris_ue), strict=True)
+    return _checked({name: np.array(array) for name, array in given if array is not None}, matlab=False)
+
+
 def _npz(file: io.BytesIO) -> _Arrays:
     _check_size(sum(entry.file_size for entry in zipfile.ZipFile(file).infolist()))
     file.seek(0)

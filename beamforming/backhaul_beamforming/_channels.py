@@ -1,4 +1,4 @@
-"""Every station's channels: drawn from the paper's geometry, and ageing as users move."""
+"""Every station's channels, where things stand, and the paper's fading."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +12,6 @@ from backhaul_userinput import InputError
 Streams = Callable[[str], np.random.Generator]
 Point = tuple[float, float, float]
 SPEED_OF_LIGHT = 299_792_458.0
-DOPPLER_PATHS = 32
 
 
 class Channels(NamedTuple):
@@ -26,9 +25,20 @@ class Channels(NamedTuple):
         return Channels(self.direct, self.bs_ris[:, :, :0], self.ris_ue[:, :, :0])
 
 
+class Geometry(NamedTuple):
+    """Where everything stands, as rows of [x, y, z] in metres, and the sizes of the arrays and the band."""
+
+    stations: Real
+    surfaces: Real
+    users: Real
+    antennas: int  # at each station
+    elements: int  # on each surface
+    frequencies: Real  # of the subcarriers, in Hz
+
+
 @dataclass(frozen=True)
-class Site:
-    """Where everything stands, in metres, and how the signal fades between."""
+class RayleighFading:
+    """The paper's channel model: where everything stands, in metres, and how the signal fades between."""
 
     stations: Real
     surfaces: Real
@@ -84,9 +94,3 @@ def scatter(centres: Real, radius: float, count: int, rng: np.random.Generator) 
 
 def subcarrier_frequencies(carrier: float, bandwidth: float, count: int) -> Real:
     return carrier + (np.arange(count) - (count - 1) / 2) * bandwidth / count
-
-
-def doppler_turns(doppler: float, time: float) -> Complex:
-    """How far each of Clarke's paths has turned. Their mean approaches J₀(2π f_D t), the autocorrelation."""
-    arrival = np.pi * (np.arange(DOPPLER_PATHS) + 0.5) / DOPPLER_PATHS
-    return np.exp(2j * np.pi * doppler * time * np.cos(arrival))

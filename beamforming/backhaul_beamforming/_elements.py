@@ -12,6 +12,8 @@ _FIT_POINTS = 1024
 
 
 class Element(Protocol):
+    """A model of an RIS element, with the range of its setting and where that starts."""
+
     @property
     def limits(self) -> tuple[float, float]: ...
     @property
@@ -42,7 +44,7 @@ class Circuit:
 
 @dataclass(frozen=True)
 class Ideal:
-    """Unit modulus at every frequency. Its setting is the phase in radians."""
+    """An element with unit modulus at every frequency. Its setting is the phase in radians."""
 
     limits: tuple[float, float] = (-2 * np.pi, 2 * np.pi)
     start: float = 0.0

@@ -11,8 +11,22 @@ _ERROR_MEMORY = 64
 _TOLERANCE = 1.005  # a longer memory wins unless it predicts worse by this factor
 
 
+class LatestSample:
+    """No averaging: the estimate is the newest sample."""
+
+    horizon = np.inf
+
+    def __init__(self, first: LocalChannel) -> None:
+        """It keeps nothing."""
+
+    def add(self, sample: LocalChannel) -> LocalChannel:
+        return sample
+
+
 class ChannelEstimate:
-    """With no `memory` given, it takes the one that best predicts the next sample of the direct channel.
+    """The running `mean` of channel samples, which forgets after about `memory` of them.
+
+    With no `memory` given, it takes the one that best predicts the next sample of the direct channel.
 
     Stations and surfaces stand still, so the channel between them is never forgotten.
     """
@@ -24,7 +38,13 @@ class ChannelEstimate:
         self._trials = np.tile(first.direct.ravel().astype(float), (len(_MEMORIES), 1)) if memory is None else None
         self._errors = np.zeros(len(_MEMORIES))
 
+    @property
+    def horizon(self) -> float:
+        """For how many samples the channel is taken to hold still."""
+        return self.memory
+
     def add(self, sample: LocalChannel) -> LocalChannel:
+        """Take in a sample, and return the mean. The next call changes that object in place."""
         self._count += 1
         if self._trials is not None:
             misses = sample.direct.ravel() - self._trials

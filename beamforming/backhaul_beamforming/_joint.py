@@ -18,6 +18,8 @@ _CAPACITOR_SCALE = 10.0  # pF per unit of the variable: the rate is far stiffer 
 
 
 class Design(NamedTuple):
+    """Every station's precoders, and the RIS setting."""
+
     precoders: Complex  # [B, K, U, N]
     capacitors: Real
 

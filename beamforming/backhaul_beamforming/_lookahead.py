@@ -24,6 +24,8 @@ _PRICE_RANGE = 1e-6, 1e6  # of the first price
 
 
 class Lookahead:
+    """One station's price, and its part of the joint maximiser."""
+
     def __init__(self, spec: Specification, effective: Complex, stations: int) -> None:
         self._spec = spec
         subcarriers, users, _ = effective.shape

@@ -4,17 +4,64 @@ Each position along the last axis has its own SFC64 generator, so the processor 
 64-bit output gives one z by Box and Muller's method, in single precision with series for log, sin and cos.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
-from backhaul_beamforming._arrays import Planar
+from backhaul_beamforming._arrays import Planar, read_only
 from backhaul_beamforming._cascade import LocalChannel
 from backhaul_beamforming._jit import kernel
 
 f32, i32, u64 = np.float32, np.int32, np.uint64
 
 
+def noisy_samplers(
+    truth: Callable[[], list[LocalChannel]], delta: float, fixed: bool, streams: Callable[..., np.random.Generator]
+) -> list[Callable[[], LocalChannel]]:
+    """For each station, a function that measures its channels now. `truth` gives every station's true ones.
+
+    With `fixed`, samples scatter around one erroneous estimate instead of the truth.
+    """
+    stations = range(len(truth()))
+    if not delta:
+        return [partial(lambda station: truth()[station], station) for station in stations]
+    lanes = max(truth()[0].ris_ue.shape[-1], truth()[0].direct.shape[-1])
+    centres: Callable[[], list[LocalChannel]] = _SinglePrecision(truth)
+    if fixed:
+        once = ChannelNoise(delta, lanes, streams("fixed estimate"))
+        ris_ue = once.perturb(centres()[0].ris_ue)
+        estimate = [LocalChannel(once.perturb(h), once.perturb(bs_ris), ris_ue) for h, bs_ris, _ in centres()]
+        centres = [LocalChannel(*map(read_only, channel)) for channel in estimate].copy
+
+    def sampler(station: int) -> Callable[[], LocalChannel]:
+        noise = ChannelNoise(delta, lanes, streams("csi", station))
+        return lambda: noise.around(centres()[station])
+
+    return [sampler(station) for station in stations]
+
+
+class _SinglePrecision:
+    """The true channels in single precision, converted again only when they change."""
+
+    def __init__(self, truth: Callable[[], list[LocalChannel]]) -> None:
+        self._truth = truth
+        self._source: list[LocalChannel] = []
+        self._converted: list[LocalChannel] = []
+
+    def __call__(self) -> list[LocalChannel]:
+        if (truth := self._truth()) is not self._source:
+            self._source, shared = truth, read_only(truth[0].ris_ue.astype(f32))
+            self._converted = [
+                LocalChannel(read_only(h.astype(f32)), read_only(bs_ris.astype(f32)), shared) for h, bs_ris, _ in truth
+            ]
+        return self._converted
+
+
 class ChannelNoise:
+    """One stream of estimation errors."""
+
     def __init__(self, delta: float, lanes: int, rng: np.random.Generator) -> None:
         self._spread = f32(np.sqrt(delta))
         self._state = rng.integers(2**64, size=(4, lanes), dtype=u64)

@@ -12,7 +12,7 @@ from backhaul_beamforming._system import Specification
 
 @dataclass(frozen=True)
 class StepRule:
-    """scale / (t + offset)^exponent, kept between `floor` and 1."""
+    """A step size: scale / (t + offset)^exponent, kept between `floor` and 1."""
 
     scale: float = 1.0
     offset: float = 2.0
@@ -25,6 +25,8 @@ class StepRule:
 
 @dataclass(frozen=True)
 class ScaOptions:
+    """The settings of the SCA step."""
+
     tau: float = 0.01
     alpha: StepRule = StepRule()
     rho: StepRule = StepRule(exponent=0.99)
@@ -56,14 +58,14 @@ class Iterate:
         self.precoders = precoders
         self.capacitors = spec.start_capacitors()
         self.t = 0.0
-        self._spec, self._options = spec, options
+        self.options, self._spec = options, spec
         self._accumulated_w = np.zeros_like(precoders)
         self._accumulated_c = np.zeros_like(self.capacitors)
         self._is_first = True  # ρ⁰ = 1
 
     def step_precoders(self, effective: Complex, sensitivity: Complex, curvature: Real, pace: float = 1.0) -> None:
         """Solve OP_w, and move toward the solution."""
-        options = self._options
+        options = self.options
         rho = 1.0 if self._is_first else options.rho(self.t)
         own, pricing = precoder_gradient(effective, sensitivity)
         if not options.cooperation:
@@ -80,7 +82,7 @@ class Iterate:
 
         The step sizes are those of the progress `t`, by default this station's own.
         """
-        options, t = self._options, self.t if t is None else t
+        options, t = self.options, self.t if t is None else t
         rho = 1.0 if self._is_first else pace * (options.capacitor_rho or options.rho)(t)
         alpha = pace * (options.capacitor_alpha or options.alpha)(t)
         self.capacitors = _capacitor_step(
@@ -172,7 +174,7 @@ def maximise_surrogate(effective: Complex, curvature: Real, linear: Complex, tau
                 along[k, u, n] = share * effective[k, u, n].conjugate()
                 across = linear[k, u, n] / 2 - along[k, u, n]
                 energy_across += across.real**2 + across.imag**2
-    damping = _damping(stiffness.ravel(), energy_along.ravel(), energy_across, tau / 2, power)
+    damping = least_damping(stiffness.ravel(), energy_along.ravel(), energy_across, tau / 2, power)
     best = np.empty_like(linear)
     for k in range(subcarriers):
         for u in range(users):
@@ -183,7 +185,7 @@ def maximise_surrogate(effective: Complex, curvature: Real, linear: Complex, tau
 
 
 @kernel()
-def _damping(stiffness: Real, energy_along: Real, energy_across: float, least: float, power: float) -> float:
+def least_damping(stiffness: Real, energy_along: Real, energy_across: float, least: float, power: float) -> float:
     """τ/2 + λ, by Newton's method on 1/‖w‖, which is concave and so is approached from below."""
     damping = least
     for _ in range(100):

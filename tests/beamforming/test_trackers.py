@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 import backhaul
 from backhaul_beamforming import LocalChannel
-from backhaul_beamforming.stations._cross_terms import Tracking
-from backhaul_beamforming.stations._trackers import PaperTracker, RunningSumTracker
+from backhaul_beamforming.stations._cross_terms import TrackedTerms
+from backhaul_beamforming.stations._trackers import NaiveTracker, RunningSumTracker
 from backhaul_emulator import Mixer
 from backhaul_emulator._loop import CURRENT_NODE
 
@@ -85,7 +85,7 @@ def whole_mass(sums):
 @fewer
 @given(schedules, one_of(["consensus-sca", "robust-sca"]), one_of(["float64", "int8"]))
 def test_running_sums_hold_the_sum_of_the_gradients_and_of_the_cross_terms(schedule, name, payload):
-    (trackers, watching), (crosses, also_watching) = latest_of(RunningSumTracker), latest_of(Tracking)
+    (trackers, watching), (crosses, also_watching) = latest_of(RunningSumTracker), latest_of(TrackedTerms)
     algorithm = {"name": name, "cross_terms": "tracking", "payload": payload}
     with watching, also_watching:
         backhaul.run(TINY | schedule | {"algorithm": algorithm, "duration": "160ms"})
@@ -126,7 +126,7 @@ def test_gossip_in_rounds_keeps_the_mean(schedule):
 
 
 def test_the_naive_tracker_loses_the_sum_even_on_perfect_links():
-    trackers, watching = latest_of(PaperTracker)
+    trackers, watching = latest_of(NaiveTracker)
     with watching:
         backhaul.run(TINY | {"algorithm.running_sums": False, "duration": "100ms"})
     tracked, actual = np.sum([(each._tracked, each._gradient) for each in trackers.values()], axis=0)

@@ -1,15 +1,30 @@
-"""The beamforming algorithms as coroutines. They use the `Node` interface and nothing more."""
+"""The beamforming algorithms as coroutines, and their parts. Of the network they use only `Node` and the toolkit."""
 
-from backhaul_beamforming.stations._asynchronous import Ingredients, asynchronous_sca
+from backhaul_beamforming.stations._asynchronous import NoRollCall, Recipe, asynchronous_sca
 from backhaul_beamforming.stations._central import Central, central_for_free
+from backhaul_beamforming.stations._cross_terms import RelayedTerms, TrackedTerms
 from backhaul_beamforming.stations._hub import central_over_backhaul
+from backhaul_beamforming.stations._pacing import Paced, Unpaced
+from backhaul_beamforming.stations._precoding import LookaheadPrecoding, PaperPrecoding, lookahead_where_sound
 from backhaul_beamforming.stations._synchronous import synchronous_sca
+from backhaul_beamforming.stations._trackers import NaiveTracker, OwnGradient, RunningSumTracker
 
 __all__ = [
     "Central",
-    "Ingredients",
+    "LookaheadPrecoding",
+    "NaiveTracker",
+    "NoRollCall",
+    "OwnGradient",
+    "Paced",
+    "PaperPrecoding",
+    "Recipe",
+    "RelayedTerms",
+    "RunningSumTracker",
+    "TrackedTerms",
+    "Unpaced",
     "asynchronous_sca",
     "central_for_free",
     "central_over_backhaul",
+    "lookahead_where_sound",
     "synchronous_sca",
 ]

@@ -17,7 +17,10 @@ from backhaul_emulator import Node, Station
 
 @dataclass(frozen=True)
 class Central:
-    """Times are seconds. The RIS–user channel is one station's estimate, so each gain has `samples` samples."""
+    """How a centralised design is made, and how often. Times are seconds.
+
+    The RIS–user channel is one station's estimate, so each gain has `samples` samples.
+    """
 
     design: Callable[[Sequence[LocalChannel], Specification], Design]
     samples: int = 1
@@ -46,8 +49,8 @@ def central_for_free(central: Central) -> Station:
     async def station(node: Node) -> None:
         """One that restarts stays silent until the next design, if there is one."""
         loop = asyncio.get_running_loop()
-        first = math.ceil(node.now / central.period) if central.period else 0
-        for cycle in count(first) if central.period else range(not node.now):
+        only_cycle = [0] if node.now == 0 else []
+        for cycle in count(math.ceil(node.now / central.period)) if central.period else only_cycle:
             await _timer(loop, cycle * (central.period or 0))
             pooled.setdefault(cycle, {})[node.id] = node.local
             await _timer(loop, node.now)  # which rings after every other station's

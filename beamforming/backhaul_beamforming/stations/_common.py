@@ -1,5 +1,7 @@
 """What every SCA station does alike: start, show its answer, and test the ε rule."""
 
+import numpy as np
+
 from backhaul_beamforming._arrays import Complex, Real
 from backhaul_beamforming._cascade import LocalChannel
 from backhaul_beamforming._rates import matched_filter, user_rates
@@ -19,6 +21,11 @@ def begin(node: Node, sample: LocalChannel) -> tuple[Complex, Complex]:
     precoders = matched_filter(effective, spec.power)
     publish(node, precoders, capacitors)
     return effective, precoders
+
+
+def totals_type(precision: str) -> type:
+    """Running totals outgrow their increments, so they need single precision at the least."""
+    return np.float64 if precision == "float64" else np.float32
 
 
 class EpsilonRule:

@@ -8,7 +8,7 @@ import asyncio
 import contextlib
 import math
 from collections.abc import Callable, Coroutine
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,9 +17,8 @@ from backhaul_beamforming._cascade import LocalChannel
 from backhaul_beamforming._estimate import ChannelEstimate
 from backhaul_beamforming._system import Radio
 from backhaul_beamforming.stations._central import Central
-from backhaul_beamforming.stations._codec import Encoded, decode, encode
 from backhaul_beamforming.stations._common import begin, publish
-from backhaul_emulator import Courier, Node
+from backhaul_emulator import Courier, Node, quantise, restore
 
 _PIECE_BYTES = 8192  # about the size of the distributed algorithms' messages, so both face the same loss
 _POLL = 0.002  # how often a station looks for new neighbours to call
@@ -39,16 +38,18 @@ class _Piece(NamedTuple):
     upward: bool
     number: int
     total: int
-    data: Encoded
+    data: Any
 
 
 async def central_over_backhaul(node: Node, central: Central) -> None:
     """Returns once this station holds a solution, and keeps serving the others."""
-    site = _Site(node, central)
-    await (site.coordinate() if node.id == central.hub else site.plead())
+    member = _TreeMember(node, central)
+    await (member.coordinate() if node.id == central.hub else member.plead())
 
 
-class _Site:
+class _TreeMember:
+    """One station of the tree that carries channels to the hub, and solutions back."""
+
     def __init__(self, node: Node, central: Central) -> None:
         self._node, self._central = node, central
         self._radio: Radio = node.local
@@ -174,7 +175,7 @@ class _Site:
         length = _PIECE_BYTES // np.dtype(payload).itemsize
         flat = [array.astype(float).ravel() for array in arrays]
         pieces = [
-            encode(array[start : start + length], payload) for array in flat for start in range(0, len(array), length)
+            quantise(array[start : start + length], payload) for array in flat for start in range(0, len(array), length)
         ]
         for index, data in enumerate(pieces):
             self._forward(_Piece(cycle, station, upward, index, len(pieces), data))
@@ -207,5 +208,5 @@ class _Site:
         cycle, parts = self._pieces[piece.station]
         if piece.cycle < cycle:
             return None
-        parts[piece.number] = decode(piece.data, float)
+        parts[piece.number] = restore(piece.data)
         return np.concatenate([parts[index] for index in range(piece.total)]) if len(parts) == piece.total else None

@@ -1,39 +1,110 @@
-"""Pacing: a station whose news is n steps old takes 1/n of a step, so it corrects each error once."""
+"""How large a step an asynchronous station takes, with whose news, and when it sends."""
 
-from typing import NamedTuple
+import math
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
 
-from backhaul_beamforming.stations._neighbourhood import Heard
-from backhaul_emulator import Node
+from backhaul_beamforming._sca import Iterate
+from backhaul_beamforming.stations._news import TRANSITS_BEFORE_TIMEOUT, Heard, PacingReport, is_silent
+from backhaul_beamforming.stations._send_rate import MESSAGES_PER_TIMEOUT, SendRate
+from backhaul_emulator import Node, restore
 
 _SMOOTHING = 0.1
 _MIXING_GAIN = 2.0
 _PUSHING_GAIN = 1.0
 _MOST_SHARED = 0.7
+_HEAD_START = 4.0  # a neighbour this far along while we have barely begun was here before our restart
 
 
-class Pace(NamedTuple):
-    """The fraction of a full SCA step to take, and each neighbour's weight in mixing and in running sums."""
+class StepPlan(NamedTuple):
+    """One step's size and company."""
 
-    step: float
-    mixing: dict[int, float]
-    pushing: dict[int, float]
-
-
-def unpaced(node: Node) -> Pace:
-    weights = node.weights
-    del weights[node.id]
-    return Pace(1.0, weights, weights)
+    fraction: float  # of a full SCA step
+    heard: dict[int, Heard]  # the news to use
+    mixing: dict[int, float]  # each neighbour's weight in mixing
+    pushing: dict[int, float]  # and in running sums
+    lost: list[int]  # the peers to leave out of running sums
 
 
-class Pacer:
-    def __init__(self, node: Node, timeout: float) -> None:
-        self._node, self._timeout = node, timeout
+NO_STEP = StepPlan(0.0, {}, {}, {}, [])
+
+
+class Pacing(Protocol):
+    """It is built on the station's iterate, and on the dictionary that holds each neighbour's newest news."""
+
+    timeout: float  # of silence, after which a station counts as gone
+
+    def plan(self, fresh: dict[int, Heard], made_at: list[float], lost: list[int]) -> StepPlan:
+        """The next step, given the unused news, the times of the cross terms, and whom the roll call has lost."""
+
+    def recipients(self, active_at: float) -> Iterator[tuple[int, PacingReport | None]]:
+        """The neighbours to send to now, each with this part's field of the message."""
+
+    def pause(self, active_at: float) -> float | None:
+        """How long a station that has stopped waits to send again, given the latest known step. None ends it."""
+
+
+class Unpaced:
+    """Full steps that use each message once, and a message to every neighbour after each."""
+
+    timeout = math.inf
+
+    def __init__(self, node: Node, iterate: Iterate, heard: dict[int, Heard]) -> None:
+        self._node = node
+
+    def plan(self, fresh: dict[int, Heard], made_at: list[float], lost: list[int]) -> StepPlan:
+        weights = _neighbours_weights(self._node)
+        return StepPlan(1.0, fresh, weights, weights, lost)
+
+    def recipients(self, active_at: float) -> Iterator[tuple[int, PacingReport | None]]:
+        for peer in self._node.neighbours:
+            yield peer, None
+
+    def pause(self, active_at: float) -> float | None:
+        return None
+
+
+class Paced:
+    """A station whose news is n steps old takes 1/n of a step, so it corrects each error once.
+
+    Small steps suit news that is held, so it uses each live neighbour's newest message again and again.
+    """
+
+    def __init__(self, node: Node, iterate: Iterate, heard: dict[int, Heard], timeout: float = 0.05) -> None:
+        self.timeout = timeout
+        self._node, self._iterate, self._heard = node, iterate, heard
+        self._send_rate = SendRate(node, timeout)
         self._born = self._last_step = node.now
         self._tick = self._hop = self._reach = 0.0
 
-    def update(self, live: dict[int, Heard], made_at: list[float]) -> Pace:
-        """`made_at` dates the terms from all origins. Without it, their age is guessed from the weights."""
-        node, now, weights = self._node, self._node.now, unpaced(self._node).mixing
+    def plan(self, fresh: dict[int, Heard], made_at: list[float], lost: list[int]) -> StepPlan:
+        node, weights = self._node, _neighbours_weights(self._node)
+        silent = [peer for peer in {*self._heard, *node.neighbours} if self._is_silent(peer)]
+        live = {peer: held for peer, held in self._heard.items() if peer not in silent}
+        hop, reach = self._ages(live, made_at, weights)
+        self._catch_up(live)
+
+        def shares(gain: float) -> dict[int, float]:
+            """V's row, scaled to a total that suits the delay. Running sums need no symmetry."""
+            scale = min(_MOST_SHARED, gain * reach / hop * (self._tick / hop)) / (sum(weights.values()) or 1)
+            return {peer: scale * weight for peer, weight in weights.items()}
+
+        return StepPlan(self._tick / reach, live, shares(_MIXING_GAIN), shares(_PUSHING_GAIN), silent)
+
+    def recipients(self, active_at: float) -> Iterator[tuple[int, PacingReport | None]]:
+        for peer in self._node.neighbours:
+            held = self._heard.get(peer)
+            if self._send_rate.take_turn(peer, held):
+                yield peer, PacingReport(self._iterate.t, self._send_rate.spacing_to_ask(peer, held), active_at)
+
+    def pause(self, active_at: float) -> float | None:
+        """Silence would mean death, so a station that has stopped keeps sending while any other steps."""
+        patience = max([self.timeout, *(TRANSITS_BEFORE_TIMEOUT * held.transit for held in self._heard.values())])
+        return patience / MESSAGES_PER_TIMEOUT if self._node.now - active_at < patience else None
+
+    def _ages(self, live: dict[int, Heard], made_at: list[float], weights: dict[int, float]) -> tuple[float, float]:
+        """How old news is from a neighbour and from anywhere. Without `made_at`, the second is a guess."""
+        node, now = self._node, self._node.now
         self._tick = _smoothed(self._tick, now - self._last_step)
         self._last_step = now
         if live:
@@ -43,16 +114,26 @@ class Pacer:
             self._hop, self._reach = _smoothed(self._hop, hop), _smoothed(self._reach, max(reach, hop))
             hop, reach = self._hop, self._reach
         else:  # the first messages are still on their way, or the station is alone
-            hop = reach = self._timeout if weights and now - self._born < self._timeout else 0.0
-        hop, reach = max(hop, self._tick), max(reach, self._tick)
-        per_hop = self._tick / hop
+            hop = reach = self.timeout if weights and now - self._born < self.timeout else 0.0
+        return max(hop, self._tick), max(reach, self._tick)
 
-        def shares(gain: float) -> dict[int, float]:
-            """V's row, scaled to a total that suits the delay. Running sums need no symmetry."""
-            scale = min(_MOST_SHARED, gain * per_hop) / (sum(weights.values()) or 1)
-            return {peer: scale * weight for peer, weight in weights.items()}
+    def _catch_up(self, live: dict[int, Heard]) -> None:
+        """After a restart, take over a neighbour's capacitors and progress instead of upsetting them."""
+        for held in live.values():
+            progress = held.news.pacing.progress if held.news.pacing else 0.0
+            if self._iterate.t < 1 and progress > _HEAD_START:
+                self._iterate.t = progress
+                self._iterate.capacitors = restore(held.news.capacitors)
 
-        return Pace(self._tick / reach, shares(_MIXING_GAIN * reach / hop), shares(_PUSHING_GAIN * reach / hop))
+    def _is_silent(self, peer: int) -> bool:
+        made_at, arrived_at, _ = self._heard.get(peer, (self._born, self._born, None))
+        return is_silent(made_at, arrived_at, self._node.now, self.timeout)
+
+
+def _neighbours_weights(node: Node) -> dict[int, float]:
+    weights = node.weights
+    del weights[node.id]
+    return weights
 
 
 def _smoothed(mean: float, value: float) -> float:

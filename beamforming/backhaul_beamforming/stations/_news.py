@@ -1,0 +1,52 @@
+"""The one message of the asynchronous algorithms, and what a station has heard of them."""
+
+from typing import Any, NamedTuple
+
+from backhaul_emulator import Node, Roll
+
+TRANSITS_BEFORE_TIMEOUT = 3
+
+
+class PacingReport(NamedTuple):
+    """What a paced station tells a neighbour."""
+
+    progress: float  # the sender's t
+    spacing: float  # how far apart it asks the receiver to send
+    active_at: float  # the latest step that it knows of
+
+
+class News(NamedTuple):
+    """A message, with a field for each part of the station."""
+
+    capacitors: Any
+    gradient: Any
+    cross: Any
+    pacing: PacingReport | None
+    roll: Roll | None
+
+
+class Heard(NamedTuple):
+    """A neighbour's news, with when it was sent and when it was read."""
+
+    made_at: float
+    arrived_at: float
+    news: News
+
+    @property
+    def transit(self) -> float:
+        return self.arrived_at - self.made_at
+
+
+def collect(node: Node, heard: dict[int, Heard]) -> dict[int, Heard]:
+    """Empty the inbox into `heard`, and return what is new. An old message never replaces a newer one."""
+    fresh, now = {}, node.now
+    for message in node.drain():
+        held = heard.get(message.sender)
+        if held is None or held.made_at < message.sent_at:
+            fresh[message.sender] = heard[message.sender] = Heard(message.sent_at, now, message.payload)
+    return fresh
+
+
+def is_silent(made_at: float, arrived_at: float, now: float, timeout: float) -> bool:
+    """Whether a source has been quiet past the time-out, which stretches for a slow path."""
+    return now - arrived_at > max(timeout, TRANSITS_BEFORE_TIMEOUT * (arrived_at - made_at))

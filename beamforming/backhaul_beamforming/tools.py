@@ -1,0 +1,90 @@
+"""The radio maths for users' own algorithms, in the layout of `sample.arrays()` and of published precoders.
+
+A channel f and precoders w are [U, K, N], a user hears fᴴw over unit noise, and rates are in bit/s/Hz.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from backhaul_beamforming import _rates
+from backhaul_beamforming._arrays import Complex, Real
+from backhaul_beamforming._cascade import LocalChannel
+from backhaul_beamforming._sca import least_damping
+from backhaul_beamforming._system import Specification
+
+
+def effective_channel(sample: LocalChannel, spec: Specification, capacitors: ArrayLike) -> Complex:
+    """f = h + HᴴΦᴴg for one station, [U, K, N]."""
+    return sample.effective(spec.respond(_settings(spec, capacitors))[0]).swapaxes(0, 1).conj()
+
+
+def cross_terms(channel: Complex, precoders: Complex) -> Complex:
+    """What each user hears of each user's signal from one station, [K, U, U]. Summed over stations it is `received`."""
+    _require_shape("precoders", precoders, np.shape(channel))
+    return _rates.cross_terms(_by_subcarrier(channel).conj(), _by_subcarrier(precoders))
+
+
+def user_rates(received: Complex) -> Real:
+    """Each user's rate, averaged over the subcarriers, [U]."""
+    return _rates.user_rates(_received(received)) / len(received)
+
+
+def precoder_gradient(channel: Complex, spec: Specification, received: Complex) -> Complex:
+    """∂R/∂Re w + j·∂R/∂Im w of the weighted sum rate R, for one station's precoders, [U, K, N]."""
+    _require_shape("the channel", channel, (len(spec.weights), len(spec.frequencies), np.shape(channel)[-1]))
+    own, pricing = _rates.precoder_gradient(_by_subcarrier(channel).conj(), _sensitivity(spec, received))
+    return (own + pricing).swapaxes(0, 1)
+
+
+def capacitor_gradient(
+    sample: LocalChannel, spec: Specification, capacitors: ArrayLike, precoders: Complex, received: Complex
+) -> Real:
+    """One station's part of the weighted sum rate's gradient by the capacitors, [RM]. The stations' parts add up."""
+    subcarriers, users, _, antennas = sample.direct.shape
+    _require_shape("precoders", precoders, (users, subcarriers, antennas))
+    slope = spec.respond(_settings(spec, capacitors))[1]
+    return sample.capacitor_gradient(slope, _sensitivity(spec, received), _by_subcarrier(precoders))
+
+
+def matched_filter(channel: Complex, power: float) -> Complex:
+    """Precoders w ∝ f that use all of the power."""
+    return _rates.matched_filter(np.conj(channel), power)
+
+
+def power_multiplier(quadratic: Complex, linear: Complex, power: float) -> tuple[float, Complex]:
+    """The least λ ≥ 0 for which w_uk = (Q_k + λI)⁻¹ b_uk stays within the power, and those precoders.
+
+    `quadratic` is Q, [K, N, N], Hermitian and positive semi-definite. `linear` is b, [U, K, N].
+    """
+    values, vectors = np.linalg.eigh(quadratic)
+    parts = np.einsum("knm,ukn->ukm", vectors.conj(), linear)
+    energies, values = (np.abs(parts) ** 2).sum(axis=0), np.maximum(values, 0)
+    least = 1e-12 * max(values.max(), np.sqrt(energies.sum() / power)) or 1.0  # keeps a singular Q solvable
+    multiplier = least_damping(values.ravel(), energies.ravel(), 0.0, least, float(power))
+    precoders = np.einsum("knm,ukm->ukn", vectors, parts / (values + multiplier))
+    return multiplier if multiplier > least else 0.0, precoders
+
+
+def _by_subcarrier(array: Complex) -> Complex:
+    return np.ascontiguousarray(np.swapaxes(array, 0, 1), dtype=complex)
+
+
+def _sensitivity(spec: Specification, received: Complex) -> Complex:
+    _require_shape("received", received, (len(spec.frequencies), len(spec.weights), len(spec.weights)))
+    return _rates.rate_derivatives(_received(received), spec.weights / len(received))[0]
+
+
+def _received(received: Complex) -> Complex:
+    _require_shape("received", received, (len(received), *np.shape(received)[-1:] * 2))
+    return np.ascontiguousarray(received, dtype=complex)
+
+
+def _settings(spec: Specification, capacitors: ArrayLike) -> Real:
+    _require_shape("capacitors", capacitors, (spec.elements,))
+    return np.ascontiguousarray(capacitors, dtype=float)
+
+
+def _require_shape(name: str, array: ArrayLike, shape: tuple[int, ...]) -> None:
+    """The compiled kernels check no bounds, so a wrong shape would give wrong numbers."""
+    if np.shape(array) != shape:
+        raise ValueError(f"{name} should have the shape {list(shape)}, not {list(np.shape(array))}")
