@@ -11,7 +11,9 @@ from typing import Any
 
 import orjson
 
-from backhaul_emulator.records import EVENTS, LOG_FORMAT, SCORES, Record
+from backhaul_analysis._criteria import Criteria
+from backhaul_analysis._migration import upgraded_start
+from backhaul_emulator.records import EVENTS, LOG_FORMAT, Record
 from backhaul_userinput import InputError, find_node, nearest, quoted, warn
 
 MAX_LINE_LENGTH = 2**28
@@ -121,8 +123,8 @@ def _check_start(record: Record) -> int:
     try:
         points = [node.get("position", (0, 0)) for node in record["nodes"]]
         sound = bool(points) and all(math.isfinite(x + y) for x, y in points)
-        sound = sound and record["criteria"]["scores"] == SCORES[record["criteria"]["score"]]
-    except (KeyError, TypeError, ValueError, AttributeError):
+        Criteria.from_record((upgraded_start(record) if version == 1 else record)["criteria"])
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
         sound = False
     if not sound:
         raise InputError("the start record's nodes or criteria are damaged")

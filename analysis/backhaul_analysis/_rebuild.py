@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from backhaul_analysis._criteria import Criteria
 from backhaul_analysis._log_reader import read_log
 from backhaul_analysis._migration import upgraded_closing, upgraded_start, with_logged_verdict
-from backhaul_analysis._outline import Outline
+from backhaul_analysis._summary import SummaryBuilder
 from backhaul_analysis._tally import Tally, in_flight, link_rows
 from backhaul_analysis._verdict import Curve
 from backhaul_emulator.records import COUNTERS, EVENTS, Record
@@ -17,8 +18,8 @@ _TALLIED = {event for event, (level, _) in EVENTS.items() if level == "messages"
 
 
 @dataclass
-class Rebuilt:
-    """The state at the end of a run, or at the time asked for."""
+class RunState:
+    """A run's results and network, at its end or at the time asked for."""
 
     start: Record = field(default_factory=dict)
     summary: dict[str, Any] = field(default_factory=dict)
@@ -29,6 +30,10 @@ class Rebuilt:
     crashed: set[int] = field(default_factory=set)
     gaps: list[tuple[float, float]] = field(default_factory=list)  # (time, spectral gap)
     disconnections: list[list[float | None]] = field(default_factory=list)  # [from, until or None]
+
+    @property
+    def criteria(self) -> Criteria:
+        return Criteria.from_record(self.start["criteria"])
 
     def note(self, record: Record) -> None:
         """Follow the topology."""
@@ -51,8 +56,8 @@ class Rebuilt:
         elif record["event"] == "start":
             self.start = record
 
-    def close(self, outline: Outline, t_ns: int, closing: Record) -> None:
-        self.summary, self.curve = outline.summarise(t_ns, closing), outline.curve
+    def close(self, builder: SummaryBuilder, t_ns: int, closing: Record) -> None:
+        self.summary, self.curve = builder.summarise(t_ns, closing), builder.curve
         self.links, self.node_steps = link_rows(closing), closing["node_steps"]
 
     def tables(self) -> dict[str, list[dict[str, Any]]]:
@@ -68,9 +73,9 @@ class Rebuilt:
         }
 
 
-def rebuild(path: Path, at: int | None = None, watch: Callable[[Record], None] | None = None) -> Rebuilt:
+def rebuild(path: Path, at: int | None = None, watch: Callable[[Record], None] | None = None) -> RunState:
     """`at` stops at that time in nanoseconds. `watch` sees every record on the way."""
-    state, outline, tally = Rebuilt(), Outline(), Tally(0)
+    state, builder, tally = RunState(), SummaryBuilder(), Tally(0)
     level, t_ns, number, end, stop = "", 0, 0, None, "cut-off"
     try:
         for number, record in read_log(path):  # noqa: B007 (the error below names the line)
@@ -84,7 +89,7 @@ def rebuild(path: Path, at: int | None = None, watch: Callable[[Record], None] |
             if event in _TALLIED:
                 tally.add(record)
             else:
-                outline.add(record)
+                builder.add(record)
                 state.note(record)
             if event == "start":
                 tally, level = Tally(len(record["nodes"])), record["scenario"]["log"]["level"]
@@ -93,11 +98,11 @@ def rebuild(path: Path, at: int | None = None, watch: Callable[[Record], None] |
             end = record if event == "end" else None
             if watch:
                 watch(record)
-        closing = end or _interim(stop, state, outline, tally)
+        closing = end or _interim(stop, state, builder, tally)
         if level == "messages":
             closing = closing | tally.closing()
         is_old = state.start["format"] == 1
-        state.close(outline, t_ns, upgraded_closing(closing, outline.curve) if is_old else closing)
+        state.close(builder, t_ns, upgraded_closing(closing, builder.curve) if is_old else closing)
         if level == "off":
             warn(f'{path} was written with log.level = "off": it holds the summary, but no curves')
             state.summary = end["summary"] if end else state.summary
@@ -116,11 +121,11 @@ def _check_counts(tally: Tally, record: Record) -> None:
             raise ValueError(f"{name} is {record[name]}, but the lines above add up to {counted}")
 
 
-def _interim(stop: str, state: Rebuilt, outline: Outline, tally: Tally) -> Record:
+def _interim(stop: str, state: RunState, builder: SummaryBuilder, tally: Tally) -> Record:
     """What an end record would say at this point. Without message events, the counts are the last sample's."""
     closing = tally.closing()
-    if not closing["links"] and outline.curve["steps"]:
-        closing |= {name: max(closing[name], outline.curve[name][-1]) for name in COUNTERS}
+    if not closing["links"] and builder.curve["steps"]:
+        closing |= {name: max(closing[name], builder.curve[name][-1]) for name in COUNTERS}
     alive = [node for node in range(len(state.start["nodes"])) if node not in state.crashed]
     return closing | {
         "stop": stop,

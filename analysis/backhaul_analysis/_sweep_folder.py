@@ -1,6 +1,7 @@
 """A sweep's folder: `sweep.json` lists the grid, and `runs/` holds one file for each finished run."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count, pairwise
@@ -11,6 +12,8 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from backhaul_analysis._criteria import Metric, sign
+from backhaul_analysis._migration import upgraded_cell
 from backhaul_analysis._verdict import Curve
 from backhaul_emulator.records import Record
 from backhaul_userinput import InputError, decode, quoted, read_bytes
@@ -35,17 +38,20 @@ _CELL_FIELDS = {
     "typed": dict,
     "numeric": dict,
     "problem": str,
-    "score": (str, type(None)),
+    "metrics": list,
 }
 
 
 @dataclass
 class Run:
+    """One row of a sweep."""
+
     cell: Record
     seed: int
     summary: dict[str, Any]
     curve: dict[str, NDArray[np.float64]]  # as `compact_curve` makes it
     row: dict[str, Any]
+    objective: Metric | None = None
 
     @property
     def applies(self) -> bool:
@@ -60,11 +66,13 @@ class Run:
     @property
     def final(self) -> float | None:
         """The last score, unless the run failed."""
-        return None if self.failed else self.summary.get(self.cell["score"])
+        return None if self.failed or not self.objective else self.summary.get(self.objective.name)
 
 
 @dataclass
 class Sweep:
+    """A sweep as its folder holds it."""
+
     manifest: Record
     runs: list[Run]
 
@@ -72,7 +80,7 @@ class Sweep:
         return [run.row for run in self.runs]
 
 
-def compact_curve(curve: Curve, score: str | None) -> Record:
+def compact_curve(curve: Curve, score: str | None, better: str = "higher") -> Record:
     """At most 320 evenly spaced samples and the last, with scores to seven digits.
 
     `worst` is the worst score since the sample before, so that thinning hides no dip below a target.
@@ -82,7 +90,7 @@ def compact_curve(curve: Curve, score: str | None) -> Record:
     compact = {name: [curve[name][index] for index in kept] for name in ("time_s", "steps", "bytes_sent")}
     scores = curve.get(score or "", [None] * length)
     stretches = [scores[before + 1 : index + 1] for before, index in pairwise([-1, *kept])]
-    worst = [None if None in stretch else (max if score == "error" else min)(stretch) for stretch in stretches]
+    worst = [None if None in stretch else (max if better == "lower" else min)(stretch) for stretch in stretches]
     return compact | {"score": _rounded([scores[index] for index in kept]), "worst": _rounded(worst)}
 
 
@@ -106,11 +114,13 @@ def read_manifest(folder: Path) -> Record:
             )
         if version == 1:
             manifest["begun_with"] = manifest["versions"]
+            manifest["cells"] = [upgraded_cell(cell) for cell in manifest["cells"]]
         sound = _has(manifest, _MANIFEST_FIELDS) and all(type(seed) is int for seed in manifest["seeds"])
         for cell in manifest["cells"]:
             sound = sound and _has(cell, _CELL_FIELDS) and bool(re.fullmatch(r"[0-9a-f]+", cell["id"]))
+            metrics_of(cell)
             sound = sound and all(cell["typed"][key] in values for key, values in manifest["axes"].items())
-    except (orjson.JSONDecodeError, KeyError, TypeError):
+    except (orjson.JSONDecodeError, KeyError, TypeError, AttributeError):
         sound = False
     if not sound:
         raise InputError(f"{path} is damaged")
@@ -131,6 +141,10 @@ def read_run(path: Path) -> Record | None:
     return stored if sound else None
 
 
+def metrics_of(cell: Record) -> list[Metric]:
+    return [Metric(**metric) for metric in cell["metrics"]]
+
+
 def versions_of(stored: Record, manifest: Record) -> Record:
     """Those that made a stored run. A run of format 1 does not say, and dates from the folder's beginning."""
     return stored.get("versions") or manifest["begun_with"]
@@ -140,14 +154,15 @@ def read_sweep(folder: Path) -> Sweep:
     """Every run of the grid, with its row. One that has not finished has the status "missing"."""
     manifest = read_manifest(folder)
     runs = list(_runs(folder, manifest))
-    best: dict[tuple[str, int], float] = {}
+    contests: dict[tuple[str, int, str], list[Run]] = defaultdict(list)
     for run in runs:
-        if run.final is not None and run.cell["score"] == "sum_rate":
-            group = (run.cell["problem"], run.seed)
-            best[group] = max(best.get(group, 0.0), run.final)
-    for run in runs:
-        if run.cell["score"] and run.applies:
-            run.row |= _to_target(run, _target(manifest["target"], run, best.get((run.cell["problem"], run.seed))))
+        if run.objective and run.applies:
+            contests[run.cell["problem"], run.seed, run.objective.name].append(run)
+    for rivals in contests.values():
+        common = _common_target(manifest["target"], rivals)
+        for run in rivals:
+            goal = run.objective.goal if run.objective and "share" in manifest["target"] else None
+            run.row |= _to_target(run, common if goal is None else goal)
     return Sweep(manifest, runs)
 
 
@@ -155,6 +170,7 @@ def _runs(folder: Path, manifest: Record) -> Iterator[Run]:
     numbers = count()
     first_rows: dict[tuple[str, int], int] = {}
     for cell in manifest["cells"]:
+        objective = next(iter(metrics_of(cell)), None)
         for seed in manifest["seeds"]:
             stored = None if "not_applicable" in cell else read_run(run_path(folder, cell["id"], seed))
             summary = stored["summary"] if stored else _without_run(cell)
@@ -164,7 +180,7 @@ def _runs(folder: Path, manifest: Record) -> Iterator[Run]:
                 notes.append(f"this is the same run as row {first}")
             version = stored and versions_of(stored, manifest).get("backhaul")
             row |= {"notes": "; ".join(notes), "backhaul_version": version}
-            yield Run(cell, seed, summary, stored["curve"] if stored else {}, row)
+            yield Run(cell, seed, summary, stored["curve"] if stored else {}, row, objective)
 
 
 def _without_run(cell: Record) -> dict[str, Any]:
@@ -173,21 +189,27 @@ def _without_run(cell: Record) -> dict[str, Any]:
     return {"status": "missing"}
 
 
-def _target(rule: Record, run: Run, best: float | None) -> float | None:
-    """One level for all cells that face the same problem and seed."""
+def _common_target(rule: Record, rivals: list[Run]) -> float | None:
+    """One level for all cells that face the same problem and seed.
+
+    A share is of the best final score where higher is better and that is positive, and otherwise of the way there.
+    """
     if "value" in rule:
         return rule["value"]
-    if run.cell["score"] == "error":
-        return run.cell["tolerance"]
-    return None if best is None else rule["share"] * best
+    finals = [(sign(run.objective) * run.final, run) for run in rivals if run.objective and run.final is not None]
+    if not finals:
+        return None
+    signed, best = max(finals, key=lambda pair: pair[0])
+    scores = best.curve["score"][np.isfinite(best.curve["score"])]
+    origin = 0.0 if best.objective and best.objective.better == "higher" and signed >= 0 else float(scores[0])
+    return origin + rule["share"] * (float(scores[-1]) - origin)
 
 
 def _to_target(run: Run, target: float | None) -> dict[str, Any]:
     """The cost up to the first sample from which the run stays at the target. A passing spike does not count."""
     first = None
-    if target is not None and run.final is not None:
-        sign = -1 if run.cell["score"] == "error" else 1
-        meets, held = (sign * run.curve[name] >= sign * target for name in ("score", "worst"))
+    if target is not None and run.objective and run.final is not None:
+        meets, held = (sign(run.objective) * (run.curve[name] - target) >= 0 for name in ("score", "worst"))
         stays = meets & np.append(np.logical_and.accumulate(held[::-1])[::-1][1:], True)
         if stays.any():
             first = {name: values[stays.argmax()] for name, values in run.curve.items()}

@@ -13,7 +13,7 @@ _PEAK_POINTS = 5
 class Trend(NamedTuple):
     """A straight line fitted to a stretch of a curve. `rise` and `scatter` are shares of `level`."""
 
-    level: float  # the mean
+    level: float  # the size of the mean
     rise: float  # of the line, from one end of the stretch to the other
     scatter: float  # the RMS distance of the points from the line
 
@@ -22,11 +22,11 @@ def fit_trend(times: Series, values: Series, since: float, until: float) -> Tren
     """The stretch begins at the last point that is not after `since`."""
     first, last = np.searchsorted(times, since, "right") - 1, np.searchsorted(times, until, "left")
     times, values = times[first : last + 1], values[first : last + 1]
-    level = float(values.mean())
+    level = abs(float(values.mean()))
     if len(times) < 2 or not level:
         return Trend(level, 0.0, 0.0)
     offsets = times - times.mean()
-    slope = offsets @ (values - level) / (offsets @ offsets)
+    slope = offsets @ (values - values.mean()) / (offsets @ offsets)
     return Trend(level, float(slope * np.ptp(times) / level), float(np.std(values - slope * offsets) / level))
 
 

@@ -14,7 +14,7 @@ from backhaul_emulator._mixing import Mixer, mix
 from backhaul_emulator._network import Network, Station
 from backhaul_emulator._newest import Newest
 from backhaul_emulator._node import Node
-from backhaul_emulator._payload import frozen
+from backhaul_emulator._payload import frozen, snapshot
 from backhaul_emulator._roll_call import Roll, RollCall
 from backhaul_emulator._rounds import Rounds
 from backhaul_emulator._running_sums import RunningSums
@@ -54,5 +54,6 @@ __all__ = [
     "quantise",
     "random_stream",
     "restore",
+    "snapshot",
     "top_k",
 ]

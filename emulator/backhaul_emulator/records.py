@@ -15,8 +15,6 @@ COUNTERS = (
     "bytes_sent",
 )
 
-SCORES = {None: [], "sum_rate": ["sum_rate", "disagreement"], "error": ["error", "disagreement"]}
-
 _MESSAGE: dict[str, Any] = {"src": int, "dst": int, "seq": int}
 
 # For each event: the least level that logs it, and the fields that it always has.

@@ -1,6 +1,15 @@
 """The one way that users' files become text and tables, and the errors that name what is wrong with them."""
 
-from backhaul_userinput._errors import InputError, InputWarning, find_node, nearest, printable, quoted, warn
+from backhaul_userinput._errors import (
+    InputError,
+    InputWarning,
+    error_context,
+    find_node,
+    nearest,
+    printable,
+    quoted,
+    warn,
+)
 from backhaul_userinput._table import Row, Table, is_number, parse_table, split_header
 from backhaul_userinput._text import MAX_TEXT_BYTES, check_nesting, decode, read_bytes
 
@@ -12,6 +21,7 @@ __all__ = [
     "Table",
     "check_nesting",
     "decode",
+    "error_context",
     "find_node",
     "is_number",
     "nearest",

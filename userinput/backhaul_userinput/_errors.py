@@ -2,7 +2,8 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -11,6 +12,15 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """Input that is usable, but may not mean what its author expects."""
+
+
+@contextmanager
+def error_context(name: str | None) -> Iterator[None]:
+    """Put the name of a file or key in front of any complaint from the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}" if name else str(error)) from None
 
 
 def warn(message: str) -> None:

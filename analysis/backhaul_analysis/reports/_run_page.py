@@ -5,7 +5,7 @@ from pathlib import Path
 
 import networkx as nx
 
-from backhaul_analysis._rebuild import Rebuilt, rebuild
+from backhaul_analysis._rebuild import RunState, rebuild
 from backhaul_analysis.reports import _html as html
 from backhaul_analysis.reports._frames import MAX_LINKS, MAX_STATIONS, Frames
 from backhaul_analysis.reports._graph_figure import layout
@@ -70,7 +70,7 @@ def write_run_report(log: Path, folder: Path) -> Path:
     return html.write_page(folder / "report.html", title, parts)
 
 
-def _omissions(run: Rebuilt, graph: nx.Graph) -> list[str]:
+def _omissions(run: RunState, graph: nx.Graph) -> list[str]:
     omissions = []
     if (level := run.start["scenario"]["log"]["level"]) != "messages":
         omissions.append(f'With log.level = "{level}" the log holds no messages or steps to show over time.')
@@ -81,7 +81,7 @@ def _omissions(run: Rebuilt, graph: nx.Graph) -> list[str]:
     return omissions
 
 
-def _tables(run: Rebuilt) -> list[str]:
+def _tables(run: RunState) -> list[str]:
     fields = [(name, value) for name, value in run.summary.items() if name not in ("format", "reason", "notes")]
     parts = [html.tag("h2", "Summary"), html.table(("Field", "Value"), fields)]
     if run.links:

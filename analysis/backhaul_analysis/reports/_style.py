@@ -2,21 +2,23 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
+from numpy.typing import NDArray
 
+from backhaul_analysis._criteria import Metric
 from backhaul_analysis._files import write_atomically
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 MARKERS = "osD^vPX*<>h"
-SCORE_LABELS = {"sum_rate": "Sum rate (bit/s/Hz)", "error": "Largest distance from the mean"}
 _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -58,6 +60,11 @@ def save(figure: Figure, stem: Path, formats: tuple[str, ...] = ("png", "pdf")) 
 
 def plain_number(value: float, position: object = None) -> str:
     return f"{value:g}"
+
+
+def is_logarithmic(metric: Metric, curves: Iterable[NDArray[np.float64]]) -> bool:
+    """What should fall toward zero is drawn on a logarithmic scale."""
+    return metric.better == "lower" and not any((curve < 0).any() for curve in curves)
 
 
 def use_log_scale(ax: Any) -> None:

@@ -11,12 +11,12 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from backhaul_analysis._criteria import title
 from backhaul_analysis._statistics import interval
-from backhaul_analysis.reports._grid import Grid, Point, evenly
+from backhaul_analysis.reports._run_table import Point, RunTable, evenly
 from backhaul_analysis.reports._style import (
     COLOURS,
     MARKERS,
-    SCORE_LABELS,
     new_figure,
     plain_number,
     save,
@@ -27,20 +27,19 @@ from backhaul_analysis.reports._style import (
 _MAX_PANELS = 16
 _MAX_LINES = 16
 _MAX_TICKS = 10
-_SMALLEST_ERROR = 1e-17  # stands for zero on a logarithmic axis
+_SMALLEST = 1e-17  # stands for zero on a logarithmic axis
 _FAILURES = "×n marks n runs that diverged, crashed or are missing, and are left out of the mean."
 
 
-def draw_heat_maps(grid: Grid, stem: Path) -> tuple[Path, str]:
+def draw_heat_maps(grid: RunTable, stem: Path) -> tuple[Path, str]:
     across, up = grid.plotted[:2]
     panels = grid.points(*sorted(grid.others(across, up), key=lambda key: key == grid.compared))
     shown = evenly(panels, _MAX_PANELS)
     cells = [[[p | {across: x, up: y} for x in grid.axes[across]] for y in grid.axes[up]] for p in shown]
     means = np.array([[[interval(grid.values(cell))[0] for cell in row] for row in panel] for panel in cells])
-    if grid.score == "error":
-        means = np.maximum(means, _SMALLEST_ERROR)
+    means = _drawable(grid, means)
     finite = means[np.isfinite(means)] if np.isfinite(means).any() else np.ones(1)
-    scale = (LogNorm if grid.score == "error" else Normalize)(finite.min(), finite.max())
+    scale = (LogNorm if grid.is_logarithmic else Normalize)(finite.min(), finite.max())
     with _panels(grid, shown, (2.9, 2.7)) as (figure, axes):
         for ax, panel, values in zip(axes, cells, means, strict=True):
             image = ax.imshow(values, origin="lower", aspect="auto", norm=scale, cmap="viridis")
@@ -60,7 +59,7 @@ def draw_heat_maps(grid: Grid, stem: Path) -> tuple[Path, str]:
         return save(figure, stem), _caption("The mean over seeds, on a common scale.", panels)
 
 
-def draw_trends(grid: Grid, stem: Path) -> tuple[Path, str]:
+def draw_trends(grid: RunTable, stem: Path) -> tuple[Path, str]:
     across = next(iter(grid.plotted or grid.axes))
     colour = grid.compared if grid.compared != across else None
     panels = grid.points(*grid.others(across, colour))
@@ -70,9 +69,7 @@ def draw_trends(grid: Grid, stem: Path) -> tuple[Path, str]:
         for ax, panel in zip(axes, shown, strict=True):
             for index, line in enumerate(lines):
                 points = [panel | line | {across: x} for x in grid.axes[across]]
-                means, widths = np.transpose(
-                    [interval(np.maximum(grid.values(point), _SMALLEST_ERROR)) for point in points]
-                )
+                means, widths = np.transpose([interval(_drawable(grid, grid.values(point))) for point in points])
                 positions = np.arange(len(points)) + 0.12 * ((index + 0.5) / len(lines) - 0.5)
                 style = _line(index) | {"marker": MARKERS[index % len(MARKERS)], "markersize": 4, "capsize": 2}
                 style |= {} if grid.plotted else {"linestyle": ""}
@@ -98,7 +95,7 @@ def draw_trends(grid: Grid, stem: Path) -> tuple[Path, str]:
         return save(figure, stem), _caption(caption, panels, grid.points(colour))
 
 
-def draw_curves(grid: Grid, stem: Path) -> tuple[Path, str]:
+def draw_curves(grid: RunTable, stem: Path) -> tuple[Path, str]:
     panels = grid.points(*sorted(grid.others(grid.compared), key=lambda key: key in grid.plotted[:1]))
     lines = evenly(grid.points(grid.compared), _MAX_LINES)
     shown = evenly(panels, _MAX_PANELS)
@@ -111,11 +108,11 @@ def draw_curves(grid: Grid, stem: Path) -> tuple[Path, str]:
             times = np.linspace(0, max((c["time_s"][-1] for group in curves for c in group), default=0) or 1e-3, 301)
             for index, (line, group) in enumerate(zip(lines, curves, strict=True)):
                 values = np.reshape([np.interp(times, c["time_s"], c["score"]) for c in group], (-1, len(times)))
-                mean, width = interval(np.maximum(values, _SMALLEST_ERROR))
+                mean, width = interval(_drawable(grid, values))
                 ax.plot(scale * times, mean, linewidth=1.2, label=grid.describe(line), **_line(index))
                 low = (
                     np.maximum(mean - width, values.min(axis=0, initial=np.inf))
-                    if grid.score == "error"
+                    if grid.is_logarithmic
                     else mean - width
                 )
                 ax.fill_between(scale * times, low, mean + width, color=_line(index)["color"], alpha=0.18, linewidth=0)
@@ -125,12 +122,12 @@ def draw_curves(grid: Grid, stem: Path) -> tuple[Path, str]:
         return save(figure, stem), _caption(caption, panels, grid.points(grid.compared))
 
 
-def value_label(grid: Grid) -> str:
-    return SCORE_LABELS[grid.score] if grid.score else "Messages delivered per message sent"
+def value_label(grid: RunTable) -> str:
+    return title(grid.objective) if grid.objective else "Messages delivered per message sent"
 
 
 @contextmanager
-def _panels(grid: Grid, points: list[Point], size: tuple[float, float]) -> Iterator[tuple[Figure, list[Any]]]:
+def _panels(grid: RunTable, points: list[Point], size: tuple[float, float]) -> Iterator[tuple[Figure, list[Any]]]:
     columns = _columns(grid, points)
     rows = math.ceil(len(points) / columns)
     width, height = (size[0] * columns + 0.9, size[1] * rows + 0.5) if len(points) > 1 else (6, 4)
@@ -138,23 +135,27 @@ def _panels(grid: Grid, points: list[Point], size: tuple[float, float]) -> Itera
         for ax in axes.flat[len(points) :]:
             ax.remove()
         for ax, point in zip(axes.flat, points, strict=False):
-            title = grid.describe(point)
-            ax.set_title(title if len(title) < 36 else title.replace(", ", "\n"))
+            heading = grid.describe(point)
+            ax.set_title(heading if len(heading) < 36 else heading.replace(", ", "\n"))
         yield figure, list(axes.flat[: len(points)])
+
+
+def _drawable(grid: RunTable, values: Any) -> Any:
+    return np.maximum(values, _SMALLEST) if grid.is_logarithmic else values
 
 
 def _line(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": "-" if index < len(COLOURS) else "--"}
 
 
-def _columns(grid: Grid, points: list[Point]) -> int:
+def _columns(grid: RunTable, points: list[Point]) -> int:
     """As many as the fastest-changing axis has values, where that makes a tidy table."""
     fastest = len(grid.axes[list(points[0])[-1]]) if len(points[0]) > 1 else 0
     return fastest if 2 <= fastest <= 5 and len(points) % fastest == 0 else min(len(points), 4)
 
 
-def _finish(figure: Figure, axes: list[Any], grid: Grid, across: str, legend: bool) -> None:
-    if grid.score == "error":
+def _finish(figure: Figure, axes: list[Any], grid: RunTable, across: str, legend: bool) -> None:
+    if grid.is_logarithmic:
         use_log_scale(axes[0])
     figure.supxlabel(across, fontsize=9)
     figure.supylabel(value_label(grid), fontsize=9)
@@ -176,8 +177,8 @@ def _mark_failures(ax: Any, failed: int, where: tuple[float, float], transform: 
         ax.text(*where, f"×{failed}", transform=transform, color=_line(index)["color"], ha="center", fontweight="bold")
 
 
-def _number(value: float, grid: Grid) -> str:
-    return f"{value:.1e}" if grid.score == "error" and not 0.01 <= value < 1000 else f"{value:#.3g}".rstrip(".")
+def _number(value: float, grid: RunTable) -> str:
+    return f"{value:.1e}" if grid.is_logarithmic and not 0.01 <= value < 1000 else f"{value:#.3g}".rstrip(".")
 
 
 def _caption(text: str, panels: list[Point], lines: list[Point] | None = None) -> str:

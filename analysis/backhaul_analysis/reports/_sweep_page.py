@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from backhaul_analysis._criteria import title
 from backhaul_analysis._files import write_csv
 from backhaul_analysis._statistics import censored_median, interval
 from backhaul_analysis._sweep_folder import Run, Sweep
 from backhaul_analysis.reports import _html as html
-from backhaul_analysis.reports._grid import Grid, Point
+from backhaul_analysis.reports._run_table import Point, RunTable
 from backhaul_analysis.reports._sweep_figures import draw_curves, draw_heat_maps, draw_trends, value_label
 
 _MAX_ROWS = 500
@@ -23,7 +24,7 @@ _COSTS = {
 
 
 def write_sweep_report(sweep: Sweep, folder: Path) -> Path:
-    grid = Grid(sweep)
+    grid = RunTable(sweep)
     statuses = Counter(run.summary["status"] for run in sweep.runs)
     counts = ", ".join(f"{count:,} {status}" for status, count in sorted(statuses.items()))
     parts = [html.tag("p", f"{len(sweep.manifest['cells']):,} cells × {len(sweep.manifest['seeds'])} seeds: {counts}.")]
@@ -31,13 +32,13 @@ def write_sweep_report(sweep: Sweep, folder: Path) -> Path:
         made = ", ".join(f"{count:,} by {version}" for version, count in sorted(versions.items()))
         parts.append(html.tag("p", f"The runs were made by different versions of backhaul: {made}."))
     has_values = any(grid.value(run) is not None for run in sweep.runs)
-    for title, name, draw, applies in (
+    for heading, name, draw, applies in (
         ("Heat maps", "heatmap", draw_heat_maps, len(grid.plotted) > 1),
         ("Final values", "trends", draw_trends, bool(grid.axes)),
-        ("Convergence", "curves", draw_curves, grid.score is not None),
+        ("Convergence", "curves", draw_curves, grid.objective is not None),
     ):
         if applies and has_values:
-            parts += [html.tag("h2", title), html.image(*draw(grid, folder / name))]
+            parts += [html.tag("h2", heading), html.image(*draw(grid, folder / name))]
         else:  # a figure of an earlier grid would mislead
             for extension in ("png", "pdf"):
                 (folder / f"{name}.{extension}").unlink(missing_ok=True)
@@ -51,18 +52,18 @@ def write_sweep_report(sweep: Sweep, folder: Path) -> Path:
         columns = ["row", *grid.axes, "seed", "status", "reason"]
         listed = ([run.row.get(column) for column in columns] for run in runs[:_MAX_ROWS])
         parts += [html.tag("h2", f"{heading} ({len(runs)})"), html.table(columns, listed)] if runs else []
-    title = "Sweep of " + " × ".join(grid.axes) if grid.axes else "Sweep of seeds"
-    return html.write_page(folder / "report.html", title, [*parts, html.scenario(sweep.manifest["base"])])
+    heading = "Sweep of " + " × ".join(grid.axes) if grid.axes else "Sweep of seeds"
+    return html.write_page(folder / "report.html", heading, [*parts, html.scenario(sweep.manifest["base"])])
 
 
-def _baseline(grid: Grid) -> Point:
+def _baseline(grid: RunTable) -> Point:
     if grid.compared is None:
         return {}
     values = grid.axes[grid.compared]
     return {grid.compared: next((value for value in values if "mesh" in value), values[0])}
 
 
-def _comparison(grid: Grid) -> list[dict[str, Any]]:
+def _comparison(grid: RunTable) -> list[dict[str, Any]]:
     """A row for each cell. Differences pair each run with the baseline's run on the same seed."""
     rows = []
     for point in grid.points(*grid.others(grid.compared), grid.compared):
@@ -74,7 +75,10 @@ def _comparison(grid: Grid) -> list[dict[str, Any]]:
         row |= _estimate("mean", [grid.value(run) for run in runs])
         row |= _estimate("difference", [_minus(grid.value(a), grid.value(b)) for a, b in pairs])
         row |= _estimate("share_of_reference", _column(runs, "share_of_reference"))
-        row |= _estimate("mean_sum_rate", _column(runs, "mean_sum_rate"))
+        for metric in grid.metrics[:1]:
+            row |= _estimate(f"mean_{metric.name}", _column(runs, f"mean_{metric.name}"))
+        for metric in grid.metrics[1:]:
+            row |= _estimate(f"final_{metric.name}", _column([run for run in runs if not run.failed], metric.name))
         row["reached_target"] = sum(map(bool, _column(runs, "reached_target")))
         for cost in _COSTS:
             row[f"median_{cost}"] = censored_median(_column(runs, cost))
@@ -100,7 +104,7 @@ def _estimate(name: str, samples: list[float | None]) -> dict[str, float | None]
     }
 
 
-def _table(grid: Grid, rows: list[dict[str, Any]]) -> str:
+def _table(grid: RunTable, rows: list[dict[str, Any]]) -> str:
     def estimates(name: str, factor: float = 1, sign: str = "") -> list[str | None]:
         pairs = ((row[name], row[f"{name}_ci95"] or 0) for row in rows)
         return [None if mean is None else _with_interval(factor * mean, factor * width, sign) for mean, width in pairs]
@@ -110,8 +114,9 @@ def _table(grid: Grid, rows: list[dict[str, Any]]) -> str:
     columns[value_label(grid)] = estimates("mean")
     columns["Δ"] = estimates("difference", sign="+")
     columns["Of reference (%)"] = estimates("share_of_reference", 100)
+    columns |= {title(metric): estimates(f"final_{metric.name}") for metric in grid.metrics[1:]}
     columns["Failed"] = [row["failed"] or None for row in rows]
-    if grid.score:
+    if grid.objective:
         columns["Reached"] = [f"{row['reached_target']} of {row['runs']}" for row in rows]
         for cost, (label, factor) in _COSTS.items():
             medians = (row[f"median_{cost}"] for row in rows)
@@ -131,17 +136,20 @@ def _with_interval(mean: float, width: float = 0, sign: str = "") -> str:
     return f"{mean:{sign},.{decimals}f}" + (f" ± {width:,.{decimals}f}" if width else "")
 
 
-def _method(sweep: Sweep, grid: Grid, rows: int) -> str:
+def _method(sweep: Sweep, grid: RunTable, rows: int) -> str:
     rule, text = sweep.manifest["target"], "Means over seeds, with 95% intervals. "
     if grid.compared:
         text += f"Δ is the paired difference from {_baseline(grid)[grid.compared]}, seed by seed. "
-    if "value" in rule:
-        target = f"{rule['value']:g}"
-    elif grid.score == "error":
-        target = "the problem's tolerance"
-    else:
-        target = f"{rule['share']:.0%} of the best final sum rate among the cells compared, seed by seed"
-    if grid.score:
+    if objective := grid.objective:
+        best = "the best final value among the cells compared, seed by seed"
+        if "value" in rule:
+            target = f"{rule['value']:g}"
+        elif objective.goal is not None:
+            target = "the problem's goal"
+        elif objective.better == "higher" and all((run.final or 0) >= 0 for run in sweep.runs):
+            target = f"{rule['share']:.0%} of {best}"
+        else:
+            target = f"{rule['share']:.0%} of the way from the start to {best}"
         text += f"The target is {target}. Time, steps and bytes count up to the point from which a run "
         text += "stays there. They are medians over all runs, and read “never” when half or more miss the target. "
         text += "Their Δ is given only where every run on both sides reaches it. "

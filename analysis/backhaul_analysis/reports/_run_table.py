@@ -7,7 +7,8 @@ from itertools import product, takewhile
 
 import numpy as np
 
-from backhaul_analysis._sweep_folder import Run, Sweep
+from backhaul_analysis._sweep_folder import Run, Sweep, metrics_of
+from backhaul_analysis.reports._style import is_logarithmic
 from backhaul_emulator.records import Record
 
 Point = dict[str, str]  # a value, as typed, for some of the axes
@@ -16,10 +17,15 @@ _COMPARED_FIRST = ("topology.kind", "algorithm.name", "algorithm")
 _PLOTTED_FIRST = ("links.delay", "links.loss")
 
 
-class Grid:
+class RunTable:
+    """A sweep's runs by the values of its axes. The first cell's objective is what figures show."""
+
     def __init__(self, sweep: Sweep) -> None:
         self.axes: dict[str, list[str]] = {key: list(v) for key, v in sweep.manifest["axes"].items() if len(v) > 1}
-        self.score: str | None = sweep.manifest["cells"][0]["score"]
+        self.metrics = metrics_of(sweep.manifest["cells"][0])
+        self.objective = next(iter(self.metrics), None)
+        scores = (run.curve["score"] for run in sweep.runs if self.value(run) is not None)
+        self.is_logarithmic = self.objective is not None and is_logarithmic(self.objective, scores)
         self._runs: dict[tuple[str, ...], list[Run]] = defaultdict(list)
         for run in sweep.runs:
             if run.applies:
@@ -45,9 +51,9 @@ class Grid:
 
     def value(self, run: Run) -> float | None:
         """What is compared: the final score, or the share of messages delivered where nothing is scored."""
-        if self.score is None and run.applies and not run.failed:
+        if self.objective is None and run.applies and not run.failed:
             return run.summary["messages_delivered"] / max(run.summary["messages_sent"], 1)
-        return run.final if run.cell["score"] == self.score else None
+        return run.final if run.objective and self.objective and run.objective.name == self.objective.name else None
 
     def values(self, point: Point) -> list[float]:
         return [value for run in self.runs(point) if (value := self.value(run)) is not None]

@@ -1,8 +1,10 @@
-"""A run's outline, which is all but its messages and steps. A live run and a replay both summarise from it."""
+"""A run's summary, from all its events but the messages and steps. A live run and a replay both build it here."""
 
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 from typing import Any
 
+from backhaul_analysis._criteria import Criteria
+from backhaul_analysis._migration import upgraded_start
 from backhaul_analysis._verdict import Curve, judge
 from backhaul_emulator.records import COUNTERS, Record
 
@@ -26,9 +28,12 @@ class _TimeAverage:
         return self._integral + self._value * (t_ns - self._since)
 
 
-class Outline:
+class SummaryBuilder:
+    """Collects the curve as a run's events pass, and then gives the summary."""
+
     def __init__(self) -> None:
         self.start: Record = {}
+        self._criteria = Criteria()
         self.curve: Curve = {name: [] for name in ("time_s", *COUNTERS)}
         self._gap, self._split = _TimeAverage(), _TimeAverage()
         self._membership_changed = 0
@@ -39,9 +44,9 @@ class Outline:
             self.curve["time_s"].append(t_ns / 1e9)
             for name in COUNTERS:
                 self.curve[name].append(record[name])
-            for name in self.start["criteria"]["scores"]:
-                score = record["scores"][name]
-                self.curve.setdefault(name, []).append(None if score is None else float(score))
+            for metric in self._criteria.metrics:
+                score = record["scores"][metric.name]
+                self.curve.setdefault(metric.name, []).append(None if score is None else float(score))
         elif event == "topology":
             self._split.set(t_ns, record["components"] > 1)
             if record["crashed"] or record["started"]:
@@ -49,21 +54,23 @@ class Outline:
         elif event == "gap":
             self._gap.set(t_ns, record["spectral_gap"])
         elif event == "start":
-            self.start = record
+            self.start = upgraded_start(record) if "metrics" not in record["criteria"] else record
+            self._criteria = Criteria.from_record(self.start["criteria"])
 
     def summarise(self, t_ns: int, closing: Record) -> dict[str, Any]:
         """`closing` holds the fields of the end record."""
-        criteria, staleness = self.start["criteria"], closing["staleness_ns"]
+        criteria, staleness = self._criteria, closing["staleness_ns"]
         status, reason = judge(criteria, self.curve, closing | {"membership_ns": self._membership_changed})
         summary = {"format": SUMMARY_FORMAT, "status": status, "reason": reason, "stop": closing["stop"]}
-        summary |= {"time_s": t_ns / 1e9, "disagreement": None}
-        summary |= {name: self.curve.get(name, [None])[-1] for name in criteria["scores"]}
-        if criteria["score"] == "sum_rate":
-            summary["mean_sum_rate"] = _time_average(self.curve["time_s"], self.curve.get("sum_rate", []))
-        if "reference_sum_rate" in closing:
-            reference, rate = closing["reference_sum_rate"], summary["sum_rate"]
-            summary["reference_sum_rate"] = reference
-            summary["share_of_reference"] = rate / reference if reference and rate is not None else None
+        summary |= {"time_s": t_ns / 1e9} | dict.fromkeys(criteria.leading)
+        summary |= {metric.name: self.curve.get(metric.name, [None])[-1] for metric in criteria.metrics}
+        if criteria.objective and criteria.rule != "threshold":
+            name = criteria.objective.name
+            summary[f"mean_{name}"] = _time_average(self.curve["time_s"], self.curve.get(name, []))
+            if f"reference_{name}" in closing:
+                reference = summary[f"reference_{name}"] = closing[f"reference_{name}"]
+                has_share = reference and summary[name] is not None
+                summary["share_of_reference"] = summary[name] / reference if has_share else None
         summary |= {name: closing[name] for name in (*COUNTERS, "messages_in_flight")}
         summary |= {
             "mean_staleness_s": staleness["total"] / staleness["count"] / 1e9 if staleness["count"] else None,
@@ -77,11 +84,14 @@ class Outline:
 
 
 def _time_average(times: list[float], values: list[float | None]) -> float | None:
-    finite = [value for value in values if value is not None]
-    if not finite or len(finite) < len(values):
+    """From the first score on. None if any later one is not finite."""
+    points = list(dropwhile(lambda point: point[1] is None, zip(times, values, strict=False)))
+    finite = [(time, value) for time, value in points if value is not None]
+    if not finite or len(finite) < len(points):
         return None
-    area = sum((t1 - t0) * (v0 + v1) / 2 for (t0, v0), (t1, v1) in pairwise(zip(times, finite, strict=True)))
-    return area / times[-1] if times[-1] else finite[-1]
+    area = sum((t1 - t0) * (v0 + v1) / 2 for (t0, v0), (t1, v1) in pairwise(finite))
+    span = finite[-1][0] - finite[0][0]
+    return area / span if span else finite[-1][1]
 
 
 def _notes(t_ns: int, closing: Record, steps: int | None) -> list[str]:
@@ -95,6 +105,10 @@ def _notes(t_ns: int, closing: Record, steps: int | None) -> list[str]:
         notes.append(f"the duration ended before every station had taken its {steps} steps")
     if steps and not closing["steps"] and closing["stop"] == "finished":
         notes.append("algorithm.steps had no effect: no station called node.step()")
+    if unscored := closing.get("unscored"):
+        notes.append(
+            f"nothing scores the published {', '.join(map(repr, unscored))}; the solution holds the last values"
+        )
     if closing.get("fates_beyond_log"):
         notes.append(
             f"{closing['fates_beyond_log']} messages went beyond the log, and drew their fates from the link model"
