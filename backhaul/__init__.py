@@ -1,18 +1,20 @@
 """Distributed cell-free beamforming over a delayed, lossy, changing backhaul.
 
-These names and the command line are the public interface. They load on first use, so that `--help` is quick.
+These names, `backhaul.toolkit` and the command line are the public interface.
+They load on first use, so that `--help` is quick.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from backhaul._inspect import link, topology
-    from backhaul._replay import events, replay, report
-    from backhaul._result import Result
-    from backhaul._run import run
     from backhaul._sweep import rerun, sweep
-    from backhaul._verify import VerificationError
+    from backhaul._verbs.inspect import link, topology
+    from backhaul._verbs.replay import events, replay, report
+    from backhaul._verbs.result import Result
+    from backhaul._verbs.run import run
+    from backhaul._verbs.verify import VerificationError
+    from backhaul_analysis import Metric
     from backhaul_emulator import Message, Node, StationError
     from backhaul_userinput import InputError, InputWarning
 
@@ -20,6 +22,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Message",
+    "Metric",
     "Node",
     "Result",
     "StationError",
@@ -35,18 +38,21 @@ __all__ = [
 ]
 
 _HOMES = {
-    "backhaul._inspect": ("link", "topology"),
-    "backhaul._replay": ("events", "replay", "report"),
-    "backhaul._result": ("Result",),
-    "backhaul._run": ("run",),
+    "backhaul._verbs.inspect": ("link", "topology"),
+    "backhaul._verbs.replay": ("events", "replay", "report"),
+    "backhaul._verbs.result": ("Result",),
+    "backhaul._verbs.run": ("run",),
     "backhaul._sweep": ("rerun", "sweep"),
-    "backhaul._verify": ("VerificationError",),
+    "backhaul._verbs.verify": ("VerificationError",),
+    "backhaul_analysis": ("Metric",),
     "backhaul_emulator": ("Message", "Node", "StationError"),
     "backhaul_userinput": ("InputError", "InputWarning"),
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "toolkit":
+        return import_module("backhaul.toolkit")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(import_module(home), name)

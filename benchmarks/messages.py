@@ -11,8 +11,8 @@ from typing import Any
 import simpy
 
 from backhaul import Node
-from backhaul._run import prepare
-from backhaul._source import open_source
+from backhaul._scenario.raw import open_scenario
+from backhaul._verbs.run import prepare
 from benchmarks.measure import compare
 
 NODES, MILLISECONDS, LOSS = 16, 3000, 0.05
@@ -82,8 +82,8 @@ def emulated(level: str, timeout: float | None = None) -> int:
         "log": {"level": level},
     }
     with tempfile.TemporaryFile() as log:
-        experiment, coroutine = prepare(open_source(scenario))
-        return experiment.run(coroutine, log.write).summary["messages_sent"]
+        simulation, coroutine = prepare(open_scenario(scenario))
+        return simulation.run(coroutine, log.write).summary["messages_sent"]
 
 
 def _ring(node: int) -> tuple[int, int]:

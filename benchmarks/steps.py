@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 import backhaul
-from backhaul._run import prepare
-from backhaul._source import open_source
+from backhaul._scenario.raw import open_scenario
+from backhaul._verbs.run import prepare
 from benchmarks.measure import compare
 from tests import plain
 
@@ -22,8 +22,8 @@ def plain_recursion(rounds: int = 50) -> int:
 def logged_run(**overrides: str) -> int:
     """From the scenario to the closed log: validation, channels, emulator, observer and every event."""
     with tempfile.TemporaryFile() as log:
-        experiment, station = prepare(open_source({"algorithm": overrides}))
-        return experiment.run(station, log.write).summary["steps"]
+        simulation, station = prepare(open_scenario({"algorithm": overrides}))
+        return simulation.run(station, log.write).summary["steps"]
 
 
 def run_with_files() -> int:

@@ -1,55 +1,80 @@
-"""The tables of docs/scenario.md, from the schema. Run this file to rewrite them."""
+"""The tables of docs/scenario.md, from the classes that own the keys. Run this file to rewrite them."""
 
 import json
 from pathlib import Path
 
-from backhaul._schema import Algorithm, Event, LinkKeys, Override, Problem, Rule, Scenario, SweepTable, Topology
-from backhaul._schema.scenario import Log, Stations
+from backhaul._algorithms.base import ALGORITHMS
+from backhaul._algorithms.sca import Rule
+from backhaul._keys.parts import OWN
+from backhaul._problems.base import PROBLEMS
+from backhaul._scenario.keys import Log, ScenarioKeys, Stations, SweepTable, Topology
+from backhaul._scenario.link_keys import Event, LinkKeys, Override
 
 PAGE = Path(__file__).parents[1] / "docs" / "scenario.md"
 MARKER = "<!-- generated -->\n"
 LINK_KEYS = "Any key of `[links]`, and these."
-TABLES = [
-    ("Top level", Scenario, ""),
-    ("`[topology]`", Topology, "See [links and topologies](links.md)."),
-    ("`[links]`", LinkKeys, "For each direction of each link."),
-    ("`[[links.override]]`", Override, LINK_KEYS),
-    ("`[[events]]`", Event, f"{LINK_KEYS} Link keys without a `link` or `node` change every link."),
-    ("`[stations]`", Stations, ""),
-    ("`[problem]`", Problem, "See [channels](channels.md)."),
-    ("`[algorithm]`", Algorithm, "See [the algorithms](algorithm.md)."),
-    (
-        "Step-size rules",
-        Rule,
-        "`alpha`, `rho` and `capacitor_alpha` take these. A key that is left out keeps the algorithm's own value.",
-    ),
-    ("`[log]`", Log, "See [logs and replay](logs.md)."),
-    ("`[sweep]`", SweepTable, "See [sweeps](sweeps.md). `backhaul run` leaves this table aside."),
-]
+
+
+def default(field, optional=False):
+    if field.is_required():
+        return "" if optional else "required"
+    return "" if field.default in (None, {}) else f"`{json.dumps(field.default)}`"
+
+
+def plain(table, names=None):
+    inherited = LinkKeys.model_fields if table in (Override, Event) else ()
+    fields = [(name, table.model_fields[name]) for name in names or table.model_fields if name not in inherited]
+    return [
+        ("Key", "Default", "Meaning"),
+        *((f"`{name}`", default(field), field.description) for name, field in fields),
+    ]
+
+
+def of_parts(family):
+    """Keys are grouped by the parts that have them."""
+    rows = [("Key", "For", "Default", "Meaning")]
+    for each in family.with_inner():
+        kinds = list(each.members.values())
+        rows.append(
+            (f"`{each.key}`", "" if each is family else "beamforming", f'`"{kinds[0].name}"`', each.description)
+        )
+        for name in dict.fromkeys(name for kind in kinds for name in kind.keys()):  # noqa: SIM118
+            owners = [kind for kind in kinds if name in kind.model_fields]
+            row = (f"`{name}`", users(owners, kinds, each), default(owners[0].model_fields[name], optional=True))
+            if not any(row[0] == earlier[0] for earlier in rows):
+                rows.append((*row, owners[0].model_fields[name].description))
+    return rows
+
+
+def users(owners, kinds, family):
+    centralised = [kind for kind in kinds if "transport" in kind.model_fields]
+    if owners == kinds:
+        return ""
+    names = [kind.name for kind in owners if not set(centralised) <= set(owners) or kind not in centralised]
+    names += ["centralised designs"] * (len(names) < len(owners))
+    return ", ".join(names) + (f" {family.key}" if family.key in ("model", "estimation") and names != [OWN] else "")
 
 
 def page():
+    step_sizes = (
+        "`alpha`, `rho` and `capacitor_alpha` take these. A key that is left out keeps the algorithm's own value."
+    )
     lines = []
-    for title, table, remark in TABLES:
-        lines += [
-            "",
-            f"## {title}",
-            *(["", remark] if remark else []),
-            "",
-            "| Key | Default | Meaning |",
-            "| --- | --- | --- |",
-        ]
-        for name, field in table.model_fields.items():
-            inherited = table in (Override, Event) and name in LinkKeys.model_fields
-            if not inherited and (table is not Scenario or name in ("seed", "duration")):
-                default = (
-                    "required"
-                    if field.is_required()
-                    else ""
-                    if field.default in (None, {})
-                    else f"`{json.dumps(field.default)}`"
-                )
-                lines.append(f"| `{name}` | {default} | {field.description} |")
+    for title, remark, (header, *rows) in (
+        ("Top level", "", plain(ScenarioKeys, ("seed", "duration"))),
+        ("`[topology]`", "See [links and topologies](links.md).", plain(Topology)),
+        ("`[links]`", "For each direction of each link.", plain(LinkKeys)),
+        ("`[[links.override]]`", LINK_KEYS, plain(Override)),
+        ("`[[events]]`", f"{LINK_KEYS} Link keys without a `link` or `node` change every link.", plain(Event)),
+        ("`[stations]`", "", plain(Stations)),
+        ("`[problem]`", "See [channels](channels.md) and [your own problem](own-problems.md).", of_parts(PROBLEMS)),
+        ("`[algorithm]`", "See [the algorithms](algorithm.md).", of_parts(ALGORITHMS)),
+        ("Step-size rules", step_sizes, plain(Rule)),
+        ("`[log]`", "See [logs and replay](logs.md).", plain(Log)),
+        ("`[sweep]`", "See [sweeps](sweeps.md). `backhaul run` leaves this table aside.", plain(SweepTable)),
+    ):
+        lines += ["", f"## {title}", *(["", remark] if remark else []), ""]
+        lines += [f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows)]
     return PAGE.read_text("utf-8").split(MARKER)[0] + MARKER + "\n".join(lines) + "\n"
 
 

@@ -24,22 +24,22 @@ def run_station(station, keys=None, **options):
 
 def logged(keys, path="events.jsonl"):
     """Write a run's log alone, which spares the time of its figure, and return its state."""
-    from backhaul._run import prepare
-    from backhaul._source import open_source
+    from backhaul._scenario.raw import open_scenario
+    from backhaul._verbs.run import prepare
 
-    experiment, station = prepare(open_source(keys))
+    simulation, station = prepare(open_scenario(keys))
     with open(path, "wb") as log:
-        return experiment.run(station, log.write)
+        return simulation.run(station, log.write)
 
 
 def quick_sweep(keys, vary, seeds=1, workers=1, scheduler=None, folder="out"):
     """Without the report, which takes most of a small sweep's time. Returns the table and the count of new runs."""
     import pandas as pd
 
-    from backhaul._source import open_source
+    from backhaul._scenario.raw import open_scenario
     from backhaul._sweep import run_sweep
 
-    finished, fresh = run_sweep(open_source(keys), vary, seeds, Path(folder), workers, scheduler, False, report=False)
+    finished, fresh = run_sweep(open_scenario(keys), vary, seeds, Path(folder), workers, scheduler, False, report=False)
     return pd.DataFrame(finished.rows()), fresh
 
 

@@ -4,16 +4,12 @@ import re
 import shlex
 import shutil
 from pathlib import Path
-from unittest.mock import patch
 
 import pytest
 import reference
 from support import ROOT, cli, logged
 
-import backhaul_impairments as impairments
-import backhaul_topologies as topologies
-from backhaul._algorithms import ALGORITHMS
-from backhaul._source import open_source
+from backhaul._scenario.raw import open_scenario
 from backhaul._sweep.grid import build_grid
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -27,17 +23,16 @@ def blocks(page):
 @pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.name)
 def test_a_pages_commands_and_code_run(page):
     shutil.copytree(ROOT / "examples", "examples")
-    with patch.dict(ALGORITHMS), patch.dict(topologies.KINDS), patch.dict(impairments.DISTRIBUTIONS):
-        for kind, name, language, text in blocks(page):
-            if kind == "file":
-                Path(name).write_text(text, "utf-8")
-            elif language == "python":
-                exec(text, {})
-            else:
-                for line in text.replace("\\\n", " ").splitlines():
-                    program, *arguments = shlex.split(line, comments=True)
-                    result = cli(*arguments)
-                    assert (program, result.exit_code) == ("backhaul", 0), f"{line}\n{result.stderr}"
+    for kind, name, language, text in blocks(page):
+        if kind == "file":
+            Path(name).write_text(text, "utf-8")
+        elif language == "python":
+            exec(text, {})
+        else:
+            for line in text.replace("\\\n", " ").splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                result = cli(*arguments)
+                assert (program, result.exit_code) == ("backhaul", 0), f"{line}\n{result.stderr}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -61,4 +56,4 @@ def test_the_map_of_equations_names_real_functions():
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.toml")), ids=lambda path: path.stem)
 def test_an_example_runs_and_its_grid_is_valid(example):
     assert logged(example).summary["status"].endswith("converged")
-    assert build_grid(open_source(example), None, None).plans
+    assert build_grid(open_scenario(example), None, None).scenarios

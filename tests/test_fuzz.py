@@ -12,8 +12,7 @@ from support import AVERAGE, cli, logged
 
 import backhaul
 from backhaul import InputError
-from backhaul._schema import Scenario
-from backhaul._schema.validation import tables
+from backhaul._scenario.keys import known_keys
 from backhaul_impairments import parse_netem, units
 
 pytestmark = pytest.mark.filterwarnings("ignore::backhaul.InputWarning")
@@ -121,7 +120,7 @@ def test_topologies(data):
     assert result is None or result.summary["stop"] == "duration"
 
 
-KEYS = [f"{path}.{name}".lstrip(".") for path, table in tables(Scenario) for name in table.model_fields]
+KEYS = [f"{path}.{name}".lstrip(".") for path, names in known_keys().items() for name in names]
 
 
 @given(st.dictionaries(st.sampled_from([key for key in KEYS if key != "duration"]), VALUES, min_size=1, max_size=2))

@@ -16,12 +16,13 @@ import typer
 from support import SMALL, cli, cli_json, write
 
 import backhaul
-from backhaul._algorithms import ALGORITHMS
+from backhaul import toolkit
+from backhaul._algorithms.base import ALGORITHMS
 from backhaul._cli.commands import app
-from backhaul._plan import make_plan
-from backhaul._schema import Scenario
-from backhaul._schema.validation import tables
-from backhaul._source import open_source
+from backhaul._keys.parts import OWN
+from backhaul._scenario.keys import known_keys
+from backhaul._scenario.raw import open_scenario
+from backhaul._scenario.resolve import resolve
 
 STORED = Path(__file__).parent / "stored"
 PACKAGES = ("backhaul", "analysis", "beamforming", "emulator", "impairments", "topologies", "userinput")
@@ -34,17 +35,26 @@ def interface():
         )
 
     def members(kind):
-        return {n: parameters(m) if inspect.isfunction(m) else "" for n, m in inspect.getmembers(kind) if n[0] != "_"}
+        return {
+            n: parameters(m) if inspect.isfunction(m) else ""
+            for n, m in inspect.getmembers(kind)
+            if n[0] != "_" and not hasattr(dict, n)
+        }
 
     commands = typer.main.get_command(app).commands
     return {
         "packages": {name: " ".join(importlib.import_module(name).__all__) for name in PACKAGES},
         "verbs": {name: parameters(getattr(backhaul, name)) for name in backhaul.__all__ if name.islower()},
         "classes": {kind.__name__: members(kind) for kind in (backhaul.Node, backhaul.Message, backhaul.Result)},
+        "toolkit": {
+            name: parameters(part) if inspect.isfunction(part) else {"": parameters(part.__init__)} | members(part)
+            for name, part in ((name, getattr(toolkit, name)) for name in toolkit.__all__)
+        },
+        "metric": parameters(backhaul.Metric),
         "commands": {name: " ".join(o for p in command.params for o in p.opts) for name, command in commands.items()},
-        "keys": {path: " ".join(table.model_fields) for path, table in tables(Scenario)},
-        "algorithms": " ".join(ALGORITHMS),
-        "defaults": make_plan(open_source(None)).resolved,
+        "keys": {path: " ".join(names) for path, names in known_keys().items()},
+        "algorithms": " ".join(name for name in ALGORITHMS.members if name != OWN),
+        "defaults": resolve(open_scenario(None)).table,
     }
 
 

@@ -6,13 +6,13 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from backhaul._source import parse_assignment, parse_value
+from backhaul._scenario.raw import parse_assignment, parse_value
 from backhaul_userinput import InputError, quoted
 
 Scenario = Annotated[Path | None, Argument(help="A TOML file. Without one, the defaults.", show_default=False)]
 Sets = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set a scenario key: links.delay=5ms.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
-AllowCode = Annotated[bool, Option("--allow-code", help="Run the algorithm file that the stored scenario names.")]
+AllowCode = Annotated[bool, Option("--allow-code", help="Run the code that the stored scenario names.")]
 
 
 def overrides(assignments: list[str] | None) -> dict[str, Any]:

@@ -12,7 +12,7 @@ import backhaul
 from backhaul._cli import arguments, display
 from backhaul._cli.arguments import AllowCode, Json, Scenario, Sets
 from backhaul._cli.outcome import FAILED, guarded, say
-from backhaul._source import open_source
+from backhaul._scenario.raw import open_scenario
 from backhaul_userinput import InputError
 
 if TYPE_CHECKING:
@@ -58,17 +58,17 @@ def run(
 ) -> None:
     """Run one scenario."""
     with guarded() as output:
-        from backhaul._plan import digest
-        from backhaul._run import execute, prepare
+        from backhaul._inputs.files import digest
+        from backhaul._verbs.run import execute, prepare
 
-        source = open_source(scenario, arguments.overrides(sets))
+        source = open_scenario(scenario, arguments.overrides(sets))
         if any(key.startswith("sweep") for key in source.overridden):
             raise InputError("sweep keys would have no effect on one run; use backhaul sweep")
-        experiment, station = prepare(source)
+        simulation, station = prepare(source)
         if "sweep" in source.raw:
             say("Running the base scenario; backhaul sweep runs the grid of its [sweep] table.")
-        folder = out or Path("runs", f"{scenario.stem if scenario else 'run'}-{digest(experiment.start_fields())[:8]}")
-        _show(execute(experiment, station, folder, progress=True), as_json, output)
+        folder = out or Path("runs", f"{scenario.stem if scenario else 'run'}-{digest(simulation.start_fields())[:8]}")
+        _show(execute(simulation, station, folder, progress=True), as_json, output)
 
 
 @app.command()
@@ -88,7 +88,7 @@ def sweep(
         from backhaul._sweep import describe_crashes, run_sweep
 
         fixed = arguments.overrides(sets)
-        source, varied = open_source(scenario, fixed), arguments.axes(vary, fixed)
+        source, varied = open_scenario(scenario, fixed), arguments.axes(vary, fixed)
         finished, fresh = run_sweep(source, varied, seeds, out, workers, scheduler, progress=True)
         crashes = describe_crashes(finished)
         statuses = Counter(run.summary["status"] for run in finished.runs)
@@ -217,7 +217,7 @@ def _show(result: "Result", as_json: bool, output: TextIO, details: bool = False
     if as_json:
         display.print_json(result.summary | tables, output)
         return
-    fields = display.summary_fields(result.summary, result._state.start["criteria"])
+    fields = display.summary_fields(result.summary, result._state.criteria)
     display.print_fields(fields + [("Saved in", result.folder)] * bool(result.folder), output)
     for name, rows in tables.items():
         display.print_table(name.capitalize(), rows, output)

@@ -2,11 +2,14 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 import orjson
 
 from backhaul_userinput import printable
+
+if TYPE_CHECKING:
+    from backhaul_analysis import Criteria
 
 _MAX_ROWS = 40
 
@@ -47,26 +50,17 @@ def print_table(title: str, rows: Sequence[Mapping[str, Any]], output: TextIO) -
         )
 
 
-def summary_fields(summary: Mapping[str, Any], criteria: Mapping[str, Any]) -> list[tuple[str, Any]]:
+def summary_fields(summary: Mapping[str, Any], criteria: "Criteria") -> list[tuple[str, Any]]:
     fields: list[tuple[str, Any]] = [("Status", f"{summary['status']}: {summary['reason']}")]
-    if summary.get("sum_rate") is not None:
-        average = (
-            f" ({summary['mean_sum_rate']:.2f} averaged over time)" if summary["mean_sum_rate"] is not None else ""
-        )
-        fields.append(("Sum rate", f"{summary['sum_rate']:.2f} bit/s/Hz{average}"))
-    if summary.get("share_of_reference") is not None:
-        fields.append(
-            (
-                "Reference",
-                f"{summary['share_of_reference']:.1%} of central-circuit's {summary['reference_sum_rate']:.2f}",
+    for metric in criteria.metrics:
+        if (value := summary.get(metric.name)) is not None:
+            mean = summary.get(f"mean_{metric.name}") if metric is criteria.objective else None
+            average = "" if mean is None else f" ({mean:.4g} averaged over time)"
+            fields.append((metric.label, f"{value:.4g} {metric.unit}".strip() + average))
+        if metric is criteria.objective and (share := summary.get("share_of_reference")) is not None:
+            fields.append(
+                ("Reference", f"{share:.1%} of {summary[f'reference_{metric.name}']:.4g}, by {criteria.reference}")
             )
-        )
-    if summary.get("error") is not None:
-        fields.append(("Error", summary["error"]))
-    if summary["disagreement"] is not None:
-        fields.append(
-            ("Disagreement", f"{summary['disagreement']:.3g} {criteria.get('disagreement_unit', '')}".strip())
-        )
     fields.append(("Virtual time", f"{_time(summary['time_s'])}, {summary['steps']:,} steps"))
     counts = (
         (summary[f"messages_{name}"], name) for name in ("sent", "duplicated", "delivered", "dropped", "in_flight")

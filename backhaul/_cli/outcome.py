@@ -15,7 +15,7 @@ import backhaul
 from backhaul_userinput import InputError, InputWarning, printable
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-_OWN_PACKAGES = ("backhaul_emulator", "asyncio", "backhaul")
+_OWN_PACKAGES = ("backhaul_emulator", "asyncio", "_simulation", "_problems", "_algorithms")
 
 
 def say(text: str) -> None:

@@ -1,12 +1,14 @@
 """What a sweep varies: the `[sweep]` table and `--vary`, as lists of labelled values."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from backhaul._schema import SweepTable, validate
-from backhaul._source import Source
-from backhaul_userinput import InputError
+from backhaul._keys.validation import validate
+from backhaul._scenario.keys import SweepTable
+from backhaul._scenario.raw import RawScenario, flatten
+from backhaul_analysis import Metric
+from backhaul_userinput import InputError, error_context
 
 MAX_RUNS = 1_000_000
 MAX_CELLS = 100_000
@@ -22,21 +24,13 @@ class Typed(NamedTuple):
 Axes = dict[str, list[Typed]]
 
 
-def read_axes(source: Source, vary: Mapping[str, Any] | None, seeds: int | None) -> tuple[SweepTable, Axes]:
-    with source.blamed():
+def read_axes(source: RawScenario, vary: Mapping[str, Any] | None, seeds: int | None) -> tuple[SweepTable, Axes]:
+    with error_context(source.name):
         table = _table(source.raw.get("sweep", {}), seeds)
         listed = {key: values for key, values in table.vary.items() if key not in source.overridden}
         axes = {key: _typed(key, values) for key, values in (listed | dict(vary or {})).items()}
         _check_axes(axes, table.seeds)
     return table, axes
-
-
-def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in table.items():
-        if isinstance(value, Mapping):
-            yield from flatten(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
 
 
 def _table(raw: Any, seeds: int | None) -> SweepTable:
@@ -72,7 +66,11 @@ def _label(value: Any) -> str:
         )
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_label, value))}]"
-    return str(value).lower() if isinstance(value, bool) else getattr(value, "__name__", None) or str(value)
+    return str(value).lower() if isinstance(value, bool) else getattr(value, "__name__", None) or _name_of(value)
+
+
+def _name_of(value: Any) -> str:
+    return value.name if isinstance(value, Metric) else str(value)
 
 
 def _check_axes(axes: Axes, seeds: int) -> None:

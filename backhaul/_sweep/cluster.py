@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from typing import Any
 
-from backhaul._inputs import Inputs
+from backhaul._inputs.files import Inputs
 from backhaul._sweep.worker import Job, failed, run_job
 from backhaul_userinput import InputError
 

@@ -7,24 +7,24 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from backhaul._experiment import Experiment, versions
-from backhaul._inputs import Inputs
-from backhaul._plan import Plan, digest, make_lenient_plan, refuse_ignored
-from backhaul._releases import in_oldest_spelling
-from backhaul._schema import base_value
-from backhaul._source import Raw, Source
-from backhaul._sweep.axes import Axes, Typed, flatten, read_axes
-from backhaul_analysis import SWEEP_FORMAT
+from backhaul._inputs.files import Inputs, digest
+from backhaul._keys.values import base_value
+from backhaul._scenario.raw import Raw, RawScenario, flatten
+from backhaul._scenario.releases import in_oldest_spelling
+from backhaul._scenario.resolve import ResolvedScenario, refuse_ignored, resolve_leniently
+from backhaul._simulation.simulation import Simulation, versions
+from backhaul._sweep.axes import Axes, Typed, read_axes
+from backhaul_analysis import SWEEP_FORMAT, Criteria, metric_record
 from backhaul_emulator.records import Record
-from backhaul_userinput import InputError, InputWarning, warn
-
-_KNOWLEDGE = ("csi_error", "csi_mode", "speed", "reference")
+from backhaul_userinput import InputError, InputWarning, error_context, warn
 
 
 @dataclass
-class Grid:
+class SweepGrid:
+    """All that a sweep will run."""
+
     manifest: Record
-    plans: dict[str, Plan]  # by cell id, for the cells that apply
+    scenarios: dict[str, ResolvedScenario]  # by cell id, for the cells that apply
     inputs: Inputs
     memory: float  # of the largest run
 
@@ -34,7 +34,7 @@ class _Cell:
     """One combination of the varied values, and what became of it."""
 
     point: dict[str, Typed]
-    plan: Plan | None = None
+    scenario: ResolvedScenario | None = None
     record: Record | None = None  # for the manifest
     ignored: dict[str, str] | None = None
     memory: float = 0.0
@@ -49,7 +49,9 @@ class _Cell:
         return ", ".join(f"{key}={text}" for key, text in self.typed.items())
 
 
-def build_grid(source: Source, vary: Mapping[str, Any] | None, seeds: int | None, as_release_1: bool = False) -> Grid:
+def build_grid(
+    source: RawScenario, vary: Mapping[str, Any] | None, seeds: int | None, as_release_1: bool = False
+) -> SweepGrid:
     table, axes = read_axes(source, vary, seeds)
     inputs = Inputs(with_state=True)
     cells = [_Cell(dict(zip(axes, point, strict=True))) for point in product(*axes.values())]
@@ -63,45 +65,46 @@ def build_grid(source: Source, vary: Mapping[str, Any] | None, seeds: int | None
     _refuse_bad_values(cells)
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         warn(message)
-    with source.blamed():
+    with error_context(source.name):
         _refuse_idle_keys(cells)
         _refuse_twins(cells, axes)
         _mark_idle_keys(cells)
-    plans = {cell.record["id"]: cell.plan for cell in cells if cell.record and cell.plan and not cell.refusal}
-    first = next(iter(plans.values())).scenario.seed
+    scenarios = {
+        cell.record["id"]: cell.scenario for cell in cells if cell.record and cell.scenario and not cell.refusal
+    }
+    first = next(iter(scenarios.values())).keys.seed
     manifest = {
         "format": SWEEP_FORMAT,
         "versions": versions(),
         "begun_with": versions(),
-        "base": base_of([plan.resolved for plan in plans.values()]),
+        "base": base_of([scenario.table for scenario in scenarios.values()]),
         "inputs": inputs.hashes,
         "axes": {key: [choice.text for choice in choices] for key, choices in axes.items()},
         "seeds": list(range(first, first + table.seeds)),
         "target": table.target,
         "cells": _records(cells),
     }
-    return Grid(manifest, plans, inputs, max(cell.memory for cell in cells))
+    return SweepGrid(manifest, scenarios, inputs, max(cell.memory for cell in cells))
 
 
-def _resolve(cell: _Cell, source: Source, inputs: Inputs, checked: set[str], as_release_1: bool) -> None:
+def _resolve(cell: _Cell, source: RawScenario, inputs: Inputs, checked: set[str], as_release_1: bool) -> None:
     """`checked` holds the pairs of a problem and an algorithm that are known to load."""
     keys = {key: choice.value for key, choice in cell.point.items()}
-    plan, ignored = make_lenient_plan(source.with_keys(keys), inputs, as_release_1)
-    experiment = Experiment(plan)
-    channels = plan.inputs.hashes.get(plan.scenario.problem.channels or "")
-    facts = (plan.resolved["problem"], len(experiment.start_fields()["nodes"]), channels)
-    if (work := digest(facts, plan.resolved["algorithm"])) not in checked:
-        experiment.station()
+    scenario, ignored = resolve_leniently(source.with_keys(keys), inputs, as_release_1)
+    simulation = Simulation(scenario)
+    nodes = simulation.problem.context.nodes
+    if (work := digest(scenario.table["problem"], scenario.table["algorithm"], nodes)) not in checked:
+        simulation.station()
         checked.add(work)
-    cell.plan, cell.ignored, cell.memory = plan, ignored, experiment.memory
-    cell.record = _record(plan, cell.typed, _rival_group(*facts), experiment.task.criteria)
+    cell.scenario, cell.ignored, cell.memory = scenario, ignored, simulation.memory
+    cell.record = _record(scenario, cell.typed, digest(scenario.problem.essence(), nodes), simulation.criteria)
 
 
 def _refuse_bad_values(cells: list[_Cell]) -> None:
     """A value that works in no cell is a mistake. One that fails only beside certain others is not applicable there."""
-    working = {pair for cell in cells if cell.plan for pair in cell.typed.items()}
+    working = {pair for cell in cells if cell.scenario for pair in cell.typed.items()}
     for cell in cells:
-        if not cell.plan and not (cell.point and cell.typed.items() <= working):
+        if not cell.scenario and not (cell.point and cell.typed.items() <= working):
             raise InputError(f"{cell.name}: {cell.refusal}" if cell.point else cell.refusal)
 
 
@@ -147,31 +150,25 @@ def _records(cells: list[_Cell]) -> list[Record]:
     def placeholder(cell: _Cell) -> Record:
         numeric = {name: number for pair in cell.typed.items() for name, number in numbers[pair].items()}
         own = {"id": digest(cell.typed), "typed": cell.typed, "numeric": numeric, "not_applicable": cell.refusal}
-        return own | {"problem": "", "score": applicable[0]["score"], "tolerance": None, "scenario": {}}
+        return own | {"problem": "", "metrics": applicable[0]["metrics"], "scenario": {}}
 
     return [cell.record if cell.record and not cell.refusal else placeholder(cell) for cell in cells]
 
 
-def _record(plan: Plan, typed: dict[str, str], problem: str, criteria: Record) -> Record:
+def _record(scenario: ResolvedScenario, typed: dict[str, str], problem: str, criteria: Criteria) -> Record:
     numeric = {}
     for key in typed:
-        if found := base_value(_resolved_value(plan.resolved, key, typed[key])):
+        if found := base_value(_resolved_value(scenario.table, key, typed[key])):
             numeric[f"{key}_{found[0]}"] = found[1] if math.isfinite(found[1]) else None
-    identity = {**in_oldest_spelling(plan.resolved), "seed": None, "log": plan.resolved["log"] | {"level": None}}
+    identity = {**in_oldest_spelling(scenario.table), "seed": None, "log": scenario.table["log"] | {"level": None}}
     return {
-        "id": digest(identity, plan.inputs.hashes),
+        "id": digest(identity, scenario.inputs.hashes),
         "typed": typed,
         "numeric": numeric,
         "problem": problem,
-        "score": criteria["score"],
-        "tolerance": criteria.get("max_error"),
-        "scenario": plan.resolved,
+        "metrics": [metric_record(metric) for metric in criteria.metrics],
+        "scenario": scenario.table,
     }
-
-
-def _rival_group(problem: Raw, nodes: int, channels: str | None) -> str:
-    """Cells share a target when the same rate is there to be had, however well each knows the channel."""
-    return digest({k: v for k, v in problem.items() if k not in _KNOWLEDGE}, nodes, channels)
 
 
 def _resolved_value(resolved: Any, key: str, text: str) -> Any:

@@ -13,7 +13,7 @@ from typing import Any
 from loky import BrokenProcessPool, ProcessPoolExecutor
 from loky.backend import resource_tracker as loky_tracker
 
-from backhaul._inputs import Inputs
+from backhaul._inputs.files import Inputs
 from backhaul._sweep.worker import Job, failed, run_job
 
 _ONE_THREAD = dict.fromkeys(

@@ -9,20 +9,20 @@ from typing import TYPE_CHECKING, Any
 import loky
 
 import backhaul_analysis as analysis
-from backhaul._experiment import Experiment, versions
-from backhaul._folders import locked
-from backhaul._memory import machine_bytes
-from backhaul._plan import recovered_plan
-from backhaul._progress import progress_bar
-from backhaul._releases import RELEASE_1_FORM, explain_difference, has_release_1_form
-from backhaul._result import Result
-from backhaul._run import PathLike, execute
-from backhaul._source import ScenarioLike, Source, open_source
+from backhaul._scenario.raw import RawScenario, ScenarioLike, open_scenario
+from backhaul._scenario.releases import explain_difference, keys_as_in_release_1, spelt_out
+from backhaul._scenario.resolve import recover
+from backhaul._simulation.memory import machine_bytes
+from backhaul._simulation.simulation import Simulation, versions
 from backhaul._sweep.cluster import connect, run_on_cluster
 from backhaul._sweep.grid import build_grid
 from backhaul._sweep.local import run_locally
 from backhaul._sweep.store import claim_for_sweep, holds_release_1_form, unfinished_jobs
-from backhaul._verify import TOLERANCE
+from backhaul._verbs.folders import locked
+from backhaul._verbs.progress import progress_bar
+from backhaul._verbs.result import Result
+from backhaul._verbs.run import PathLike, execute
+from backhaul._verbs.verify import TOLERANCE
 from backhaul_analysis import Sweep
 from backhaul_emulator.records import Record
 from backhaul_userinput import InputError, warn
@@ -53,7 +53,7 @@ def sweep(
 
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
-        source = open_source(scenario, overrides)
+        source = open_scenario(scenario, overrides)
         finished, _ = run_sweep(source, vary, seeds, folder, workers, scheduler, progress, out is not None)
     if crashes := describe_crashes(finished):
         warn(crashes)
@@ -68,7 +68,7 @@ def describe_crashes(finished: Sweep) -> str | None:
 
 
 def run_sweep(
-    source: Source,
+    source: RawScenario,
     vary: Mapping[str, Any] | None,
     seeds: int | None,
     folder: Path,
@@ -87,10 +87,15 @@ def run_sweep(
         client = stack.enter_context(connect(scheduler)) if scheduler else None
         stack.enter_context(locked(folder))
         claim_for_sweep(folder, grid)
-        if is_old and any(has_release_1_form(plan.resolved) for plan in grid.plans.values()):
+        kept = {
+            key: value
+            for scenario in grid.scenarios.values()
+            for key, value in keys_as_in_release_1(scenario.table).items()
+        }
+        if is_old and kept:
             warn(
-                f"release 1.0 began {folder}, so there consensus-sca goes on meaning {RELEASE_1_FORM}, the tracker "
-                "that loses gradient mass. For the corrected algorithm, choose another --out"
+                f"release 1.0 began {folder}, so there the scenario goes on meaning {spelt_out(kept)}. "
+                "For the corrected algorithm, choose another --out"
             )
         jobs = unfinished_jobs(folder, grid)
         if client:
@@ -125,8 +130,8 @@ def rerun(
     if "not_applicable" in cell:
         raise InputError(f"row {row} is not applicable: {cell['not_applicable']}")
     keys = {"seed": seed, "log.level": "messages"}
-    experiment = Experiment(recovered_plan(manifest | cell, keys, [folder, Path()], allow_code))
-    result = execute(experiment, experiment.station(), out, progress)
+    simulation = Simulation(recover(manifest | cell, keys, [folder, Path()], allow_code))
+    result = execute(simulation, simulation.station(), out, progress)
     stored = analysis.read_run(analysis.run_path(folder, cell["id"], seed))
     if stored and (difference := _difference(stored, result.summary)):
         origin = explain_difference(analysis.versions_of(stored, manifest), versions(), result.scenario)

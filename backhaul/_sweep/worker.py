@@ -5,15 +5,18 @@ from typing import NamedTuple
 
 import orjson
 
-from backhaul._experiment import Experiment, versions
-from backhaul._inputs import Inputs
-from backhaul._plan import Plan
-from backhaul._source import Raw
+from backhaul._inputs.files import Inputs
+from backhaul._scenario.raw import Raw
+from backhaul._scenario.resolve import ResolvedScenario
+from backhaul._scenario.slots import slots
+from backhaul._simulation.simulation import Simulation, versions
 from backhaul_analysis import SUMMARY_FORMAT, SWEEP_FORMAT, compact_curve
 from backhaul_userinput import InputWarning
 
 
 class Job(NamedTuple):
+    """One run for a worker."""
+
     cell: str
     seed: int
     resolved: Raw
@@ -26,16 +29,20 @@ def run_job(job: Job, inputs: Inputs) -> bytes:
         return failed(f"a worker has backhaul {versions()['backhaul']}, not {job.version}", retry=True)
     warnings.simplefilter("ignore", InputWarning)  # the grid's validation gave them
     try:
-        experiment = Experiment(Plan(job.resolved | {"seed": job.seed}, inputs))
-        state = experiment.run(experiment.station(), topology=False)
+        used = inputs.subset({slot.file for slot in slots(job.resolved)})
+        simulation = Simulation(ResolvedScenario(job.resolved | {"seed": job.seed}, used))
+        state = simulation.run(simulation.station(), topology=False)
     except Exception as error:  # of this seed's random graph, say, or of this worker's machine
         return failed(f"{type(error).__name__}: {error}", retry=True)
-    if experiment.failure:
+    if simulation.failure:
         return failed(
-            str(experiment.failure),
-            retry=isinstance(experiment.failure.__cause__, MemoryError | OSError | ImportError),
+            str(simulation.failure),
+            retry=isinstance(simulation.failure.__cause__, MemoryError | OSError | ImportError),
         )
-    curve = compact_curve(state.curve, experiment.task.criteria["score"])
+    objective = simulation.criteria.objective
+    curve = (
+        compact_curve(state.curve, objective.name, objective.better) if objective else compact_curve(state.curve, None)
+    )
     return orjson.dumps({"format": SWEEP_FORMAT, "versions": versions(), "summary": state.summary, "curve": curve})
 
 

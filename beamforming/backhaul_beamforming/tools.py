@@ -9,8 +9,20 @@ from numpy.typing import ArrayLike
 from backhaul_beamforming import _rates
 from backhaul_beamforming._arrays import Complex, Real
 from backhaul_beamforming._cascade import LocalChannel
+from backhaul_beamforming._estimate import ChannelEstimate
 from backhaul_beamforming._sca import least_damping
 from backhaul_beamforming._system import Specification
+
+__all__ = [
+    "ChannelEstimate",
+    "capacitor_gradient",
+    "cross_terms",
+    "effective_channel",
+    "matched_filter",
+    "power_multiplier",
+    "precoder_gradient",
+    "user_rates",
+]
 
 
 def effective_channel(sample: LocalChannel, spec: Specification, capacitors: ArrayLike) -> Complex:

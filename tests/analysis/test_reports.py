@@ -13,10 +13,10 @@ from scipy import stats
 from support import AVERAGE, cli, logged, records
 
 import backhaul
-from backhaul._source import open_source
+from backhaul._scenario.raw import open_scenario
 from backhaul._sweep import run_sweep
 from backhaul_analysis import censored_median, interval
-from backhaul_analysis.reports._grid import Grid
+from backhaul_analysis.reports._run_table import RunTable
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 HOSTILE = "</script><script>document.title='owned'</script>"
@@ -120,8 +120,8 @@ def test_the_comparison_pairs_seeds_and_counts_runs_that_miss_the_target():
 def test_figures_order_numeric_axes_and_keep_long_labels_apart():
     netem = [f"delay 10ms 2ms distribution normal loss {loss}%" for loss in (1, 30)]
     vary = {"links.rate": ["1Mbit", "unlimited", "10kbit"], "links.netem": netem}
-    grid = Grid(
-        run_sweep(open_source(AVERAGE | {"duration": "2ms"}), vary, 1, Path("out"), 1, None, False, report=False)[0]
+    grid = RunTable(
+        run_sweep(open_scenario(AVERAGE | {"duration": "2ms"}), vary, 1, Path("out"), 1, None, False, report=False)[0]
     )
     assert (grid.labels("links.rate"), grid.labels("links.netem")) == (
         ["10kbit", "1Mbit", "unlimited"],

@@ -7,12 +7,12 @@ import pytest
 from support import AVERAGE, SMALL, cli, cli_json
 
 import backhaul
-from backhaul._plan import make_plan
-from backhaul._source import open_source
+from backhaul._scenario.raw import open_scenario
+from backhaul._scenario.resolve import resolve
 
 
 def resolved(scenario=None, **overrides):
-    return make_plan(open_source(scenario, overrides)).resolved
+    return resolve(open_scenario(scenario, overrides)).table
 
 
 @pytest.mark.parametrize(

@@ -25,6 +25,14 @@ async def station(node, pause):
     time.sleep(pause * (node.id == 0))
     node.publish(value=node.rng.random())
 """
+PROBLEM = """
+from backhaul import Metric
+class Spread:
+    metrics = (Metric("spread", "Spread", better="lower"),)
+    def __init__(self, nodes, rng): self.centre = rng.random()
+    def local(self, node): pass
+    def score(self, published): return {"spread": max(abs(state["value"] - self.centre) for state in published)}
+"""
 FAULTY = """
 import os
 async def station(node, fault):
@@ -216,9 +224,10 @@ def cluster(workers):
 def test_dask_gives_the_same_table_with_no_shared_files_and_a_worker_killed():
     Path("slow.py").write_text(f"import helper{SLOW}")
     Path("helper.py").touch()
+    Path("own.py").write_text(PROBLEM)
     Path("net.txt").write_text("0 1\n1 2\n")
     keys = {
-        "problem.kind": "average",
+        "problem.kind": "own.py:Spread",
         "topology.file": "net.txt",
         "algorithm": {"name": "slow.py:station", "params": {"pause": 0.1}},
     }

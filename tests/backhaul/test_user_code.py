@@ -13,8 +13,8 @@ from support import quick_sweep, write
 
 import backhaul
 from backhaul import InputError, InputWarning
-from backhaul._fingerprint import fingerprint
-from backhaul._helpers import find_helpers
+from backhaul._inputs.fingerprint import fingerprint
+from backhaul._inputs.helpers import find_helpers
 
 BASE = {"problem.values": [0, 0], "duration": "1ms"}  # so the error is the value that is published
 ALGORITHM = "import helper\nasync def station(node): node.publish(value=helper.value())\n"
@@ -50,9 +50,13 @@ def test_each_run_has_its_own_helpers_and_an_edit_redoes_only_their_rows():
         "from kit import deep; value = deep.SEVEN",
         "from kit import *; value = deep.SEVEN",
         "from bare.numbers import SEVEN as value",
-        "from . import circular; value = circular.seven()",
+        "import circular; value = circular.seven()",
         "import importlib; value = importlib.import_module('ki' + 't.deep').SEVEN",
         "from importlib import import_module; value = import_module('bare.numbers').SEVEN",
+        "from importlib import import_module as load; value = load('analysis').SEVEN",
+        "import importlib.util; value = 7 * bool(importlib.util.find_spec('shapes'))",
+        "import kit; value = 7 * bool(kit.__path__)",
+        "import pickle, shapes; value = pickle.loads(b'cshapes\\nBox\\n(I7\\ntR.').size",
         "import analysis, random; value = analysis.SEVEN + 0 * random.random()",
         "import pickle, shapes; value = pickle.loads(pickle.dumps(shapes.Box(7))).size",
     ],
@@ -101,7 +105,7 @@ def test_a_missing_helper_is_not_borrowed_from_another_algorithm():
 def test_a_module_from_elsewhere_is_named_as_untracked(monkeypatch):
     write({"lib/faraway.py": "", "own/algo.py": "import faraway\nasync def station(node): pass"})
     monkeypatch.syspath_prepend("lib")
-    with pytest.warns(InputWarning, match="imports faraway, which is not beside it"):
+    with pytest.warns(InputWarning, match="imports faraway, which is not among its helpers"):
         backhaul.run(BASE | {"algorithm.name": "own/algo.py:station"})
 
 
@@ -125,6 +129,15 @@ def returning(value):
     return lambda: value
 
 
+class Scaled:
+    def __init__(self, function, factor):
+        functools.update_wrapper(self, function)
+        self.factor = factor
+
+    def __call__(self):
+        return self.factor * self.__wrapped__()
+
+
 def boxed(value):
     @dataclass
     class Box:
@@ -142,6 +155,7 @@ def boxed(value):
     [
         returning,
         boxed,
+        lambda value: Scaled(returning(1), value),
         lambda value: returning([{"gain": value}]),
         lambda value: returning(np.append(np.zeros(5000), value)),
         lambda value: returning({value, "a"}),
@@ -190,3 +204,15 @@ def test_a_function_that_collects_results_can_repeat_its_run():
     for _ in range(2):
         backhaul.run(BASE | {"algorithm.name": publishing(lambda: seen.append(1) or 0)}, out="run")
     assert len(seen) == 4
+
+
+def test_a_cached_function_starts_each_run_with_an_empty_cache():
+    calls = functools.cache(list)
+    table, _ = quick_sweep(BASE | {"algorithm.name": publishing(lambda: calls().append(1) or len(calls()))}, None, 3)
+    assert table.error.tolist() == [2, 2, 2]
+
+
+def test_a_helper_package_finds_its_data():
+    source = "import kit, importlib.resources as r\nasync def station(node): node.publish(value=int((r.files(kit) / 'n').read_text()))"
+    write({"own/algo.py": source, "own/kit/__init__.py": "", "own/kit/n": "7"})
+    assert backhaul.run(BASE | {"algorithm.name": "own/algo.py:station"}).summary["error"] == 7

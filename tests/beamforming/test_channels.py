@@ -9,19 +9,19 @@ from scipy import io as matlab
 from scipy import special
 
 import backhaul
-from backhaul._run import prepare
-from backhaul._source import open_source
+from backhaul._scenario.raw import open_scenario
+from backhaul._verbs.run import prepare
 from backhaul_beamforming import parse_channels
 from backhaul_userinput import InputError
 
 
 def radios(**problem):
-    return prepare(open_source({"problem": {"csi_error": 0} | problem}))[0].task
+    return prepare(open_scenario({"problem": {"csi_error": 0} | problem}))[0].problem
 
 
 def test_path_loss_and_the_correlation_of_subcarriers():
     direct, bs_ris, ris_ue = (
-        radios(antennas=300, elements=30, user_positions=[[70, 50, 1.5]]).locals[1].sample().arrays()
+        radios(antennas=300, elements=30, user_positions=[[70, 50, 1.5]]).local(1).sample().arrays()
     )
 
     def gain(a, b, exponent):
@@ -38,9 +38,9 @@ def test_path_loss_and_the_correlation_of_subcarriers():
 
 
 def test_fresh_samples_average_to_the_truth_and_fixed_ones_to_one_estimate():
-    truth = radios().locals[0].sample().ris_ue
+    truth = radios().local(0).sample().ris_ue
     for mode, error in (("fresh", 0.2 / 50), ("fixed", 0.2 + 0.24 / 50)):
-        radio = radios(csi_error=0.2, csi_mode=mode).locals[0]
+        radio = radios(csi_error=0.2, csi_mode=mode).local(0)
         mean = np.mean([radio.sample().ris_ue for _ in range(50)], axis=0)
         assert ((mean - truth) ** 2).sum() / (truth**2).sum() == pytest.approx(error, rel=0.08)
 
@@ -48,7 +48,7 @@ def test_fresh_samples_average_to_the_truth_and_fixed_ones_to_one_estimate():
 def test_ageing_follows_clarkes_model_from_the_drawn_channel():
     system = radios(speed="1.4m/s")._system
     start = system.truth(0)[0]
-    assert (start.ris_ue == radios().locals[0].sample().ris_ue).all()
+    assert (start.ris_ue == radios().local(0).sample().ris_ue).all()
     cycle = 299_792_458 / 3.5e9 / 1.4
     for turns in (0.105, 0.385, 0.605, 2.005):
         later = system.truth(turns * cycle)[0]

@@ -1,0 +1,50 @@
+"""What an algorithm is: its keys, the memory that it needs, and the coroutine that each station runs."""
+
+from typing import Any, ClassVar
+
+from backhaul._keys.parts import Family, Part
+from backhaul._problems.base import Problem
+from backhaul_analysis import Criteria
+from backhaul_emulator import Station
+
+
+class Algorithm(Part):
+    """A way to solve a problem, with its keys. `is_default` marks the first choice for its kind of problem."""
+
+    solves: ClassVar[str | None] = None  # the kind of problem; None for any
+    # Keys that release 1.0 did not have, each with the value that its scenarios meant.
+    added_keys: ClassVar[dict[str, Any]] = {}
+
+    def station(self, problem: Any) -> Station:
+        """The coroutine function, for a problem of the kind that it solves."""
+        raise NotImplementedError
+
+    def memory_need(self, problem: Any) -> float:
+        """Bytes beyond the problem's own."""
+        return 0.0
+
+    def adapted(self, problem: Any) -> Problem:
+        """The problem as this algorithm faces it."""
+        return problem
+
+    def judged(self, criteria: Criteria) -> Criteria:
+        """The problem's criteria as they apply to this algorithm."""
+        return criteria
+
+    def step_limit(self) -> int | None:
+        return getattr(self, "steps", None)
+
+    def ignores_links(self) -> str | None:
+        """A warning, if no link can affect it."""
+        return None
+
+    def excuse(self, family: Family[Any] | None = None) -> str:
+        return f"{self.chosen_as} does not use it with these settings"
+
+
+ALGORITHMS = Family(
+    "algorithm.name",
+    __package__,
+    Algorithm,
+    'A built-in algorithm, or your own as "file.py:function"; push-sum for average',
+)

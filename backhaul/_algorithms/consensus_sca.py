@@ -1,0 +1,37 @@
+"""The paper's algorithm, in rounds or with each station on its own clock."""
+
+from functools import partial
+from typing import Any, ClassVar
+
+from backhaul._algorithms.common_keys import Timing
+from backhaul._algorithms.sca import Sca
+from backhaul._keys.values import key
+from backhaul._problems.beamforming import Beamforming
+from backhaul_emulator import Station
+
+
+class ConsensusSca(Sca, Timing):
+    name: ClassVar[str] = "consensus-sca"
+    is_default: ClassVar[bool] = True
+    added_keys: ClassVar[dict[str, Any]] = {"running_sums": False}
+
+    cooperation: bool = key(True, "false is the paper's Π = 0")
+    as_printed: bool = key(False, "Keep the paper's misprints in the precoder step")
+
+    def unused(self) -> dict[str, str]:
+        return dict.fromkeys(("running_sums", "cross_terms", "payload") if self.timing == "sync" else (), self.excuse())
+
+    def memory_need(self, problem: Beamforming) -> float:
+        """In rounds, each station holds its sample while it waits."""
+        return super().memory_need(problem) + (problem.all_samples if self.timing == "sync" else 0)
+
+    def station(self, problem: Beamforming) -> Station:
+        from backhaul_beamforming import ScaOptions, stations
+
+        options = self.options(ScaOptions(cooperation=self.cooperation, as_printed=self.as_printed))
+        if self.timing == "sync":
+            return partial(stations.synchronous_sca, options=options)
+        recipe = self.papers_recipe(options)
+        if not self.cooperation:
+            recipe = recipe._replace(tracker=stations.OwnGradient)
+        return partial(stations.asynchronous_sca, recipe=recipe)

@@ -1,0 +1,16 @@
+"""Averaging by x ← V^t x, which is exact only in rounds."""
+
+from functools import partial
+from typing import ClassVar
+
+from backhaul._algorithms.common_keys import Steps, Timing
+from backhaul._problems.base import Problem
+from backhaul_emulator import Station, gossip
+
+
+class Gossip(Steps, Timing):
+    name: ClassVar[str] = "gossip"
+    solves: ClassVar[str] = "average"
+
+    def station(self, problem: Problem) -> Station:
+        return partial(gossip, sync=self.timing == "sync")

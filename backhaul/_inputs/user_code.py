@@ -1,0 +1,70 @@
+"""The functions and classes that a scenario names, loaded afresh for each run."""
+
+import copy
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from backhaul._inputs.files import Inputs
+from backhaul._inputs.fingerprint import Packed
+from backhaul._inputs.importer import Importer
+from backhaul_userinput import InputError, error_context, nearest
+
+
+class UserCode:
+    """One run's copy of the user's code. A reference is "file.py:name". Call into it only within `active()`."""
+
+    def __init__(self, inputs: Inputs, references: Sequence[str]) -> None:
+        self._inputs = inputs
+        files = dict.fromkeys(reference.rpartition(":")[0] for reference in references)
+        self._importer = Importer(inputs, [file for file in files if file in inputs.files])
+        self.active = self._importer.active
+
+    def load(self, reference: str, is_candidate: Callable[[Any], bool]) -> Any:
+        """`is_candidate` tells which of the file's names to suggest for one that is not there."""
+        file, _, name = reference.rpartition(":")
+        if (given := self._inputs.objects.get(file)) is not None:
+            return given.unpack() if isinstance(given, Packed) else given
+        with error_context(file):
+            try:
+                module = self._importer.load(file)
+            except (Exception, SystemExit) as error:
+                raise InputError(f"loading it raised {type(error).__name__}: {error}") from None
+            if not hasattr(module, name):
+                found = [key for key, value in vars(module).items() if is_candidate(value)]
+                raise InputError(f"there is no {name!r}; {nearest(name, found) if found else 'nothing in it fits'}")
+        return getattr(module, name)
+
+    def load_class(self, reference: str, key: str, *methods: str) -> type:
+        kind = self.load(reference, lambda value: inspect.isclass(value) and all(hasattr(value, m) for m in methods))
+        if not inspect.isclass(kind) or not all(callable(getattr(kind, method, None)) for method in methods):
+            raise InputError(f"{key}: {short_name(reference)} must be a class with the methods {' and '.join(methods)}")
+        return kind
+
+
+def short_name(reference: str) -> str:
+    return reference.rpartition(":")[2]
+
+
+def check_call(function: Any, name: str, given: Sequence[str], params: Mapping[str, Any], key: str) -> None:
+    """That the function takes the arguments that are `given` to it, and then the `params`."""
+    try:
+        inspect.signature(function).bind(*given, **params)
+    except TypeError as error:
+        raise InputError(f"{key}: {name}({', '.join(given)}, ...) cannot be called with them: {error}") from None
+
+
+def construct(kind: type, given: Mapping[str, Any], params: Mapping[str, Any]) -> Any:
+    """An instance of a user's class, from the `given` arguments in order and then `problem.params`."""
+    check_call(kind, kind.__name__, list(given), params, "problem.params")
+    try:
+        return kind(*given.values(), **copy.deepcopy(params))
+    except Exception as error:
+        raise InputError(f"{kind.__name__}({', '.join(given)}, ...) raised {type(error).__name__}: {error}") from error
+
+
+def params_for(kind: type, params: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that the class takes, where several classes share one table."""
+    parameters = inspect.signature(kind).parameters
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    return {name: value for name, value in params.items() if takes_any or name in parameters}

@@ -1,0 +1,1 @@
+"""The types of scenario values, their validation, and the parts that own keys."""

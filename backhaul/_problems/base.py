@@ -1,0 +1,106 @@
+"""What a problem is. It hands each station its share, and scores what they publish. Nothing flows back."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from backhaul._inputs.files import Inputs
+from backhaul._inputs.user_code import UserCode
+from backhaul._keys.parts import Family, Part
+from backhaul._keys.values import key
+from backhaul_analysis import Criteria
+from backhaul_emulator import random_stream
+from backhaul_emulator.records import Record
+
+Published = Sequence[dict[str, Any] | None]  # None for a crashed station
+Scores = dict[str, float | None]
+Solution = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class RunContext:
+    """What a problem and an algorithm may know of the run that they are part of."""
+
+    seed: int
+    nodes: int
+    links: int
+    compute: int  # nanoseconds of one step
+    steps_in_flight: float  # how many steps' messages a link can hold at once
+    inputs: Inputs
+    code: UserCode
+    clock: Callable[[], float]  # virtual seconds
+
+    @property
+    def streams(self) -> Callable[..., np.random.Generator]:
+        """Random streams by name, and by any further numbers."""
+        return partial(random_stream, self.seed)
+
+
+class Problem:
+    """One run's instance of a problem. Building one only checks the input; `prepare` does the heavy work."""
+
+    criteria = Criteria()
+    memory_need = 0.0  # bytes
+    scored: frozenset[str] | set[str] = frozenset()  # the published names that `score` reads
+
+    def __init__(self, context: RunContext) -> None:
+        self.context = context
+
+    def prepare(self) -> None:
+        """Draw whatever the stations will be given."""
+
+    def local(self, node: int) -> Any:
+        """The station's share, which becomes `node.local`."""
+        return None
+
+    def score(self, t_ns: int, published: Published) -> Scores:
+        return {}
+
+    def solution(self) -> Solution | None:
+        """The state that was scored last. None stands for whatever the stations published."""
+        return None
+
+    def closing(self) -> Record:
+        """More fields for the end record."""
+        return {}
+
+
+class ProblemKeys(Part):
+    """A kind of problem, with its keys."""
+
+    # Keys that change how well the optimum can be found or what is reported, and not the optimum itself.
+    incidental: ClassVar[tuple[str, ...]] = ("metrics",)
+
+    metrics: Annotated[list[str], Field(min_length=1, max_length=100)] | None = key(
+        None, 'More metrics to score: built-in names, or your own as "file.py:name"'
+    )
+
+    def build(self, context: RunContext) -> Problem:
+        raise NotImplementedError
+
+    def implied_nodes(self, inputs: Inputs) -> int | None:
+        """The number of stations, where the keys settle it."""
+        return None
+
+    def essence(self) -> dict[str, Any]:
+        """Two runs in which this is equal have the same score to be had."""
+        incidental = {name for part in self.parts() for name in getattr(part, "incidental", ())}
+        return {name: value for name, value in self.resolved().items() if name not in incidental} | {"": self.chosen_as}
+
+
+PROBLEMS = Family(
+    "problem.kind",
+    __package__,
+    ProblemKeys,
+    'beamforming, average, your own as "file.py:Class", or none for an algorithm that is not scored',
+)
+
+
+def finite(**scores: float) -> Scores:
+    return {name: float(score) if math.isfinite(score) else None for name, score in scores.items()}

@@ -1,0 +1,234 @@
+"""The paper's problem: the weighted sum rate of a wideband cell-free system with RISs. Its defaults are the paper's."""
+
+import copy
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from backhaul._inputs.files import Inputs, digest
+from backhaul._inputs.user_code import params_for
+from backhaul._keys import values as v
+from backhaul._keys.parts import Family
+from backhaul._keys.values import key, one_of
+from backhaul._problems.base import Problem, ProblemKeys, Published, RunContext, Scores, Solution, finite
+from backhaul._problems.channel_models.base import CHANNEL_MODELS, ChannelModel
+from backhaul._problems.estimators.base import ESTIMATORS, Estimator
+from backhaul_analysis import Criteria, Metric
+from backhaul_emulator import StationError
+from backhaul_emulator.records import Record
+from backhaul_impairments.units import SECOND, watts
+from backhaul_userinput import InputError, error_context
+
+if TYPE_CHECKING:  # the beamforming package loads numba, so only the runs that need it import it
+    from backhaul_beamforming import Circuit, Ideal, Radio, Specification, System
+
+REFERENCE_ITERATIONS = 1000
+_AGREEMENT = 0.01  # of the range of a setting
+_ROUNDING = 1e-6  # allows for an own algorithm that works in single precision
+_CIRCUIT = ("l1", "l2", "resistance", "impedance", "c_min", "c_max")
+_references: dict[str, float] = {}  # a sweep's cells share their seed's reference
+
+
+class BeamformingKeys(ProblemKeys):
+    name: ClassVar[str] = "beamforming"
+    is_default: ClassVar[bool] = True
+    families: ClassVar[tuple[Family[Any], ...]] = (CHANNEL_MODELS, ESTIMATORS)
+    incidental: ClassVar[tuple[str, ...]] = ("metrics", "reference")
+
+    model: ChannelModel
+    estimation: Estimator
+    power: v.Power = key("30dBm", "P_max of each station")
+    noise: v.Power = key("-90dBm", "σ² on each subcarrier")
+    weights: list[v.Amount] | None = key(None, "Each user's weight in the sum rate; 1 when absent")
+    reference: bool = key(False, "Also give the sum rate as a share of `central-circuit` on the true channel")
+    carrier: v.Frequency = key("3.5GHz", "f_c")
+    bandwidth: v.Frequency = key("100MHz", "BW")
+    element: Annotated[str, one_of(("circuit", "ideal"))] = key("circuit", "circuit, or ideal: flat, with unit modulus")
+    l1: v.Inductance = key("1.7143nH", "L₁ of the circuit")
+    l2: v.Inductance = key("0.48nH", "L₂")
+    resistance: v.Resistance = key("1ohm", "R₀")
+    impedance: Annotated[v.Resistance, Field(gt=0)] = key("50ohm", "ζ₀")
+    c_min: v.Capacitance = key("0.01pF", "The least capacitance")
+    c_max: v.Capacitance = key("3pF", "The greatest")
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        if self.c_min >= self.c_max:
+            raise InputError("c_min must be below c_max")
+        if self.carrier - self.bandwidth / 2 < 1:
+            raise InputError("the carrier must be above half the bandwidth")
+        if self.weights is not None and not any(self.weights):
+            raise InputError("at least one of the weights must be positive")
+        return self
+
+    def unused(self) -> dict[str, str]:
+        if not self.model.may_have_surfaces():
+            return dict.fromkeys((*_CIRCUIT, "element"), "there is no surface")
+        return dict.fromkeys(_CIRCUIT if self.element == "ideal" else (), "the element is ideal")
+
+    def implied_nodes(self, inputs: Inputs) -> int | None:
+        return self.model.implied_nodes(inputs)
+
+    def build(self, context: RunContext) -> Problem:
+        own: list[Any] = [part for part in self.parts() if "params" in type(part).model_fields]
+        taken = {name for part in own for name in params_for(part.user_class(context), part.params)}
+        if spare := [name for part in own for name in part.params if name not in taken]:
+            raise InputError(f"problem.params: none of your classes takes {spare[0]!r}")
+        return Beamforming(context, self)
+
+    def ris_element(self) -> "Circuit | Ideal":
+        from backhaul_beamforming import Circuit, Ideal
+
+        if self.element == "ideal":
+            return Ideal()
+        return Circuit(self.l1, self.l2, self.resistance, self.impedance, (self.c_min, self.c_max))
+
+
+class Beamforming(Problem):
+    """Scores on the true channel, with the RISs set to the mean of the living stations' copies."""
+
+    scored = frozenset({"precoders", "capacitors"})
+
+    def __init__(self, context: RunContext, keys: BeamformingKeys) -> None:
+        super().__init__(context)
+        self._keys, self._with_ris = keys, True
+        self.sizes = sizes = keys.model.sizes(context)
+        if keys.weights and len(keys.weights) != sizes.users:
+            raise InputError(f"problem.weights has {len(keys.weights)} entries, but there are {sizes.users} users")
+        if ages := keys.model.ages(context):
+            keys.estimation.check_ageing()
+        self.all_samples = sizes.stations * sizes.own_channels * keys.estimation.sample_size()  # bytes, one each
+        self.memory_need = 3.5 * sizes.all_channels + 3 * sizes.own_channels + 4 * sizes.stations * sizes.cross_term
+        self.memory_need += keys.model.memory_need(sizes) + (sizes.joint_design if keys.reference else 0)
+        (low, high), unit = keys.ris_element().limits, "rad" if keys.element == "ideal" else "pF"
+        self.criteria = Criteria(
+            (
+                Metric("sum_rate", "Sum rate", "bit/s/Hz"),
+                Metric("disagreement", "Disagreement", unit, "lower", goal=_AGREEMENT * (high - low)),
+            ),
+            leading=("disagreement",),
+            agreement="disagreement",
+            needs_steps=True,
+            ageing=ages,
+            crash_exponent=2,  # the stations' amplitudes add, so at low SNR the rate goes with their number squared
+            reference="central-circuit on the true channel",
+            words={"apart": "the stations' RIS settings disagree", "infinite": "a station's state is no longer finite"},
+        )
+        self._radios: list[Radio] = []
+        self._time, self._living = 0.0, list(range(sizes.stations))
+        self._precoders: dict[int, NDArray[np.complex128]] = {}
+        self._capacitors: NDArray[np.float64] | None = None
+
+    def without_ris(self) -> "Beamforming":
+        """The same problem with the surfaces taken away. The reference keeps them."""
+        bare = copy.copy(self)
+        bare._with_ris = False
+        return bare
+
+    def prepare(self) -> None:
+        from backhaul_beamforming import Radio
+
+        system, clock = self._system, self.context.clock
+        samplers = self._keys.estimation.samplers(self.context, lambda: system.truth(clock()))
+        self._radios = [Radio(system.spec, sample) for sample in samplers]
+
+    def local(self, node: int) -> "Radio":
+        return self._radios[node]
+
+    def score(self, t_ns: int, published: Published) -> Scores:
+        spec, sizes = self._system.spec, self.sizes
+        shape = (sizes.users, sizes.subcarriers, sizes.antennas)
+        self._time, self._precoders, copies = t_ns / SECOND, {}, []
+        self._living = [node for node, state in enumerate(published) if state is not None]
+        for node, state in enumerate(published):
+            try:
+                if state and "precoders" in state:
+                    self._precoders[node] = _checked_precoders(state["precoders"], shape, spec.power)
+                if state and "capacitors" in state:
+                    copies.append(_checked_capacitors(state["capacitors"], spec))
+            except (TypeError, ValueError) as error:
+                raise StationError(node, t_ns, f"the published {error}") from None
+        self._capacitors, disagreement = _mean_and_spread(copies or [spec.start_capacitors()])
+        rates = self._system.rates(self._time, self._precoders, self._capacitors)
+        return finite(sum_rate=float(spec.weights @ rates), disagreement=disagreement)
+
+    def solution(self) -> Solution:
+        spec, sizes = self._system.spec, self.sizes
+        settings = spec.start_capacitors() if self._capacitors is None else self._capacitors
+        precoders = np.zeros((sizes.stations, sizes.users, sizes.subcarriers, sizes.antennas), complex)
+        for node, own in self._precoders.items():
+            precoders[node] = own.swapaxes(0, 1)
+        return {
+            "precoders": precoders,
+            "reflection": spec.reflection(settings),
+            "phases" if self._keys.element == "ideal" else "capacitors": settings.copy(),
+            "user_rates": self._system.rates(self._time, self._precoders, settings),
+        }
+
+    def closing(self) -> Record:
+        return {"reference_sum_rate": self._reference() if self._living else 0.0} if self._keys.reference else {}
+
+    def _reference(self) -> float:
+        """The rate of a design for the stations that are alive at the end."""
+        from backhaul_beamforming import joint_design
+
+        context, time = self.context, self._time if self.criteria.ageing else 0.0
+        model = self._keys.model
+        files = context.inputs.subset(model.input_files())
+        name = digest(
+            self._keys.essence(), model.resolved(), files.hashes, context.seed, context.nodes, self._living, time
+        )
+        if name not in _references or files.objects:  # an object's hash may leave out its state
+            system = self._system if self._with_ris else self._build(with_ris=True)
+            design = joint_design(
+                [system.truth(time)[node] for node in self._living], system.spec, REFERENCE_ITERATIONS
+            )
+            rates = system.rates(time, dict(zip(self._living, design.precoders, strict=True)), design.capacitors)
+            _references[name] = float(system.spec.weights @ rates)
+        return _references[name]
+
+    @cached_property
+    def _system(self) -> "System":
+        return self._build(self._with_ris)
+
+    def _build(self, with_ris: bool) -> "System":
+        from backhaul_beamforming import Specification, System, subcarrier_frequencies
+
+        keys = self._keys
+        frequencies = subcarrier_frequencies(keys.carrier, keys.bandwidth, self.sizes.subcarriers)
+        weights = np.array(keys.weights or [1.0] * self.sizes.users)
+        with error_context(keys.model.origin()):
+            start, ageing = keys.model.realise(self.context, frequencies.copy(), keys.carrier, with_ris)
+            spec = Specification(watts(keys.power), weights, frequencies, keys.ris_element(), start.ris_ue.shape[2])
+            return System(start, spec, watts(keys.noise), ageing)
+
+
+def _mean_and_spread(copies: list[NDArray[np.float64]]) -> tuple[NDArray[np.float64], float]:
+    """The mean, and the largest RMS distance of a copy from it. Equal copies give exactly zero."""
+    offsets = np.array(copies) - copies[0]
+    shift = offsets.sum(axis=0) / len(copies)
+    offsets -= shift
+    return copies[0] + shift, math.sqrt(np.vecdot(offsets, offsets).max() / max(len(shift), 1))
+
+
+def _checked_precoders(given: Any, shape: tuple[int, int, int], power: float) -> NDArray[np.complex128]:
+    """In the kernels' order, [K, U, N]. What is not finite passes, and counts as divergence."""
+    precoders = np.asarray(given, dtype=complex)
+    if precoders.shape != shape:
+        raise ValueError(f"precoders have the shape {list(precoders.shape)}, not [U, K, N] = {list(shape)}")
+    if np.inf > (used := np.vdot(precoders, precoders).real) > power * (1 + _ROUNDING):
+        raise ValueError(f"precoders use {used:.6g} W, over the limit of {power:.6g} W")
+    return precoders.swapaxes(0, 1).copy()
+
+
+def _checked_capacitors(given: Any, spec: "Specification") -> NDArray[np.float64]:
+    capacitors, (low, high) = np.asarray(given, dtype=float), spec.element.limits
+    if capacitors.shape != (spec.elements,):
+        raise ValueError(f"capacitors have the shape {list(capacitors.shape)}, not [{spec.elements}]")
+    if spec.elements and (capacitors.min() < low - _ROUNDING or capacitors.max() > high + _ROUNDING):
+        raise ValueError(f"capacitors leave their range, {low:g} to {high:g}")
+    return capacitors

@@ -1,0 +1,1 @@
+"""The channel models of the beamforming problem, one file each."""

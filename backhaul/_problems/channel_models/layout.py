@@ -1,0 +1,75 @@
+"""The keys that say where stations, surfaces and users stand. The defaults are the paper's."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from backhaul._inputs.files import Inputs
+from backhaul._keys import values as v
+from backhaul._keys.parts import Table
+from backhaul._keys.values import key
+from backhaul._problems.base import RunContext
+from backhaul._problems.channel_models.base import ChannelModel, Sizes
+from backhaul_userinput import InputError
+
+if TYPE_CHECKING:
+    from backhaul_beamforming import Geometry
+
+
+class Layout(ChannelModel):
+    """A base for the models that work from positions."""
+
+    antennas: v.Count = key(2, "N, at each station")
+    users: v.Count = key(4, "U")
+    surfaces: v.Whole = key(2, "R; 0 for no RIS")
+    elements: v.Count = key(144, "M, on each surface")
+    subcarriers: v.Count = key(16, "K")
+    station_positions: v.Points | None = key(
+        None, "[x, y, z] in metres; evenly from [0, 0, 5] to [150, 0, 5] when absent"
+    )
+    ris_positions: v.Points | None = key(None, "Likewise; evenly from [65, 60, 6] to [85, 60, 6] when absent")
+    user_positions: v.Points | None = key(None, "Likewise; drawn in the clusters when absent")
+    cluster_centres: v.Points = key([(67.5, 57.5, 1.5), (82.5, 57.5, 1.5)], "The users are split evenly among these")
+    cluster_radius: v.Distance = key("2m", "Of each cluster")
+
+    @classmethod
+    def inferred(cls, table: Table) -> Table:
+        counts = {"users": table.get("user_positions"), "surfaces": table.get("ris_positions")}
+        return {count: len(listed) for count, listed in counts.items() if isinstance(listed, list) and listed}
+
+    def unused(self) -> dict[str, str]:
+        clusters = ("cluster_centres", "cluster_radius") if self.user_positions else ()
+        surfaces = () if self.surfaces else ("elements", "ris_positions")
+        return dict.fromkeys(clusters, "user_positions are given") | dict.fromkeys(surfaces, "there is no surface")
+
+    def may_have_surfaces(self) -> bool:
+        return self.surfaces > 0
+
+    def implied_nodes(self, inputs: Inputs) -> int | None:
+        return len(self.station_positions) if self.station_positions else None
+
+    def sizes(self, context: RunContext) -> Sizes:
+        for name, count, what in (
+            ("user_positions", self.users, "users"),
+            ("ris_positions", self.surfaces, "surfaces"),
+            ("station_positions", context.nodes, "stations"),
+        ):
+            if (listed := getattr(self, name)) is not None and len(listed) != count:
+                raise InputError(f"problem.{name} has {len(listed)} entries, but there are {count} {what}")
+        return Sizes(context.nodes, self.users, self.subcarriers, self.antennas, self.surfaces * self.elements)
+
+    def geometry(self, context: RunContext, frequencies: Any) -> "Geometry":
+        from backhaul_beamforming import Geometry, scatter, spread
+
+        def placed(given: Any, default: Any) -> Any:
+            return default if given is None else np.array(given, dtype=float)
+
+        clustered = scatter(np.array(self.cluster_centres), self.cluster_radius, self.users, context.streams("users"))
+        return Geometry(
+            stations=placed(self.station_positions, spread((0, 0, 5), (150, 0, 5), context.nodes)),
+            surfaces=placed(self.ris_positions, spread((65, 60, 6), (85, 60, 6), self.surfaces)),
+            users=placed(self.user_positions, clustered),
+            antennas=self.antennas,
+            elements=self.elements,
+            frequencies=frequencies,
+        )

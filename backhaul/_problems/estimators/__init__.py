@@ -1,0 +1,1 @@
+"""How stations measure their channels, one file each."""

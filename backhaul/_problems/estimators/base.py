@@ -1,0 +1,35 @@
+"""What an estimator is: it turns a station's true channel into the samples that the station sees."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, ClassVar
+
+from backhaul._keys.parts import Family, Part
+from backhaul._problems.base import RunContext
+
+if TYPE_CHECKING:  # the beamforming package loads numba, so only the runs that need it import it
+    from backhaul_beamforming import LocalChannel
+
+Truth = Callable[[], list["LocalChannel"]]  # every station's channel now
+Sampler = Callable[[], "LocalChannel"]
+
+
+class Estimator(Part):
+    """A way of measuring channels, with its keys. None of them changes the true channels."""
+
+    incidental: ClassVar[tuple[str, ...]] = ("estimation",)
+
+    def samplers(self, context: RunContext, truth: Truth) -> list[Sampler]:
+        """For each station, the function behind its `sample()`."""
+        raise NotImplementedError
+
+    def sample_size(self) -> float:
+        """The memory of a sample, as a share of the true channel's."""
+        return 1.0
+
+    def check_ageing(self) -> None:
+        """Raises InputError if it cannot follow channels that change."""
+
+
+ESTIMATORS = Family(
+    "problem.estimation", __package__, Estimator, 'How stations measure: gaussian, or your own as "file.py:Class"'
+)

@@ -1,0 +1,35 @@
+"""The paper's estimation error: each gain g is seen as g + CN(0, δ|g|²)."""
+
+from typing import Annotated, ClassVar
+
+from backhaul._keys.values import Amount, key, one_of
+from backhaul._problems.base import RunContext
+from backhaul._problems.estimators.base import Estimator, Sampler, Truth
+from backhaul_userinput import InputError
+
+
+class GaussianError(Estimator):
+    name: ClassVar[str] = "gaussian"
+    is_default: ClassVar[bool] = True
+    incidental: ClassVar[tuple[str, ...]] = ("csi_error", "csi_mode")
+    always_stored: ClassVar[tuple[str, ...]] = ("csi_mode",)
+
+    csi_error: Amount = key(0.2, "δ: the error variance of a channel sample, relative to the gain's power")
+    csi_mode: Annotated[str, one_of(("fresh", "fixed"))] = key(
+        "fresh", "fresh samples scatter around the true channel; fixed ones around one erroneous estimate"
+    )
+
+    def unused(self) -> dict[str, str]:
+        return {} if self.csi_error else {"csi_mode": "problem.csi_error is 0"}
+
+    def check_ageing(self) -> None:
+        if self.csi_mode == "fixed":
+            raise InputError('csi_mode = "fixed" keeps one estimate for ever, so it cannot follow channels that age')
+
+    def sample_size(self) -> float:
+        return 0.5 if self.csi_error else 1.0  # noisy samples are single precision
+
+    def samplers(self, context: RunContext, truth: Truth) -> list[Sampler]:
+        from backhaul_beamforming import noisy_samplers
+
+        return noisy_samplers(truth, self.csi_error, self.csi_mode == "fixed", context.streams)

@@ -1,0 +1,40 @@
+"""A user's own estimator: a class with `sample(direct, bs_ris, ris_ue)`. Each station has its own instance."""
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from backhaul._inputs.user_code import construct, params_for
+from backhaul._keys.parts import OWN
+from backhaul._keys.values import Params, key
+from backhaul._problems.base import RunContext
+from backhaul._problems.estimators.base import Estimator, Sampler, Truth
+
+if TYPE_CHECKING:
+    from backhaul_beamforming import LocalChannel
+
+
+class OwnEstimator(Estimator):
+    name: ClassVar[str] = OWN
+
+    params: Params = key({}, "Keyword arguments for your own problem, channel model or estimator")
+
+    def user_class(self, context: RunContext) -> type:
+        return context.code.load_class(self.chosen_as, "problem.estimation", "sample")
+
+    def samplers(self, context: RunContext, truth: Truth) -> list[Sampler]:
+        kind = self.user_class(context)
+
+        def sampler(station: int) -> Sampler:
+            estimator = construct(kind, {"rng": context.streams("csi", station)}, params_for(kind, self.params))
+            return lambda: _sample(estimator, truth()[station])
+
+        return [sampler(station) for station in range(context.nodes)]
+
+
+def _sample(estimator: Any, truth: "LocalChannel") -> "LocalChannel":
+    arrays = truth.arrays()
+    sample = [np.asarray(array, dtype=complex) for array in estimator.sample(*arrays)]
+    if (found := [list(array.shape) for array in sample]) != (wanted := [list(array.shape) for array in arrays]):
+        raise ValueError(f"{type(estimator).__name__}.sample must return three arrays shaped {wanted}, not {found}")
+    return truth.from_arrays(*sample)

@@ -1,0 +1,1 @@
+"""Metrics that `problem.metrics` can add, one file each."""

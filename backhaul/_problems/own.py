@@ -1,0 +1,82 @@
+"""A user's own problem: a class with `metrics`, `local` and `score`."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar
+
+from backhaul._inputs.user_code import construct
+from backhaul._keys.parts import OWN
+from backhaul._keys.values import Params, key
+from backhaul._problems.base import Problem, ProblemKeys, Published, RunContext, Scores, finite
+from backhaul_analysis import Criteria, Metric
+from backhaul_emulator import snapshot
+from backhaul_userinput import InputError, quoted
+
+
+class OwnProblemKeys(ProblemKeys):
+    name: ClassVar[str] = OWN
+
+    params: Params = key({}, "Keyword arguments for your own problem, channel model or estimator")
+
+    def build(self, context: RunContext) -> Problem:
+        kind = context.code.load_class(self.chosen_as, "problem.kind", "local", "score")
+        arguments = {"nodes": context.nodes, "rng": context.streams("problem")}
+        return OwnProblem(context, construct(kind, arguments, self.params))
+
+
+class OwnProblem(Problem):
+    """Checks what the user's object gives, and notes which published names it reads."""
+
+    def __init__(self, context: RunContext, given: Any) -> None:
+        super().__init__(context)
+        self._given = given
+        self._read: set[str] = set()
+        self.scored = self._read
+        metrics = getattr(given, "metrics", None)
+        if not isinstance(metrics, list | tuple) or not metrics or not all(isinstance(m, Metric) for m in metrics):
+            raise InputError(f"{type(given).__name__}.metrics must be a tuple of one or more backhaul.Metric")
+        if measured := [metric.name for metric in metrics if metric.measure]:
+            raise InputError(f"the measure of {measured[0]} would have no effect, because score() gives its value")
+        self.criteria = Criteria(tuple(metrics), rule="plateau" if metrics[0].goal is None else "threshold")
+
+    def local(self, node: int) -> Any:
+        return self._given.local(node)
+
+    def score(self, t_ns: int, published: Published) -> Scores:
+        """The user's code gets copies, so that looking cannot change what is looked at next."""
+        scores = self._given.score([state and _Watched(snapshot(state)[0], self._read) for state in published])
+        names = [metric.name for metric in self.criteria.metrics]
+        if scores is None:
+            return dict.fromkeys(names)
+        if not isinstance(scores, Mapping) or scores.keys() != set(names):
+            raise ValueError(f"score() must return a dictionary of {', '.join(names)}, not {quoted(scores)}")
+        return dict.fromkeys(names) | finite(**{name: value for name, value in scores.items() if value is not None})
+
+
+class _Watched(dict[str, Any]):
+    """A station's published state, which notes the names that are read."""
+
+    def __init__(self, state: dict[str, Any], read: set[str]) -> None:
+        super().__init__(state)
+        self._read = read
+
+    def __getitem__(self, name: str) -> Any:
+        self._read.add(name)
+        return super().__getitem__(name)
+
+    def __iter__(self) -> Iterator[str]:  # so that copying and ** go through __getitem__
+        return super().__iter__()
+
+    def get(self, name: str, default: Any = None) -> Any:  # type: ignore[override]
+        return self[name] if name in self else default  # noqa: SIM401
+
+    def pop(self, name: str, *default: Any) -> Any:  # type: ignore[override]
+        self._read.add(name)
+        return super().pop(name, *default)
+
+    def values(self) -> Any:
+        self._read.update(self)
+        return super().values()
+
+    def items(self) -> Any:
+        self._read.update(self)
+        return super().items()

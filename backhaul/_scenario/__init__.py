@@ -1,0 +1,1 @@
+"""From text to a resolved scenario, in one pass."""

@@ -1,0 +1,196 @@
+"""The scenario as a whole, and its smaller tables."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from backhaul._algorithms.base import ALGORITHMS
+from backhaul._keys.validation import Known, fields_below, tables
+from backhaul._keys.values import (
+    Amount,
+    Count,
+    PositiveTime,
+    Real,
+    Section,
+    Share,
+    Time,
+    Whole,
+    choose,
+    key,
+    one_of,
+    parse_number,
+)
+from backhaul._problems.base import PROBLEMS
+from backhaul._scenario.link_keys import Event, Links, TimeUnit
+from backhaul_emulator.records import LEVELS
+from backhaul_impairments.units import format_time, parse_fraction, parse_rate
+from backhaul_topologies import KINDS, MAX_NODES, WEIGHT_RULES
+from backhaul_userinput import InputError
+
+MAX_EVENTS = 100_000
+_MAX_SAMPLES = 10**6
+_MAX_CHANGES = 10**7
+_GENERATOR_KEYS = {name for kind in KINDS.values() for name in kind.keys}
+_FILE_KEYS = ("layout", "link_attributes", "delay_unit", "rate_unit")
+
+Edges = list[tuple[Whole, Whole]]
+
+
+def _rate_unit(value: object) -> str:
+    parse_rate(f"1 {value}")
+    return str(value).strip()
+
+
+class Topology(Section):
+    """The keys of `[topology]`."""
+
+    kind: Annotated[str, one_of(KINDS)] = key("mesh", ", ".join(KINDS))
+    nodes: Annotated[Count, Field(le=MAX_NODES)] = key(
+        4, "One station each; by default what values, positions or channels imply"
+    )
+    edges: Edges | None = key(None, "The links as pairs of nodes, instead of `kind`")
+    file: str | None = key(None, "A topology file, instead of `kind` and `nodes`")
+    columns: Count | None = key(None, "Of a grid; as square as possible when absent")
+    branching: Count | None = key(None, "Of a tree; 2 when absent")
+    radius: Amount | None = key(None, "Of a random-geometric graph in the unit square")
+    probability: Share | None = key(None, "Of an erdos-renyi link, or of rewiring in a small-world (10%)")
+    degree: Count | None = key(None, "Of a small-world's ring; 4 when absent")
+    layout: Annotated[str, one_of(("edges", "matrix"))] | None = key(
+        None, "edges or matrix, where a table could be either"
+    )
+    link_attributes: bool = key(True, "Use the file's delay, jitter, loss, rate and distance")
+    delay_unit: TimeUnit | None = key(None, "For the file's delays without a unit, and for its unnamed numbers")
+    rate_unit: Annotated[str, BeforeValidator(_rate_unit)] | None = key(None, "For the file's rates without a unit")
+    largest_component: bool = key(False, "Keep only the largest component")
+    weights: Annotated[str, one_of(WEIGHT_RULES)] = key("metropolis", ", ".join(WEIGHT_RULES))
+    flap_up: PositiveTime | None = key(None, "Links flap at random, with this mean time up")
+    flap_down: PositiveTime | None = key(None, "And this mean time down")
+    sequence: Annotated[list[Any], Field(min_length=2)] | None = key(
+        None, "Graphs to cycle through: kinds, or lists of edges"
+    )
+    period: PositiveTime | None = key(
+        None, "How long each graph of the sequence lasts; for a random kind, how often it is redrawn"
+    )
+    in_flight: Annotated[str, one_of(("drop", "deliver"))] = key(
+        "drop", "drop or deliver the messages on a link that goes down"
+    )
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        if len(sources := self.given("edges", "file", "sequence")) > 1:
+            raise InputError(f"{' and '.join(sources)} each give the graph; keep one")
+        if len(self.given("flap_up", "flap_down")) == 1:
+            raise InputError("flap_up and flap_down go together")
+        if self.sequence and not self.period:
+            raise InputError("a sequence needs a period")
+        if self.period and self.largest_component:
+            raise InputError("largest_component is for a graph that is not redrawn")
+        if self.redrawn and self.flap_up:
+            raise InputError("links that are redrawn cannot also flap")
+        return self
+
+    @property
+    def redrawn(self) -> bool:
+        return bool(self.period) and not self.given("edges", "file", "sequence") and KINDS[self.kind].random
+
+    def implied_nodes(self) -> int:
+        return 1 + max(map(max, self.edges)) if self.edges else self.nodes
+
+    def unused(self) -> dict[str, str]:
+        """The keys that have no effect here, with the reason."""
+        sources = self.given("edges", "file", "sequence")
+        reason = f"the graph comes from topology.{sources[0]}" if sources else f'topology.kind is "{self.kind}"'
+        unused = _GENERATOR_KEYS | {"kind"} if sources else _GENERATOR_KEYS - set(KINDS[self.kind].keys)
+        unused |= {"nodes"} if self.file else set(_FILE_KEYS)
+        unused |= set() if self.sequence or self.redrawn else {"period"}
+        ignored = () if self.link_attributes else ("delay_unit", "rate_unit")
+        return dict.fromkeys(ignored, "link_attributes is false") | dict.fromkeys(sorted(unused), reason)
+
+
+class Stations(Section):
+    """The keys of `[stations]`."""
+
+    compute: PositiveTime = key("1ms", "Virtual time of one local step")
+    compute_jitter: Time | None = key(
+        None, "Each step takes compute ± this, uniformly; a fifth of `compute` when absent"
+    )
+    inbox: Count | None = key(None, "Unread messages that a station holds; 1,000 and 10 for each link when absent")
+    detection: Annotated[str, one_of(("instant", "heartbeat"))] = key(
+        "instant", "How changes are noticed: instant or heartbeat"
+    )
+    heartbeat: PositiveTime = key("5ms", "Time between heartbeats")
+    heartbeat_timeout: PositiveTime = key("20ms", "Silence after which a neighbour is dropped")
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        if (self.compute_jitter or 0) > self.compute:
+            raise InputError("compute_jitter cannot exceed compute")
+        if self.detection == "heartbeat" and self.heartbeat_timeout < self.heartbeat:
+            raise InputError("heartbeat_timeout must be at least heartbeat")
+        return self
+
+    def unused(self) -> dict[str, str]:
+        names = ("heartbeat", "heartbeat_timeout") if self.detection == "instant" else ()
+        return dict.fromkeys(names, 'stations.detection is "instant"')
+
+
+class Log(Section):
+    """The keys of `[log]`."""
+
+    level: Annotated[str, BeforeValidator(lambda value: choose(value, LEVELS))] = key(
+        "messages", "messages: everything; metrics: no messages or steps; off: the first and last line"
+    )
+    interval: PositiveTime | None = key(
+        None, "Between the observer's samples; when absent, `stations.compute`, growing in long runs"
+    )
+
+
+class ScenarioKeys(Section):
+    """A whole scenario. The keys of the problem and the algorithm are validated by the classes that they choose."""
+
+    seed: Whole = key(0, "Fixes every random draw")
+    duration: PositiveTime = key("300ms", "Virtual time; a run ends sooner when nothing is left to do")
+    topology: Topology = key({}, "The graph")
+    links: Links = key({}, "Each direction of each link")
+    stations: Stations = key({}, "Computing and noticing")
+    problem: dict[str, Any] = key({}, "What is solved")
+    algorithm: dict[str, Any] = key({}, "How it is solved")
+    log: Log = key({}, "What is written")
+    events: Annotated[list[Event], Field(max_length=MAX_EVENTS)] = key([], "Scripted changes")
+
+    @model_validator(mode="after")
+    def _is_within_limits(self) -> Self:
+        for name, interval, most in (
+            ("log.interval", self.log.interval, _MAX_SAMPLES),
+            ("topology.period", self.topology.period, _MAX_CHANGES),
+            (
+                "topology.flap_up",
+                self.topology.flap_up and self.topology.flap_up + (self.topology.flap_down or 0),
+                _MAX_CHANGES,
+            ),
+        ):
+            if interval and self.duration > most * interval:
+                raise InputError(f"{name} fits into the duration of {format_time(self.duration)} over {most:,} times")
+        return self
+
+
+def known_keys() -> Known:
+    known = tables(ScenarioKeys)
+    for family in (PROBLEMS, ALGORITHMS):
+        fields = {name: kinds and kinds[0].model_fields[name] for name, kinds in family.owners().items()}
+        known |= fields_below(fields, family.table)
+    return known
+
+
+def _target(value: object) -> object:
+    return {"share": parse_fraction(value)} if "%" in str(value) else {"value": parse_number(value)}
+
+
+class SweepTable(Section):
+    """The keys of `[sweep]`."""
+
+    seeds: Annotated[Count, Field(le=10**6)] = key(1, "Runs in each cell, with seeds counting up from `seed`")
+    target: Annotated[dict[str, Real], BeforeValidator(_target)] = key(
+        "90%", "What the objective is to reach and keep: a number, or a share of the best cell's"
+    )
+    vary: dict[str, list[Any]] = key({}, "Dotted keys, each with a list of values")

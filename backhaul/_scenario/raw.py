@@ -1,0 +1,139 @@
+"""A scenario as its author gave it, before validation: from a file or a dictionary, with keys set on top."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from backhaul_userinput import InputError, check_nesting, decode, error_context, quoted, read_bytes, warn
+
+ScenarioLike = str | os.PathLike[str] | Mapping[str, Any] | None
+Raw = dict[str, Any]
+_MAX_DEPTH = 32
+_SMART_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
+
+
+@dataclass(frozen=True)
+class RawScenario:
+    """A scenario's tables before validation, and where they came from."""
+
+    raw: Raw
+    name: str | None = None  # of the file, for messages
+    folder: Path = Path()  # to which the file's own paths are relative
+    overridden: frozenset[str] = frozenset()  # keys set from outside, whose paths start at the working folder
+
+    def with_keys(self, overrides: Mapping[str, Any] | None) -> "RawScenario":
+        """A copy with dotted keys set. A table is merged into the table that is there, and None unsets a key."""
+        raw = _plain(self.raw)
+        keys = {key.strip(): value for key, value in (overrides or {}).items()}
+        for key, value in keys.items():
+            _assign(raw, key, value)
+        return replace(self, raw=raw, overridden=self.overridden | {key.lower() for key in keys})
+
+
+def open_scenario(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> RawScenario:
+    if scenario is None or isinstance(scenario, Mapping):
+        return RawScenario(RawScenario({}).with_keys(scenario).raw).with_keys(overrides)
+    if not isinstance(scenario, str | os.PathLike):
+        raise InputError(f"a scenario is a file's path or a dictionary, not {quoted(scenario)}")
+    path = Path(scenario)
+    text = decode(read_bytes(path), str(path))
+    if not text.strip():
+        warn(f"{path} is empty, so every key has its default")
+    source = RawScenario({}, str(path), path.parent)
+    with error_context(source.name):
+        return replace(source, raw=_plain(_toml(text))).with_keys(overrides)
+
+
+def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Every value with its dotted key."""
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def parse_assignment(text: str, option: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip() or not value.strip():
+        raise InputError(f"{option} {quoted(text)}: expected KEY=VALUE, such as links.delay=5ms")
+    return key.strip(), value.strip()
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value, or else bare text."""
+    try:
+        return _toml(f"value = {text}")["value"] if "\n" not in text else text
+    except InputError:
+        if text.startswith(("[", "{")):
+            raise InputError(f"{quoted(text)} is not a TOML list or table; text inside one needs quotes") from None
+        return text
+
+
+def _toml(text: str) -> Raw:
+    check_nesting(text)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        if (straight := text.translate(_SMART_QUOTES)) != text:  # typed in a word processor
+            return _toml(straight)
+        line = re.search(r"line (\d+)", str(error))
+        shown = text.split("\n")[int(line[1]) - 1].strip() if line else ""
+        hint = '; a value with a unit needs quotes, as in "5ms"' if re.search(r"=\s*[-\d.]+ ?[a-zµ%]", shown) else ""
+        raise InputError(f"not valid TOML: {error}" + (f": {quoted(shown)}{hint}" if shown else "")) from None
+
+
+def _plain(value: Any, keep_case: bool = False, depth: int = 0) -> Any:
+    """A deep copy in built-in types. Keys are put in lower case, except for a user's own `params`."""
+    if depth > _MAX_DEPTH:
+        raise InputError(f"tables and lists are nested more than {_MAX_DEPTH} deep")
+    if isinstance(value, Mapping):
+        names = [str(key) if keep_case else _name(str(key)) for key in value]
+        if len(set(names)) < len(names):
+            raise InputError(f"a key is given twice among {quoted(list(value))}")
+        pairs = zip(names, value.values(), strict=True)
+        return {
+            name: _plain(item, keep_case or name == "params", depth + 1)
+            for name, item in pairs
+            if keep_case or item is not None
+        }
+    if isinstance(value, list | tuple | range):
+        return [_plain(item, keep_case, depth + 1) for item in value]
+    if hasattr(value, "tolist") and not isinstance(value, type):  # NumPy
+        return value.tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _name(key: str) -> str:
+    head, params, tail = key.strip().partition("params.")
+    return head.lower() + params + tail
+
+
+def _assign(raw: Raw, key: str, value: Any) -> None:
+    *parents, last = parts = _name(key).split(".")
+    if len(parts) > _MAX_DEPTH:
+        raise InputError(f"the key {quoted(key)} has over {_MAX_DEPTH} parts")
+    table: Any = raw
+    for part in parents:
+        table = table[_slot(table, part, key)] if isinstance(table, list) else table.setdefault(part, {})
+        if not isinstance(table, dict | list):
+            raise InputError(f"{key}: {part} holds a value, not a table of keys")
+    slot: Any = _slot(table, last, key) if isinstance(table, list) else last
+    value = _plain(value, keep_case="params" in parts)
+    if parts == ["topology"] and hasattr(value, "edges"):  # a networkx graph leaves room for other topology keys
+        value = {"graph": value}
+    if value is None and isinstance(table, dict) and "params" not in parents:
+        table.pop(slot, None)
+        return
+    held = table[slot] if isinstance(table, list) else table.get(slot)
+    table[slot] = held | value if isinstance(held, dict) and isinstance(value, dict) else value
+
+
+def _slot(items: list[Any], part: str, key: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,9}", part) or int(part) >= len(items):
+        raise InputError(f"{key}: expected an index below {len(items)}, not {quoted(part)}")
+    return int(part)

@@ -1,0 +1,100 @@
+"""The places where a scenario names files and code, and reading what they name."""
+
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from backhaul._algorithms.base import ALGORITHMS
+from backhaul._inputs.files import Inputs, sha256
+from backhaul._problems.base import PROBLEMS
+from backhaul._scenario.raw import Raw, RawScenario
+from backhaul_analysis import Metric
+from backhaul_userinput import MAX_TEXT_BYTES, InputError
+
+
+class Slot(NamedTuple):
+    """One value that names a file of data, or code as "file.py:name"."""
+
+    path: str  # the dotted key
+    holder: Any  # the table or list in which it stands
+    place: str | int
+    limit: int | None  # of a data file, in bytes; None for code
+
+    @property
+    def value(self) -> Any:
+        return self.holder[self.place]
+
+    @property
+    def file(self) -> str:
+        return self.value if self.limit else self.value.rpartition(":")[0]
+
+
+def gather(source: RawScenario, inputs: Inputs) -> Raw:
+    """Read what the scenario names, and return it with short names in place of paths and objects."""
+    raw = source.with_keys(None).raw
+    _adopt_graph(raw, inputs)
+    for slot in _candidates(raw):
+        if slot.limit is None and (callable(slot.value) or isinstance(slot.value, Metric)):
+            name = slot.value.name if isinstance(slot.value, Metric) else getattr(slot.value, "__name__", "function")
+            slot.holder[slot.place] = f"{inputs.add_object(slot.value)}:{name}"
+    for slot in slots(raw):
+        if not inputs.stands_in(slot.file):
+            outside = any(f"{slot.path}.".startswith(f"{prefix}.") for prefix in source.overridden)
+            folder = Path() if outside and Path(slot.file).exists() else source.folder
+            try:
+                name = inputs.read(folder / Path(slot.file).expanduser(), slot.limit)
+            except (InputError, RuntimeError) as error:
+                raise InputError(f"{slot.path}: {error}") from None
+            slot.holder[slot.place] = name + slot.value.removeprefix(slot.file)
+    return raw
+
+
+def slots(raw: Raw) -> list[Slot]:
+    return [slot for slot in _candidates(raw) if isinstance(slot.value, str) and (slot.limit or ":" in slot.value)]
+
+
+def code_references(raw: Raw) -> list[str]:
+    return [slot.value for slot in slots(raw) if slot.limit is None]
+
+
+def code_files(raw: Raw) -> set[str]:
+    return {slot.file for slot in slots(raw) if slot.limit is None}
+
+
+def _candidates(raw: Raw) -> Iterator[Slot]:
+    tables = {name: table for name, table in raw.items() if isinstance(table, dict)}
+    named = [(table, tables.get(table), key, limit) for table, key, limit in _keys_of_files()]
+    for path, listed in (("events", raw.get("events")), ("links.override", tables.get("links", {}).get("override"))):
+        named += [(f"{path}.{index}", table, "trace", MAX_TEXT_BYTES) for index, table in _entries(listed)]
+    for path, table, key, limit in named:
+        if isinstance(table, dict) and key in table:
+            yield Slot(f"{path}.{key}", table, key, limit)
+    metrics = tables.get("problem", {}).get("metrics")
+    yield from (Slot(f"problem.metrics.{index}", metrics, index, None) for index, _ in _entries(metrics))
+
+
+@cache
+def _keys_of_files() -> list[tuple[str, str, int | None]]:
+    keys: list[tuple[str, str, int | None]] = [("topology", "file", MAX_TEXT_BYTES), ("links", "trace", MAX_TEXT_BYTES)]
+    for family in (*PROBLEMS.with_inner(), *ALGORITHMS.with_inner()):
+        keys.append((family.table, family.key, None))
+        keys += [(family.table, key, most) for kind in family.members.values() for key, most in kind.files.items()]
+    return list(dict.fromkeys(keys))
+
+
+def _entries(listed: Any) -> Iterator[tuple[int, Any]]:
+    return enumerate(listed if isinstance(listed, list) else ())
+
+
+def _adopt_graph(raw: Raw, inputs: Inputs) -> None:
+    """A networkx graph becomes a file."""
+    import networkx as nx
+
+    from backhaul_topologies import to_node_link
+
+    topology = raw.get("topology")
+    for key in ("graph", "kind", "file"):
+        if isinstance(topology, dict) and isinstance(topology.get(key), nx.Graph):
+            data = to_node_link(topology.pop(key)).encode()
+            topology["file"] = inputs.add_made(f"graph-{sha256(data)[:8]}.json", data)

@@ -1,0 +1,1 @@
+"""From a resolved scenario to one run: graph, links, problem and stations."""

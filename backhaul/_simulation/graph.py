@@ -1,0 +1,116 @@
+"""The `[topology]` table and `[[events]]` as a graph and its changes over time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count, cycle, islice
+from typing import Any
+
+import networkx as nx
+from pydantic import TypeAdapter, ValidationError
+
+import backhaul_topologies as topologies
+from backhaul._inputs.files import Inputs
+from backhaul._keys.values import choose
+from backhaul._scenario.keys import Edges, Topology
+from backhaul._scenario.link_keys import Event, Override
+from backhaul_emulator import random_stream
+from backhaul_topologies import KINDS, Change, Cut, Partition, Power, Schedule
+from backhaul_userinput import InputError, error_context, find_node, quoted, warn
+
+Direction = tuple[int, int]
+
+
+@dataclass
+class Backbone:
+    """The graph at time 0, and how it changes by itself."""
+
+    graph: nx.Graph
+    possible: nx.Graph | None  # every link that can ever exist; None if any can
+    schedules: list[Schedule]
+
+    def node(self, name: int | str) -> int:
+        return find_node(name, self.labels)
+
+    def directions(self, target: Event | Override) -> tuple[Direction, ...] | None:
+        """Those that an event or override is about; None for all."""
+        if target.link is not None:
+            a, b = map(self.node, target.link)
+            if a == b or (self.possible is not None and not self.possible.has_edge(a, b)):
+                raise InputError(
+                    f"there is no link between {a} and {b}; {a}'s neighbours are {sorted(self.graph[a])[:20]}"
+                )
+            return ((a, b),) if target.one_way else ((a, b), (b, a))
+        if isinstance(target, Event) and target.node is not None:
+            a = self.node(target.node)
+            peers = self.graph if self.possible is None else self.possible[a]
+            return tuple(direction for b in sorted(peers) if b != a for direction in ((a, b), (b, a)))
+        return None
+
+    def changes(self, event: Event) -> list[Change]:
+        if event.partition or event.repair:
+            groups = tuple(tuple(map(self.node, group)) for group in event.partition or ())
+            if sum(map(len, groups)) > len({node for group in groups for node in group}):
+                raise InputError("a node is in the partition twice")
+            return [Partition(groups)]
+        if event.state is None:
+            return []
+        if event.node is not None:
+            return [Power(self.node(event.node), event.state == "up")]
+        return [Cut(a, b, event.state == "up") for a, b in self.directions(event) or ()]
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return [self.graph.nodes[node].get("label", str(node)) for node in range(len(self.graph))]
+
+
+def build_backbone(keys: Topology, inputs: Inputs, seed: int) -> Backbone:
+    schedules: list[Schedule] = []
+    with error_context(None if keys.file else "topology"):
+        if keys.sequence and keys.period:
+            graphs = [_step_of_sequence(item, keys.nodes, seed) for item in keys.sequence]
+            graph, possible = graphs[0], nx.compose_all(graphs)
+            schedules.append(topologies.periodic((g.edges for g in islice(cycle(graphs), 1, None)), keys.period))
+        else:
+            drawn = _graphs(keys, inputs, seed)
+            graph = possible = next(drawn)
+            if keys.redrawn and keys.period:
+                possible = None
+                schedules.append(topologies.periodic((g.edges for g in drawn), keys.period))
+    if keys.largest_component:
+        graph = possible = topologies.largest_component(graph)
+    elif possible is not None and (parts := nx.number_connected_components(possible)) > 1:
+        warn(f"the topology is disconnected ({parts} components); topology.largest_component = true keeps one")
+    if keys.flap_up and keys.flap_down and possible is not None:
+        schedules.append(
+            topologies.flapping(possible.edges, keys.flap_up, keys.flap_down, random_stream(seed, "flapping"))
+        )
+    return Backbone(graph, possible, schedules)
+
+
+def _graphs(keys: Topology, inputs: Inputs, seed: int) -> Iterator[nx.Graph]:
+    if keys.file:
+        yield inputs.parsed(keys.file, topologies.parse_graph, layout=keys.layout)
+    elif keys.edges is not None:
+        yield _from_edges(keys.edges, keys.nodes)
+    else:
+        rng = random_stream(seed, "topology")
+        given = {name: getattr(keys, name) for name in keys.given(*KINDS[keys.kind].keys)}
+        yield from (topologies.generate(keys.kind, keys.nodes, rng, **given) for _ in count())
+
+
+def _step_of_sequence(item: Any, nodes: int, seed: int) -> nx.Graph:
+    if isinstance(item, str):
+        return topologies.generate(choose(item, KINDS), nodes, random_stream(seed, "topology"))
+    try:
+        return _from_edges(TypeAdapter(Edges).validate_python(item), nodes)
+    except ValidationError:
+        raise InputError(f"sequence: {quoted(item)} is neither a kind nor a list of pairs of nodes") from None
+
+
+def _from_edges(edges: Edges, nodes: int) -> nx.Graph:
+    if bad := [edge for edge in edges if max(edge) >= nodes or edge[0] == edge[1]]:
+        raise InputError(f"the edge {list(bad[0])} does not join two of the nodes 0 to {nodes - 1}")
+    graph = nx.empty_graph(nodes)
+    graph.add_edges_from(edges)
+    return graph

@@ -1,0 +1,108 @@
+"""Each direction's settings over time.
+
+From weakest to strongest: distance, `[links]`, a topology file's attributes, `[[links.override]]`, `[[events]]`.
+"""
+
+from bisect import bisect_right
+from collections import defaultdict
+from functools import reduce
+from heapq import merge
+
+from backhaul._inputs.files import Inputs
+from backhaul._scenario.keys import ScenarioKeys
+from backhaul._simulation.graph import Backbone, Direction
+from backhaul._simulation.link_settings import file_settings, table_settings
+from backhaul_impairments import LinkSpec, Settings, overlay, units
+from backhaul_userinput import InputError, error_context, warn
+
+_Timeline = list[tuple[int, LinkSpec]]
+_PLAUSIBLE_LOSS = 0.3
+_NEEDS = {  # a setting, and those of which it needs one somewhere to have any effect
+    "queue": ("rate", "opportunities"),
+    "loss_burst": ("loss",),
+    "mtu": ("loss", "loss_model", "corrupt"),
+    "delay_correlation": ("jitter", "delay_samples", "distribution"),
+}
+
+
+class LinkSchedule:
+    """Each direction's settings at any time. It checks all that the run will meet, so none can fail later."""
+
+    def __init__(self, scenario: ScenarioKeys, backbone: Backbone, inputs: Inputs) -> None:
+        with error_context("links"):
+            self._general = table_settings(scenario.links, inputs)
+        self._below: dict[Direction, Settings] = {}
+        self._above: dict[Direction, list[Settings]] = defaultdict(list)
+        self._later: dict[Direction | None, list[tuple[int, int, Settings]]] = defaultdict(list)
+        if scenario.topology.link_attributes:
+            self._add_file(scenario, backbone)
+        for index, override in enumerate(scenario.links.override):
+            with error_context(f"links.override[{index}]"):
+                settings = table_settings(override, inputs)
+                for direction in backbone.directions(override) or ():
+                    self._above[direction].append(settings)
+        for index, event in sorted(enumerate(scenario.events), key=lambda pair: pair[1].at):
+            with error_context(f"events[{index}]"):
+                settings = table_settings(event, inputs)
+                for target in (backbone.directions(event) or [None]) if settings else ():
+                    self._later[target].append((event.at, index, settings))
+        with error_context("links"):
+            self._timelines = {key: self._timeline(key) for key in (None, *self._below, *self._above, *self._later)}
+            self._check()
+
+    def spec(self, source: int, target: int, time: int) -> LinkSpec:
+        timeline = self._timelines.get((source, target)) or self._timelines[None]
+        return timeline[bisect_right(timeline, time, key=lambda entry: entry[0]) - 1][1]
+
+    def specs(self) -> list[LinkSpec]:
+        return [spec for timeline in self._timelines.values() for _, spec in timeline]
+
+    def _add_file(self, scenario: ScenarioKeys, backbone: Backbone) -> None:
+        links = backbone.graph.graph.get("links", {})
+        for (a, b), attributes in links.items():
+            if attributes:
+                with error_context(f"{scenario.topology.file}: the link {a}–{b}"):
+                    self._below[a, b], stated = file_settings(attributes, scenario.topology)
+                self._above[a, b].append(stated)
+        for name in ("delay", "jitter", "loss", "rate"):
+            stated_for = sum(name in layers[0] for layers in self._above.values())
+            if stated_for and self._general.get(name) not in (None, getattr(LinkSpec(), name)):
+                share = f"{stated_for // 2} of {len(links) // 2} links"
+                problem = f"the topology file's {name} replaces that of [links] on {share}"
+                advice = "set topology.link_attributes = false, or change it with an event at time 0"
+                if stated_for == len(links) and getattr(scenario.links, name) is not None:
+                    raise InputError(f"links.{name} would have no effect, because {problem}; {advice}")
+                warn(f"{problem}; to prevent that, {advice}")
+        bare_losses = [text for link in links.values() if "%" not in (text := link.get("loss", "%"))]
+        if (highest := max(map(units.parse_fraction, bare_losses), default=0)) > _PLAUSIBLE_LOSS:
+            warn(f"the file's losses are read as fractions, up to {highest:.0%}; for percent, put (%) in the header")
+        if any("weight" in links[d] and "delay" not in layers[0] for d, layers in self._above.items()):
+            warn(
+                'the graph\'s unnamed numbers are not used; if they are one-way delays, set topology.delay_unit = "ms"'
+            )
+
+    def _timeline(self, direction: Direction | None) -> _Timeline:
+        layers, later = [self._general], self._later.get(None, [])
+        if direction is not None:
+            layers = [self._below.get(direction, {}), self._general, *self._above.get(direction, ())]
+            later = list(merge(later, self._later.get(direction, ()), key=lambda entry: entry[:2]))
+        settings = reduce(overlay, layers)
+        timeline = [(0, LinkSpec(**settings))]
+        for time, _, change in later:
+            settings = overlay(settings, change)
+            timeline.append((time, LinkSpec(**settings)))
+        return timeline
+
+    def _check(self) -> None:
+        layers = [self._general, *(layer for above in self._above.values() for layer in above)]
+        layers += [settings for later in self._later.values() for _, _, settings in later]
+        named = {name for layer in layers for name in layer}
+        for name, needed in _NEEDS.items():
+            if any(layer.get(name) for layer in layers) and named.isdisjoint(needed):
+                raise InputError(f"{name.removeprefix('delay_')} would have no effect without a {needed[0]}")
+        specs = self.specs()
+        shaped = {spec.distribution for spec in specs} - {"uniform", "constant", "exponential", "empirical"}
+        if shaped and "jitter" not in named:
+            raise InputError(f"the {min(shaped)} distribution would have no effect without a jitter")
+        if any(spec.jitter > spec.delay and spec.distribution != "log-normal" for spec in specs):
+            warn("the jitter exceeds the delay; negative draws become zero, which raises the mean delay")

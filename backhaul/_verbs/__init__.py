@@ -1,0 +1,1 @@
+"""What users call, and the folders that it writes."""

@@ -1,0 +1,92 @@
+"""Output folders: one writer at a time, and never over another run's results."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orjson
+from filelock import FileLock, Timeout
+from numpy.typing import NDArray
+
+from backhaul_analysis import MANIFEST, RunState, write_atomically, write_csv, write_json
+from backhaul_emulator.records import Record
+from backhaul_userinput import InputError
+
+SOLUTION_FORMAT = 1
+LOG = "events.jsonl"
+RUN_FILES = (
+    LOG,
+    f"{LOG}.gz",
+    "summary.json",
+    "solution.npz",
+    "curve.csv",
+    "links.csv",
+    "convergence.png",
+    "convergence.pdf",
+)
+SWEEP_FILES = (
+    MANIFEST,
+    "results.csv",
+    "comparison.csv",
+    *(f"{n}.{e}" for n in ("heatmap", "trends", "curves") for e in ("png", "pdf")),
+)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The operating system releases the lock if the process dies."""
+    lock = FileLock(folder / ".lock", timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"{folder} is in use by another backhaul process; wait for it, or choose another --out"
+        ) from None
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there: {error.strerror}") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def refuse_occupied(folder: Path) -> None:
+    for name in (*RUN_FILES, *SWEEP_FILES, "report.html"):
+        if (folder / name).exists() and (folder / name).stat().st_size:
+            raise InputError(f"{folder} already holds {name} from a different run or sweep; choose another --out")
+
+
+def claim_for_run(folder: Path, start: Record) -> None:
+    """The folder must be free of results, or hold this very run, which gives the same bytes again."""
+    logged: Any
+    try:
+        with (folder / LOG).open("rb") as log:
+            logged = orjson.loads(log.readline(2**28))
+    except (OSError, ValueError):
+        logged = None
+    if logged == {"event": "start", "t_ns": 0} | orjson.loads(orjson.dumps(start)):
+        return
+    with suppress(KeyError, TypeError):
+        if (version := logged["versions"]["backhaul"]) != start["versions"]["backhaul"]:
+            raise InputError(f"{folder} already holds a different run, by backhaul {version}; choose another --out")
+    refuse_occupied(folder)
+
+
+def write_results(folder: Path, state: RunState, solution: dict[str, NDArray[Any]] | None) -> None:
+    from backhaul_analysis.reports import draw_convergence
+
+    if solution is not None:
+        arrays = io.BytesIO()
+        np.savez(arrays, format=np.array(SOLUTION_FORMAT), **solution)  # type: ignore[arg-type]
+        write_atomically(folder / "solution.npz", arrays.getvalue())
+    write_csv(
+        folder / "curve.csv",
+        [dict(zip(state.curve, row, strict=True)) for row in zip(*state.curve.values(), strict=True)],
+    )
+    write_csv(folder / "links.csv", state.links)
+    write_json(folder / "summary.json", state.summary)
+    draw_convergence(state, folder / "convergence")

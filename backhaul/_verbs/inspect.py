@@ -1,0 +1,125 @@
+"""The verbs `topology` and `link`: look at a graph or a link before running anything on it."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import backhaul_topologies as topologies
+from backhaul._keys.values import choose
+from backhaul._scenario.raw import ScenarioLike, open_scenario
+from backhaul._scenario.resolve import resolve
+from backhaul._simulation.graph import build_backbone
+from backhaul._simulation.link_schedule import LinkSchedule
+from backhaul._simulation.link_settings import read_trace
+from backhaul._verbs.run import PathLike
+from backhaul_emulator import random_stream
+from backhaul_impairments import Link
+from backhaul_impairments.units import SECOND, parse_time
+from backhaul_userinput import InputError, error_context
+
+MAX_PROBES = 10**7
+_MAX_PROBE_BYTES = 10**7
+
+
+def topology(
+    graph: Any,
+    *,
+    nodes: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    draw: PathLike | None = None,
+) -> dict[str, Any]:
+    """Describe a kind of graph, a topology file or a networkx graph. `draw` names a PNG, PDF or SVG to write."""
+    if draw is not None and Path(draw).suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"{draw}: a drawing's name ends in .png, .pdf or .svg")
+    if foreign := [key for key in overrides or () if key != "seed" and not key.startswith("topology.")]:
+        raise InputError(f"{foreign[0]} would have no effect: only seed and topology keys describe a graph")
+    keys = {"kind" if _is_kind(graph) else "file": graph} | ({} if nodes is None else {"nodes": nodes})
+    if "file" in keys and nodes is not None:
+        raise InputError("--nodes is for a kind of graph; a file has its own")
+    resolved = resolve(open_scenario({"topology": keys}, overrides))
+    backbone = build_backbone(resolved.keys.topology, resolved.inputs, resolved.keys.seed)
+    built, labels = backbone.graph, backbone.labels
+    if draw is not None:
+        from backhaul_analysis.reports import draw_graph
+
+        Path(draw).parent.mkdir(parents=True, exist_ok=True)
+        draw_graph(built, Path(draw))
+    named = {"labels": labels} if labels != [str(node) for node in range(len(built))] else {}
+    return topologies.describe(built, resolved.keys.topology.weights) | named
+
+
+def _is_kind(graph: Any) -> bool:
+    """A bare word is a kind, even a misspelt one, unless only a file fits it."""
+    if not isinstance(graph, str):
+        return False
+    try:
+        return bool(choose(graph, topologies.KINDS))
+    except InputError:
+        return not set(graph) & set("./\\") and not Path(graph[:200]).is_file()
+
+
+def link(
+    scenario: ScenarioLike = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    messages: int = 10_000,
+    interval: str = "1ms",
+    size: int = 1000,
+) -> dict[str, Any]:
+    """Send `messages` probes of `size` bytes over one direction with the keys of `[links]`, and say what it did."""
+    if not 1 <= messages <= MAX_PROBES or not 0 <= size <= _MAX_PROBE_BYTES:
+        raise InputError(f"send 1 to {MAX_PROBES:,} messages of 0 to {_MAX_PROBE_BYTES:,} bytes")
+    if foreign := [key for key in overrides or () if key != "seed" and not key.startswith(("links", "topology"))]:
+        raise InputError(f"{foreign[0]} would have no effect: only seed, links and topology keys describe a link")
+    with error_context("--interval"):
+        spacing = parse_time(interval)
+    source = open_scenario(scenario, overrides)
+    resolved = resolve(source)
+    keys = resolved.keys
+    with error_context(source.name):
+        backbone = build_backbone(keys.topology, resolved.inputs, keys.seed)
+        a, b = min(backbone.graph.edges, default=(0, 1))
+        spec = LinkSchedule(keys, backbone, resolved.inputs).spec(a, b, 0)
+    statistics = _probe(
+        Link(spec, lambda model: random_stream(keys.seed, f"link {model}", a, b)), messages, spacing, size
+    )
+    trace = read_trace(keys.links, resolved.inputs)
+    return statistics | ({"trace": trace.describe()} if trace else {})
+
+
+def _probe(link: Link, messages: int, spacing: int, size: int) -> dict[str, Any]:
+    """A probe is reordered if it arrives before one that was sent earlier."""
+    drops: Counter[str] = Counter()
+    delivered = duplicated = reordered = bursts = total = squares = latest = longest = 0
+    shortest, losing = math.inf, False
+    for index in range(messages):
+        fate = link.transmit(index * spacing, size)
+        bursts += isinstance(fate, str) and not losing
+        losing = isinstance(fate, str)
+        if isinstance(fate, str):
+            drops[fate] += 1
+            continue
+        delays = (fate,) if isinstance(fate, int) else fate
+        arrival = index * spacing + min(delays)
+        reordered += arrival < latest
+        latest = max(latest, arrival)
+        duplicated += len(delays) - 1
+        for delay in delays:
+            delivered, total, squares = delivered + 1, total + delay, squares + delay**2
+            shortest, longest = min(shortest, delay), max(longest, delay)
+    timing = dict.fromkeys(("mean_delay_s", "std_delay_s", "min_delay_s", "max_delay_s"))
+    if delivered:
+        deviation = math.sqrt(delivered * squares - total**2) / delivered
+        timing = dict(
+            zip(timing, (ns / SECOND for ns in (total / delivered, deviation, shortest, longest)), strict=True)
+        )
+    counts = {
+        "sent": messages,
+        "delivered": delivered,
+        "dropped": drops.total(),
+        "duplicated": duplicated,
+        "reordered": reordered,
+    }
+    return counts | timing | {"mean_loss_burst": drops.total() / bursts if bursts else 0.0, "drops": dict(drops)}

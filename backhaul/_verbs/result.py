@@ -1,0 +1,69 @@
+"""What a run or a replay hands back."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from backhaul._scenario.releases import upgraded
+from backhaul_analysis import RunState
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Result:
+    """The outcome of a run or a replay.
+
+    `summary` is what `summary.json` holds, and `solution` what `solution.npz` does (empty after a replay).
+    `scenario` is the resolved scenario, and `folder` where files were written, if any were.
+    """
+
+    def __init__(self, state: RunState, solution: dict[str, NDArray[Any]], folder: Path | None) -> None:
+        self.summary: dict[str, Any] = state.summary
+        self.scenario: dict[str, Any] = upgraded(state.start["scenario"])
+        self.solution = solution
+        self.folder = folder
+        self._state = state
+
+    @property
+    def curve(self) -> "pd.DataFrame":
+        """The observer's samples: `time_s`, the counters so far, and the scores."""
+        return _frame(self._state.curve)
+
+    @property
+    def links(self) -> "pd.DataFrame":
+        """A row for each direction that was used."""
+        return _frame(self._state.links)
+
+    @property
+    def spectral_gaps(self) -> "pd.DataFrame":
+        """The gap of V^t from each `time_s` on."""
+        return _frame(self._state.gaps, ["time_s", "spectral_gap"])
+
+    @property
+    def disconnections(self) -> "pd.DataFrame":
+        """The spells in which the living stations were split; `until_s` is missing for one that lasts."""
+        return _frame(self._state.disconnections, ["from_s", "until_s"])
+
+    @property
+    def weights(self) -> NDArray[np.float64]:
+        """V^t at the end, or at the time that a replay stopped at."""
+        matrix = np.zeros([len(self._state.start["nodes"])] * 2)
+        for (i, j), weight in self._state.weights.items():
+            matrix[i, j] = matrix[j, i] = weight
+        return matrix
+
+    def __repr__(self) -> str:
+        names = [
+            metric.name for metric in self._state.criteria.metrics[:1] if self.summary.get(metric.name) is not None
+        ]
+        scores = "".join(f", {name}={self.summary[name]:.4g}" for name in names)
+        return f"Result({self.summary['status']}{scores}, time_s={self.summary['time_s']:g})"
+
+
+def _frame(data: Any, columns: list[str] | None = None) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(data, columns=columns)

@@ -1,0 +1,95 @@
+"""Running a logged scenario again, and comparing the two logs event by event."""
+
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+import orjson
+
+import backhaul_analysis as analysis
+from backhaul._scenario.releases import explain_difference, upgraded
+from backhaul._scenario.resolve import recover
+from backhaul._simulation.fates import Fates
+from backhaul._simulation.simulation import Simulation, versions
+from backhaul_emulator.records import Record
+from backhaul_userinput import InputError, InputWarning
+
+TOLERANCE = 1e-6
+_OF_THE_FATES = ("fates_beyond_log", "notes")
+# Format 1 judged a run by another rule, and did not list helper modules. Its input files were found by their hashes.
+_NEW_IN_FORMAT_2 = (
+    "format",
+    "criteria",
+    "inputs",
+    "checkpoints",
+    "last_step_ns",
+    "unscored",
+    "notes",
+    "status",
+    "reason",
+)
+
+
+class VerificationError(RuntimeError):
+    """Running the logged scenario again gave another log. The message names the first difference."""
+
+
+def verify_log(log: Path, folders: list[Path], allow_code: bool, tolerance: float) -> None:
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        start = next(analysis.read_log(log))[1]
+        fates = None
+        if "fates_from" in start:  # a "what if" run, whose own log holds the fates that drove it
+            fates = Fates(inherited=start["fates_from"])
+            analysis.rebuild(log, watch=fates.add)
+        resolved = recover(start, {}, folders, allow_code)
+        simulation = Simulation(resolved, fates)
+    skipped = ("versions", *(_OF_THE_FATES if fates else ()), *(_NEW_IN_FORMAT_2 if start["format"] == 1 else ()))
+    comparison = _Comparison(log, tolerance, skipped, explain_difference(start["versions"], versions(), resolved.table))
+    with suppress(_Stop), warnings.catch_warnings(action="ignore", category=InputWarning):
+        simulation.run(simulation.station(), comparison.check, comparison.stop_if_settled)
+    comparison.conclude()
+
+
+class _Stop(Exception):
+    """Ends a rerun that has nothing more to show."""
+
+
+class _Comparison:
+    """Takes a rerun's lines as they are written, and holds them against the log's."""
+
+    def __init__(self, log: Path, tolerance: float, skipped: tuple[str, ...], origin: str) -> None:
+        self._log, self._tolerance, self._skipped, self._origin = log, tolerance, skipped, origin
+        self._logged = analysis.read_log(log)
+        self._settled = False
+        self._error: Exception | None = None
+
+    def check(self, lines: bytes) -> None:
+        """This may run inside a station's code, so it only notes what it finds."""
+        for line in () if self._settled else lines.splitlines():
+            try:
+                number, logged = next(self._logged)
+            except (StopIteration, InputError) as error:
+                self._settled, self._error = True, error if isinstance(error, InputError) else None
+                return
+            if difference := analysis.first_difference(
+                self._kept(logged), self._kept(orjson.loads(line)), self._tolerance
+            ):
+                where = f"{self._log}, line {number} ({logged['event']} at t_ns = {logged['t_ns']})"
+                self._settled, self._error = True, VerificationError(f"{where} differs: {difference}. {self._origin}")
+                return
+
+    def stop_if_settled(self, progress: float) -> None:
+        if self._settled:
+            raise _Stop
+
+    def conclude(self) -> None:
+        if self._error:
+            raise self._error
+
+    def _kept(self, record: Record) -> Record:
+        if record["event"] not in ("start", "end"):
+            return record
+        if record["event"] == "start":
+            record = record | {"scenario": upgraded(record["scenario"])}
+        summary = {name: v for name, v in record.get("summary", {}).items() if name not in self._skipped}
+        return {name: value for name, value in record.items() if name not in self._skipped} | {"summary": summary}
