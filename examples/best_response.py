@@ -1,0 +1,40 @@
+"""Beamforming from toolkit parts: WMMSE best responses for the precoders, and tracked gradient ascent for the RIS."""
+
+import numpy as np
+
+from backhaul import Node
+from backhaul import toolkit as tk
+
+
+async def station(node: Node, rounds: bool = True, alpha: float = 0.2, ris_step: float = 0.03) -> None:
+    radio, spec = node.local, node.local.spec
+    estimate, capacitors = tk.ChannelEstimate(radio.sample()), spec.start_capacitors()
+    w = tk.matched_filter(tk.effective_channel(estimate.mean, spec, capacitors), spec.power)
+    node.publish(precoders=w, capacitors=capacitors)
+    lockstep, flood, tracker = tk.Rounds(node), tk.Flood(node), tk.Tracker(node)
+    while await node.compute():
+        channel = estimate.add(radio.sample())
+        f = tk.effective_channel(channel, spec, capacitors)
+        own = (tk.cross_terms(f, w), capacitors)
+        if rounds:
+            if (everyone := await lockstep.flood(own)) is None:
+                break
+            used = lockstep.used
+        else:
+            others = flood.share(own)
+            everyone, used = [own, *others.contents().values()], others.times()
+        received = sum(term for term, _ in everyone)
+
+        gradient = tracker.update(tk.capacitor_gradient(channel, spec, capacitors, w, received))
+        ascent = ris_step * gradient / (np.abs(gradient).max(initial=0) or 1)
+        capacitors = np.clip(np.mean([copy for _, copy in everyone], axis=0) + ascent, *spec.element.limits)
+
+        signal, total = np.einsum("kuu->ku", received), (np.abs(received) ** 2).sum(axis=2) + 1
+        receiver, weight = signal / total, spec.weights * total / (total - np.abs(signal) ** 2)
+        residual = np.eye(len(w)) - receiver.conj()[..., None] * (received - own[0])
+        quadratic = np.einsum("ku,ukn,ukm->knm", weight * np.abs(receiver) ** 2, f, f.conj())
+        linear = np.einsum("ku,ukn,kuq->qkn", weight * receiver, f, residual)
+        w = w + alpha * (tk.power_multiplier(quadratic, linear, spec.power)[1] - w)
+        node.publish(precoders=w, capacitors=capacitors)
+        node.step(used)
+    lockstep.finish()
