@@ -15,6 +15,7 @@ from backhaul_beamforming._channels import (
     spread,
     subcarrier_frequencies,
 )
+from backhaul_beamforming._converters import convert_deepmimo, convert_sionna
 from backhaul_beamforming._elements import Circuit, Ideal
 from backhaul_beamforming._estimate import ChannelEstimate, LatestSample
 from backhaul_beamforming._fractional import flat_design, lorentzian_design
@@ -49,6 +50,8 @@ __all__ = [
     "System",
     "Units",
     "checked_channels",
+    "convert_deepmimo",
+    "convert_sionna",
     "flat_design",
     "joint_design",
     "lorentzian_design",
