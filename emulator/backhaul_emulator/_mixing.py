@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
+from weakref import WeakSet
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from backhaul_emulator._payload import frozen
 from backhaul_emulator._rounds import Rounds
 
 Vector = NDArray[np.float64]
+_in_use: WeakSet[Rounds] = WeakSet()
 
 
 class _Offer(NamedTuple):
@@ -52,6 +54,9 @@ class Mixer:
     """
 
     def __init__(self, node: Node, rounds: Rounds, conserved: NDArray[np.bool_] | bool = True) -> None:
+        if rounds in _in_use:  # round numbers jump after an outage, so two that take turns would swap their values
+            raise ValueError("these rounds already have a Mixer; stack the arrays, or use Rounds(node, name) for each")
+        _in_use.add(rounds)
         self._node, self._rounds, self._conserved = node, rounds, conserved
         self._restarts = {node.id: node.now} if node.now else {}
         self._is_newcomer = bool(self._restarts)

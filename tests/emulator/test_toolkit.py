@@ -124,3 +124,12 @@ def test_top_k_keeps_the_largest_entries(array, k):
     assert np.all((kept == array) | (kept == 0))
     assert np.abs(kept).sum() == pytest.approx(sum(sorted(np.abs(array).ravel(), reverse=True)[:k]))
     assert size == min(k, array.size) * (1 + array.itemsize) + 8 * array.ndim
+
+
+def test_two_mixers_cannot_take_turns_in_the_same_rounds():
+    async def station(node):
+        rounds = tk.Rounds(node)
+        return [tk.Mixer(node, rounds) for _ in "xy"]
+
+    with pytest.raises(backhaul.StationError, match="already have a Mixer"):
+        run_station(station)
