@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
+from numbers import Real
 from typing import Any
 
 from backhaul_emulator.records import COUNTERS, Record
@@ -55,7 +56,9 @@ class Metric:
             raise InputError(f"the label and unit of the metric {self.name} must be text")
         if self.better not in ("higher", "lower"):
             raise InputError(f'the metric {self.name} is better "higher" or "lower", not {quoted(self.better)}')
-        if self.goal is not None and not math.isfinite(self.goal):
+        if self.unit in ("higher", "lower"):
+            raise InputError(f'the unit of the metric {self.name} is "{self.unit}"; write better="{self.unit}"')
+        if self.goal is not None and not (isinstance(self.goal, Real) and math.isfinite(self.goal)):
             raise InputError(f"the goal of the metric {self.name} must be a finite number")
 
 
@@ -88,6 +91,7 @@ class Criteria:
     needs_contact: bool = True  # the stations must keep hearing each other
     needs_steps: bool = False  # and keep counting steps
     starts_cold: bool = True  # so the objective must improve
+    least_gain: float = 0.02  # by this share of its start
     ageing: bool = False  # the problem changes with time
     crash_exponent: float | None = None  # the objective may fall with this power of the share of stations alive
     scale: float | None = None  # an objective to lower has diverged far beyond this; by default its first value

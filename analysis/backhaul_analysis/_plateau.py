@@ -13,7 +13,6 @@ _LAST_SHARE = 0.2  # of the run, in which the stations must still be at work
 _MOST_RISE = 0.04  # over the trend's stretch, on top of twice the scatter
 _MOST_SCATTER = 0.02
 _FLAT = 0.005  # a last fifth that is this still has settled, whatever came just before it
-_LEAST_GAIN = 0.02
 _RISE_PER_GAIN = 0.25
 _LOSS_FROM_PEAK = 0.05
 
@@ -45,7 +44,7 @@ class Plateau:
         stretch = f"the last {_LAST_SHARE if trend is last else _TREND_SHARE:.0%} of the run"
         allowed, gain = _MOST_RISE + 2 * min(trend.scatter, _MOST_SCATTER), values[-1] - values[0]
         # Tiny steps give a slow climb, which is still a large part of all that the run has gained.
-        creeps = gain > _LEAST_GAIN * abs(values[0]) and trend.rise * trend.level > _RISE_PER_GAIN * gain
+        creeps = gain > self._criteria.least_gain * abs(values[0]) and trend.rise * trend.level > _RISE_PER_GAIN * gain
         better, worse = ("climbing", "falling")[:: self._sign]
         if trend.rise > allowed or (creeps and self._criteria.starts_cold):
             return f"{self._subject} is still {better}, by {trend.rise:.1%} over {stretch}"
@@ -78,7 +77,7 @@ class Plateau:
         if final < peak - _LOSS_FROM_PEAK * max(abs(peak), abs(peak - first)):
             best = "below its peak" if self._sign > 0 else "above its least"
             return f"{self._subject} settled at {self._sign * final:.3g}, well {best} of {self._sign * peak:.3g}"
-        least = spared * (first + _LEAST_GAIN * abs(first)) if self._criteria.starts_cold else 0.0
+        least = spared * (first + self._criteria.least_gain * abs(first)) if self._criteria.starts_cold else 0.0
         if final <= least:
             return f"{self._subject} has barely {'risen' if self._sign > 0 else 'fallen'} from its start"
         return None

@@ -22,6 +22,7 @@ SWEEP_FORMAT = 2
 NOT_APPLICABLE = "not-applicable"
 MANIFEST = "sweep.json"
 _CURVE_POINTS = 320
+_TOO_EASY = "the run meets the target from its start; sweep.target sets another"
 _MANIFEST_FIELDS = {
     "versions": dict,
     "begun_with": dict,
@@ -163,6 +164,12 @@ def read_sweep(folder: Path) -> Sweep:
         for run in rivals:
             goal = run.objective.goal if run.objective and "share" in manifest["target"] else None
             run.row |= _to_target(run, common if goal is None else goal)
+            if (
+                run.row["time_to_target_s"] == 0
+                and run.curve["score"][0] != run.curve["score"][-1]
+                and run.row["steps"]
+            ):
+                run.row["notes"] = "; ".join(filter(None, (run.row["notes"], _TOO_EASY)))
     return Sweep(manifest, runs)
 
 

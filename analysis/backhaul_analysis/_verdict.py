@@ -22,7 +22,7 @@ def judge(criteria: Criteria, curve: Curve, closing: Record) -> Verdict:
     if closing["stop"] in _UNFINISHED:
         return "undecided", f"{_UNFINISHED[closing['stop']]} before the run's end, and only a whole run is judged"
     objective = criteria.objective
-    if objective is None or not curve.get(objective.name):
+    if objective is None or not curve.get(objective.name) or closing.get("nothing_scored"):
         return "not-converged", "there is no score to judge by"
     final = {metric.name: curve[metric.name][-1] for metric in criteria.metrics}
     scores = [score for score in closing["checkpoints"].get(objective.name, ()) if score is not None]

@@ -3,12 +3,15 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
+import numpy as np
+
 from backhaul._inputs.user_code import construct
 from backhaul._keys.parts import OWN
 from backhaul._keys.values import Params, key
 from backhaul._problems.base import Problem, ProblemKeys, Published, RunContext, Scores, finite
 from backhaul_analysis import Criteria, Metric
 from backhaul_emulator import snapshot
+from backhaul_emulator.records import Record
 from backhaul_userinput import InputError, quoted
 
 
@@ -28,7 +31,7 @@ class OwnProblem(Problem):
 
     def __init__(self, context: RunContext, given: Any) -> None:
         super().__init__(context)
-        self._given = given
+        self._given, self._is_scored = given, False
         self._read: set[str] = set()
         self.scored = self._read
         metrics = getattr(given, "metrics", None)
@@ -36,20 +39,40 @@ class OwnProblem(Problem):
             raise InputError(f"{type(given).__name__}.metrics must be a tuple of one or more backhaul.Metric")
         if measured := [metric.name for metric in metrics if metric.measure]:
             raise InputError(f"the measure of {measured[0]} would have no effect, because score() gives its value")
-        self.criteria = Criteria(tuple(metrics), rule="plateau" if metrics[0].goal is None else "threshold")
+        rule = "plateau" if metrics[0].goal is None else "threshold"
+        self.criteria = Criteria(tuple(metrics), rule, least_gain=1e-9)  # its zero may lie anywhere
 
     def local(self, node: int) -> Any:
-        return self._given.local(node)
+        return _with_own_arrays(self._given.local(node))
 
     def score(self, t_ns: int, published: Published) -> Scores:
         """The user's code gets copies, so that looking cannot change what is looked at next."""
-        scores = self._given.score([state and _Watched(snapshot(state)[0], self._read) for state in published])
         names = [metric.name for metric in self.criteria.metrics]
-        if scores is None:
-            return dict.fromkeys(names)
+        try:
+            scores = self._given.score([state and _Watched(snapshot(state)[0], self._read) for state in published])
+        except (ValueError, LookupError, ZeroDivisionError):
+            if any(published):
+                raise
+            scores = None  # the largest or the mean of nothing
+        scores = dict.fromkeys(names) if scores is None else scores
         if not isinstance(scores, Mapping) or scores.keys() != set(names):
             raise ValueError(f"score() must return a dictionary of {', '.join(names)}, not {quoted(scores)}")
+        self._is_scored = scores[names[0]] is not None
         return dict.fromkeys(names) | finite(**{name: value for name, value in scores.items() if value is not None})
+
+    def closing(self) -> Record:
+        return {} if self._is_scored else {"nothing_scored": True}
+
+
+def _with_own_arrays(share: Any) -> Any:
+    """A station that works in place must not change the truth that it is scored against."""
+    if isinstance(share, np.ndarray):
+        return share.copy()
+    if type(share) is dict:
+        return {name: _with_own_arrays(part) for name, part in share.items()}
+    if type(share) in (list, tuple) or (isinstance(share, tuple) and hasattr(share, "_make")):
+        return getattr(share, "_make", type(share))(map(_with_own_arrays, share))
+    return share
 
 
 class _Watched(dict[str, Any]):

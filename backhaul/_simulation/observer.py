@@ -45,7 +45,9 @@ class Observer:
         except Exception as error:
             if isinstance(error.__cause__, KeyboardInterrupt):  # Ctrl-C in a compiled kernel
                 raise KeyboardInterrupt from None
-            raise StationError(None, t_ns, f"{step} raised {type(error).__name__}: {error}") from error
+            lacks = isinstance(error, KeyError) and step != "scoring"
+            hint = f"; this problem's solution holds {', '.join(solution) or 'nothing'}" if lacks else ""
+            raise StationError(None, t_ns, f"{step} raised {type(error).__name__}: {error}{hint}") from error
         return scores
 
     def solution(self) -> Solution:

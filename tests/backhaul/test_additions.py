@@ -189,7 +189,7 @@ def test_what_nothing_scores_is_reported_and_kept(kind, unscored, arrays):
     [
         (lambda published: {"gpa": 1}, "must return a dictionary of gap"),
         (lambda published: {"gap": "small"}, "scoring raised TypeError"),
-        (lambda published: {"gap": published[0]["x"]}, "at 0ms of virtual time: scoring raised KeyError: 'x'"),
+        (lambda published: {"gap": published[0]["x"]}, "at 1ms of virtual time: scoring raised KeyError: 'x'"),
     ],
 )
 def test_a_faulty_score_ends_the_run_with_its_cause(score, message):
@@ -270,3 +270,54 @@ def test_each_input_file_is_parsed_once(monkeypatch):
     assert json.loads(Path("events.jsonl").read_text().splitlines()[0])["criteria"]["metrics"][0] == {
         "name": "sum_rate", "label": "Sum rate", "unit": "bit/s/Hz", "better": "higher", "goal": None,
     }  # fmt: skip
+
+
+class Distance:
+    metrics = (Metric("cost", "Cost", better="lower"),)
+
+    def __init__(self, nodes, rng, offset=0):
+        self.values, self.offset = rng.standard_normal((nodes, 2)), offset
+
+    def local(self, node):
+        return {"x": self.values[node]}
+
+    def score(self, published):
+        return {"cost": self.offset + max(abs(s["x"] - self.values.mean(0)).max() for s in published if s)}
+
+
+async def averaging(node, shrink=False):
+    tracker = backhaul.toolkit.Tracker(node)
+    while await node.compute():
+        node.local["x"] *= 0.5 if shrink else 1
+        node.publish(x=tracker.update(node.local["x"]))
+
+
+DISTANCE = {"problem.kind": Distance, "algorithm.name": averaging, "duration": "100ms"}
+
+
+@pytest.mark.parametrize("offset", [100, -100])
+def test_the_verdict_does_not_depend_on_where_an_objectives_zero_lies(offset):
+    assert backhaul.run(DISTANCE | {"problem.params.offset": offset}).summary["status"] == "converged"
+
+
+def test_a_station_that_works_in_place_cannot_move_the_truth():
+    assert backhaul.run(DISTANCE | {"algorithm.params.shrink": True}).summary["cost"] > 0.1
+
+
+def test_a_run_that_ends_with_nothing_to_score_has_not_diverged():
+    events = [{"at": "50ms", "node": node, "state": "down"} for node in range(4)]
+    summary = backhaul.run(DISTANCE | {"events": events}).summary
+    assert (summary["status"], summary["reason"]) == ("not-converged", "there is no score to judge by")
+
+
+def test_different_objectives_are_not_compared():
+    write({"own.py": PROBLEM + "class Deep(Countdown): metrics = Countdown.metrics[::-1]"})
+    with pytest.warns(backhaul.InputWarning, match="objectives differ"):
+        backhaul.sweep(COUNTDOWN, vary={"problem.kind": ["own.py:Countdown", "own.py:Deep"]}, out="out", workers=1)
+    assert pd.read_csv("out/comparison.csv").filter(like="difference").isna().all(axis=None)
+
+
+@pytest.mark.parametrize(("options", "cause"), [({"unit": "lower"}, "better="), ({"goal": "1e-3"}, "finite number")])
+def test_a_metrics_arguments_are_checked(options, cause):
+    with pytest.raises(InputError, match=cause):
+        Metric("e", "E", **options)

@@ -70,7 +70,8 @@ def _comparison(grid: RunTable) -> list[dict[str, Any]]:
         runs, base = grid.runs(point), grid.runs(point | _baseline(grid))
         if not runs:
             continue
-        pairs = [] if runs is base or not base else list(zip(runs, base, strict=True))
+        comparable = bool(base) and runs is not base and runs[0].cell["metrics"][:1] == base[0].cell["metrics"][:1]
+        pairs = [] if not comparable else list(zip(runs, base, strict=True))
         row: dict[str, Any] = {**point, "runs": len(runs), "failed": grid.failures(point)}
         row |= _estimate("mean", [grid.value(run) for run in runs])
         row |= _estimate("difference", [_minus(grid.value(a), grid.value(b)) for a, b in pairs])

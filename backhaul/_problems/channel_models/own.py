@@ -1,6 +1,7 @@
 """A user's own channel model: a class with `channels(time)`, and a `coherence_time` if they change."""
 
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from backhaul._inputs.user_code import construct, params_for, short_name
@@ -60,6 +61,8 @@ class _Blocks:
             given = self._model.channels(time)
         except Exception as error:
             raise InputError(f"it raised {type(error).__name__}: {error}") from error
+        if isinstance(given, Mapping):
+            given = tuple(given.get(name) for name in ("direct", "bs_ris", "ris_ue"))
         channels = checked_channels(*given[:3] if isinstance(given, tuple) else [given])
         if (found := Sizes._make((*channels.direct.shape, channels.ris_ue.shape[2]))) != self._sizes:
             raise InputError(f"its arrays are for {found}, and the scenario has {self._sizes}")
