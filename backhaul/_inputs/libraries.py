@@ -13,8 +13,9 @@ OLD_NAMES = ("analysis", "beamforming", "emulator", "impairments", "topologies",
 def _library_folders() -> list[Path]:
     folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
     folders += [*site.getsitepackages(), site.getusersitepackages()]
-    # In an editable install the product lies elsewhere, with each part in a folder of its own.
-    own = [str(Path(__file__).parents[2] / name) for name in ("backhaul", *OLD_NAMES)]
+    # The product may lie elsewhere: in an editable install, or in a folder on PYTHONPATH.
+    names = ["backhaul", *(part for name in OLD_NAMES for part in (name, f"{name}.py", f"backhaul_{name}"))]
+    own = [str(Path(__file__).parents[2] / name) for name in names]
     return [Path(folder).resolve() for folder in (*folders, *own)]
 
 
