@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from backhaul._verbs.run import run
     from backhaul._verbs.verify import VerificationError
     from backhaul_analysis import Metric
+    from backhaul_beamforming import convert_deepmimo, convert_sionna
     from backhaul_emulator import Message, Node, StationError
     from backhaul_userinput import InputError, InputWarning
 
@@ -27,6 +28,8 @@ __all__ = [
     "Result",
     "StationError",
     "VerificationError",
+    "convert_deepmimo",
+    "convert_sionna",
     "events",
     "link",
     "replay",
@@ -45,6 +48,7 @@ _HOMES = {
     "backhaul._sweep": ("rerun", "sweep"),
     "backhaul._verbs.verify": ("VerificationError",),
     "backhaul_analysis": ("Metric",),
+    "backhaul_beamforming": ("convert_deepmimo", "convert_sionna"),
     "backhaul_emulator": ("Message", "Node", "StationError"),
     "backhaul_userinput": ("InputError", "InputWarning"),
 }
