@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from backhaul._cli.ranges import expand_range
 from backhaul._scenario.raw import parse_assignment, parse_value
-from backhaul_userinput import InputError, quoted
+from backhaul_userinput import InputError, error_context, quoted
 
 Scenario = Annotated[Path | None, Argument(help="A TOML file. Without one, the defaults.", show_default=False)]
 Sets = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set a scenario key: links.delay=5ms.")]
@@ -27,7 +28,8 @@ def axes(assignments: list[str] | None, fixed: dict[str, Any]) -> dict[str, Any]
     for key, listed in (parse_assignment(text, "--vary") for text in assignments or ()):
         if key in varied or key in fixed:
             raise InputError(f"{key} is given to --vary twice, or also to --set")
-        texts = _split(listed)
+        with error_context(f"--vary {key}"):
+            texts = [text for part in _split(listed) for text in expand_range(part)]
         if not all(texts):
             raise InputError(f"--vary {key}: a value is empty in {quoted(listed)}")
         varied[key] = [Typed(text, parse_value(text)) for text in texts]
@@ -50,7 +52,7 @@ def _split(listed: str) -> list[str]:
     """At the commas that are outside brackets and quotes."""
     texts, depth = [""], 0
     for token in re.findall(r""""[^"]*"|'[^']*'|.""", listed, re.DOTALL):
-        depth += (token in "[{") - (token in "]}")
+        depth += (token in "[{(") - (token in "]})")
         if token == "," and not depth:
             texts.append("")
         else:

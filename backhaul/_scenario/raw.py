@@ -66,6 +66,8 @@ def parse_assignment(text: str, option: str) -> tuple[str, str]:
 
 def parse_value(text: str) -> Any:
     """A TOML value, or else bare text."""
+    if re.fullmatch(r"[-+]?(\.[0-9]+|[0-9]+\.)([eE][-+]?[0-9]+)?", text):  # TOML wants a digit on both sides
+        return float(text)
     try:
         return _toml(f"value = {text}")["value"] if "\n" not in text else text
     except InputError:

@@ -1,0 +1,33 @@
+"""Ranges among the values of `--vary`."""
+
+import re
+from decimal import ROUND_FLOOR, Decimal
+
+from backhaul_userinput import InputError, quoted
+
+MAX_VALUES = 100_000
+_NUMBER = r"[-+]?(?:[0-9]{1,12}(?:\.[0-9]{1,12})?|\.[0-9]{1,12})"
+_QUANTITY = rf"({_NUMBER}) ?([a-zA-Zµ%/]*)"
+_INCLUSIVE = re.compile(rf"{_QUANTITY}\.\.{_QUANTITY}(?:\.\.{_QUANTITY})?")
+_PYTHON = re.compile(rf"(?:np\.a|a)?range\((?: *{_QUANTITY} *,)?? *{_QUANTITY} *(?:, *{_QUANTITY} *)??\)")
+_UNCLEAR = re.compile(rf"(np\.)?(a?range|linspace|logspace|geomspace)\(.*|{_QUANTITY}(:{_QUANTITY}){{2}}")
+_SPELLINGS = "write FIRST..LAST, FIRST..LAST..STEP or range(START, STOP, STEP)"
+
+
+def expand_range(text: str) -> list[str]:
+    """1..4 includes its end, and range(1, 4) leaves it out as Python does. Any other text stands for itself."""
+    if not (match := _INCLUSIVE.fullmatch(text) or _PYTHON.fullmatch(text)):
+        if _UNCLEAR.fullmatch(text):
+            raise InputError(f"{quoted(text)} is not a range that is understood; {_SPELLINGS}")
+        return [text]
+    numbers = [Decimal(number) for number in match.groups()[::2] if number]
+    if len(units := set(filter(None, match.groups()[1::2]))) > 1:
+        raise InputError(f"the range {quoted(text)} mixes units")
+    start, end, step = [Decimal(0)] * (len(numbers) == 1) + numbers + [Decimal(1)] * (len(numbers) < 3)
+    steps = (end - start) / step if step else Decimal(-1)
+    count = int(steps.to_integral_value(ROUND_FLOOR)) + (match.re is _INCLUSIVE or steps != steps.to_integral_value())
+    if not 1 <= count <= MAX_VALUES:
+        raise InputError(f"the range {quoted(text)} has {max(count, 0):,} values, not 1 to {MAX_VALUES:,}")
+    if match.re is _INCLUSIVE and start + (count - 1) * step != end:
+        raise InputError(f"steps of {step} do not reach the end of {quoted(text)}; {_SPELLINGS}")
+    return [f"{(start + index * step).normalize():f}{''.join(units)}" for index in range(count)]
