@@ -4,12 +4,15 @@ from backhaul_userinput._errors import (
     InputError,
     InputWarning,
     error_context,
+    file_context,
     find_node,
     nearest,
     printable,
     quoted,
     warn,
 )
+from backhaul_userinput._files import file_text
+from backhaul_userinput._reading import Reading, refuse_known
 from backhaul_userinput._table import Row, Table, is_number, parse_table, split_header
 from backhaul_userinput._text import MAX_TEXT_BYTES, check_nesting, decode, read_bytes
 
@@ -17,11 +20,14 @@ __all__ = [
     "MAX_TEXT_BYTES",
     "InputError",
     "InputWarning",
+    "Reading",
     "Row",
     "Table",
     "check_nesting",
     "decode",
     "error_context",
+    "file_context",
+    "file_text",
     "find_node",
     "is_number",
     "nearest",
@@ -29,6 +35,7 @@ __all__ = [
     "printable",
     "quoted",
     "read_bytes",
+    "refuse_known",
     "split_header",
     "warn",
 ]

@@ -4,6 +4,9 @@ import difflib
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+_file: ContextVar[str] = ContextVar("file", default="")
 
 
 class InputError(ValueError):
@@ -23,8 +26,19 @@ def error_context(name: str | None) -> Iterator[None]:
         raise InputError(f"{name}: {error}" if name else str(error)) from None
 
 
+@contextmanager
+def file_context(name: str) -> Iterator[None]:
+    """Like `error_context`, and for warnings too."""
+    token = _file.set(f"{name}: ")
+    try:
+        with error_context(name):
+            yield
+    finally:
+        _file.reset(token)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)
+    warnings.warn(_file.get() + message, InputWarning, stacklevel=2)
 
 
 def printable(text: str) -> str:

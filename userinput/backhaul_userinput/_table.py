@@ -1,6 +1,7 @@
 """Delimited text as spreadsheets and scripts write it."""
 
 import csv
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -10,6 +11,7 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from backhaul_userinput._errors import InputError, quoted, warn
+from backhaul_userinput._markdown import markdown_rows
 
 _UNIT = r"(?:%|[mnuµμ]?s(?:ecs?)?|km|[kmgt]?(?:bps|b/s|bit(?:/s)?))"
 _NUMBER = r"[-+]?(?:\d[\d.,]*+|[.,]\d++)(?:e[-+]?\d++)?"
@@ -18,10 +20,11 @@ _WORD = re.compile(rf'"([^"]*)"|(\S*+(?:(?<=\d) {_UNIT}(?!\S)| [(\[]{_UNIT}[)\]]
 _HEADER = re.compile(rf"(.*?)(?: ?[(\[]([^)\]]*)[)\]]|(?: in |[ _/])({_UNIT}|pct|percent))", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a decimal or a thousand
 _GROUPED_WITH_DECIMALS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*+(?!\1)[.,]\d+")  # 1,234.5 or 1.234,5
+_NUMBERED_NAME = re.compile(r"[^\W\d]+ \d+")  # Site 1
 _DELIMITERS = "\t;,| "  # on a tie the earlier wins
 _SNIFFED_ROWS = 50
 _LINES_IN_A_CELL = 20
-_TOTALS = ("total", "grand total", "sum", "mean", "average")
+_TOTALS = {"total": "sum", "grand total": "sum", "sum": "sum", "mean": "mean", "average": "mean"}
 
 
 class Row(NamedTuple):
@@ -36,6 +39,7 @@ class Table:
 
     rows: list[Row]
     delimiter: str
+    markdown: bool = False
 
     def under_header(self, is_header: Callable[[list[str]], bool]) -> tuple[list[str], list[Row]] | None:
         """The header, if there is one, and the rows below it. Title rows are passed over."""
@@ -44,14 +48,23 @@ class Table:
             if self.delimiter == " " and not names[0]:
                 del names[0]
             if is_header(names):
-                return _with_units(
-                    names, [r for r in self.rows[index + 1 :] if not _is_comment(r) and r.cells != row.cells]
-                )
+                for above in self.rows[:index]:
+                    if len(above.cells) >= len(names) and any(map(is_number, above.cells)) and not _is_comment(above):
+                        warn(f"line {above.line} is not used, since it stands above the header")
+                below = [r for r in self.rows[index + 1 :] if not _is_comment(r) and r.cells != row.cells]
+                names, below = _with_units(names, below)
+                return names, self._without_totals(names, below)
         return None
+
+    def comments(self) -> str:
+        return "\n".join(" ".join(row.cells) for row in self.rows[:_SNIFFED_ROWS] if _is_comment(row))
+
+    def data_rows(self) -> list[Row]:
+        return [row for row in self.rows if not _is_comment(row)]
 
     def without_titles(self) -> list[Row]:
         """The rows of a table that has no header."""
-        rows = [row for row in self.rows if not _is_comment(row)]
+        rows = self.data_rows()
         width = _usual_width([row.cells for row in rows[:_SNIFFED_ROWS]])
         for index, row in enumerate(rows):
             if len(row.cells) == width or (row.cells and sum(map(is_number, row.cells)) >= min(2, width)):
@@ -83,6 +96,34 @@ class Table:
             raise InputError(f"line {line}: {quoted(cell)} is too large")
         return number, (match[2] or "") if match else ""
 
+    def _without_totals(self, names: list[str], rows: list[Row]) -> list[Row]:
+        """Leave out a spreadsheet's closing totals, after checking them against the rows."""
+        end = len(rows)
+        while end and rows[end - 1].cells[0].lower().rstrip(":") in _TOTALS:
+            end -= 1
+        for total in rows[end:][:_SNIFFED_ROWS]:
+            warn(f"line {total.line} is taken as a row of totals and skipped")
+            kind = _TOTALS[total.cells[0].lower().rstrip(":")]
+            for column, (name, cell) in enumerate(zip(names, total.cells, strict=False)):
+                found = self._total(rows[:end], column, kind, cell) if is_number(cell) else None
+                if found is not None:
+                    warn(f"line {total.line} gives {quoted(name)} the {kind} {cell}, but the rows give {found:.6g}")
+        return rows[:end]
+
+    def _total(self, rows: list[Row], column: int, kind: str, stated: str) -> float | None:
+        """A column's sum or mean, if it differs from the stated one by more than rounding."""
+        cells = [cell for row in rows for cell in row.cells[column : column + 1] if is_number(cell)]
+        try:
+            (claimed, _), *found = (self.quantity(cell, 0) for cell in (stated, *cells))
+        except InputError:
+            return None
+        if len({unit for _, unit in found}) != 1:
+            return None
+        total = math.fsum(number for number, _ in found) / (len(found) if kind == "mean" else 1)
+        decimals = re.search(r"[.,](\d+)\D*$", stated)
+        rounding = 0.51 * 0.1 ** len(decimals[1] if decimals else "")
+        return None if math.isclose(total, claimed, rel_tol=1e-6, abs_tol=rounding) else total
+
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """The marks that some cell uses in a way that can only be a decimal."""
@@ -105,18 +146,22 @@ def split_header(cell: str) -> tuple[str, str]:
     return re.sub(r"[\s_-]+", "_", name.strip().lower()), unit
 
 
-def parse_table(text: str) -> Table:
-    """Split text at whichever delimiter gives the most regular, numeric table."""
+def parse_table(text: str, delimiter: str | None = None) -> Table:
+    """Split text, by default at whichever delimiter gives the most regular, numeric table."""
+    if page := [Row(number, _trimmed(cells), len(cells)) for number, cells in markdown_rows(text) if any(cells)]:
+        return Table(page, "|", markdown=True)
     lines = list(_logical_lines(text))
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?[ ,;]*', lines[0][1], re.IGNORECASE)):
         delimiter, lines = declared[1], lines[1:]
-    else:
+    elif delimiter is None:
         data = [line for _, line in lines[: 20 * _SNIFFED_ROWS] if not line.lstrip().startswith(("#", "%"))]
         delimiter = _sniff([line[:20_000] for line in data[:_SNIFFED_ROWS]])
     split = ((number, _split(line, delimiter)) for number, line in lines)
     rows = [Row(number, _trimmed(cells), len(cells)) for number, cells in split if any(cells)]
     if not rows:
         raise InputError("the file is empty")
+    if all(row.width == 1 for row in rows):  # in a single column, CSV writers quote a missing value
+        rows = sorted(rows + [Row(number, ["NaN"], 1) for number, line in lines if line.strip() == '""'])
     return Table(rows, delimiter)
 
 
@@ -140,7 +185,8 @@ def _sniff(lines: list[str]) -> str:
         numbers = [sum(map(is_number, row)) for row in rows]
         # A header as wide as the rows outweighs the numbers that spaces would cut out of dates.
         headed = any(not count and len(row) == len(rows[-1]) > 1 for count, row in zip(numbers, rows[:5], strict=False))
-        return headed and delimiter != " " and numbers[-1] > 0, sum(numbers), sum(len(row) > 1 for row in rows)
+        names = sum(bool(_NUMBERED_NAME.fullmatch(cell)) for row in rows if len(row) > 1 for cell in row)
+        return headed and delimiter != " " and numbers[-1] > 0, sum(numbers) + names, sum(len(r) > 1 for r in rows)
 
     one_column = len(lines) > 1 and "," not in lines[0] and all(is_number(line.strip()) for line in lines[1:])
     if one_column and split_header(lines[0])[1]:  # "rtt (ms)" over 12,5: a decimal comma, not two columns
@@ -163,14 +209,11 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 
 def _with_units(names: list[str], rows: list[Row]) -> tuple[list[str], list[Row]]:
-    """Move a row of units into the header, and leave out a spreadsheet's closing totals."""
+    """Move a row of units into the header."""
     units = [cell.strip("()[]") for cell in rows[0].cells] if rows else []
     if any(units) and all(not unit or unit == "-" or re.fullmatch(_UNIT, unit, re.IGNORECASE) for unit in units):
         pairs = zip_longest(names, units[: len(names)], fillvalue="")
         names, rows = [_with_unit(name, unit.strip("-"), rows[0].line) for name, unit in pairs], rows[1:]
-    while rows and rows[-1].cells[0].lower().rstrip(":") in _TOTALS:
-        warn(f"line {rows[-1].line} is taken as a row of totals and skipped")
-        rows = rows[:-1]
     return names, rows
 
 
@@ -187,4 +230,4 @@ def _usual_width(rows: list[list[str]]) -> int:
 
 
 def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith(("#", "%"))
+    return row.cells[0].startswith(("#", "%")) and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", row.cells[0])

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from pathlib import Path
 
-from backhaul_userinput._errors import InputError, warn
+from backhaul_userinput._errors import InputError, error_context, warn
 
 MAX_TEXT_BYTES = 32 * 2**20
 MAX_NESTING = 64
@@ -20,6 +20,10 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w-]{1,30})["']""")
 _SPACES = {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x2212: "-", 0xFEFF: None, 0x200B: None, 0x3000: " "}
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_BINARY = "this is a binary file, not text"
+_DETECTED_BYTES = 2**20
+_CODE_PAGES = ["cp1252", "cp850", "cp866", "cp1250", "cp1251", "cp932", "gbk", "cp949", "cp950"]
+_NOT_WESTERN = re.compile(r"[^\0-\x7f]{4}|[\ufffd‚ƒ†‡ˆ‰¤¦¨¬¯¸]|[a-z][„”™][a-z]")
 _BRACKETS_AND_STRINGS = re.compile(r'"(?:[^"\\\n]|\\.)*+"?|[\[\]{}]')
 
 
@@ -40,22 +44,43 @@ def decode(data: bytes, name: str, verbatim: bool = False) -> str:
 
     Unless `verbatim`, special spaces, minus signs and full-width characters become plain ones.
     """
-    encoding = _marked_encoding(data)
+    with error_context(name):
+        text, guess = clean_text(data, verbatim)
+    if guess:
+        warn(f"{name}: not clean UTF-8, so read as {guess}; save it as UTF-8 if names look wrong")
+    return text
+
+
+def clean_text(data: bytes, verbatim: bool = False) -> tuple[str, str | None]:
+    """The text, and the encoding's name if it had to be guessed."""
+    encoding, guess = _marked_encoding(data), None
+    if not encoding and b"\0" in data:
+        raise InputError(_BINARY)
     try:
         text = data.decode(encoding or "utf-8")
     except (UnicodeError, LookupError):
         if encoding:
-            raise InputError(f"{name}: the file is marked as {encoding}, but is not") from None
+            raise InputError(f"the file is marked as {encoding}, but is not") from None
         text, guess = data.decode(errors="replace"), "UTF-8 with stray bytes"
         if sum(not character.isascii() for character in text) < 3 * text.count("\ufffd"):
-            text, guess = data.decode("cp1252", errors="replace"), "Windows-1252"
-        if "\0" not in text:
-            warn(f"{name}: not clean UTF-8, so read as {guess}; save it as UTF-8 if names look wrong")
+            page = _code_page(data)
+            text, guess = data.decode(page, errors="replace"), "Windows-1252" if page == "cp1252" else page
     if "\0" in text:
-        raise InputError(f"{name}: this is a binary file, not text (save a spreadsheet as CSV)")
+        raise InputError(_BINARY)
     if not verbatim and not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(_SPACES | _FULL_WIDTH))
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"), guess
+
+
+def _code_page(data: bytes) -> str:
+    """Windows-1252 wherever it gives plausible text, since a detector is unsure of a few accents."""
+    sample = b"\n".join(line for line in data[:_DETECTED_BYTES].splitlines() if not line.isascii())
+    if not _NOT_WESTERN.search(sample.decode("cp1252", errors="replace")):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"
 
 
 def _marked_encoding(data: bytes) -> str | None:
