@@ -1,4 +1,4 @@
-"""netem's arguments, whole `tc` commands and `tc qdisc show` output, as link settings."""
+"""netem's options as link settings."""
 
 import re
 from collections import deque
@@ -6,8 +6,9 @@ from collections.abc import Callable
 
 from backhaul_impairments._loss import FourState, GilbertElliott, LossModel, RandomLoss
 from backhaul_impairments._spec import Settings
+from backhaul_impairments._tc import read_tc
 from backhaul_impairments.units import parse_fraction, parse_rate, parse_time
-from backhaul_userinput import InputError, nearest, quoted, warn
+from backhaul_userinput import InputError, Reading, nearest, quoted, warn
 
 _DEFAULT_LIMIT = 1000
 _DISTRIBUTIONS = {"uniform": "uniform", "normal": "normal", "pareto": "pareto", "paretonormal": "pareto-normal"}
@@ -62,7 +63,20 @@ class _Words(deque[str]):
 
 
 def parse_netem(text: str) -> Settings:
-    words = _Words(_arguments(text))
+    return read_netem(text)[0]
+
+
+def read_netem(text: str) -> tuple[Settings, Reading]:
+    """netem's arguments, `tc` commands, or what `tc` shows, with the rate of any shaper beside netem."""
+    arguments, rates, reading = read_tc(text)
+    settings = _settings(_Words(arguments))
+    if rates:
+        settings["rate"] = min(*rates, settings.get("rate", rates[0]))
+    reading.warn_of_unused("of tc's settings, netem's options and the rates of tbf and htb are read")
+    return settings, reading
+
+
+def _settings(words: _Words) -> Settings:
     settings: Settings = {"netem_limit": _DEFAULT_LIMIT}
     seen = set()
     while words:
@@ -80,25 +94,6 @@ def parse_netem(text: str) -> Settings:
         if settings.get(option) and not settings.get(needed):
             raise InputError(f"netem's {option.removeprefix('reorder_')} needs a {needed}")
     return settings
-
-
-def _arguments(text: str) -> list[str]:
-    lines = text.lower().replace("\\\n", " ").splitlines()
-    commands = [line for line in lines if "netem" in line.split()]
-    if len(commands) > 1:
-        raise InputError(f"the text has {len(commands)} netem lines; keep the one for this link")
-    line = commands[0] if commands else " ".join(lines)
-    line = re.sub(r"(?<=\d) (%|[mnuµμ]?s(?:ecs?)?|[kmgt]?i?(?:bit|bps))(?!\S)", r"\1", line)  # "5 ms"
-    words = line.split()
-    if commands:
-        words = words[words.index("netem") + 1 :]
-    elif {"tc", "qdisc"} & set(words):
-        raise InputError("this tc command does not set up netem")
-    while words and (words[0] in ("root", "dev", "parent", "refcnt") or words[0].endswith(":")):
-        del words[: 1 if words[0] == "root" or words[0].endswith(":") else 2]  # where `tc qdisc show` found it
-    if not words:
-        raise InputError("no netem options are given")
-    return words
 
 
 def _delay(words: _Words) -> Settings:
@@ -135,6 +130,19 @@ def _rate(words: _Words) -> Settings:
     return {"rate": rate}
 
 
+def _gap(words: _Words) -> Settings:
+    gap = words.count("gap", least=0)
+    return {"reorder_gap": gap} if gap else {}
+
+
+def _limit(words: _Words) -> Settings:
+    """tc reads it as a size, so that 10k is 10,240 messages."""
+    scaled = re.fullmatch(r"([1-9][0-9]{0,8})(?:([kmg])b?|[bp])", words[0]) if words else None
+    if scaled:
+        words[0] = str(int(scaled[1]) * 1024 ** " kmg".index(scaled[2] or " "))
+    return {"netem_limit": words.count("limit")}
+
+
 def _seed(words: _Words) -> Settings:
     words.count("seed", least=0)
     warn("netem's seed is not used: the scenario's seed drives every link")
@@ -148,8 +156,8 @@ _OPTIONS: dict[str, Callable[[_Words], Settings]] = {
     "duplicate": lambda words: {"duplicate": words.chance("duplicate")},
     "corrupt": lambda words: {"corrupt": words.chance("corrupt")},
     "reorder": lambda words: {"reorder": words.chance("reorder")},
-    "gap": lambda words: {"reorder_gap": words.count("gap")},
+    "gap": _gap,
     "rate": _rate,
-    "limit": lambda words: {"netem_limit": words.count("limit")},
+    "limit": _limit,
     "seed": _seed,
 }

@@ -1,19 +1,28 @@
-"""Measured links: ping output, latency tables and Mahimahi traces."""
+"""Measured links: which format a trace has, and what it means for a link."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
+from backhaul_impairments._fping import is_fping, parse_fping
+from backhaul_impairments._latency_table import find_header, read_latencies
 from backhaul_impairments._loss import TracedLoss
 from backhaul_impairments._ping import is_ping, parse_ping
 from backhaul_impairments._spec import Settings
 from backhaul_impairments._wire import OPPORTUNITY_BYTES
-from backhaul_impairments.units import MAX_TIME, SECOND, parse_time
-from backhaul_userinput import InputError, Row, Table, is_number, nearest, parse_table, quoted, split_header
+from backhaul_impairments.units import MAX_TIME, SECOND
+from backhaul_userinput import InputError, Reading, Row, file_text, is_number, parse_table, quoted, refuse_known
 
+TRACE_FORMATS = ("ping", "fping", "table", "mahimahi")
 _MILLISECOND = 10**6
-_ROUND_TRIP_WORDS = {"rtt", "ping", "roundtrip", "round"}
-_LATENCY_WORDS = _ROUND_TRIP_WORDS | {"latency", "delay", "owd"}
-_LOST = {"", "nan", "na", "n/a", "#n/a", "null", "none", "timeout", "lost", "-", "*"}
+_NOT_READ = {
+    "traceroute output": r"^traceroute6? to |^Tracing route to ",
+    "an mtr report": r"Loss%\s+Snt\s|^Mtr_Version,",
+    "iperf output": r"^\[ *ID\] Interval|^Connecting to host ",
+    "JSON": r'\A(\[\s*)?\{\s*"',
+    "XML or HTML": r"\A<[?!a-z]",
+    "a GML graph": r"^\s*graph\s*\[",
+    "tc's output, for links.netem": r"^(sudo )?(tc )?qdisc ",
+}
 
 
 @dataclass(frozen=True)
@@ -22,6 +31,7 @@ class Probes:
 
     delays: tuple[int | None, ...]
     round_trip: bool
+    reading: Reading = field(default=Reading(), compare=False)
 
     def settings(self) -> Settings:
         legs = 2 if self.round_trip else 1
@@ -44,6 +54,7 @@ class Deliveries:
     """The times in nanoseconds at which 1,500 bytes may pass; the last is also the period."""
 
     times: tuple[int, ...]
+    reading: Reading = field(default=Reading(), compare=False)
 
     def settings(self) -> Settings:
         return {"opportunities": self.times}
@@ -56,34 +67,55 @@ class Deliveries:
 
 
 def parse_trace(
-    text: str, *, column: str | None = None, unit: str | None = None, round_trip: bool | None = None
+    text: str | bytes,
+    *,
+    column: str | None = None,
+    unit: str | None = None,
+    round_trip: bool | None = None,
+    format: str | None = None,
 ) -> Probes | Deliveries:
-    """Tell the format from the text. The options settle what a latency table leaves open."""
-    has_options = (column, unit, round_trip) != (None, None, None)
-    if is_ping(text):
-        if has_options:
-            raise InputError("trace_column, trace_unit and trace_round_trip are for tables, not ping output")
-        trips = parse_ping(text)
-        return Probes(tuple(None if ms is None else round(ms * _MILLISECOND) for ms in trips), round_trip=True)
+    """Tell the format from a file's text or bytes, unless one is given. The options settle what a table leaves open."""
+    file = file_text(text)
+    if format is None:
+        refuse_known(file.text, _NOT_READ, "a trace is ping or fping output, a latency table or a Mahimahi trace")
+        format = "fping" if is_fping(file.text) else "ping" if is_ping(file.text) else None
+    options = {
+        "trace_column": None if format == "fping" else column,
+        "trace_unit": unit,
+        "trace_round_trip": round_trip,
+    }
+    if format not in (None, "table") and (given := [key for key, value in options.items() if value is not None]):
+        raise InputError(f"{given[0]} is for tables, not {format} output")
+    trace: Probes | Deliveries
+    if format in ("ping", "fping"):  # no word is read, so the encoding does not matter
+        trips, reading = parse_ping(file.text) if format == "ping" else parse_fping(file.text, column)
+        trace = Probes(tuple(None if ms is None else round(ms * _MILLISECOND) for ms in trips), True, reading)
+    else:
+        file.warn_of_guess()
+        trace = _tabular(file.text, format, column, unit, round_trip)
+    return replace(trace, reading=trace.reading.inside(file.wrappers))
+
+
+def _tabular(
+    text: str, format: str | None, column: str | None, unit: str | None, round_trip: bool | None
+) -> Probes | Deliveries:
     table = parse_table(text)
-    header, rows = table.under_header(lambda cells: _is_header(cells, column)) or (None, table.without_titles())
-    if not rows:
-        raise InputError("the file holds no measurement")
-    if header is None and not has_options and all(_is_whole_number(row) for row in rows):
+    if format is None and not _has_numbers(table.data_rows()):
+        raise InputError(
+            "the format is unknown: no line is a reply of ping or fping, and there is no column of numbers as in a "
+            f"latency table or a Mahimahi trace; trace_format can force one of {', '.join(TRACE_FORMATS)}"
+        )
+    header, rows = find_header(table, column)
+    bare = header is None and (format, column, unit, round_trip) == (None, None, None, None)
+    if format == "mahimahi" or (bare and all(map(_is_whole_number, rows))):
         return _mahimahi(rows)
-    index = _latency_column(header, rows, column)
-    name, header_unit = split_header(header[index]) if header else ("", "")
-    if unit and header_unit and parse_time(f"1{unit}") != parse_time(f"1{header_unit}"):
-        raise InputError(f"the header says {header_unit}, but trace_unit says {unit}")
-    if header is None and not is_number(rows[0].cells[min(index, len(rows[0].cells) - 1)]):
-        rows = rows[1:]  # a header of unknown names
-    width = len(header or rows[0].cells) if rows else 0
-    delays = tuple(_delay(table, row, index, width, header_unit or unit) for row in rows)
-    if not delays:
-        raise InputError("the file holds no measurement")
-    if round_trip is None:
-        round_trip = not _ROUND_TRIP_WORDS.isdisjoint(name.split("_"))
-    return Probes(delays, round_trip)
+    return Probes(*read_latencies(table, header, rows, column, unit, round_trip))
+
+
+def _has_numbers(rows: list[Row]) -> bool:
+    """Or a header that promises them, since every probe may have been lost."""
+    promised = any(re.search(r"delay|latency|rtt", cell, re.IGNORECASE) for row in rows[:5] for cell in row.cells)
+    return promised or any(is_number(cell) for row in rows for cell in row.cells)
 
 
 def _is_whole_number(row: Row) -> bool:
@@ -91,6 +123,8 @@ def _is_whole_number(row: Row) -> bool:
 
 
 def _mahimahi(rows: list[Row]) -> Deliveries:
+    if odd := next((row for row in rows if not _is_whole_number(row)), None):
+        raise InputError(f"line {odd.line}: a Mahimahi trace has one whole number a line, not {quoted(odd.cells)}")
     times = tuple(int(row.cells[0]) * _MILLISECOND for row in rows)
     for row, earlier, later in zip(rows[1:], times, times[1:], strict=False):
         if later < earlier:
@@ -99,55 +133,4 @@ def _mahimahi(rows: list[Row]) -> Deliveries:
             )
     if not 0 < times[-1] <= MAX_TIME:
         raise InputError(f"a Mahimahi trace must end after 0 and within {MAX_TIME // SECOND:,} s")
-    return Deliveries(times)
-
-
-def _names_latency(cell: str) -> bool:
-    words = split_header(cell)[0].split("_")
-    return len(words) <= 4 and not _LATENCY_WORDS.isdisjoint(words)
-
-
-def _is_header(cells: list[str], column: str | None) -> bool:
-    if any(map(is_number, cells)):
-        return False
-    if column and not column.isdecimal():
-        return any(split_header(cell)[0] == split_header(column)[0] for cell in cells)
-    if len(cells) == 1:  # a title may mention latency too
-        name, unit = split_header(cells[0])
-        return name in _LATENCY_WORDS or (bool(unit) and _names_latency(cells[0]) and is_number(f"1{unit}"))
-    return any(map(_names_latency, cells))
-
-
-def _latency_column(header: list[str] | None, rows: list[Row], column: str | None) -> int:
-    width = len(header or rows[0].cells)
-    if column and column.isdecimal():
-        if not 1 <= int(column) <= width:
-            raise InputError(f"trace_column {column} is not among the columns 1 to {width}")
-        return int(column) - 1
-    if column:
-        if header is None:
-            raise InputError(f"no column is named {quoted(column)}; {nearest(column, rows[0].cells[:20])}")
-        return [split_header(cell)[0] for cell in header].index(split_header(column)[0])
-    found = [index for index, cell in enumerate(header or ()) if _names_latency(cell)]
-    if len(found) != 1 and width > 1:
-        raise InputError(
-            f"which of {quoted(header or rows[0].cells)} is the latency? Set trace_column to its name or number"
-        )
-    return found[0] if found else 0
-
-
-def _delay(table: Table, row: Row, index: int, width: int, unit: str | None) -> int | None:
-    if len(row.cells) > width or row.width <= index:
-        raise InputError(f"line {row.line} has {len(row.cells)} cells, but the table has {width} columns")
-    cell = row.cells[index] if index < len(row.cells) else ""
-    if cell.lower() in _LOST:
-        return None
-    number, own_unit = table.quantity(cell, row.line)
-    if number < 0:  # an error code
-        return None
-    if not (own_unit or unit):
-        raise InputError(f'line {row.line}: {cell} has no unit; set trace_unit = "ms", or put it in the header')
-    try:
-        return parse_time(f"{number!r}{own_unit or unit}")
-    except InputError as error:
-        raise InputError(f"line {row.line}: {error}") from None
+    return Deliveries(times, Reading("Mahimahi trace", (f"delivery times: {len(times):,}",)))

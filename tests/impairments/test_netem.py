@@ -1,3 +1,6 @@
+import json
+import warnings
+
 import pytest
 from support import MS
 
@@ -32,6 +35,9 @@ def test_arguments_commands_and_listings_read_alike(text):
         ("rate 1mibit", "rate", 2**20),
         ("rate 5000", "rate", 5000),
         ("delay 9ms 1ms distribution paretonormal", "distribution", "pareto-normal"),
+        ("limit 10k", "netem_limit", 10240),
+        ("delay 1ms gap 0", "delay", MS),
+        ("qdisc netem 1: root limit 1000 delay 1ms\n  loss 1%", "loss_model", RandomLoss(0.01)),
         ("limit 7 duplicate 1%", "netem_limit", 7),
     ],
 )
@@ -59,10 +65,60 @@ def test_departures_from_the_kernel_are_announced(text, warning):
         ("dealy 1ms", "did you mean 'delay'"),
         ("loss 101", "more than 100%"),
         ("loss 1 loss 2", "twice"),
-        ("tc qdisc add dev eth0 root tbf rate 1mbit", "does not set up netem"),
+        ("tc qdisc add dev eth0 root fq_codel", "does not set up netem"),
+        ('[{"kind":"netem","options":{"delay":3}}]', "not what `tc -j` prints"),
+        ('[{"kind":"netem","options":{"ecn":true}}]', "ecn is not supported"),
+        ("class htb 1:1 root rate 1Mbit\nclass htb 1:2 root rate 2Mbit", "2 htb classes"),
         ("", "no netem options"),
     ],
 )
 def test_what_cannot_be_honoured_is_refused_by_name(text, cause):
     with pytest.raises(InputError, match=cause):
         parse_netem(text)
+
+
+HTB = """tc qdisc del dev eth0 root
+tc qdisc add dev eth0 root handle 1: htb default 20
+tc class add dev eth0 parent 1: classid 1:1 htb rate 8mbit
+tc class add dev eth0 parent 1:1 classid 1:10 htb rate 1mbit ceil 3mbit
+tc class add dev eth0 parent 1:1 classid 1:20 htb rate 2mbit ceil 50mbit
+"""
+NETEM = "qdisc netem 5: dev a parent 1:1 limit 1000 delay 20ms\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "mbit", "unused"),
+    [
+        ("tc qdisc add dev a root tbf rate 3mbit burst 32kbit", 3, "tbf's burst"),
+        ("tc qdisc add dev a root netem rate 2mbit && tc qdisc add dev a parent 1: tbf rate 5mbit", 2, None),
+        (NETEM + "qdisc tbf 1: dev a root rate 500Kbit\n Sent 0 bytes 0 pkt\n backlog 0b 0p", 0.5, None),
+        (NETEM + "qdisc tbf 6: dev a parent 1:2 rate 1Mbit", 0, "the tbf qdisc 6: on a"),
+        (NETEM + "qdisc tbf 1: dev b root rate 1Mbit\nqdisc fq_codel 0: dev c root", 0, "the tbf qdisc 1: on b;"),
+        (NETEM + "qdisc htb 1: dev a root r2q 10 default 0x1", 0, "tc class show"),
+        (NETEM + "qdisc cake 7: dev a parent 5: bandwidth 1Mbit", 0, "the cake qdisc"),
+        (NETEM + "ethtool -s a speed 10", 0, "ethtool"),
+        (NETEM + "class htb 1:1 root leaf 5: prio 0 rate 4Mbit ceil 9Mbit", 4, None),  # a root class cannot borrow
+        (HTB, 8, "the htb class 1:10"),
+        (HTB + "tc qdisc add dev eth0 parent 1:10 handle 10: netem delay 1ms", 3, "the htb class 1:20"),
+        ('[{"kind":"netem","handle":"2:"}] [{"class":"htb","handle":"1:1","root":true,"rate":125000}]', 1, None),
+    ],
+)
+def test_a_shapers_rate_is_applied_and_the_rest_is_named(text, mbit, unused):
+    with warnings.catch_warnings(record=True, action="always") as said:
+        assert parse_netem(text).get("rate", 0) == mbit * 1e6
+    assert [unused in str(warning.message) for warning in said] == [True] * bool(unused)
+
+
+@pytest.mark.parametrize(
+    ("options", "arguments"),
+    [
+        ({"delay": {"delay": 5e-05, "jitter": 1e-05, "correlation": 0}, "ecn": False, "gap": 0}, "delay 50us 10us"),
+        ({"limit": 9, "loss-random": {"loss": 0.005, "correlation": 0}}, "limit 9 loss 0.5%"),
+        ({"loss-gemodel": {"p": 0.02, "r": 0.4, "1-h": 1, "1-k": 0}}, "loss gemodel 2 40"),
+        ({"loss-state": {"p13": 0.01, "p31": 0.2, "p32": 0, "p23": 1, "p14": 0}}, "loss state 1 20"),
+        ({"rate": {"rate": 125000, "packetoverhead": 0}, "corrupt": {"corrupt": 0.01}}, "rate 1mbit corrupt 1%"),
+    ],
+)
+def test_json_says_what_the_arguments_say(options, arguments):
+    shown = [{"kind": "netem", "handle": "8001:", "root": True, "refcnt": 2, "options": options}]
+    assert parse_netem(json.dumps(shown, indent=2)) == parse_netem(arguments)
