@@ -179,9 +179,9 @@ def topology(
     """Describe a graph, and draw it."""
     with guarded() as output:
         facts = backhaul.topology(graph, nodes=nodes, overrides=arguments.overrides(sets), draw=draw)
-        labels = [] if as_json else facts.pop("labels", [])
+        nodes_table = [] if as_json else display.take_nodes(facts)
         _print(facts, as_json, output)
-        display.print_table("Nodes", [{"node": node, "label": label} for node, label in enumerate(labels)], output)
+        display.print_table("Nodes", nodes_table, output)
 
 
 @app.command()
@@ -207,7 +207,8 @@ def _print(facts: dict[str, Any], as_json: bool, output: TextIO) -> None:
     if as_json:
         display.print_json(facts, output)
     else:
-        display.print_fields(facts.items(), output)
+        readings = facts.pop("read", [])
+        display.print_fields([*facts.items(), *(field for reading in readings for field in reading.items())], output)
 
 
 def _show(result: "Result", as_json: bool, output: TextIO, details: bool = False) -> None:

@@ -50,6 +50,18 @@ def print_table(title: str, rows: Sequence[Mapping[str, Any]], output: TextIO) -
         )
 
 
+def take_nodes(facts: dict[str, Any]) -> list[dict[str, Any]]:
+    """Move what a graph's description says of each node into the rows of a table."""
+    columns = {"label": facts.pop("labels", None)}
+    if positions := facts.pop("positions_m", None):
+        columns |= {name: [f"{point[axis]:.1f}" for point in positions] for axis, name in enumerate(("x (m)", "y (m)"))}
+    given = {name: column for name, column in columns.items() if column}
+    return [
+        {"node": node} | dict(zip(given, row, strict=True))
+        for node, row in enumerate(zip(*given.values(), strict=True))
+    ]
+
+
 def summary_fields(summary: Mapping[str, Any], criteria: "Criteria") -> list[tuple[str, Any]]:
     fields: list[tuple[str, Any]] = [("Status", f"{summary['status']}: {summary['reason']}")]
     for metric in criteria.metrics:
@@ -96,6 +108,8 @@ def _bytes(count: int) -> str:
 def _shown(value: Any) -> str:
     if isinstance(value, Mapping):
         return ", ".join(f"{name} {_shown(item)}" for name, item in value.items()) or "none"
+    if isinstance(value, list) and all(isinstance(item, str) for item in value):
+        return "; ".join(map(_shown, value)) or "nothing"
     if isinstance(value, float):
         return f"{value:.6g}"
     return "-" if value is None else f"{value:,}" if type(value) is int else str(value).replace("\n", " ")

@@ -12,7 +12,7 @@ import orjson
 from backhaul._inputs.fingerprint import Fingerprint, fingerprint, pack
 from backhaul._inputs.helpers import find_helpers
 from backhaul_analysis import write_atomically
-from backhaul_userinput import InputError, decode, error_context, read_bytes, warn
+from backhaul_userinput import InputError, file_context, read_bytes, warn
 
 T = TypeVar("T")
 MAX_BINARY_BYTES = 2**31
@@ -83,13 +83,12 @@ class Inputs:
                     self._add(f"{file}/{path}", data)
                 return
 
-    def parsed(self, name: str, parse: Callable[..., T], as_text: bool = True, **options: Any) -> T:
-        """What `parse` makes of a file, worked out once. Runs share the result, so none may change it."""
+    def parsed(self, name: str, parse: Callable[..., T], **options: Any) -> T:
+        """What `parse` makes of a file's bytes, worked out once. Runs share the result, so none may change it."""
         key = (self.hashes[name], parse, *options.items())
         if key not in self._parsed:
-            contents = decode(self.files[name], name) if as_text else self.files[name]
-            with error_context(name):
-                self._parsed[key] = parse(contents, **options)
+            with file_context(name):
+                self._parsed[key] = parse(self.files[name], **options)
         return self._parsed[key]
 
     def helpers(self, file: str) -> list[str]:

@@ -60,5 +60,6 @@ def _explain(found: Any, prefix: str, known: Known) -> str:
     elif found["type"] in ("model_type", "dict_type"):
         cause = f"should be a table of keys, not {quoted(found['input'])}"
     else:
-        cause = f"{found['msg'].replace('Input s', 's').replace('valid ', '')}, not {quoted(found['input'])}"
+        rule = found["msg"].replace("Input s", "s").replace("a valid i", "an i").replace("valid ", "")
+        cause = f"{rule}, not {quoted(found['input'])}"
     return f"{where}: {cause}" if where else cause

@@ -19,6 +19,7 @@ from backhaul_emulator import random_stream
 from backhaul_emulator.records import Record
 
 Published = Sequence[dict[str, Any] | None]  # None for a crashed station
+Site = tuple[float, float, float | None]  # metres east, north and, if it is known, up
 Scores = dict[str, float | None]
 Solution = dict[str, NDArray[Any]]
 
@@ -35,6 +36,7 @@ class RunContext:
     inputs: Inputs
     code: UserCode
     clock: Callable[[], float]  # virtual seconds
+    sites: tuple[Site, ...] = ()  # of the stations, if the topology places them
 
     @property
     def streams(self) -> Callable[..., np.random.Generator]:

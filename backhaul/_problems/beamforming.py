@@ -179,9 +179,8 @@ class Beamforming(Problem):
         context, time = self.context, self._time if self.criteria.ageing else 0.0
         model = self._keys.model
         files = context.inputs.subset(model.input_files())
-        name = digest(
-            self._keys.essence(), model.resolved(), files.hashes, context.seed, context.nodes, self._living, time
-        )
+        stations = (context.nodes, context.sites, self._living)
+        name = digest(self._keys.essence(), model.resolved(), files.hashes, context.seed, stations, time)
         if name not in _references or files.objects:  # an object's hash may leave out its state
             system = self._system if self._with_ris else self._build(with_ris=True)
             design = joint_design(

@@ -1,5 +1,6 @@
 """The scenario as a whole, and its smaller tables."""
 
+from collections import ChainMap
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -24,14 +25,15 @@ from backhaul._problems.base import PROBLEMS
 from backhaul._scenario.link_keys import Event, Links, TimeUnit
 from backhaul_emulator.records import LEVELS
 from backhaul_impairments.units import format_time, parse_fraction, parse_rate
-from backhaul_topologies import KINDS, MAX_NODES, WEIGHT_RULES
+from backhaul_topologies import GRAPH_FORMATS, KINDS, MAX_NODES, SITE_KINDS, SITE_UNITS, WEIGHT_RULES
 from backhaul_userinput import InputError
 
 MAX_EVENTS = 100_000
 _MAX_SAMPLES = 10**6
 _MAX_CHANGES = 10**7
 _GENERATOR_KEYS = {name for kind in KINDS.values() for name in kind.keys}
-_FILE_KEYS = ("layout", "link_attributes", "delay_unit", "rate_unit")
+_FILE_KEYS = {"format", "layout", "delay_unit", "rate_unit"}
+ALL_KINDS = ChainMap[str, Any](SITE_KINDS, KINDS)
 
 Edges = list[tuple[Whole, Whole]]
 
@@ -44,20 +46,23 @@ def _rate_unit(value: object) -> str:
 class Topology(Section):
     """The keys of `[topology]`."""
 
-    kind: Annotated[str, one_of(KINDS)] = key("mesh", ", ".join(KINDS))
+    kind: Annotated[str, one_of(ALL_KINDS)] = key("mesh", ", ".join(ALL_KINDS))
     nodes: Annotated[Count, Field(le=MAX_NODES)] = key(
         4, "One station each; by default what values, positions or channels imply"
     )
     edges: Edges | None = key(None, "The links as pairs of nodes, instead of `kind`")
     file: str | None = key(None, "A topology file, instead of `kind` and `nodes`")
+    sites: str | None = key(None, "A file of station positions, instead of `nodes`; `kind` links them")
+    sites_unit: Annotated[str, one_of(SITE_UNITS)] | None = key(None, "m, km or degrees, where the file does not say")
     columns: Count | None = key(None, "Of a grid; as square as possible when absent")
     branching: Count | None = key(None, "Of a tree; 2 when absent")
     radius: Amount | None = key(None, "Of a random-geometric graph in the unit square")
     probability: Share | None = key(None, "Of an erdos-renyi link, or of rewiring in a small-world (10%)")
-    degree: Count | None = key(None, "Of a small-world's ring; 4 when absent")
-    layout: Annotated[str, one_of(("edges", "matrix"))] | None = key(
-        None, "edges or matrix, where a table could be either"
+    degree: Count | None = key(None, "Of a small-world's ring (4), or how many nearest sites each links to")
+    format: Annotated[str, one_of(GRAPH_FORMATS)] | None = key(
+        None, f"Of the file: {', '.join(GRAPH_FORMATS)}; told from it when absent"
     )
+    layout: Annotated[str, one_of(("edges", "matrix"))] | None = key(None, "Like `format`, for edges or matrix")
     link_attributes: bool = key(True, "Use the file's delay, jitter, loss, rate and distance")
     delay_unit: TimeUnit | None = key(None, "For the file's delays without a unit, and for its unnamed numbers")
     rate_unit: Annotated[str, BeforeValidator(_rate_unit)] | None = key(None, "For the file's rates without a unit")
@@ -79,6 +84,12 @@ class Topology(Section):
     def _makes_sense(self) -> Self:
         if len(sources := self.given("edges", "file", "sequence")) > 1:
             raise InputError(f"{' and '.join(sources)} each give the graph; keep one")
+        for rivals in (("file", "sites"), ("format", "layout")):
+            if len(self.given(*rivals)) > 1:
+                raise InputError(f"{' and '.join(rivals)} cannot both be given; keep one")
+        if not sources and self.kind not in (SITE_KINDS if self.sites else KINDS):
+            problem = f"cannot link sites; choose from {', '.join(SITE_KINDS)}" if self.sites else "needs sites"
+            raise InputError(f'the kind "{self.kind}" {problem}')
         if len(self.given("flap_up", "flap_down")) == 1:
             raise InputError("flap_up and flap_down go together")
         if self.sequence and not self.period:
@@ -91,7 +102,17 @@ class Topology(Section):
 
     @property
     def redrawn(self) -> bool:
-        return bool(self.period) and not self.given("edges", "file", "sequence") and KINDS[self.kind].random
+        return bool(self.period) and not self.given("edges", "file", "sequence", "sites") and KINDS[self.kind].random
+
+    @property
+    def has_own_nodes(self) -> bool:
+        return bool(self.file or self.sites)
+
+    @property
+    def kind_keys(self) -> tuple[str, ...]:
+        if self.sites:
+            return ("degree",) if self.kind == "nearest" else ()
+        return KINDS[self.kind].keys
 
     def implied_nodes(self) -> int:
         return 1 + max(map(max, self.edges)) if self.edges else self.nodes
@@ -100,8 +121,10 @@ class Topology(Section):
         """The keys that have no effect here, with the reason."""
         sources = self.given("edges", "file", "sequence")
         reason = f"the graph comes from topology.{sources[0]}" if sources else f'topology.kind is "{self.kind}"'
-        unused = _GENERATOR_KEYS | {"kind"} if sources else _GENERATOR_KEYS - set(KINDS[self.kind].keys)
-        unused |= {"nodes"} if self.file else set(_FILE_KEYS)
+        reason += " on sites" if self.sites else ""
+        unused = _GENERATOR_KEYS | {"kind"} if sources else _GENERATOR_KEYS - set(self.kind_keys)
+        unused |= {"nodes"} if self.has_own_nodes else {"link_attributes"}
+        unused |= (set() if self.file else _FILE_KEYS) | (set() if self.sites else {"sites_unit"})
         unused |= set() if self.sequence or self.redrawn else {"period"}
         ignored = () if self.link_attributes else ("delay_unit", "rate_unit")
         return dict.fromkeys(ignored, "link_attributes is false") | dict.fromkeys(sorted(unused), reason)

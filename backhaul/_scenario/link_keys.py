@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from backhaul._keys.values import Amount, Count, Rate, Section, Share, Size, Time, Whole, key, one_of
-from backhaul_impairments import DISTRIBUTIONS, PRESETS
+from backhaul_impairments import DISTRIBUTIONS, PRESETS, TRACE_FORMATS
 from backhaul_impairments.units import parse_time
 from backhaul_userinput import InputError, quoted
 
@@ -50,10 +50,13 @@ class LinkKeys(Section):
     mtu: Size | None = key(None, "Fragment size in bytes; a message is lost when any fragment is. 0 is none")
     rate: Rate | None = key(None, 'Bit rate, such as "100Mbit"; "unlimited" when absent')
     queue: Count | None = key(None, "Messages that may wait for the transmitter; 1,000 when absent")
-    netem: str | None = key(None, "netem's arguments, a `tc` command, or `tc qdisc show` output")
-    trace: str | None = key(None, "A file: ping output, a latency table or a Mahimahi trace")
+    netem: str | None = key(None, "netem's arguments, `tc` commands, or what `tc` shows, as text or JSON")
+    trace: str | None = key(None, "A file: ping or fping output, a latency table or a Mahimahi trace")
+    trace_format: Annotated[str, one_of(TRACE_FORMATS)] | None = key(
+        None, f"One of {', '.join(TRACE_FORMATS)}; told from the file when absent"
+    )
     trace_column: Annotated[str, BeforeValidator(str)] | None = key(
-        None, "The latency column's name, or its number from 1"
+        None, "The latency column's name or its number from 1; or one of fping's hosts"
     )
     trace_unit: TimeUnit | None = key(None, 'The latency table\'s unit, such as "ms"')
     trace_round_trip: bool | None = key(
@@ -77,7 +80,8 @@ class LinkKeys(Section):
             raise InputError("loss_burst is a mean length of at least 1")
         if self.reorder and self.in_order:
             raise InputError("reorder and in_order undo each other; keep one")
-        if self.trace is None and (given := self.given("trace_column", "trace_unit", "trace_round_trip")):
+        given = self.given("trace_format", "trace_column", "trace_unit", "trace_round_trip")
+        if given and self.trace is None:
             raise InputError(f"{given[0]} needs a trace")
         return self
 

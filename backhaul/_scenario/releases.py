@@ -60,6 +60,10 @@ def _node_goes(state: str, scenario: Raw) -> bool:
     return any("node" in event and event.get("state") == state for event in scenario["events"])
 
 
+def _link_tables(scenario: Raw) -> list[Raw]:
+    return [scenario["links"], *scenario["links"].get("override", ()), *scenario["events"]]
+
+
 _CORRECTIONS = (
     _Correction(
         (1, 1),
@@ -93,6 +97,21 @@ _CORRECTIONS = (
         (1, 1),
         lambda s: ":" in s["algorithm"]["name"],
         "asyncio.wait and as_completed now repeat their order, and each run imports its own helper modules",
+    ),
+    _Correction(
+        (1, 1),
+        lambda s: "file" in s["topology"],
+        "topology files are no longer misread: packetloss counts, and no other list passes for an edge list",
+    ),
+    _Correction(
+        (1, 1),
+        lambda s: any("trace" in table for table in _link_tables(s)),
+        "a trace's unread or missing lines are no longer losses, each of its runs counts, and so do skipped numbers",
+    ),
+    _Correction(
+        (1, 1),
+        lambda s: any("\n" in table.get("netem", "").strip() for table in _link_tables(s)),
+        "the lines beside netem's count, with the rate of tbf or htb",
     ),
 )
 

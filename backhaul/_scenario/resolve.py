@@ -95,7 +95,7 @@ def resolve_leniently(
         table = keys.model_dump(mode="json", exclude_none=True)
         table["problem"] = {PROBLEMS.key: problem.chosen_as} | problem.resolved()
         table["algorithm"] = {ALGORITHMS.key: algorithm.chosen_as} | algorithm.resolved()
-        if "nodes" not in raw.get("topology", ()) and not keys.topology.file:
+        if "nodes" not in raw.get("topology", ()) and not keys.topology.has_own_nodes:
             table["topology"]["nodes"] = problem.implied_nodes(inputs) or keys.topology.implied_nodes()
         ignored = {
             f"{family.table}.{key}": why
@@ -150,5 +150,5 @@ def _drop_unused(table: Raw, keys: ScenarioKeys) -> dict[str, str]:
 def _fill_defaults(table: Raw, keys: ScenarioKeys) -> None:
     """Spell out the defaults that depend on other keys."""
     table["stations"].setdefault("compute_jitter", format_time(keys.stations.compute // 5))
-    if not keys.topology.file and not keys.links.given("preset", "netem", "trace", "delay_samples"):
+    if not keys.topology.has_own_nodes and not keys.links.given("preset", "netem", "trace", "delay_samples"):
         table["links"] = {"delay": "100us"} | table["links"]

@@ -76,7 +76,8 @@ def _candidates(raw: Raw) -> Iterator[Slot]:
 
 @cache
 def _keys_of_files() -> list[tuple[str, str, int | None]]:
-    keys: list[tuple[str, str, int | None]] = [("topology", "file", MAX_TEXT_BYTES), ("links", "trace", MAX_TEXT_BYTES)]
+    texts = (("topology", "file"), ("topology", "sites"), ("links", "trace"))
+    keys: list[tuple[str, str, int | None]] = [(table, key, MAX_TEXT_BYTES) for table, key in texts]
     for family in (*PROBLEMS.with_inner(), *ALGORITHMS.with_inner()):
         keys.append((family.table, family.key, None))
         keys += [(family.table, key, most) for kind in family.members.values() for key, most in kind.files.items()]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import count, cycle, islice
+from itertools import cycle, islice
 from typing import Any
 
 import networkx as nx
@@ -12,10 +12,11 @@ from pydantic import TypeAdapter, ValidationError
 import backhaul_topologies as topologies
 from backhaul._inputs.files import Inputs
 from backhaul._keys.values import choose
+from backhaul._problems.base import Site
 from backhaul._scenario.keys import Edges, Topology
 from backhaul._scenario.link_keys import Event, Override
 from backhaul_emulator import random_stream
-from backhaul_topologies import KINDS, Change, Cut, Partition, Power, Schedule
+from backhaul_topologies import KINDS, SITE_KINDS, Change, Cut, Partition, Power, Schedule, generate, link_sites
 from backhaul_userinput import InputError, error_context, find_node, quoted, warn
 
 Direction = tuple[int, int]
@@ -59,6 +60,9 @@ class Backbone:
             return [Power(self.node(event.node), event.state == "up")]
         return [Cut(a, b, event.state == "up") for a, b in self.directions(event) or ()]
 
+    def sites(self) -> tuple[Site, ...]:
+        return tuple((*data["position"], data.get("height")) for _, data in sorted(self.graph.nodes(data=True)))
+
     @cached_property
     def labels(self) -> list[str]:
         return [self.graph.nodes[node].get("label", str(node)) for node in range(len(self.graph))]
@@ -66,21 +70,27 @@ class Backbone:
 
 def build_backbone(keys: Topology, inputs: Inputs, seed: int) -> Backbone:
     schedules: list[Schedule] = []
+    sites = inputs.parsed(keys.sites, topologies.parse_sites, unit=keys.sites_unit) if keys.sites else None
     with error_context(None if keys.file else "topology"):
         if keys.sequence and keys.period:
-            graphs = [_step_of_sequence(item, keys.nodes, seed) for item in keys.sequence]
+            graphs = [_step_of_sequence(item, keys.nodes, seed, sites) for item in keys.sequence]
             graph, possible = graphs[0], nx.compose_all(graphs)
+            graph.graph["links"] = {way: link for g in graphs for way, link in g.graph.get("links", {}).items()}
             schedules.append(topologies.periodic((g.edges for g in islice(cycle(graphs), 1, None)), keys.period))
         else:
-            drawn = _graphs(keys, inputs, seed)
+            drawn = _graphs(keys, inputs, seed, sites)
             graph = possible = next(drawn)
             if keys.redrawn and keys.period:
                 possible = None
                 schedules.append(topologies.periodic((g.edges for g in drawn), keys.period))
     if keys.largest_component:
         graph = possible = topologies.largest_component(graph)
-    elif possible is not None and (parts := nx.number_connected_components(possible)) > 1:
-        warn(f"the topology is disconnected ({parts} components); topology.largest_component = true keeps one")
+    elif possible is not None and len(parts := [len(part) for part in nx.connected_components(possible)]) > 1:
+        advice = "check with `backhaul topology` that the file is read as you mean it; if so, " if keys.file else ""
+        warn(
+            f"the topology is disconnected ({len(parts)} components, the largest with {max(parts)} of {sum(parts)} "
+            f"nodes); {advice}topology.largest_component = true keeps that one"
+        )
     if keys.flap_up and keys.flap_down and possible is not None:
         schedules.append(
             topologies.flapping(possible.edges, keys.flap_up, keys.flap_down, random_stream(seed, "flapping"))
@@ -88,29 +98,35 @@ def build_backbone(keys: Topology, inputs: Inputs, seed: int) -> Backbone:
     return Backbone(graph, possible, schedules)
 
 
-def _graphs(keys: Topology, inputs: Inputs, seed: int) -> Iterator[nx.Graph]:
+def _graphs(keys: Topology, inputs: Inputs, seed: int, sites: nx.Graph | None) -> Iterator[nx.Graph]:
     if keys.file:
-        yield inputs.parsed(keys.file, topologies.parse_graph, layout=keys.layout)
+        yield inputs.parsed(keys.file, topologies.parse_graph, layout=keys.format or keys.layout)
     elif keys.edges is not None:
-        yield _from_edges(keys.edges, keys.nodes)
+        yield _from_edges(keys.edges, keys.nodes, sites)
     else:
         rng = random_stream(seed, "topology")
-        given = {name: getattr(keys, name) for name in keys.given(*KINDS[keys.kind].keys)}
-        yield from (topologies.generate(keys.kind, keys.nodes, rng, **given) for _ in count())
+        given = {name: getattr(keys, name) for name in keys.given(*keys.kind_keys)}
+        while True:
+            yield link_sites(sites, keys.kind, **given) if sites else generate(keys.kind, keys.nodes, rng, **given)
 
 
-def _step_of_sequence(item: Any, nodes: int, seed: int) -> nx.Graph:
+def _step_of_sequence(item: Any, nodes: int, seed: int, sites: nx.Graph | None) -> nx.Graph:
+    if isinstance(item, str) and sites:
+        return link_sites(sites, choose(item, SITE_KINDS))
     if isinstance(item, str):
-        return topologies.generate(choose(item, KINDS), nodes, random_stream(seed, "topology"))
+        return generate(choose(item, KINDS), nodes, random_stream(seed, "topology"))
     try:
-        return _from_edges(TypeAdapter(Edges).validate_python(item), nodes)
+        return _from_edges(TypeAdapter(Edges).validate_python(item), nodes, sites)
     except ValidationError:
         raise InputError(f"sequence: {quoted(item)} is neither a kind nor a list of pairs of nodes") from None
 
 
-def _from_edges(edges: Edges, nodes: int) -> nx.Graph:
+def _from_edges(edges: Edges, nodes: int, sites: nx.Graph | None) -> nx.Graph:
+    nodes = len(sites) if sites else nodes
     if bad := [edge for edge in edges if max(edge) >= nodes or edge[0] == edge[1]]:
         raise InputError(f"the edge {list(bad[0])} does not join two of the nodes 0 to {nodes - 1}")
+    if sites:
+        return link_sites(sites, edges)
     graph = nx.empty_graph(nodes)
     graph.add_edges_from(edges)
     return graph

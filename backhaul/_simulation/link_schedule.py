@@ -5,8 +5,10 @@ From weakest to strongest: distance, `[links]`, a topology file's attributes, `[
 
 from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Callable
 from functools import reduce
 from heapq import merge
+from typing import Any
 
 from backhaul._inputs.files import Inputs
 from backhaul._scenario.keys import ScenarioKeys
@@ -17,6 +19,12 @@ from backhaul_userinput import InputError, error_context, warn
 
 _Timeline = list[tuple[int, LinkSpec]]
 _PLAUSIBLE_LOSS = 0.3
+_SHOWN: dict[str, Callable[[Any], str]] = {
+    "delay": lambda ns: f"{ns / 1e6:g} ms",
+    "jitter": lambda ns: f"{ns / 1e6:g} ms",
+    "loss": lambda share: f"{100 * share:g}%",
+    "rate": lambda rate: f"{rate / 1e6:g} Mbit/s" if rate else "an unlimited one",
+}
 _NEEDS = {  # a setting, and those of which it needs one somewhere to have any effect
     "queue": ("rate", "opportunities"),
     "loss_burst": ("loss",),
@@ -49,6 +57,7 @@ class LinkSchedule:
         with error_context("links"):
             self._timelines = {key: self._timeline(key) for key in (None, *self._below, *self._above, *self._later)}
             self._check()
+        self._warn_of_gaps(backbone)
 
     def spec(self, source: int, target: int, time: int) -> LinkSpec:
         timeline = self._timelines.get((source, target)) or self._timelines[None]
@@ -61,7 +70,7 @@ class LinkSchedule:
         links = backbone.graph.graph.get("links", {})
         for (a, b), attributes in links.items():
             if attributes:
-                with error_context(f"{scenario.topology.file}: the link {a}–{b}"):
+                with error_context(f"{scenario.topology.file or scenario.topology.sites}: the link {a}–{b}"):
                     self._below[a, b], stated = file_settings(attributes, scenario.topology)
                 self._above[a, b].append(stated)
         for name in ("delay", "jitter", "loss", "rate"):
@@ -80,6 +89,22 @@ class LinkSchedule:
             warn(
                 'the graph\'s unnamed numbers are not used; if they are one-way delays, set topology.delay_unit = "ms"'
             )
+
+    def _warn_of_gaps(self, backbone: Backbone) -> None:
+        """Where a file gives a setting for some links, say what the others get."""
+        links = backbone.graph.graph.get("links", {}) if self._below else {}
+        for name, shown in _SHOWN.items():
+            stated = any(name in self._above[direction][0] for direction in self._below)
+            layers = [self._general] * (not stated)  # a distance gives way to it anyway
+            has = {way for way in links if any(name in s for s in (*layers, *self._above.get(way, ())))}
+            has |= set() if stated else {way for way, settings in self._below.items() if name in settings}
+            in_file = stated or any(name in settings for settings in self._below.values())
+            if in_file and (lacking := sorted({(min(way), max(way)) for way in links.keys() - has})):
+                (a, b), others = lacking[0], len(lacking) - 1
+                warn(
+                    f"the link {backbone.labels[a]}–{backbone.labels[b]} has no {name} in the topology file, and gets "
+                    f"{shown(getattr(self.spec(a, b, 0), name))}" + f"; {others:,} more lack theirs" * bool(others)
+                )
 
     def _timeline(self, direction: Direction | None) -> _Timeline:
         layers, later = [self._general], self._later.get(None, [])

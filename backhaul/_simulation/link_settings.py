@@ -64,7 +64,7 @@ def read_trace(keys: LinkKeys, inputs: Inputs) -> Probes | Deliveries | None:
     if keys.trace is None:
         return None
     options = {"column": keys.trace_column, "unit": keys.trace_unit, "round_trip": keys.trace_round_trip}
-    return inputs.parsed(keys.trace, parse_trace, as_text=True, **options)
+    return inputs.parsed(keys.trace, parse_trace, format=keys.trace_format, **options)
 
 
 def _plain_settings(keys: LinkKeys) -> Settings:

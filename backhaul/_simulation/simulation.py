@@ -126,6 +126,7 @@ class Simulation:
             inputs=self.scenario.inputs,
             code=self._code,
             clock=lambda: self._network.loop.time() if self._network else 0,
+            sites=self._backbone.sites() if keys.topology.sites else (),
         )
 
     def _config(self) -> NetworkConfig:

@@ -92,7 +92,7 @@ def _resolve(cell: _Cell, source: RawScenario, inputs: Inputs, checked: set[str]
     keys = {key: choice.value for key, choice in cell.point.items()}
     scenario, ignored = resolve_leniently(source.with_keys(keys), inputs, as_release_1)
     simulation = Simulation(scenario)
-    nodes = simulation.problem.context.nodes
+    nodes = simulation.problem.context.sites or simulation.problem.context.nodes
     if (work := digest(scenario.table["problem"], scenario.table["algorithm"], nodes)) not in checked:
         simulation.station()
         checked.add(work)
@@ -137,6 +137,9 @@ def _mark_idle_keys(cells: list[_Cell]) -> None:
 
 def _records(cells: list[_Cell]) -> list[Record]:
     applicable = [cell.record for cell in cells if cell.record and not cell.refusal]
+    objectives = list(dict.fromkeys(metric["name"] for record in applicable for metric in record["metrics"][:1]))
+    if others := ", ".join(objectives[1:]):
+        warn(f"the cells' objectives differ: the report compares {objectives[0]}, and only results.csv has {others}")
     if len({record["problem"] for record in applicable}) == len(applicable):  # the problems themselves are compared
         for record in applicable:
             record["problem"] = "all"

@@ -1,6 +1,7 @@
 """The verbs `topology` and `link`: look at a graph or a link before running anything on it."""
 
 import math
+import warnings
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 
 import backhaul_topologies as topologies
 from backhaul._keys.values import choose
+from backhaul._scenario.keys import ALL_KINDS
 from backhaul._scenario.raw import ScenarioLike, open_scenario
 from backhaul._scenario.resolve import resolve
 from backhaul._simulation.graph import build_backbone
@@ -15,7 +17,7 @@ from backhaul._simulation.link_schedule import LinkSchedule
 from backhaul._simulation.link_settings import read_trace
 from backhaul._verbs.run import PathLike
 from backhaul_emulator import random_stream
-from backhaul_impairments import Link
+from backhaul_impairments import Link, read_netem
 from backhaul_impairments.units import SECOND, parse_time
 from backhaul_userinput import InputError, error_context
 
@@ -36,7 +38,7 @@ def topology(
     if foreign := [key for key in overrides or () if key != "seed" and not key.startswith("topology.")]:
         raise InputError(f"{foreign[0]} would have no effect: only seed and topology keys describe a graph")
     keys = {"kind" if _is_kind(graph) else "file": graph} | ({} if nodes is None else {"nodes": nodes})
-    if "file" in keys and nodes is not None:
+    if nodes is not None and ("file" in keys or "topology.sites" in (overrides or ())):
         raise InputError("--nodes is for a kind of graph; a file has its own")
     resolved = resolve(open_scenario({"topology": keys}, overrides))
     backbone = build_backbone(resolved.keys.topology, resolved.inputs, resolved.keys.seed)
@@ -46,8 +48,11 @@ def topology(
 
         Path(draw).parent.mkdir(parents=True, exist_ok=True)
         draw_graph(built, Path(draw))
-    named = {"labels": labels} if labels != [str(node) for node in range(len(built))] else {}
-    return topologies.describe(built, resolved.keys.topology.weights) | named
+    named: dict[str, Any] = {"labels": labels} if labels != [str(node) for node in range(len(built))] else {}
+    if resolved.keys.topology.sites:
+        named["positions_m"] = [[round(x, 1) + 0.0, round(y, 1) + 0.0] for x, y, _ in backbone.sites()]
+    reading = built.graph["reading"].record() if "reading" in built.graph else {}
+    return topologies.describe(built, resolved.keys.topology.weights) | reading | named
 
 
 def _is_kind(graph: Any) -> bool:
@@ -55,7 +60,7 @@ def _is_kind(graph: Any) -> bool:
     if not isinstance(graph, str):
         return False
     try:
-        return bool(choose(graph, topologies.KINDS))
+        return bool(choose(graph, ALL_KINDS))
     except InputError:
         return not set(graph) & set("./\\") and not Path(graph[:200]).is_file()
 
@@ -86,7 +91,14 @@ def link(
         Link(spec, lambda model: random_stream(keys.seed, f"link {model}", a, b)), messages, spacing, size
     )
     trace = read_trace(keys.links, resolved.inputs)
-    return statistics | ({"trace": trace.describe()} if trace else {})
+    readings = {
+        keys.topology.file or keys.topology.sites: backbone.graph.graph.get("reading"),
+        keys.links.trace: trace and trace.reading,
+    }
+    with warnings.catch_warnings(action="ignore"):  # they were given above
+        readings["links.netem"] = keys.links.netem and read_netem(keys.links.netem)[1]
+    read = [{"source": source} | reading.record() for source, reading in readings.items() if reading]
+    return statistics | ({"trace": trace.describe()} if trace else {}) | ({"read": read} if read else {})
 
 
 def _probe(link: Link, messages: int, spacing: int, size: int) -> dict[str, Any]:

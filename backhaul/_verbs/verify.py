@@ -42,9 +42,13 @@ def verify_log(log: Path, folders: list[Path], allow_code: bool, tolerance: floa
             fates = Fates(inherited=start["fates_from"])
             analysis.rebuild(log, watch=fates.add)
         resolved = recover(start, {}, folders, allow_code)
-        simulation = Simulation(resolved, fates)
+        origin = explain_difference(start["versions"], versions(), resolved.table)
+        try:
+            simulation = Simulation(resolved, fates)
+        except InputError as error:  # such as a file that an earlier release misread
+            raise InputError(f"{error}. The log cannot be verified. {origin}") from None
     skipped = ("versions", *(_OF_THE_FATES if fates else ()), *(_NEW_IN_FORMAT_2 if start["format"] == 1 else ()))
-    comparison = _Comparison(log, tolerance, skipped, explain_difference(start["versions"], versions(), resolved.table))
+    comparison = _Comparison(log, tolerance, skipped, origin)
     with suppress(_Stop), warnings.catch_warnings(action="ignore", category=InputWarning):
         simulation.run(simulation.station(), comparison.check, comparison.stop_if_settled)
     comparison.conclude()

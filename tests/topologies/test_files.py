@@ -1,9 +1,12 @@
 import json
+import re
+import warnings
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
 import pytest
-from support import AVERAGE
+from support import AVERAGE, cli
 
 import backhaul
 from backhaul_topologies import parse_graph
@@ -73,6 +76,12 @@ def test_formats_give_the_same_links(text):
         "0 1 5\n1 2 5\n2 1 5\n",
         "Perth,+Australia1 Darwin,+Australia2 7\nDarwin,+Australia2 Sydney,+Australia3 1\n",
         "u,v\n0.0,1.0\n1.0,2.0\n",
+        "X,A,B,C\na,0,1,0\nb,1,0,1\nc,0,1,0\n",
+        "Site 1,Site 2\nSite 2,Site 3\n",
+        "0 1\n1 0 2\n2 1\n",
+        "0 1\n1 2\n",
+        "3 2\n0 1 7\n1 2 7\n",
+        "3 2\n0 50 50\n1 60 60\n2 70 70\n0 1 9\n1 2 9\n",
     ],
 )
 def test_matrices_and_edge_lists_are_told_apart(text):
@@ -131,9 +140,85 @@ def test_the_order_of_layers():
         ("target,delay,loss\na,1,0\n", "lacks the link's two ends"),
         ("source,target,delay_ms\na,b,NaN\n", "line 2: 'NaN' is not a number"),
         ("0 1 5 0.1\n1 2 5 0.1\n", "needs a header"),
+        ("Dear all, here is the network that I promised\n", "format is unknown: it is not GML, GraphML, .* edge list"),
+        ("Masts\nname,lat,lon,capacity\na,48.1,11.5,3\nb,48.2,11.6,3\n", "list of sites.*topology.sites"),
+        ("a,48.1,11.5\nb,48.2,11.6\n", "fractions.*topology.sites"),
+        ("1 100 250\n2 300 40\n3 70 70\n4 100 9\n", "topology.sites"),
+        ("GSM,1,1,1,1,0,11.5,48.1,9,9,1,9,9,0\n", "list of sites"),
+        ("3 3\n0 5 5\n1 6 6\n2 7 7\n0 1 9\n1 2 9\n", "says 3 links, but the file lists 2"),
+        ("# GMT today\n0 1 2\n1 2\n", "'2', which has no line of its own"),
+        ("?SNDlib native format\nNODES (\n)\n", "SNDlib"),
+        ('<network xmlns="http://sndlib.zib.de/network"/>', "SNDlib"),
+        ("graph G {\n a -- b\n}", "DOT"),
+        ("<svg/>", "root is 'svg'"),
+        ("\n".join(nx.generate_pajek(nx.path_graph(3))), "Pajek"),
+        ("\n".join(nx.generate_gexf(nx.path_graph(3))), "GEXF"),
+        ("\n".join(nx.generate_multiline_adjlist(nx.path_graph(3))), "multiline adjacency list"),
+        (json.dumps(nx.adjacency_data(nx.path_graph(3))), "adjacency JSON"),
+        (json.dumps(nx.cytoscape_data(nx.path_graph(3))), "Cytoscape"),
         ("0 1 5 1\n1 2 5 1\n2 3 5 1\n3 0 5 1\n", "unclear"),
     ],
 )
 def test_bad_files_name_the_cause(text, cause):
     with pytest.raises(InputError, match=cause):
         parse_graph(text)
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        nx.write_adjlist,
+        nx.write_edgelist,
+        nx.write_weighted_edgelist,
+        lambda graph, path: nx.write_edgelist(graph, path, data=False),
+        lambda graph, path: nx.write_edgelist(graph, path, delimiter=","),
+    ],
+)
+@pytest.mark.parametrize("graph", [nx.grid_2d_graph(3, 3), nx.petersen_graph(), nx.star_graph(3), nx.path_graph(2)])
+@pytest.mark.parametrize("suffix", ["", ".gz", ".bz2"])
+def test_what_networkx_writes(write, graph, suffix):
+    nx.set_edge_attributes(graph, np.float64(2.5), "weight")
+    write(graph, f"net{suffix}")
+    with warnings.catch_warnings(action="error"):
+        assert nx.is_isomorphic(parse_graph(Path(f"net{suffix}").read_bytes()), graph)
+
+
+def node_link(edge=(), node=(), **whole):
+    return json.dumps({"nodes": [dict(node), {}], "links": [{"source": 0, "target": 1} | dict(edge)]} | whole)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (node_link({"drop": 0.1, "label": "x", "color": "red"}), "not used: the links' 'drop';"),
+        (node_link({"properties": {"delay": 1}}), "the links' 'properties'"),
+        (node_link({"delay": "1ms", "rtt": "9ms", "length": 5}), "the links' 'rtt', the links' 'length'"),
+        (node_link(node={"uplink": "1 Mbit", "city": "Bern", "x": 1}), "not used: the nodes' 'uplink';"),
+        (node_link(graph={"delay": "1ms", "name": "n"}), "not used: the graph's 'delay';"),
+        (node_link(graph={"stats": {"nodes": 2, "links": 5}}), "says 5 links, but the file lists 1"),
+        (node_link(directed=True), "1 one-way links are taken to carry both ways"),
+        ("# Nodes: 9 Edges: 2\n0 1\n1 2\n", "says 9 nodes, but the file lists 3"),
+        ("source,target,delay_ms,note,load\na,b,1,new,3\n", "not used: the column 'load';"),
+        ("source,target,delay_ms\na,b,\nb,c,3\n", "the link a–b has no delay in the topology file, and gets 0.1 ms"),
+        ("source,target,rate\na,b,1Mbit\nb,c,\n", "b–c has no rate .* unlimited"),
+        ("source,target,delay_ms\na,b,1\nb,c,3\nTotal,,9\n", "the sum 9, but the rows give 4"),
+        ("a,b,1\nsource,target,delay_ms\nb,c,3\n", "line 1 is not used"),
+        ("|u|v|\n|-|-|\n|a|b|\n\n|u|v|\n|-|-|\n|b|c|\n", "only the first of 2 tables"),
+    ],
+)
+def test_what_is_left_unused_or_does_not_add_up_is_named_once(text, cause):
+    Path("net").write_text(text)
+    with pytest.warns(InputWarning) as said:
+        backhaul.link({"topology.file": "net"}, messages=1)
+    assert sum(bool(re.search(cause, str(warning.message))) for warning in said) == 1
+
+
+def test_shadows_older_name_for_loss():
+    assert parse_graph(node_link({"packetloss": 0.2})).graph["links"][0, 1] == {"loss": "0.2"}
+
+
+def test_the_format_is_reported_and_can_be_forced():
+    Path("net").write_text("0 1 2\n1 0 2\n2 0 1\n")
+    assert re.search(r"format +adjacency list\nused +nodes: 3; links: 3\n", cli("topology", "net").stdout)
+    forced = backhaul.topology("net", overrides={"topology.format": "edges"})
+    assert (forced["format"], forced["edges"]) == ("edge list", 2)

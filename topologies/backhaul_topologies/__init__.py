@@ -1,15 +1,20 @@
 """Who neighbours whom at time t: generators, files, schedules and the mixing weights V^t."""
 
-from backhaul_topologies._files import parse_graph, to_node_link
+from backhaul_topologies._files import GRAPH_FORMATS, parse_graph, to_node_link
 from backhaul_topologies._generators import KINDS, generate
 from backhaul_topologies._graph import MAX_NODES, describe, largest_component
 from backhaul_topologies._live import Change, Cut, Delta, Flap, LiveTopology, Partition, Power, Rewire
 from backhaul_topologies._schedules import Schedule, flapping, periodic
+from backhaul_topologies._site_files import SITE_UNITS, parse_sites
+from backhaul_topologies._sites import SITE_KINDS, link_sites
 from backhaul_topologies._weights import WEIGHT_RULES
 
 __all__ = [
+    "GRAPH_FORMATS",
     "KINDS",
     "MAX_NODES",
+    "SITE_KINDS",
+    "SITE_UNITS",
     "WEIGHT_RULES",
     "Change",
     "Cut",
@@ -24,7 +29,9 @@ __all__ = [
     "flapping",
     "generate",
     "largest_component",
+    "link_sites",
     "parse_graph",
+    "parse_sites",
     "periodic",
     "to_node_link",
 ]

@@ -2,38 +2,48 @@
 
 Nodes are 0..B−1, with an optional `label` and `position`. `graph.graph["links"]` maps a direction
 (source, target) to what the source says of it: `delay`, `rtt`, `jitter`, `loss` and `rate` as text with any unit,
-`distance` likewise, and `weight` for a number of unstated meaning.
+`distance` likewise, and `weight` for a number of unstated meaning. A file's graph has its `"reading"` there too.
 """
 
 import math
 import re
-from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
 
+from backhaul_topologies._attributes import Attributes, link_attributes, node_attributes
+from backhaul_topologies._earth import RADIUS_M
 from backhaul_topologies._live import LiveTopology
-from backhaul_userinput import InputError, quoted, split_header, warn
+from backhaul_userinput import InputError, Reading, quoted, warn
 
 MAX_NODES = 20_000
 MAX_EDGES = 500_000
-_EARTH_RADIUS_KM = 6371.0
 
-Attributes = Mapping[str, Any]
 RawNode = tuple[Hashable, Attributes]
 RawEdge = tuple[Hashable, Hashable, Attributes]
 
-_SPELLINGS = {
-    "delay": ("delay", "latency", "one_way_delay", "one_way_latency", "propagation_delay", "link_delay"),
-    "rtt": ("rtt", "round_trip", "round_trip_time"),
-    "jitter": ("jitter",),
-    "loss": ("loss", "packet_loss", "loss_rate", "loss_probability", "plr"),
-    "rate": ("rate", "bandwidth", "capacity", "bitrate", "bit_rate", "data_rate", "bw", "linkspeedraw"),
-    "distance": ("distance", "dist", "length"),
-    "weight": ("weight",),
-}
-LINK_ATTRIBUTES = {spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings}
+
+class Listed(NamedTuple):
+    """What a file lists."""
+
+    format: str
+    nodes: list[RawNode]
+    edges: list[RawEdge]
+    unused: tuple[str, ...] = ()
+    directed: bool = False
+
+
+def check_counts(where: str, stated: tuple[Any, Any], found: tuple[int, int], strictly: bool = False) -> None:
+    """Compare the nodes and links that were read with what the file says, where it does."""
+    for what, claim, count in zip(("nodes", "links"), stated, found, strict=True):
+        if claim is not None and str(claim) != str(count):
+            problem = f"{where} says {str(claim)[:20]} {what}, but the file lists {count}"
+            if strictly:
+                raise InputError(problem)
+            warn(problem)
 
 
 def check_size(nodes: int, edges: int) -> None:
@@ -43,12 +53,12 @@ def check_size(nodes: int, edges: int) -> None:
         raise InputError(f"{nodes:,} nodes with {edges:,} links are over the limit of {MAX_EDGES:,} links")
 
 
-def assemble(nodes: Iterable[RawNode], edges: Iterable[RawEdge]) -> nx.Graph:
+def assemble(listed: Listed) -> nx.Graph:
     """Number the nodes, drop self loops and merge parallel edges.
 
     An edge's attributes serve both directions, unless the reverse edge is listed with its own.
     """
-    nodes, edges = list(nodes), list(edges)
+    nodes, edges = listed.nodes, listed.edges
     declared = dict(nodes)
     if len(declared) < len(nodes):
         seen: set[Hashable] = set()
@@ -63,57 +73,48 @@ def assemble(nodes: Iterable[RawNode], edges: Iterable[RawEdge]) -> nx.Graph:
         names.sort(key=lambda name: int(str(name)))
     number = {name: index for index, name in enumerate(names)}
     graph = nx.Graph()
-    graph.add_nodes_from((number[name], _node_attributes(name, declared.get(name, {}))) for name in names)
+    unused: dict[str, None] = {}
+    for name in names:
+        own, spare = node_attributes(name, declared.get(name, {}))
+        graph.add_nodes_from([(number[name], own)])
+        unused |= dict.fromkeys(spare)
     links: dict[tuple[int, int], dict[str, Any]] = {}
     conflicts = 0
     for source, target, attributes in edges:
         if source != target:
             graph.add_edge(number[source], number[target])
             known = links.setdefault((number[source], number[target]), {})
-            found = _link_attributes(attributes)
+            found, spare = link_attributes(attributes)
+            unused |= dict.fromkeys(spare)
             conflicts += any(known.setdefault(key, value) != value for key, value in list(found.items()))
     check_size(len(graph), graph.number_of_edges())
     if conflicts:
         warn(f"{conflicts} parallel links differ from the first between the same nodes; the first is used")
+    if listed.directed and (one_way := sum((b, a) not in links for a, b in links)):
+        warn(f"the graph is directed, but its {one_way:,} one-way links are taken to carry both ways")
     graph.graph["links"] = {
         (a, b): _distance(graph, a, b) | links.get((b, a), {}) | links.get((a, b), {})
         for u, v in graph.edges
         for a, b in ((u, v), (v, u))
     }
+    graph.graph["reading"] = _reading(listed, graph, unused)
     return graph
 
 
-def _node_attributes(name: Hashable, given: Attributes) -> dict[str, Any]:
-    given = {str(key).lower(): value for key, value in given.items()}
-    attributes: dict[str, Any] = {"label": str(given.get("label") or given.get("name") or name).strip()}
-    for x, y in (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat")):
-        if (point := _point((given.get(x), given.get(y)))) and abs(point[0]) <= 360 and abs(point[1]) <= 90:
-            return attributes | {"position": point, "on_earth": True}
-    if point := _point(given.get("pos")) or _point((given.get("x"), given.get("y"))):
-        attributes["position"] = point
-    return attributes
+def _reading(listed: Listed, graph: nx.Graph, unused: Iterable[str]) -> Reading:
+    counts = Counter(
+        name for a, b in graph.edges for name, text in graph.graph["links"][a, b].items() if _counts(name, text)
+    )
+    total = graph.number_of_edges()
+    used = [f"nodes: {len(graph):,}", f"links: {total:,}"]
+    for name, count in counts.items():
+        described = "unnamed numbers, as delays if they have a unit or delay_unit" if name == "weight" else name
+        used.append(described + (f" (on {count:,} of the links)" if count < total else ""))
+    return Reading(listed.format, tuple(used), tuple(dict.fromkeys((*listed.unused, *unused))))
 
 
-def _point(pair: Any) -> tuple[float, float] | None:
-    try:
-        x, y = map(float, pair)
-    except (TypeError, ValueError, OverflowError):
-        return None
-    return (x, y) if math.isfinite(x + y) else None
-
-
-def _link_attributes(given: Attributes) -> dict[str, str]:
-    found = {}
-    for key, value in given.items():
-        spelling, unit = split_header(str(key))
-        text = str(value).strip()
-        if (name := LINK_ATTRIBUTES.get(spelling)) and text and value is not None:
-            if spelling == "linkspeedraw":
-                unit = "bit/s"
-            elif spelling == "dist":  # topohub's
-                unit = unit or "km"
-            found[name] = text + unit if text[-1].isdigit() else text
-    return found
+def _counts(name: str, text: str) -> bool:
+    return name != "distance" or text[-1].isalpha()
 
 
 def _distance(graph: nx.Graph, a: int, b: int) -> dict[str, str]:
@@ -122,13 +123,13 @@ def _distance(graph: nx.Graph, a: int, b: int) -> dict[str, str]:
         return {}
     (lon1, lat1), (lon2, lat2) = (map(math.radians, graph.nodes[node]["position"]) for node in (a, b))
     chord = math.sin((lat2 - lat1) / 2) ** 2 + math.cos(lat1) * math.cos(lat2) * math.sin((lon2 - lon1) / 2) ** 2
-    return {"distance": f"{2 * _EARTH_RADIUS_KM * math.asin(min(1, math.sqrt(chord))):.4f}km"}
+    return {"distance": f"{RADIUS_M / 500 * math.asin(min(1, math.sqrt(chord))):.4f}km"}
 
 
 def largest_component(graph: nx.Graph) -> nx.Graph:
     """The largest component, with its nodes numbered afresh in the same order."""
     number = {node: index for index, node in enumerate(sorted(max(nx.connected_components(graph), key=len)))}
-    part = nx.Graph()
+    part = nx.Graph(**graph.graph)
     part.add_nodes_from((new, {"label": str(old)} | graph.nodes[old]) for old, new in number.items())
     part.add_edges_from((number[a], number[b]) for a, b in graph.edges if a in number)
     links = graph.graph.get("links", {})

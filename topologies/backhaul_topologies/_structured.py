@@ -1,52 +1,18 @@
-"""Topology files. The content tells the format, since real files have any extension or none."""
+"""GML, GraphML and node-link JSON."""
 
 import html
 import json
 import re
 from typing import Any
 
-import networkx as nx
-
-from backhaul_topologies._graph import RawEdge, RawNode, assemble
-from backhaul_topologies._tables import parse_tabular
+from backhaul_topologies._attributes import unused_of_graph
+from backhaul_topologies._graph import Listed, check_counts
 from backhaul_userinput import InputError, check_nesting, quoted
 
 _GML_TOKEN = re.compile(r'"[^"]*+"?|#[^\n]*+|[\[\]]|[^\s\[\]"]++')
-_Parsed = tuple[list[RawNode], list[RawEdge]]
 
 
-def parse_graph(text: str, layout: str | None = None) -> nx.Graph:
-    """Read GML, GraphML, node-link JSON or a table. `layout` ("edges" or "matrix") settles an unclear table."""
-    start = text.lstrip()[:1]
-    if start == "<":
-        parse = _graphml
-    elif start in ("{", "["):
-        parse = _node_link
-    elif re.search(r"\bgraph\s*+\[", text[:10_000], re.IGNORECASE):
-        parse = _gml
-    else:
-        return assemble(*parse_tabular(text, layout))
-    if layout:
-        raise InputError("topology.layout is for edge lists and matrices, and this file is neither")
-    nodes, edges = parse(text)
-    if not nodes and not edges:
-        raise InputError("the file declares no node")
-    return assemble(nodes, edges)
-
-
-def to_node_link(graph: nx.Graph) -> str:
-    """Any networkx graph as the text of a file, which a log can identify and a cluster can receive."""
-
-    def plain(attributes: dict[Any, Any]) -> dict[str, Any]:
-        values = {str(key): v.tolist() if hasattr(v, "tolist") else v for key, v in attributes.items()}
-        return {key: v for key, v in values.items() if isinstance(v, str | int | float) or key == "pos"}
-
-    nodes = [plain(data) | {"id": str(node)} for node, data in graph.nodes(data=True)]
-    edges = [plain(data) | {"source": str(a), "target": str(b)} for a, b, data in graph.edges(data=True)]
-    return json.dumps({"nodes": nodes, "edges": edges}, default=float)
-
-
-def _gml(text: str) -> _Parsed:
+def gml(text: str) -> Listed:
     """networkx's reader refuses most Topology Zoo files, for their repeated labels and parallel edges."""
     check_nesting(text)
     stack: list[list[tuple[str, Any]]] = [[]]
@@ -75,10 +41,11 @@ def _gml(text: str) -> _Parsed:
         return [value for key, value in parent if key == name and isinstance(value, list)]
 
     graph = _only_graph(blocks(stack[0], "graph"))
-    return _from_records(*([dict(block) for block in blocks(graph, name)] for name in ("node", "edge")))
+    nodes, edges = ([dict(block) for block in blocks(graph, name)] for name in ("node", "edge"))
+    return _from_records("GML", nodes, edges, dict(graph))
 
 
-def _graphml(text: str) -> _Parsed:
+def graphml(text: str) -> Listed:
     from defusedxml import DefusedXmlException, ElementTree
 
     try:
@@ -87,8 +54,10 @@ def _graphml(text: str) -> _Parsed:
         raise InputError("the XML declares entities, which are not expanded; remove its DOCTYPE") from None
     except ElementTree.ParseError as error:
         raise InputError(f"the XML is damaged: {error}") from None
+    if (tag := root.tag.rpartition("}")[2]) != "graphml":
+        raise InputError(f"the format is unknown: this is XML, but its root is {quoted(tag)}, not 'graphml'")
     keys = root.findall("{*}key")
-    names = {key.get("id"): key.get("attr.name", "") for key in keys}
+    names = {key.get("id"): key.get("attr.name", "" if key.get("yfiles.type") else key.get("id")) for key in keys}
 
     def records(graph: Any, tag: str) -> list[dict[str, Any]]:
         defaults = {names[k.get("id")]: k.findtext("{*}default") for k in keys if k.get("for") in (tag, "all")}
@@ -102,10 +71,12 @@ def _graphml(text: str) -> _Parsed:
     graph = _only_graph(root.findall("{*}graph"))
     if graph.find("{*}node/{*}graph") is not None or graph.find("{*}hyperedge") is not None:
         raise InputError("nested graphs and hyperedges are not supported")
-    return _from_records(records(graph, "node"), records(graph, "edge"))
+    nodes, edges, (whole,) = records(graph, "node"), records(graph, "edge"), records(root, "graph")
+    check_counts("its graph element", (graph.get("parse.nodes"), graph.get("parse.edges")), (len(nodes), len(edges)))
+    return _from_records("GraphML", nodes, edges, whole | {"directed": graph.get("edgedefault") == "directed"})
 
 
-def _node_link(text: str) -> _Parsed:
+def node_link(text: str) -> Listed:
     check_nesting(text)
     try:
         data = json.loads(text, object_hook=lambda fields: {key.lower(): v for key, v in fields.items()})
@@ -115,7 +86,10 @@ def _node_link(text: str) -> _Parsed:
     if not isinstance(edges, list) or not isinstance(nodes := data.get("nodes", []), list):
         raise InputError('node-link JSON needs a list "nodes" and a list "edges" or "links"')
     nodes = [{"id": index} | node if isinstance(node, dict) else {"id": node} for index, node in enumerate(nodes)]
-    return _from_records(nodes, edges)
+    whole = data | (data["graph"] if isinstance(data.get("graph"), dict) else {})
+    if isinstance(stats := whole.get("stats"), dict):  # topohub's
+        check_counts("its stats entry", (stats.get("nodes"), stats.get("links")), (len(nodes), len(edges)))
+    return _from_records("node-link JSON", nodes, edges, whole)
 
 
 def _only_graph(graphs: list[Any]) -> Any:
@@ -124,14 +98,17 @@ def _only_graph(graphs: list[Any]) -> Any:
     return graphs[0]
 
 
-def _from_records(nodes: list[Any], edges: list[Any]) -> _Parsed:
+def _from_records(format: str, nodes: list[Any], edges: list[Any], whole: dict[str, Any]) -> Listed:
     def name(record: Any, key: str, kind: str, index: int) -> str:
         if not isinstance(record, dict) or record.get(key) is None:
             raise InputError(f"{kind} number {index + 1} has no {key}")
         value = record[key]
         return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
 
-    return (
+    return Listed(
+        format,
         [(name(node, "id", "node", index), node) for index, node in enumerate(nodes)],
         [(name(e, "source", "edge", index), name(e, "target", "edge", index), e) for index, e in enumerate(edges)],
+        tuple(unused_of_graph(whole)),
+        whole.get("directed") in (True, "1"),
     )

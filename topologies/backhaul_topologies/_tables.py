@@ -1,10 +1,12 @@
 """Edge lists, link tables and adjacency matrices."""
 
-import ast
 import re
+from itertools import takewhile
 
-from backhaul_topologies._graph import LINK_ATTRIBUTES, RawEdge, RawNode, check_size
-from backhaul_userinput import InputError, Row, Table, is_number, nearest, parse_table, quoted, split_header, warn
+from backhaul_topologies._attributes import LINK_ATTRIBUTES, is_label
+from backhaul_topologies._graph import Listed, RawEdge, check_counts, check_size
+from backhaul_topologies._site_files import is_opencellid, is_site_header
+from backhaul_userinput import InputError, Row, Table, is_number, parse_table, quoted, split_header, warn
 
 _ENDS = [
     ("source", "target"), ("source", "destination"), ("source", "dest"), ("src", "dst"), ("src", "dest"),
@@ -13,32 +15,34 @@ _ENDS = [
 ]  # fmt: skip
 _WIDEST_LINK_TABLE = 6
 _NO_LINK = ("", "-", "nan", "inf", "na")
-_NETWORKX_LINE = re.compile(r"(\S++) (\S++) (\{.{0,2000}\})")
-_Parsed = tuple[list[RawNode], list[RawEdge]]
+_STATED_COUNTS = re.compile(r"\bnodes ?[:=] ?(\d{1,9})\W+(?:edges|links) ?[:=] ?(\d{1,9})", re.IGNORECASE)
+_TRIED = "GML, GraphML, node-link JSON, Inet, an adjacency list, a link table, a matrix"
+_USE_SITES = "give it as topology.sites, and topology.kind will link them"
 
 
-def parse_tabular(text: str, layout: str | None) -> _Parsed:
-    lines = [line.strip() for line in text.split("\n")]
-    if _NETWORKX_LINE.fullmatch(next((line for line in lines if line and line[0] != "#"), "")):
-        return [], [_networkx_edge(line, n) for n, line in enumerate(lines, 1) if line and line[0] != "#"]
+def parse_tabular(text: str, layout: str | None) -> Listed:
     table = parse_table(text)
-    if layout != "matrix" and (headed := table.under_header(_is_link_header)):
-        return [], _link_table(table, *headed)
+    listed = _read(table, layout)
+    if stated := _STATED_COUNTS.search(table.comments()):  # as SNAP's files do
+        check_counts("its comment", (stated[1], stated[2]), _counted(listed.edges, len(listed.nodes)))
+    return listed._replace(format=f"Markdown {listed.format}") if table.markdown else listed
+
+
+def _read(table: Table, layout: str | None) -> Listed:
+    above_the_numbers = takewhile(lambda row: not any(map(is_number, row.cells[1:])), table.rows[:50])
+    headers = [[cell.lstrip("#% ") for cell in row.cells] for row in above_the_numbers]
+    lists_sites = is_opencellid(table.rows[0]) or any(is_site_header(h) and not _end_columns(h) for h in headers)
+    if layout != "matrix" and not (lists_sites and layout is None) and (headed := table.under_header(_is_link_header)):
+        return _link_table(table, *headed)
     if layout != "edges" and (matrix := _as_matrix(table, forced=layout == "matrix")):
         return matrix
-    return [], _edge_list(table, table.without_titles())
+    if lists_sites and layout is None:
+        raise InputError(f"this is a list of sites, with no links; {_USE_SITES}")
+    return _edge_list(table, forced=layout == "edges")
 
 
-def _networkx_edge(line: str, number: int) -> RawEdge:
-    """A line of `networkx.write_edgelist`: 0 1 {'delay': '5ms'}."""
-    match = _NETWORKX_LINE.fullmatch(line)
-    try:
-        attributes = ast.literal_eval(match[3]) if match else None
-    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
-        attributes = None
-    if not match or not isinstance(attributes, dict):
-        raise InputError(f"line {number}: expected two nodes and a dictionary, not {quoted(line)}")
-    return match[1], match[2], attributes
+def _counted(edges: list[RawEdge], declared: int = 0) -> tuple[int, int]:
+    return declared or len({end for source, target, _ in edges for end in (source, target)}), len(edges)
 
 
 def _end_columns(header: list[str]) -> tuple[int, int] | None:
@@ -51,37 +55,88 @@ def _is_link_header(cells: list[str]) -> bool:
     return not any(map(is_number, cells)) and (names_attribute or _end_columns(cells) is not None)
 
 
-def _link_table(table: Table, header: list[str], rows: list[Row]) -> list[RawEdge]:
+def _link_table(table: Table, header: list[str], rows: list[Row]) -> Listed:
     ends = _end_columns(header) or (0, 1)
     columns: dict[int, str] = {}
+    filled = {index for row in rows for index, cell in enumerate(row.cells) if cell not in ("", "-")}
+    unused = []
     for index, cell in enumerate(header):
         name = split_header(cell)[0]
         if name in LINK_ATTRIBUTES:
             if LINK_ATTRIBUTES[name] in (LINK_ATTRIBUTES[split_header(other)[0]] for other in columns.values()):
                 raise InputError(f"two columns give the {LINK_ATTRIBUTES[name]}; keep one")
             columns[index] = cell
-        elif index not in ends and name:
-            warn(f"the column {quoted(cell)} is not used; {nearest(name, ('delay', 'jitter', 'loss', 'rate'))}")
+            unused += [] if index in filled else [f"the empty column {quoted(cell)}"]
+        elif index not in ends and index in filled and not (is_label(cell) and (name or index == 0)):
+            unused.append(f"the column {quoted(cell) if name else index + 1}")
     if not columns.keys().isdisjoint(ends):
         raise InputError(f"the header {quoted(header)} lacks the link's two ends; name them source and target")
     if not rows:
         raise InputError("the table has a header, but no link")
-    return _edges(table, rows, ends, columns, len(header))
+    if short := [row.line for row in rows if row.width <= max(filled & set(range(len(header))))]:
+        warn(f"line {short[0]} has fewer cells than the header, and may have been cut ({len(short)} in all)")
+    return Listed("link table", [], _edges(table, rows, ends, columns, len(header)), tuple(unused))
 
 
-def _edge_list(table: Table, rows: list[Row]) -> list[RawEdge]:
+def _edge_list(table: Table, forced: bool) -> Listed:
+    counts, rows = _without_counts(table, forced)
     if not rows:
         raise InputError("the file lists no link")
     first, later = rows[0], rows[1:]
     if later and not any(map(is_number, first.cells)) and all(any(map(is_number, r.cells)) for r in later):
         warn(f"line {first.line} is taken as a header; name its columns source, target, delay, loss and rate")
         rows = later
-    if wide := next((row for row in rows if len(row.cells) > 3), None):
-        raise InputError(
-            f"line {wide.line} has {len(wide.cells)} cells, yet this is no square matrix; "
-            "a link table needs a header such as source,target,delay_ms,loss"
-        )
-    return _edges(table, rows, (0, 1), {2: "weight"}, 3)
+    if doubt := _why_no_edge_list(rows) or (None if forced else _why_no_network(rows)):
+        if forced:
+            raise InputError(doubt)
+        raise InputError(f"the format is unknown: it is not {_TRIED} or an edge list; as the last, {doubt}")
+    edges = _edges(table, rows, (0, 1), {2: "weight"}, 3)
+    if counts:  # nodes without links are counted, but not listed
+        check_counts("its first line", counts, _counted(edges))
+    return Listed("edge list", [], edges)
+
+
+def _without_counts(table: Table, forced: bool) -> tuple[tuple[int, int] | None, list[Row]]:
+    """Some lists begin with the numbers of their nodes and links."""
+    rows = table.data_rows()
+    if (
+        forced
+        or len(rows) < 3
+        or len(rows[0].cells) != 2
+        or not re.fullmatch(r"\d{1,9} \d{1,9}", " ".join(rows[0].cells))
+    ):
+        return None, table.without_titles()
+    nodes, links = map(int, rows[0].cells)
+    names = {cell for row in rows[1:] for cell in row.cells[:2]}
+    if all(len(row.cells) == 3 for row in rows[1:]) and (links == len(rows) - 1 or nodes == len(names)):
+        return (nodes, links), rows[1:]
+    if (nodes, links) == (len(names), len(rows) - 1):
+        warn(f"line {rows[0].line} is taken as a link, but could count the nodes and links; if it does, remove it")
+    return None, table.without_titles()
+
+
+def _why_no_edge_list(rows: list[Row]) -> str | None:
+    for row in rows:
+        if not 2 <= len(row.cells) <= 3:
+            advice = "a wider table needs a header such as source,target,delay_ms,loss, and a matrix must be square"
+            return f"line {row.line} has {len(row.cells)} cells, not two nodes and perhaps a number ({advice})"
+        if row.cells[2:] and row.cells[2] != "-" and not is_number(row.cells[2]):
+            return f"line {row.line}: {quoted(row.cells[2])} is not a number"
+    return None
+
+
+def _why_no_network(rows: list[Row]) -> str | None:
+    """Nodes have whole numbers or names, and the links of a network share some."""
+    advice = f'if these are sites, {_USE_SITES}, and if links, set topology.format = "edges"'
+    firsts, seconds = ({row.cells[column] for row in rows} for column in (0, 1))
+    if len(firsts | seconds) == 2 * len(rows) and any(len(cell.split()) > 4 for cell in firsts | seconds):
+        return "its nodes would be sentences, none of them with a second link"
+    if all(map(is_number, seconds)) and firsts.isdisjoint(seconds) and len(seconds) > 1:
+        if any(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", cell) for cell in seconds):
+            return f"its nodes would be fractions; {advice}"
+        if len(firsts) == len(rows) > 2 and all(len(row.cells) == 3 for row in rows):
+            return f"no node of its first column would have a second link; {advice}"
+    return None
 
 
 def _edges(table: Table, rows: list[Row], ends: tuple[int, int], columns: dict[int, str], width: int) -> list[RawEdge]:
@@ -109,9 +164,9 @@ def _text(table: Table, cell: str, line: int) -> str:
     return f"{number!r}{unit}"
 
 
-def _as_matrix(table: Table, forced: bool) -> _Parsed | None:
+def _as_matrix(table: Table, forced: bool) -> Listed | None:
     """A square of numbers whose positive cells are links. None if the table is better read as a list."""
-    rows = [row for row in table.rows if not row.cells[0].startswith(("#", "%"))]
+    rows = table.data_rows()
     square = _square(rows, named_rows=True) or _square(rows, named_rows=False)
     if square is None:
         if forced:
@@ -126,12 +181,15 @@ def _as_matrix(table: Table, forced: bool) -> _Parsed | None:
         if cell.lower() not in _NO_LINK and table.quantity(cell, row.line)[0] > 0
     }
     symmetric = all(links.get((j, i)) == text for (i, j), text in links.items())
-    if forced or len(names) > _WIDEST_LINK_TABLE or symmetric or not any(i == j for i, j in links):
+    diagonal = {links.get((i, i)) for i in range(len(names))}
+    lists_nodes = all(len(row.cells) == len(names) <= 3 and "".join(row.cells).isdigit() for row in rows)
+    symmetric = symmetric and not (lists_nodes and len(diagonal) > 1)  # 0 1 over 1 2 is a path
+    if forced or len(names) > _WIDEST_LINK_TABLE or symmetric or diagonal == {None}:
         weighted = set(links.values()) != {"1.0"}
         edges: list[RawEdge] = [(names[i], names[j], {"weight": w} if weighted else {}) for (i, j), w in links.items()]
-        return [(name, {}) for name in names], edges
+        return Listed("matrix", [(name, {}) for name in names], edges)
     if len(names) > 3:
-        raise InputError('a square table with a non-zero diagonal is unclear: add a header, or set layout = "matrix"')
+        raise InputError('a square table with a non-zero diagonal is unclear: add a header, or set format = "matrix"')
     return None
 
 
@@ -145,7 +203,8 @@ def _square(rows: list[Row], named_rows: bool) -> tuple[list[str], list[Row]] | 
     counted = [[str(first + node) for node in range(size)] for first in (0, 1)]
     names = [row.cells[0] for row in rows[-size:]] if named_rows else heading or counted[0]
     if named_rows and heading:  # the corner holds a caption, or nothing
-        fits = heading[-size:] == names and not any(map(is_number, heading[:-size]))
+        same = [name.casefold() for name in heading[-size:]] == [name.casefold() for name in names]
+        fits = same and not any(map(is_number, heading[:-size]))
     else:  # up to three columns, names on one side alone could as well be an edge list
         fits = size > 3 or not (named_rows or (heading and names in counted))
     fits = fits and (names in counted or not any(map(is_number, names)))

@@ -45,4 +45,4 @@ class ChannelFile(ChannelModel):
     def _parsed(self, inputs: Inputs) -> "Channels":
         from backhaul_beamforming import parse_channels
 
-        return inputs.parsed(self.channels, parse_channels, as_text=False)
+        return inputs.parsed(self.channels, parse_channels)

@@ -10,10 +10,14 @@ from backhaul._keys.parts import Table
 from backhaul._keys.values import key
 from backhaul._problems.base import RunContext
 from backhaul._problems.channel_models.base import ChannelModel, Sizes
-from backhaul_userinput import InputError
+from backhaul_userinput import InputError, warn
 
 if TYPE_CHECKING:
     from backhaul_beamforming import Geometry
+
+_CLUSTERS = [(67.5, 57.5, 1.5), (82.5, 57.5, 1.5)]
+_HEIGHT = 5.0
+_FAR = 1000.0  # metres, at which the paper's direct path is 24 dB below the noise
 
 
 class Layout(ChannelModel):
@@ -29,7 +33,7 @@ class Layout(ChannelModel):
     )
     ris_positions: v.Points | None = key(None, "Likewise; evenly from [65, 60, 6] to [85, 60, 6] when absent")
     user_positions: v.Points | None = key(None, "Likewise; drawn in the clusters when absent")
-    cluster_centres: v.Points = key([(67.5, 57.5, 1.5), (82.5, 57.5, 1.5)], "The users are split evenly among these")
+    cluster_centres: v.Points = key(_CLUSTERS, "The users are split evenly among these")
     cluster_radius: v.Distance = key("2m", "Of each cluster")
 
     @classmethod
@@ -56,6 +60,8 @@ class Layout(ChannelModel):
         ):
             if (listed := getattr(self, name)) is not None and len(listed) != count:
                 raise InputError(f"problem.{name} has {len(listed)} entries, but there are {count} {what}")
+        if context.sites:
+            self._check_sites(context)
         return Sizes(context.nodes, self.users, self.subcarriers, self.antennas, self.surfaces * self.elements)
 
     def geometry(self, context: RunContext, frequencies: Any) -> "Geometry":
@@ -64,12 +70,38 @@ class Layout(ChannelModel):
         def placed(given: Any, default: Any) -> Any:
             return default if given is None else np.array(given, dtype=float)
 
-        clustered = scatter(np.array(self.cluster_centres), self.cluster_radius, self.users, context.streams("users"))
+        stations, shift = self._stations(context)
+        centres = np.array(self.cluster_centres) + shift * (self.cluster_centres == _CLUSTERS)
         return Geometry(
-            stations=placed(self.station_positions, spread((0, 0, 5), (150, 0, 5), context.nodes)),
-            surfaces=placed(self.ris_positions, spread((65, 60, 6), (85, 60, 6), self.surfaces)),
-            users=placed(self.user_positions, clustered),
+            stations=stations,
+            surfaces=placed(self.ris_positions, spread((65, 60, 6), (85, 60, 6), self.surfaces) + shift),
+            users=placed(
+                self.user_positions, scatter(centres, self.cluster_radius, self.users, context.streams("users"))
+            ),
             antennas=self.antennas,
             elements=self.elements,
             frequencies=frequencies,
         )
+
+    def _stations(self, context: RunContext) -> tuple[Any, Any]:
+        """Their positions, and how far the paper's users and surfaces move to stay by the centre of any sites."""
+        from backhaul_beamforming import spread
+
+        if context.sites:
+            stations = np.array([(x, y, _HEIGHT if z is None else z) for x, y, z in context.sites])
+            return stations, np.array([*stations[:, :2].mean(axis=0) - (75, 0), 0])
+        if self.station_positions:
+            return np.array(self.station_positions, dtype=float), np.zeros(3)
+        return spread((0, 0, _HEIGHT), (150, 0, _HEIGHT), context.nodes), np.zeros(3)
+
+    def _check_sites(self, context: RunContext) -> None:
+        if self.station_positions:
+            raise InputError("topology.sites and problem.station_positions both place the stations; keep one")
+        stations, shift = self._stations(context)
+        users = np.array(self.user_positions or self.cluster_centres)
+        users += shift * (not self.user_positions and self.cluster_centres == _CLUSTERS)
+        if (gap := np.linalg.norm(users[:, None] - stations, axis=2).min(axis=1).max()) > _FAR:
+            warn(
+                f"some users stand {gap:,.0f} m from the nearest site, and will get next to no rate; place them with "
+                "problem.user_positions or cluster_centres, in the metres that `backhaul topology` shows"
+            )

@@ -1,0 +1,87 @@
+"""Which of a file's attributes mean something here, which are mere labels, and which are left unused."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from backhaul_userinput import quoted, split_header
+
+Attributes = Mapping[str, Any]
+
+_SPELLINGS = {
+    "delay": ("delay", "latency", "one_way_delay", "one_way_latency", "propagation_delay", "link_delay"),
+    "rtt": ("rtt", "round_trip", "round_trip_time"),
+    "jitter": ("jitter",),
+    "loss": ("loss", "packet_loss", "packetloss", "loss_rate", "loss_probability", "plr"),
+    "rate": ("rate", "bandwidth", "capacity", "bitrate", "bit_rate", "data_rate", "bw", "linkspeedraw"),
+    "distance": ("distance", "dist", "length"),
+    "weight": ("weight",),
+}
+LINK_ATTRIBUTES = {spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings}
+_LABEL = re.compile(
+    r"(link_?|edge_?|node_?|site_?)?(id|key|index|no|label|name|notes?|comments?|remarks?|description|type)|\w+_id"
+    r"|source|target|(label)?graphics|colou?r|[rgb]|style|shape|fill|(pen)?width|size|internal|hyperedge|asn|ip|"
+)
+_PLACE = ("longitude", "latitude", "lon", "lat", "lng", "pos", "x", "y")
+_STATE = ("status", "state", "enabled", "active", "up", "down")
+
+
+def is_label(name: str) -> bool:
+    """Whether an attribute or column of this name only names or draws a thing."""
+    return _LABEL.fullmatch(split_header(name)[0]) is not None
+
+
+def link_attributes(given: Attributes) -> tuple[dict[str, str], list[str]]:
+    """What a link's attributes say, as text with any unit, and those of them that have no effect."""
+    found: dict[str, str] = {}
+    keys: dict[str, str] = {}
+    unused = []
+    for key, value in given.items():
+        spelling, unit = split_header(str(key))
+        if value is None or not (text := str(value).strip()):
+            continue
+        if name := LINK_ATTRIBUTES.get(spelling):
+            unit = "bit/s" if spelling == "linkspeedraw" else unit or "km" * (spelling == "dist")  # Zoo, topohub
+            unused += [keys[name]] if name in keys else []
+            found[name], keys[name] = text + unit if text[-1].isdigit() else text, str(key)
+        elif not is_label(str(key)):
+            unused.append(str(key))
+    if keys.get("rate", "").lower() == "linkspeedraw":  # the Zoo says the same again in these
+        unused = [key for key in unused if key.lower() not in ("linkspeed", "linkspeedunits")]
+    delays = [name for name in ("delay", "rtt", "weight") if name in found]
+    unused += [keys[name] for name in delays[1:]]
+    described = [f"the links' {quoted(key)}" for key in unused]
+    if not found.get("distance", "km")[-1].isalpha():
+        described.append(f"the links' {quoted(keys['distance'])} (it has no unit)")
+    return found, described
+
+
+def node_attributes(name: object, given: Attributes) -> tuple[dict[str, Any], list[str]]:
+    """A node's label and position, and those of its other attributes that are more than text."""
+    given = {str(key).lower(): value for key, value in given.items()}
+    unused = [
+        f"the nodes' {quoted(key)}"
+        for key, value in given.items()
+        if key not in _PLACE and not is_label(key) and (key in _STATE or re.match(r"[-+.]?\d|[\[{]", str(value)))
+    ]
+    attributes: dict[str, Any] = {"label": str(given.get("label") or given.get("name") or name).strip()}
+    for x, y in (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat")):
+        if (point := _point((given.get(x), given.get(y)))) and abs(point[0]) <= 360 and abs(point[1]) <= 90:
+            return attributes | {"position": point, "on_earth": True}, unused
+    if point := _point(given.get("pos")) or _point((given.get("x"), given.get("y"))):
+        attributes["position"] = point
+    return attributes, unused
+
+
+def unused_of_graph(given: Attributes) -> list[str]:
+    """A delay, say, that is given for the graph as a whole."""
+    return [f"the graph's {quoted(key)}" for key in given if split_header(str(key))[0] in LINK_ATTRIBUTES]
+
+
+def _point(pair: Any) -> tuple[float, float] | None:
+    try:
+        x, y = map(float, pair)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return (x, y) if math.isfinite(x + y) else None

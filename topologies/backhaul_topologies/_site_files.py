@@ -1,0 +1,197 @@
+"""Lists of sites, in metres or degrees."""
+
+import re
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from backhaul_topologies._attributes import is_label
+from backhaul_topologies._earth import flatten
+from backhaul_userinput import (
+    InputError,
+    Reading,
+    Row,
+    Table,
+    file_text,
+    is_number,
+    parse_table,
+    quoted,
+    refuse_known,
+    split_header,
+    warn,
+)
+
+MAX_SITES = 5000
+SITE_UNITS = ("m", "km", "degrees")
+_METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1000.0}
+_DEGREES = ("°", "deg", "degree", "degrees", "dd", "wgs84")
+_AXES = {
+    "longitude": ("lon", "lng", "long", "longitude"),
+    "latitude": ("lat", "latitude"),
+    "x": ("x", "easting", "east", "pos_x", "x_pos"),
+    "y": ("y", "northing", "north", "pos_y", "y_pos"),
+    "height": ("z", "height", "antenna_height", "pos_z", "z_pos"),
+}
+_AXIS_NAMED = {spelling: axis for axis, spellings in _AXES.items() for spelling in spellings}
+_NAMES = ("name", "site_name", "label", "site", "station", "bs", "ap", "node", "site_id", "id", "cell")
+_OPENCELLID = "radio mcc net area cell unit lon lat range samples changeable created updated averageSignal".split()  # noqa: SIM905
+_RADIOS = ("GSM", "UMTS", "CDMA", "LTE", "NR", "NBIOT")
+_ANGLE = re.compile(r"(-?[\d.,]+) ?°? ?(?:([\d.,]+) ?['′] ?)?(?:([\d.,]+) ?(?:[\"″]|'') ?)?([NSEW]?)", re.IGNORECASE)
+_NOT_READ = {"JSON or GeoJSON": r"\A[\[{]\s*[\"{]", "XML or KML": r"\A<[?!a-z]", "a GML graph": r"^\s*graph\s*\["}
+
+
+class _Column(NamedTuple):
+    number: int
+    unit: str
+
+
+def is_site_header(cells: list[str]) -> bool:
+    axes = _columns(cells).keys()
+    return not any(map(is_number, cells)) and (axes >= {"x", "y"} or axes >= {"longitude", "latitude"})
+
+
+def is_opencellid(row: Row) -> bool:
+    """Its exports by country have no header."""
+    return row.width == len(_OPENCELLID) and row.cells[0].upper() in _RADIOS
+
+
+def parse_sites(text: str | bytes, unit: str | None = None) -> nx.Graph:
+    """Nodes without links. Each has a `position` in metres, and perhaps a `height` and its `degrees`."""
+    file = file_text(text)
+    file.warn_of_guess()
+    refuse_known(file.text, _NOT_READ, "save the sites as a table with x and y, or with lat and lon")
+    table = parse_table(file.text, _delimiter(file.text))
+    header, rows = table.under_header(is_site_header) or _supplied_header(table, unit)
+    columns = _columns(header)
+    on_earth = {"longitude", "latitude"} <= columns.keys() and not (unit in _METRES and {"x", "y"} <= columns.keys())
+    east, north = (columns[axis] for axis in (("longitude", "latitude") if on_earth else ("x", "y")))
+    scale = _scale(on_earth, {east.unit, north.unit} - {""}, unit)
+    if not 1 <= len(rows) <= MAX_SITES:
+        raise InputError(f"a list has 1 to {MAX_SITES:,} sites, not {len(rows):,}; keep those of the area you study")
+    if wide := next((row for row in rows if len(row.cells) > len(header)), None):
+        raise InputError(f"line {wide.line} has {len(wide.cells)} cells, but the table has {len(header)} columns")
+    points = np.array([[_coordinate(table, row, column, scale) for column in (east, north)] for row in rows])
+    _check_range(points, rows, scale, stated=bool(unit or east.unit or north.unit))
+    named = _name_column(header, rows, [column.number for column in columns.values()])
+    sites = _without_repeats([_site(table, row, named, columns.get("height")) for row in rows], points, scale)
+    read = [east.number, north.number, *([columns["height"].number] if "height" in columns else [])]
+    graph = nx.Graph(reading=_reading(header, rows, read, named, scale).inside(file.wrappers))
+    graph.add_nodes_from(enumerate(sites))
+    graph.graph["reading"].warn_of_unused("a site's position, height and name are read")
+    return graph
+
+
+def _delimiter(text: str) -> str | None:
+    """That of the header, since coordinates such as 48.1° N do not look like numbers."""
+    lines = text[:5000].split("\n")
+    return next((mark for line in lines for mark in "\t;," if is_site_header(line.replace('"', "").split(mark))), None)
+
+
+def _columns(header: list[str]) -> dict[str, _Column]:
+    found: dict[str, _Column] = {}
+    for number, cell in enumerate(header):
+        name, unit = split_header(cell)
+        stem, _, suffix = name.rpartition("_")
+        if not unit and (suffix in _METRES or suffix in _DEGREES):
+            name, unit = stem, suffix
+        if axis := _AXIS_NAMED.get(name):
+            found.setdefault(axis, _Column(number, unit.lower()))
+    return found
+
+
+def _supplied_header(table: Table, unit: str | None) -> tuple[list[str], list[Row]]:
+    rows = table.without_titles()
+    if rows and is_opencellid(rows[0]):
+        return _OPENCELLID, rows
+    named = bool(rows) and not is_number(rows[0].cells[0])
+    numbers = rows[0].cells[named:] if rows else []
+    if len(numbers) not in (2, 2 + named) or not all(map(is_number, numbers)):
+        raise InputError("no list of sites is found; it needs a header with x and y, or with lat and lon")
+    if unit is None:
+        raise InputError('the list has no header; add one, or set topology.sites_unit to "m", "km" or "degrees"')
+    return ["name"] * named + (["lat", "lon"] if unit == "degrees" else ["x", "y"]) + ["z"] * (len(numbers) - 2), rows
+
+
+def _scale(on_earth: bool, in_header: set[str], given: str | None) -> float | None:
+    """Metres in one unit of the coordinates, or None for degrees."""
+    units = in_header | ({given} if given else set()) | ({"degrees"} if on_earth else set())
+    if unknown := [unit for unit in units if unit not in _METRES and not unit.startswith(_DEGREES)]:
+        raise InputError(f"the unit {quoted(unknown[0])} is none of {', '.join(SITE_UNITS)}")
+    if len(scales := {_METRES.get(unit) for unit in units} or {1.0}) > 1:
+        raise InputError(f"the coordinates are said to be both in {' and in '.join(sorted(units))}")
+    return scales.pop()
+
+
+def _coordinate(table: Table, row: Row, column: _Column, scale: float | None) -> float:
+    cell = row.cells[column.number] if column.number < len(row.cells) else ""
+    if not cell:
+        raise InputError(f"line {row.line} lacks a coordinate")
+    if scale is None and (angle := _ANGLE.fullmatch(cell)):
+        parts = [abs(table.quantity(part or "0", row.line)[0]) for part in angle.groups()[:3]]
+        sign = -1 if cell.startswith("-") or angle[4].upper() in ("S", "W") else 1
+        return sign * (parts[0] + parts[1] / 60 + parts[2] / 3600)
+    in_metres = re.fullmatch(r"(.*\d) ?m", cell)
+    number, unit = table.quantity(in_metres[1] if in_metres else cell, row.line)
+    if unit.lower() not in ("", "km") or (scale is None and (unit or in_metres)):
+        raise InputError(f"line {row.line}: {quoted(cell)} is not a coordinate")
+    return number * (1000 if unit else 1 if in_metres else scale or 1)
+
+
+def _check_range(points: np.ndarray, rows: list[Row], scale: float | None, stated: bool) -> None:
+    beyond = (np.abs(points) > ((360, 90) if scale is None else 1e8)).any(axis=1)
+    if beyond.any():
+        hint = "; are latitude and longitude swapped, or in metres?" if scale is None else ""
+        raise InputError(f"line {rows[beyond.argmax()].line}: this is no place on Earth{hint}")
+    if scale and not stated and len(rows) > 1 and np.ptp(points, axis=0).max() < 2:
+        raise InputError('as metres, all sites lie within 2 m; set topology.sites_unit to "degrees", "km" or "m"')
+    if scale is None and len(rows) > 1 and (nowhere := ~points.any(axis=1)).any():
+        warn(f"line {rows[nowhere.argmax()].line} puts a site at 0°, 0°, which often stands for an unknown place")
+
+
+def _name_column(header: list[str], rows: list[Row], taken: list[int]) -> int | None:
+    names = [split_header(cell)[0] for cell in header]
+    if known := [names.index(name) for name in _NAMES if name in names]:
+        return known[0]
+    return 0 if 0 not in taken and len({row.cells[0] for row in rows}) == len(rows) else None
+
+
+def _site(table: Table, row: Row, named: int | None, height: _Column | None) -> dict[str, object]:
+    cells = dict(enumerate(row.cells))
+    site: dict[str, object] = {"label": cells[named]} if named is not None and cells.get(named) else {}
+    if height is not None:
+        if height.unit not in ("", *_METRES):
+            raise InputError(f"heights are in metres, not in {quoted(height.unit)}")
+        if not cells.get(height.number):
+            raise InputError(f"line {row.line} lacks its height")
+        site["height"] = _coordinate(table, row, height, _METRES.get(height.unit, 1.0))
+    return site
+
+
+def _without_repeats(
+    sites: list[dict[str, object]], points: np.ndarray, scale: float | None
+) -> list[dict[str, object]]:
+    """Rows with one position, such as the sectors on a mast, are one site."""
+    first = np.sort(np.unique(points, axis=0, return_index=True)[1])
+    if len(first) < len(sites):
+        warn(f"the {len(sites):,} rows have {len(first):,} different positions; rows that share one are one site")
+    kept = points[first]
+    degrees = [{"degrees": tuple(point)} if scale is None else {} for point in kept.tolist()]
+    positions = (flatten(kept) if scale is None else kept).tolist()
+    return [
+        sites[index] | {"position": tuple(xy)} | own for index, xy, own in zip(first, positions, degrees, strict=True)
+    ]
+
+
+def _reading(header: list[str], rows: list[Row], read: list[int], named: int | None, scale: float | None) -> Reading:
+    names = [quoted(cell) for cell in header]
+    used = [f"{names[read[0]]} and {names[read[1]]} in {'degrees' if scale is None else 'km' if scale > 1 else 'm'}"]
+    used += [f"{names[number]} as the height" for number in read[2:]]
+    used += [] if named is None else [f"{names[named]} as the name"]
+    if [cell.lower() for cell in header[:8]] == _OPENCELLID[
+        :8
+    ]:  # the others identify a cell, or say how well it is known
+        return Reading("OpenCelliD export", tuple(used))
+    numeric = {number for row in rows for number, cell in enumerate(row.cells) if is_number(cell)}
+    unused = [number for number in sorted(numeric - {*read, named}) if not is_label(header[number])]
+    return Reading("list of sites", tuple(used), tuple(f"the column {names[number]}" for number in unused))

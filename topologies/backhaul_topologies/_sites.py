@@ -1,0 +1,106 @@
+"""Linking sites whose positions are known. A new way is a function of their distances and an entry in SITE_KINDS."""
+
+from collections.abc import Callable, Iterable
+from itertools import combinations, pairwise, permutations
+
+import networkx as nx
+import numpy as np
+
+from backhaul_topologies._earth import Points, arcs, on_sphere
+from backhaul_topologies._graph import check_size
+from backhaul_userinput import InputError
+
+_EXACT_RING_UP_TO = 9
+_Edges = Iterable[tuple[int, int]]
+
+
+def _tour(distances: Points) -> list[int]:
+    """The shortest ring of a few sites. Of more, a greedy one with its crossings undone (2-opt)."""
+    count = len(distances)
+    if count <= _EXACT_RING_UP_TO:
+        tours = np.array([(0, *rest) for rest in permutations(range(1, count))])
+        return tours[distances[tours, np.roll(tours, 1, axis=1)].sum(axis=1).argmin()].tolist()
+    tour, free = np.zeros(count + 1, dtype=int), np.arange(count) > 0
+    for place in range(1, count):
+        tour[place] = np.where(free, distances[tour[place - 1]], np.inf).argmin()
+        free[tour[place]] = False
+    improved = True
+    while improved:
+        improved = False
+        for i in range(count - 2):
+            a, b, c, d = tour[i], tour[i + 1], tour[i + 2 : -1], tour[i + 3 :]
+            gains = distances[a, b] + distances[c, d] - distances[a, c] - distances[b, d]
+            if gains.max() > 1e-6:
+                end = i + 3 + gains.argmax()
+                tour[i + 1 : end], improved = tour[i + 1 : end][::-1].copy(), True
+    return tour[:-1].tolist()
+
+
+def _ring(distances: Points) -> _Edges:
+    tour = _tour(distances)
+    return pairwise(tour + tour[:1] * (len(tour) > 2))
+
+
+def _line(distances: Points) -> _Edges:
+    """The ring without its longest link."""
+    return sorted(_ring(distances), key=lambda edge: distances[edge])[: len(distances) - 1]
+
+
+def _star(distances: Points) -> _Edges:
+    hub = int(distances.sum(axis=1).argmin())
+    return ((hub, site) for site in range(len(distances)) if site != hub)
+
+
+def _mesh(distances: Points) -> _Edges:
+    check_size(len(distances), len(distances) * (len(distances) - 1) // 2)
+    return combinations(range(len(distances)), 2)
+
+
+def _tree(distances: Points) -> _Edges:
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import minimum_spanning_tree
+
+    ends = minimum_spanning_tree(csr_array(np.triu(distances + 1, 1))).nonzero()  # a zero would mean no link
+    return zip(*(end.tolist() for end in ends), strict=True)
+
+
+def _nearest(distances: Points, degree: int | None = None) -> _Edges:
+    """By default two neighbours each, and the spanning tree's links, which keep distant groups connected."""
+    count = len(distances)
+    if degree is not None and degree >= count:
+        raise InputError(f"a site has {count - 1} others to be near, so the degree cannot be {degree}")
+    check_size(count, count * (degree or 2) // 2)
+    for site, row in enumerate(distances):
+        others = [other for other in np.argsort(row, kind="stable")[: 1 + (degree or 2)].tolist() if other != site]
+        yield from ((site, other) for other in others[: degree or 2])
+    yield from () if degree else _tree(distances)
+
+
+SITE_KINDS: dict[str, Callable[..., _Edges]] = {
+    "ring": _ring,
+    "star": _star,
+    "mesh": _mesh,
+    "line": _line,
+    "tree": _tree,
+    "nearest": _nearest,
+}
+
+
+def link_sites(sites: nx.Graph, how: str | _Edges, **keys: int) -> nx.Graph:
+    """The sites, linked by a kind or by the given edges. Each link has its distance."""
+    distances = _distances(sites)
+    if isinstance(how, str) and how not in SITE_KINDS:
+        raise InputError(f"sites cannot be linked as {how}; choose from {', '.join(SITE_KINDS)}")
+    graph = nx.create_empty_copy(sites)
+    graph.add_edges_from(sorted(map(sorted, SITE_KINDS[how](distances, **keys) if isinstance(how, str) else how)))
+    lengths = {(a, b): {"distance": f"{distances[a, b]:.2f}m"} for a, b in graph.edges}
+    graph.graph["links"] = lengths | {(b, a): length for (a, b), length in lengths.items()}
+    return graph
+
+
+def _distances(sites: nx.Graph) -> Points:
+    from scipy.spatial.distance import cdist
+
+    on_earth = "degrees" in sites.nodes[0]
+    points = np.array([place for _, place in sites.nodes(data="degrees" if on_earth else "position")])
+    return arcs(cdist(on_sphere(points), on_sphere(points))) if on_earth else cdist(points, points)
