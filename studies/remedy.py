@@ -64,7 +64,7 @@ def remedy_grid(workspace: Workspace) -> dict[str, str]:
         "topology.kind": ["ring", "star", "mesh"],
     }
     vary = cell | {"algorithm": list(_AVERAGING.values())}
-    rows = workspace.sweep("remedy-grid", _SCORED | {"duration": "1s"}, vary=vary, seeds=SEEDS)
+    rows = workspace.sweep("remedy-grid", _SCORED | {"duration": "1s"}, vary=vary, seeds=SEEDS // 2)
     rows = rows.assign(who=_labelled(rows, "algorithm", _AVERAGING))
     shares = 100 * rows.pivot(index="seed", columns=["who", *cell], values="share_of_reference")
     lines = ["| Share of the reference (%) | Worst cell | Best cell |", "| --- | --- | --- |"]
