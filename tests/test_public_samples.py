@@ -2,9 +2,11 @@
 
 import json
 import os
+import shlex
 from pathlib import Path
 
 import pytest
+from support import cli
 
 import backhaul
 
@@ -49,3 +51,46 @@ def test_beamforming_on_abilene_with_flapping_links_and_a_restart():
         {"topology": topology, "events": events, "algorithm.name": "robust-sca", "duration": "400ms"}
     ).curve.sum_rate
     assert rates.iloc[-1] > 2 * rates[0]
+
+
+TRICKY = {  # what the command's JSON holds, and what it says on standard error
+    "ping-linux-chinese.txt": ({"trace": [3, 3, 0.02], "dropped": 0}, None),
+    "ping-quiet.txt": (None, "only a summary"),
+    "ping-excerpt.txt": ({"dropped": 0}, "100 sent and 100 received"),
+    "ping-two-runs-timestamped.txt": ({"trace": [8, 6, 0.04]}, None),
+    "ping-windows-french.txt": ({"trace": [4, 3, 0.02]}, None),
+    "ping-windows-russian.txt": ({"trace": [2, 2, 0.02]}, None),
+    "latency-icmp-seq.csv": ({"trace": [3, 3, 0.02]}, None),
+    "latency-loss-column.csv": ({"trace": [2, 2, 0.042]}, "pop_ping_drop_rate"),
+    "fping-count.txt": ({"trace": [4, 3, 0.02]}, None),
+    "tc-netem-tbf.toml": ({"mean_delay_s": 0.028}, "burst"),
+    "tc-json.toml": ({"mean_delay_s": 0.02}, None),
+    "shadow1.graphml": ({"mean_delay_s": 0.02, "dropped": 2500}, None),
+    "shadow1.graphml.xz": ({"nodes": 2, "edges": 1}, None),
+    "shadow-host-bandwidth.gml": ({"mean_delay_s": 0.002, "dropped": 2500}, "host_bandwidth_up"),
+    "links-empty-delay.csv": ({"mean_delay_s": 0.0001}, "a–b has no delay"),
+    "sites-latlon.csv": (None, "topology.sites"),
+    "opencellid.csv": (None, "topology.sites"),
+    "inet.txt": ({"nodes": 4, "edges": 4}, None),
+    "matrix-header-case.csv": ({"nodes": 4, "edges": 4}, None),
+    "matrix-markdown.md": ({"nodes": 4, "edges": 6}, None),
+    "grid.edgelist": ({"nodes": 6, "edges": 7}, None),
+    "ring.adjlist": ({"nodes": 5, "edges": 5}, None),
+    "sndlib-native.txt": (None, "SNDlib"),
+    "links.xlsx": ({"nodes": 3, "edges": 2}, None),
+    "quoted-nodes.toml": (None, "an integer"),
+}
+
+
+def test_tricky_files(monkeypatch):
+    monkeypatch.chdir(SAMPLES / "tricky")
+    for name, case in json.loads(Path("expected.json").read_text()).items():
+        (facts, words), result = TRICKY[name], cli(*shlex.split(case["command"])[1:])
+        assert result.exit_code == (0 if facts else 2), name
+        assert words in result.stderr if words else not result.stderr, name
+        for key, value in (facts or {}).items():
+            found = json.loads(result.stdout)[key]
+            found = list(found.values()) if key == "trace" else found
+            assert found == pytest.approx(value, rel=0.05 if key == "dropped" else 1e-9), name
+    for name, stations in (("sites-latlon.csv", 4), ("opencellid.csv", 3)):
+        assert backhaul.topology("ring", overrides={"topology.sites": name})["nodes"] == stations
