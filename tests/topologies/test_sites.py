@@ -30,6 +30,7 @@ def positions(text, unit=None):
         ("Our masts\n\nNorthing (km);Easting (km);Site\n0;0;a\n-0,25;1,5;b\n", None),
         ("id\tx_m\ty_m\n1\t0\t0\n2\t1500 m\t-250m\n", None),
         ("| Site | X | Y |\n|---|---|---|\n| a | 0 | 0 |\n| b | 1.5 | -0.25 |\n", "km"),
+        ("site,x,y\n-,m,m\n\x1b[32ma\x1b[0m,0,0\nb,1500,-250\n", None),
         ("a 0 0\nb 1500 -250\n", "m"),
     ],
 )

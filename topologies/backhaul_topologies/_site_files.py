@@ -95,7 +95,7 @@ def _columns(header: list[str]) -> dict[str, _Column]:
         stem, _, suffix = name.rpartition("_")
         if not unit and (suffix in _METRES or suffix in _DEGREES):
             name, unit = stem, suffix
-        if axis := _AXIS_NAMED.get(name):
+        if (axis := _AXIS_NAMED.get(name)) and (unit or name not in ("east", "north")):  # those may be sites' names
             found.setdefault(axis, _Column(number, unit.lower()))
     return found
 

@@ -14,6 +14,7 @@ from backhaul_userinput._text import MAX_TEXT_BYTES, clean_text
 from backhaul_userinput._workbook import workbook_text
 
 _MAX_LAYERS = 3
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]{0,20}[mK]")  # in what was captured from a terminal
 _COMPRESSIONS: dict[str, tuple[bytes, Callable[[io.BytesIO], Any]]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
     "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
@@ -56,7 +57,7 @@ def file_text(source: str | bytes) -> Text:
         if re.match(signature, data, re.DOTALL):
             raise InputError(f"this is {what}")
     text, guess = clean_text(data)
-    return Text(text, wrappers, guess)
+    return Text(_COLOUR_CODE.sub("", text), wrappers, guess)
 
 
 def _unpacked(data: bytes) -> tuple[bytes, tuple[str, ...]]:

@@ -211,7 +211,7 @@ def _trimmed(cells: list[str]) -> list[str]:
 def _with_units(names: list[str], rows: list[Row]) -> tuple[list[str], list[Row]]:
     """Move a row of units into the header."""
     units = [cell.strip("()[]") for cell in rows[0].cells] if rows else []
-    if any(units) and all(not unit or unit == "-" or re.fullmatch(_UNIT, unit, re.IGNORECASE) for unit in units):
+    if any(units) and all(not unit or unit == "-" or re.fullmatch(f"{_UNIT}|m|°|deg", unit, re.IGNORECASE) for unit in units):
         pairs = zip_longest(names, units[: len(names)], fillvalue="")
         names, rows = [_with_unit(name, unit.strip("-"), rows[0].line) for name, unit in pairs], rows[1:]
     return names, rows
