@@ -1,6 +1,7 @@
 """Figures and self-contained HTML pages. Importing this loads matplotlib."""
 
 from backhaul_analysis.reports._graph_figure import draw_graph
+from backhaul_analysis.reports._perfetto import write_perfetto
 from backhaul_analysis.reports._run_figure import draw_convergence
 from backhaul_analysis.reports._run_page import write_run_report
 from backhaul_analysis.reports._style import COLOURS, MARKERS, new_figure, save
@@ -13,6 +14,7 @@ __all__ = [
     "draw_graph",
     "new_figure",
     "save",
+    "write_perfetto",
     "write_run_report",
     "write_sweep_report",
 ]

@@ -1,0 +1,52 @@
+"""A log's changes of the network and its stations' own messages, in plain words."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from backhaul_emulator.records import Record
+
+_MAX_NAMED = 6
+
+
+def station_names(start: Record) -> list[str]:
+    """Each station's number, followed by its label if it has one."""
+    labels = (str(node.get("label", index)) for index, node in enumerate(start["nodes"]))
+    return [label if label == str(index) else f"{index} {shortened(label, 60)}" for index, label in enumerate(labels)]
+
+
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def describe(record: Record) -> Iterator[tuple[str, str]]:
+    """The kind and the text of each thing that a record tells of. The links of the first moment are no news."""
+    if record["event"] == "log":
+        fields = f" ({_settings(record['fields'])})" if record["fields"] else ""
+        yield "Algorithm", f"station {record['node']}: {record['message']}{fields}"
+    elif record["event"] == "retune":
+        directions = record.get("directions")
+        links = "all links" if directions is None else _listed("link", _links(directions))
+        yield "Settings", f"{links} set to {_settings(record['keys'])}"
+    elif record["event"] == "topology":
+        for field in ("crashed", "started"):
+            if record[field]:
+                yield "Station", f"{_listed('station', record[field])} {field}"
+        if record["closed"]:
+            yield "Link", f"{_listed('link', _links(record['closed']))} went down"
+        if record["opened"] and record["t_ns"]:
+            yield "Link", f"{_listed('link', _links(record['opened']))} came up"
+
+
+def _links(directions: Iterable[list[int]]) -> list[str]:
+    """Two opposite directions are named as one link."""
+    pairs = {(src, dst) for src, dst in directions}
+    return [f"{a}–{b}" if (b, a) in pairs else f"{a}→{b}" for a, b in sorted(pairs) if a < b or (b, a) not in pairs]
+
+
+def _listed(noun: str, items: list[Any]) -> str:
+    more = f" and {len(items) - _MAX_NAMED:,} more" if len(items) > _MAX_NAMED else ""
+    return f"{noun}{'s' if len(items) > 1 else ''} {', '.join(map(str, items[:_MAX_NAMED]))}{more}"
+
+
+def _settings(values: Record) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in values.items())

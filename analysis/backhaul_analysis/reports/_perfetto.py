@@ -1,0 +1,120 @@
+"""A run in the Trace Event JSON format, which Perfetto opens."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import orjson
+
+from backhaul_analysis._criteria import Criteria, title
+from backhaul_analysis._rebuild import rebuild
+from backhaul_analysis._tally import in_flight
+from backhaul_analysis.reports._events import describe, station_names
+from backhaul_emulator.records import COUNTERS, Record
+from backhaul_userinput import InputError
+
+_MOMENT_US = 0.001  # a flow must begin and end in a slice, so a sending or an arrival lasts a nanosecond
+_NETWORK = 1  # the process of what belongs to no station; station n is the process n + 2
+
+
+def write_perfetto(log: Path, out: Path) -> None:
+    """Stream a log's steps, messages, drops, events and counters to `out`, which appears only once it is whole."""
+    if out.is_dir():
+        raise InputError(f"{out} is a folder; name a file for the trace, such as {out / 'trace.json'}")
+    if out.exists() and out.samefile(log):
+        raise InputError(f"{out} is the log itself; name another file for the trace")
+    out.parent.mkdir(parents=True, exist_ok=True)
+    partial = out.with_name(f".{out.name}.{os.getpid()}.partial")
+    trace = _Trace()
+    try:
+        with partial.open("wb") as file:
+            file.write(b'{"displayTimeUnit":"ms","traceEvents":[\n' + orjson.dumps(_process(_NETWORK, "Network")))
+            rebuild(log, watch=lambda record: file.writelines(b",\n" + orjson.dumps(e) for e in trace.events(record)))
+            file.write(b"\n]}\n")
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(out)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+class _Trace:
+    """Turns records into trace events. A station is a process, with a track for its steps and two for each link."""
+
+    def __init__(self) -> None:
+        self._tracks: dict[tuple[int, str], Record] = {}
+        self._titles: dict[str, str] = {}
+        self._step_began: dict[int, int] = {}
+        self._flows = 0
+
+    def events(self, record: Record) -> Iterator[Record]:
+        event = record["event"]
+        if event in ("send", "deliver", "drop", "duplicate"):
+            yield from self._message(record)
+        elif event == "step":
+            yield from self._step(record)
+        elif event == "start":
+            self._titles = {metric.name: title(metric) for metric in Criteria.from_record(record["criteria"]).metrics}
+            yield from (_process(node + 2, f"Station {name}") for node, name in enumerate(station_names(record)))
+        elif event == "sample":
+            counts = {name: record[name] for name in COUNTERS} | {"messages_in_flight": in_flight(record)}
+            yield from _counters(_NETWORK, record, {label: record["scores"][n] for n, label in self._titles.items()})
+            yield from _counters(_NETWORK, record, counts)
+        elif event == "gap":
+            yield from _counters(_NETWORK, record, {"spectral_gap": record["spectral_gap"]})
+        elif event == "record":
+            yield from _counters(record["node"] + 2, record, record["fields"])
+        else:
+            yield from self._happenings(record)
+
+    def _step(self, record: Record) -> Iterator[Record]:
+        """The log holds only a step's end, so its slice begins at the station's step before."""
+        node, now = record["node"], record["t_ns"]
+        began, self._step_began[node] = self._step_began.get(node, 0), now
+        yield from self._name_track(node + 2, "steps")
+        details = {"step": record["step"], "staleness_ns": record["staleness_ns"]}
+        span = {"ph": "X", "ts": began / 1e3, "dur": (now - began) / 1e3}
+        yield {"name": "step", "cat": "step", **span, **self._tracks[node + 2, "steps"], "args": details}
+
+    def _message(self, record: Record) -> Iterator[Record]:
+        event, src, dst = record["event"], record["src"], record["dst"]
+        leaving, arriving = (src + 2, f"to {dst}"), (dst + 2, f"from {src}")
+        track = arriving if event == "deliver" else leaving
+        yield from self._name_track(*track)
+        place = {"ts": record["t_ns"] / 1e3, **self._tracks[track]}
+        details = {name: value for name, value in record.items() if name not in ("event", "t_ns")}
+        name = f"drop: {record['reason']}" if event == "drop" else event
+        shape = {"ph": "X", "dur": _MOMENT_US} if event in ("send", "deliver") else {"ph": "i", "s": "t"}
+        yield {"name": name, "cat": event, **shape, **place, "args": details}
+        if event == "deliver":  # both ends are written now, so no flow dangles and no message is remembered
+            yield from self._name_track(*leaving)
+            self._flows += 1
+            flow = {"name": "message", "cat": "message", "id": self._flows}
+            yield {**flow, "ph": "s", "ts": (record["t_ns"] - record["delay_ns"]) / 1e3, **self._tracks[leaving]}
+            yield {**flow, "ph": "f", "bp": "e", **place}
+
+    def _happenings(self, record: Record) -> Iterator[Record]:
+        if record["event"] == "topology":
+            self._step_began |= dict.fromkeys(record["started"], record["t_ns"])
+            yield from _counters(_NETWORK, record, {"components": record["components"]})
+        track = (record["node"] + 2 if record["event"] == "log" else _NETWORK, "events")
+        for _, text in describe(record):
+            yield from self._name_track(*track)
+            instant = {"ph": "i", "s": "t", "ts": record["t_ns"] / 1e3}
+            yield {"name": text, "cat": record["event"], **instant, **self._tracks[track]}
+
+    def _name_track(self, pid: int, name: str) -> Iterator[Record]:
+        if (pid, name) not in self._tracks:
+            self._tracks[pid, name] = {"pid": pid, "tid": 1_000_000 + len(self._tracks)}  # unlike any process's id
+            yield {"name": "thread_name", "ph": "M", "ts": 0, **self._tracks[pid, name], "args": {"name": name}}
+
+
+def _process(pid: int, name: str) -> Record:
+    return {"name": "process_name", "ph": "M", "ts": 0, "pid": pid, "tid": pid, "args": {"name": name}}
+
+
+def _counters(pid: int, record: Record, values: Record) -> Iterator[Record]:
+    for name, value in values.items():
+        if isinstance(value, int | float):
+            place = {"ts": record["t_ns"] / 1e3, "pid": pid, "tid": pid}
+            yield {"name": name, "ph": "C", **place, "args": {"value": float(value)}}
