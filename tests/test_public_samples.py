@@ -73,7 +73,7 @@ TRICKY = {  # what the command's JSON holds, and what it says on standard error
     "opencellid.csv": (None, "topology.sites"),
     "inet.txt": ({"nodes": 4, "edges": 4}, None),
     "matrix-header-case.csv": ({"nodes": 4, "edges": 4}, None),
-    "matrix-markdown.md": ({"nodes": 4, "edges": 6}, None),
+    "matrix-markdown.md": ({"nodes": 4, "edges": 6}, "caption"),
     "grid.edgelist": ({"nodes": 6, "edges": 7}, None),
     "ring.adjlist": ({"nodes": 5, "edges": 5}, None),
     "sndlib-native.txt": (None, "SNDlib"),

@@ -6,7 +6,7 @@ from decimal import ROUND_FLOOR, Decimal
 from backhaul_userinput import InputError, quoted
 
 MAX_VALUES = 100_000
-_NUMBER = r"[-+]?(?:[0-9]{1,12}(?:\.[0-9]{1,12})?|\.[0-9]{1,12})"
+_NUMBER = r"[-+]?(?:[0-9]{1,12}(?:\.[0-9]{1,12})?|\.[0-9]{1,12})(?:[eE][-+]?[0-9]{1,2})?"
 _QUANTITY = rf"({_NUMBER}) ?([a-zA-Zµ%/]*)"
 _INCLUSIVE = re.compile(rf"{_QUANTITY}\.\.{_QUANTITY}(?:\.\.{_QUANTITY})?")
 _PYTHON = re.compile(rf"(?:np\.a|a)?range\((?: *{_QUANTITY} *,)?? *{_QUANTITY} *(?:, *{_QUANTITY} *)??\)")

@@ -47,7 +47,9 @@ def read_latencies(
     delays = [_delay(table, row, index, width, header_unit or unit) for row in rows]
     if short := [row.line for row in rows if row.width < width]:
         warn(f"line {short[0]} has fewer cells than the table's {width}, and may have been cut ({len(short)} in all)")
-    round_trip = not _ROUND_TRIP_WORDS.isdisjoint(name.split("_")) if both is None else both
+    if width == 1 and len({b.line - a.line for a, b in pairwise(rows)}) > 1:
+        warn("the lines without a number are skipped; if they are lost probes, write NaN in them")
+    round_trip = _names_round_trips(name) if both is None else both
     names = [quoted(cell) for cell in header] if header else [str(number + 1) for number in range(width)]
     used = [f"the column {names[index]} as {'round trips' if round_trip else 'one-way delays'}"]
     others = [other for other in range(width) if other != index]
@@ -64,6 +66,10 @@ def read_latencies(
 
 def _cell(row: Row, index: int) -> str:
     return row.cells[index] if index < len(row.cells) else ""
+
+
+def _names_round_trips(name: str) -> bool:
+    return not _ROUND_TRIP_WORDS.isdisjoint(name.split("_")) and not re.search(r"one_?way|owd", name)
 
 
 def _names_latency(cell: str) -> bool:
@@ -124,6 +130,8 @@ def _sequence_column(header: list[str], rows: list[Row], candidates: list[int]) 
             steps = Counter(int(_cell(b, index)) - int(_cell(a, index)) for a, b in pairwise(rows))
             if not steps or (min(steps) == 1 and steps[1] == max(steps.values())):
                 return index
+            if steps[1] and max(steps) > 1:
+                warn(f"the column {quoted(header[index])} skips numbers, but too unevenly for them to count as lost")
     return None
 
 

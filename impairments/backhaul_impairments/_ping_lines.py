@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 _NUMBER = r"\d{1,9}(?:[.,]\d{1,9})?"
 _FIELD = re.compile(rf"([=<]) ?({_NUMBER})(?!\d)( ?)([^\s\d=<,.(]*)")  # with whatever word follows the number
-_SEQUENCE = re.compile(r"(?<![a-z])(?:icmp_(?:seq|req)[= ]|seq=)(\d{1,9})(?!\d)", re.IGNORECASE)
+_SEQUENCE = re.compile(r"(?<![a-z])(?:icmp_(?:seq|req)[= ]|seq(?:uence)?=)(\d{1,9})(?!\d)", re.IGNORECASE)
 _ADDRESS = (  # IPv4 or IPv6, but no time of day
     r"(?<![\d.])\d{1,3}(?:\.\d{1,3}){3}|(?:[\da-f]{1,4}:){7}[\da-f]{1,4}"
     r"|(?:[\da-f]{1,4}(?::[\da-f]{1,4}){0,6})?::(?:[\da-f]{1,4}(?::[\da-f]{1,4}){0,6})?+"
@@ -17,12 +17,15 @@ _WINDOWS_START = re.compile(rf"({_ADDRESS})(?![\d.]).*?(?<![\d.:])\d{{1,5}}[^\d.
 _TWO_COUNTS = re.compile(r"(?<![\d.:])(?<!\d,)(?=(\d{1,9})[^\d,:]*,[^\d,]*(\d{1,9}))")
 _PERCENT = re.compile(rf"({_NUMBER}) ?%|% ?({_NUMBER})")
 _UNIX_TIMES = re.compile(rf"= ({_NUMBER})/({_NUMBER})/({_NUMBER})[/ ]")
-_DECORATION = re.compile(r"---|\bping6? |PATTERN|Vr HL|\(\d+% \S+\)|\b4 5 [\da-f]{2} [\da-f]{4} |\^C$|Control-C$")
+_DECORATION = re.compile(
+    r"---|\bping6? |PATTERN|Vr HL|\(\d+% \S+\)|\b4 5 [\da-f]{2} [\da-f]{4} "
+    r"|\^C$|Control-C$|^RR:|^NOP$|^[\d.]{7,15}$|^\S+ \([\d.]{7,15}\)$"
+)
 _TIME_STAMP = re.compile(r"\[?(\d{10}|[\w ,./-]*\d\d:\d\d:\d\d)[\d.,+:-]*( ?[A-Z]{1,4})?( \d{4})?\]?( ?[:|-])?")
 _MILLISECONDS = {"ms": 1, "msec": 1, "us": 1e-3, "µs": 1e-3, "μs": 1e-3, "usec": 1e-3, "s": 1e3, "sec": 1e3}
 # Only where no summary confirms that a sentence stands for a lost probe.
 _KNOWN_FAILURE = re.compile(
-    r"timed out|unreachable|general failure|expired|transmit failed|zeit.{1,2}berschreitung|nicht erreichbar"
+    r"timed? out|unreachable|general failure|expired|transmit failed|zeit.{1,2}berschreitung|nicht erreichbar"
     r"|d.{1,2}lai d.attente|tiempo de espera|esgotado|richiesta scaduta|превышен|超时|タイムアウト",
     re.IGNORECASE,
 )

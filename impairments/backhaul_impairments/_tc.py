@@ -9,7 +9,7 @@ from backhaul_impairments.units import parse_rate
 from backhaul_userinput import InputError, Reading, quoted
 
 _PLACES = ("dev", "parent", "handle", "classid", "refcnt", "leaf")  # each takes a value
-_VERBS = ("add", "change", "replace", "root")
+_VERBS = ("add", "change", "replace", "del", "delete", "root")
 _STATISTICS = ("sent", "backlog", "lended:", "tokens:", "maxpacket", "new_flows_len")
 _CONTINUED = re.compile(r"[\d.]|(delay|latency|loss|drop|duplicate|corrupt|reorder|gap|rate|ceil|limit|distribution)\b")
 _SHAPER_OPTIONS = ("burst", "buffer", "cburst", "limit", "lat", "latency", "peakrate", "mpu", "overhead", "linklayer")
@@ -47,7 +47,7 @@ def read_tc(text: str) -> tuple[list[str], list[float], Reading]:
             raise InputError("no netem options are given")
         arguments = [word for words in lines for word in words]
         return arguments, [], Reading("netem's arguments", (" ".join(arguments),))
-    statements = [_statement(words) for words in lines if _is_statement(words) and not {"del", "show"} & set(words)]
+    statements = _in_force([words for words in lines if _is_statement(words) and "show" not in words])
     netems = [statement for statement in statements if statement.kind == "netem"]
     if len(netems) > 1:
         raise InputError(f"the text has {len(netems)} netem lines; keep the one for this link")
@@ -65,7 +65,11 @@ def read_tc(text: str) -> tuple[list[str], list[float], Reading]:
 def _lines(text: str) -> Iterator[list[str]]:
     """Each command's words. A line that begins with an option continues the one before."""
     text = re.sub(r"(?<=\d) (%|[mnuµμ]?s(?:ecs?)?|[kmgt]?i?(?:bit|bps))(?!\S)", r"\1", text.lower())  # "5 ms"
-    text = re.sub(r"(?m)(^|\s)#(?! ?(tc|sudo) ).*", "", text.replace("\\\n", " "))  # a comment, but no root prompt
+    if not re.search(r"(?m)^[^#\n]*\btc ", text):  # where every command follows one, # is root's prompt
+        text = re.sub(r"(?m)^ *# ?(?=tc |sudo )", "", text)
+    text = re.sub(
+        r"""(?m)(^|\s)(#|[12&]?>|\|).*|["']""", "", text.replace("\\\n", " ")
+    )  # comments and the shell's part
     held: list[str] = []
     for words in filter(None, map(str.split, re.split(r"\n|;|&&", text))):
         if words[0] in _STATISTICS or (words[0] == "rate" and "backlog" in words):
@@ -80,6 +84,28 @@ def _lines(text: str) -> Iterator[list[str]]:
 
 def _is_statement(words: list[str]) -> bool:
     return not {"tc", "qdisc", "class", "filter", "netem"}.isdisjoint(words)
+
+
+def _in_force(commands: list[list[str]]) -> list[_Statement]:
+    """What a script leaves in place. A netem that changes stays twice, since that is no one setting."""
+    while commands and "del" in commands[-1]:  # the cleaning up after the experiment
+        commands = commands[:-1]
+    statements: list[_Statement] = []
+    for words in commands:
+        new, deletes = _statement(words), not {"del", "delete"}.isdisjoint(words)
+        if deletes or "replace" in words or "change" in words:
+            statements = [old for old in statements if not _displaces(new, old, deletes)]
+        statements += [] if deletes else [new]
+    return statements
+
+
+def _displaces(new: _Statement, old: _Statement, deletes: bool) -> bool:
+    is_root = new.thing == "qdisc" and new.parent is None and new.kind != "ingress"
+    if old.device != new.device or old.kind == "netem":
+        return False
+    if deletes and is_root:
+        return True
+    return old.thing == new.thing and (old.handle == new.handle if new.thing == "class" else old.parent == new.parent)
 
 
 def _statement(words: list[str]) -> _Statement:
@@ -100,6 +126,8 @@ def _statement(words: list[str]) -> _Statement:
             kind = kind or word
         index += 1
     handle, parent = _handle(place.get("classid") or place.get("handle")), _handle(place.get("parent"))
+    if space := re.search(r"\b(?:netns exec|tc -n(?:etns)?) (\S+)", " ".join(words)):
+        place["dev"] = f"{place.get('dev')} in {space[1]}"
     return _Statement(thing, "" if thing == "filter" else kind, place.get("dev"), handle, parent, rest[index:])
 
 

@@ -18,6 +18,9 @@ _NOT_READ = {
     "traceroute output": r"^traceroute6? to |^Tracing route to ",
     "an mtr report": r"Loss%\s+Snt\s|^Mtr_Version,",
     "iperf output": r"^\[ *ID\] Interval|^Connecting to host ",
+    "Cisco's ping, which gives no times": r"^Sending \d+, \d+-byte ICMP",
+    "hping's output": r"^HPING |^len=\d+ ip=",
+    "MikroTik's ping": r"SEQ +HOST +SIZE +TTL",
     "JSON": r'\A(\[\s*)?\{\s*"',
     "XML or HTML": r"\A<[?!a-z]",
     "a GML graph": r"^\s*graph\s*\[",
@@ -59,11 +62,14 @@ class Deliveries:
     def settings(self) -> Settings:
         return {"opportunities": self.times}
 
+    @property
+    def mean_rate(self) -> float:
+        return len(self.times) * OPPORTUNITY_BYTES * 8 / (self.times[-1] / SECOND)
+
     def describe(self) -> dict[str, float | None]:
         period = self.times[-1] / SECOND
         gap = max(later - earlier for earlier, later in zip((0, *self.times), self.times, strict=False))
-        rate = len(self.times) * OPPORTUNITY_BYTES * 8 / period
-        return {"period_s": period, "mean_rate_bit_s": rate, "longest_gap_s": gap / SECOND}
+        return {"period_s": period, "mean_rate_bit_s": self.mean_rate, "longest_gap_s": gap / SECOND}
 
 
 def parse_trace(

@@ -83,6 +83,7 @@ tc class add dev eth0 parent 1: classid 1:1 htb rate 8mbit
 tc class add dev eth0 parent 1:1 classid 1:10 htb rate 1mbit ceil 3mbit
 tc class add dev eth0 parent 1:1 classid 1:20 htb rate 2mbit ceil 50mbit
 """
+TBF = "tc qdisc add dev a root tbf rate 1mbit\n"
 NETEM = "qdisc netem 5: dev a parent 1:1 limit 1000 delay 20ms\n"
 
 
@@ -98,6 +99,12 @@ NETEM = "qdisc netem 5: dev a parent 1:1 limit 1000 delay 20ms\n"
         (NETEM + "qdisc cake 7: dev a parent 5: bandwidth 1Mbit", 0, "the cake qdisc"),
         (NETEM + "ethtool -s a speed 10", 0, "ethtool"),
         (NETEM + "class htb 1:1 root leaf 5: prio 0 rate 4Mbit ceil 9Mbit", 4, None),  # a root class cannot borrow
+        (TBF + "tc qdisc del dev a root\ntc qdisc add dev a root netem delay 1ms > /dev/null", 0, None),
+        (TBF + 'tc qdisc replace dev a root netem delay "1ms"', 0, None),
+        (TBF + "tc qdisc change dev a root tbf rate 9mbit\ntc qdisc del dev a root", 9, None),
+        (f"# {TBF}tc qdisc add dev a root netem delay 1ms", 0, None),
+        (f"# {TBF}", 1, None),
+        (f"ip netns exec x {TBF}ip netns exec y tc qdisc add dev a root netem delay 1ms", 0, "on a in x"),
         (HTB, 8, "the htb class 1:10"),
         (HTB + "tc qdisc add dev eth0 parent 1:10 handle 10: netem delay 1ms", 3, "the htb class 1:20"),
         ('[{"kind":"netem","handle":"2:"}] [{"class":"htb","handle":"1:1","root":true,"rate":125000}]', 1, None),

@@ -80,10 +80,20 @@ def test_formats_give_the_same_links(text):
         "Site 1,Site 2\nSite 2,Site 3\n",
         "0 1\n1 0 2\n2 1\n",
         "0 1\n1 2\n",
+        "3\n0 1\n1 2\n",
+        "x y\ny z\n",
+        "node1 node2\nnode2 node3\n",
+        "i,j\n0,1\n1,2\n",
+        "link_id,node_a,node_z,delay_ms\n7,0,1,9\n8,1,2,9\n",
+        "0,1,2\n0,1,0\n1,0,1\n0,1,0\n",
+        "0: 1\n1: 0, 2\n2: 1\n",
+        "0 1 # fibre\n1 2 # radio\n",
+        "10.0.0.1 10.0.0.2\n10.0.0.2 10.0.0.3\n",
         "3 2\n0 1 7\n1 2 7\n",
         "3 2\n0 50 50\n1 60 60\n2 70 70\n0 1 9\n1 2 9\n",
     ],
 )
+@pytest.mark.filterwarnings("ignore::backhaul.InputWarning")
 def test_matrices_and_edge_lists_are_told_apart(text):
     assert set(parse_graph(text).edges) == LINE
 
@@ -197,6 +207,10 @@ def node_link(edge=(), node=(), **whole):
         (node_link(graph={"delay": "1ms", "name": "n"}), "not used: the graph's 'delay';"),
         (node_link(graph={"stats": {"nodes": 2, "links": 5}}), "says 5 links, but the file lists 1"),
         (node_link(directed=True), "1 one-way links are taken to carry both ways"),
+        ("6\n0 1\n1 2\n", "says 6 nodes, but the file lists 3"),
+        ("6 6\n0 1\n1 2\n", "'6 6', is taken as a link, but .* 3 nodes and 2 links"),
+        ("0,0\n50,0\n100,0\n", "look like coordinates"),
+        ("RTT (ms),a,b\na,0,9\nb,9,0\n", "not used: the caption 'RTT"),
         ("# Nodes: 9 Edges: 2\n0 1\n1 2\n", "says 9 nodes, but the file lists 3"),
         ("source,target,delay_ms,note,load\na,b,1,new,3\n", "not used: the column 'load';"),
         ("source,target,delay_ms\na,b,\nb,c,3\n", "the link a–b has no delay in the topology file, and gets 0.1 ms"),

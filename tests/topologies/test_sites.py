@@ -31,6 +31,8 @@ def positions(text, unit=None):
         ("id\tx_m\ty_m\n1\t0\t0\n2\t1500 m\t-250m\n", None),
         ("| Site | X | Y |\n|---|---|---|\n| a | 0 | 0 |\n| b | 1.5 | -0.25 |\n", "km"),
         ("site,x,y\n-,m,m\n\x1b[32ma\x1b[0m,0,0\nb,1500,-250\n", None),
+        ("1 0 0\n2 1500 -250\n", "m"),
+        ("0,0,5\n1500,-250,5\n", "m"),
         ("a 0 0\nb 1500 -250\n", "m"),
     ],
 )
@@ -46,6 +48,7 @@ def test_metres(text, unit):
         ("Longitude (°);Latitude (°)\n179,99;-60\n-179,99;-60\n", None),
         ("lat,lon\n60°0'N,0°0'36″W\n60.0 N,0.01° E\n", None),
         ("x,y\n10,60\n10.02,60\n", "degrees"),
+        ("Longitude (°W),Latitude (°S)\n10.02,60\n10,60\n", None),
         ("60,10\n60,10.02\n", "degrees"),
         ("NR,1,1,1,7,0,10,60,9,9,1,9,9,0\nLTE,1,1,1,8,0,10.02,60,9,9,1,9,9,0\n", None),
     ],
@@ -72,6 +75,11 @@ def test_degrees_become_metres_east_and_north(text, unit):
 def test_unclear_lists_are_refused(text, cause):
     with pytest.raises(InputError, match=cause):
         parse_sites(text)
+
+
+def test_metres_that_could_be_degrees_get_a_warning():
+    with pytest.warns(InputWarning, match="span only 4.4 m"):
+        parse_sites("X,Y\n11.6,48.1\n13.4,52.5\n")
 
 
 def test_sectors_are_one_site_and_other_numbers_are_named():

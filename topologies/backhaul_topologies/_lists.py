@@ -21,6 +21,8 @@ def detected(text: str) -> Listed | None:
     if lines and lines[0][1].endswith("}"):
         return networkx_edges(text)
     rows = [_WORD.findall(line) for _, line in lines]
+    if rows and all(row[0].endswith(":") for row in rows):
+        return adjacency_list(text)
     if _is_inet(rows):
         return inet(text)
     if _is_adjacency_list(rows, headed=re.search(r"^#.*(\bGMT |adjlist)", text[:1000], re.MULTILINE) is not None):
@@ -73,12 +75,13 @@ def _is_adjacency_list(rows: list[list[str]], headed: bool) -> bool:
         return headed and len({len(row) for row in rows}) > 1
     is_mutual = all(node in neighbours[other] for node, others in neighbours.items() for other in others)
     is_simple = all(len(set(row)) == len(row) for row in rows)
-    return headed or not all(neighbours.values()) or (is_mutual and is_simple and max(map(len, rows)) > 2)
+    return headed or not rows[-1][1:] or (is_mutual and is_simple and max(map(len, rows)) > 2)
 
 
 def adjacency_list(text: str) -> Listed:
     """A node, and then its neighbours."""
-    rows = [(number, _WORD.findall(line)) for number, line in _data_lines(text)]
+    lines = ((number, re.sub(r"^(\S+):( |$)", r"\1 ", line)) for number, line in _data_lines(text))
+    rows = [(number, [word.removesuffix(",") for word in _WORD.findall(line)]) for number, line in lines]
     nodes = dict.fromkeys(row[0] for _, row in rows)
     for number, row in rows:
         if lacking := [name for name in row if name not in nodes]:

@@ -104,9 +104,11 @@ def _supplied_header(table: Table, unit: str | None) -> tuple[list[str], list[Ro
     rows = table.without_titles()
     if rows and is_opencellid(rows[0]):
         return _OPENCELLID, rows
-    named = bool(rows) and not is_number(rows[0].cells[0])
+    counted = [[str(first + index) for index in range(len(rows))] for first in (0, 1)]
+    is_counter = [row.cells[0] for row in rows] in counted and all(len(row.cells) > 2 for row in rows)
+    named = bool(rows) and (is_counter or not is_number(rows[0].cells[0]))
     numbers = rows[0].cells[named:] if rows else []
-    if len(numbers) not in (2, 2 + named) or not all(map(is_number, numbers)):
+    if len(numbers) not in (2, 3) or not all(map(is_number, numbers)):
         raise InputError("no list of sites is found; it needs a header with x and y, or with lat and lon")
     if unit is None:
         raise InputError('the list has no header; add one, or set topology.sites_unit to "m", "km" or "degrees"')
@@ -129,7 +131,8 @@ def _coordinate(table: Table, row: Row, column: _Column, scale: float | None) ->
         raise InputError(f"line {row.line} lacks a coordinate")
     if scale is None and (angle := _ANGLE.fullmatch(cell)):
         parts = [abs(table.quantity(part or "0", row.line)[0]) for part in angle.groups()[:3]]
-        sign = -1 if cell.startswith("-") or angle[4].upper() in ("S", "W") else 1
+        side = angle[4].lower() or column.unit.rpartition("°")[2].strip()
+        sign = -1 if cell.startswith("-") or side in ("s", "w") else 1
         return sign * (parts[0] + parts[1] / 60 + parts[2] / 3600)
     in_metres = re.fullmatch(r"(.*\d) ?m", cell)
     number, unit = table.quantity(in_metres[1] if in_metres else cell, row.line)
@@ -145,6 +148,9 @@ def _check_range(points: np.ndarray, rows: list[Row], scale: float | None, state
         raise InputError(f"line {rows[beyond.argmax()].line}: this is no place on Earth{hint}")
     if scale and not stated and len(rows) > 1 and np.ptp(points, axis=0).max() < 2:
         raise InputError('as metres, all sites lie within 2 m; set topology.sites_unit to "degrees", "km" or "m"')
+    could_be_degrees = (np.abs(points) <= (180, 90)).all() and (points % 1).any()
+    if scale and not stated and len(rows) > 1 and could_be_degrees and (span := np.ptp(points, axis=0).max()) < 50:
+        warn(f"x and y are taken as metres, so the sites span only {span:.3g} m; topology.sites_unit settles it")
     if scale is None and len(rows) > 1 and (nowhere := ~points.any(axis=1)).any():
         warn(f"line {rows[nowhere.argmax()].line} puts a site at 0°, 0°, which often stands for an unknown place")
 
@@ -160,11 +166,11 @@ def _site(table: Table, row: Row, named: int | None, height: _Column | None) -> 
     cells = dict(enumerate(row.cells))
     site: dict[str, object] = {"label": cells[named]} if named is not None and cells.get(named) else {}
     if height is not None:
-        if height.unit not in ("", *_METRES):
-            raise InputError(f"heights are in metres, not in {quoted(height.unit)}")
+        if height.unit not in ("", "ft", *_METRES):
+            raise InputError(f"heights are in metres or feet, not in {quoted(height.unit)}")
         if not cells.get(height.number):
             raise InputError(f"line {row.line} lacks its height")
-        site["height"] = _coordinate(table, row, height, _METRES.get(height.unit, 1.0))
+        site["height"] = _coordinate(table, row, height, (_METRES | {"ft": 0.3048}).get(height.unit, 1.0))
     return site
 
 

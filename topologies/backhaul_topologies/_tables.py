@@ -1,10 +1,11 @@
-"""Edge lists, link tables and adjacency matrices."""
+"""Link tables and edge lists, and telling them from other tables."""
 
 import re
 from itertools import takewhile
 
 from backhaul_topologies._attributes import LINK_ATTRIBUTES, is_label
-from backhaul_topologies._graph import Listed, RawEdge, check_counts, check_size
+from backhaul_topologies._graph import Listed, RawEdge, check_counts
+from backhaul_topologies._matrices import as_matrix, cell_text
 from backhaul_topologies._site_files import is_opencellid, is_site_header
 from backhaul_userinput import InputError, Row, Table, is_number, parse_table, quoted, split_header, warn
 
@@ -13,8 +14,6 @@ _ENDS = [
     ("from", "to"), ("u", "v"), ("node1", "node2"), ("node_1", "node_2"), ("node_a", "node_b"),
     ("from_node", "to_node"), ("source_node", "target_node"), ("origin", "destination"), ("site_a", "site_b"),
 ]  # fmt: skip
-_WIDEST_LINK_TABLE = 6
-_NO_LINK = ("", "-", "nan", "inf", "na")
 _STATED_COUNTS = re.compile(r"\bnodes ?[:=] ?(\d{1,9})\W+(?:edges|links) ?[:=] ?(\d{1,9})", re.IGNORECASE)
 _TRIED = "GML, GraphML, node-link JSON, Inet, an adjacency list, a link table, a matrix"
 _USE_SITES = "give it as topology.sites, and topology.kind will link them"
@@ -32,9 +31,13 @@ def _read(table: Table, layout: str | None) -> Listed:
     above_the_numbers = takewhile(lambda row: not any(map(is_number, row.cells[1:])), table.rows[:50])
     headers = [[cell.lstrip("#% ") for cell in row.cells] for row in above_the_numbers]
     lists_sites = is_opencellid(table.rows[0]) or any(is_site_header(h) and not _end_columns(h) for h in headers)
+    lists_sites = lists_sites and any(cell.lstrip("-")[:1].isdigit() for cell in table.rows[-1].cells)
     if layout != "matrix" and not (lists_sites and layout is None) and (headed := table.under_header(_is_link_header)):
-        return _link_table(table, *headed)
-    if layout != "edges" and (matrix := _as_matrix(table, forced=layout == "matrix")):
+        header, rows = headed
+        recur = len(header) == 2 and header[1] in {cell for row in rows for cell in row.cells}
+        if not recur or split_header(header[0])[0] == "source":  # otherwise the names are those of two nodes
+            return _link_table(table, header, rows)
+    if layout != "edges" and (matrix := as_matrix(table, forced=layout == "matrix")):
         return matrix
     if lists_sites and layout is None:
         raise InputError(f"this is a list of sites, with no links; {_USE_SITES}")
@@ -50,13 +53,20 @@ def _end_columns(header: list[str]) -> tuple[int, int] | None:
     return next(((names.index(a), names.index(b)) for a, b in _ENDS if a in names and b in names), None)
 
 
+def _after_an_id(header: list[str]) -> tuple[int, int] | None:
+    """The ends, where the first column names the link itself."""
+    first, *ends = [split_header(cell)[0] for cell in header[:3]] or [""]
+    is_id = re.fullmatch(r"(link|edge)(_?(id|name|no))?|id", first) and len(ends) == 2
+    return (1, 2) if is_id and not any(end in LINK_ATTRIBUTES or is_label(end) for end in ends) else None
+
+
 def _is_link_header(cells: list[str]) -> bool:
     names_attribute = any(split_header(cell)[0] in LINK_ATTRIBUTES for cell in cells[2:])
-    return not any(map(is_number, cells)) and (names_attribute or _end_columns(cells) is not None)
+    return not any(map(is_number, cells)) and bool(names_attribute or _end_columns(cells) or _after_an_id(cells))
 
 
 def _link_table(table: Table, header: list[str], rows: list[Row]) -> Listed:
-    ends = _end_columns(header) or (0, 1)
+    ends = _end_columns(header) or _after_an_id(header) or (0, 1)
     columns: dict[int, str] = {}
     filled = {index for row in rows for index, cell in enumerate(row.cells) if cell not in ("", "-")}
     unused = []
@@ -93,12 +103,29 @@ def _edge_list(table: Table, forced: bool) -> Listed:
     edges = _edges(table, rows, (0, 1), {2: "weight"}, 3)
     if counts:  # nodes without links are counted, but not listed
         check_counts("its first line", counts, _counted(edges))
+    if not forced and (doubt := _doubt(rows)):
+        warn(f'{doubt}; topology.format = "edges" confirms this reading')
     return Listed("edge list", [], edges)
 
 
-def _without_counts(table: Table, forced: bool) -> tuple[tuple[int, int] | None, list[Row]]:
+def _doubt(rows: list[Row]) -> str | None:
+    first, rest = set(rows[0].cells[:2]), {cell for row in rows[1:] for cell in row.cells[:2]}
+    if len(rows) < 3:
+        return None
+    if first.isdisjoint(rest):
+        other = f"a header, or counts (the other lines have {len(rest)} nodes and {len(rows) - 1} links)"
+        return f"line {rows[0].line}, {quoted(' '.join(rows[0].cells))}, is taken as a link, but could be {other}"
+    has_loop = any(row.cells[0] == row.cells[1] for row in rows)
+    if has_loop and all(re.fullmatch(r"-?\d*[05]", name) for name in first | rest):
+        return f"the numbers are taken as nodes, but look like coordinates; if they are, {_USE_SITES}"
+    return None
+
+
+def _without_counts(table: Table, forced: bool) -> tuple[tuple[int, int | None] | None, list[Row]]:
     """Some lists begin with the numbers of their nodes and links."""
     rows = table.data_rows()
+    if len(rows) > 2 and re.fullmatch(r"\d{1,9}", " ".join(rows[0].cells)):
+        return (int(rows[0].cells[0]), None), rows[1:]
     if (
         forced
         or len(rows) < 3
@@ -149,7 +176,7 @@ def _edges(table: Table, rows: list[Row], ends: tuple[int, int], columns: dict[i
             raise InputError(f"line {row.line}: expected two nodes and at most {width} cells: {quoted(row.cells)}")
         given = ((name, cells[index]) for index, name in columns.items() if cells[index] not in ("", "-"))
         source, target = (_first_spelling(name, spellings) for name in (source, target))
-        edges.append((source, target, {name: _text(table, cell, row.line) for name, cell in given}))
+        edges.append((source, target, {name: cell_text(table, cell, row.line) for name, cell in given}))
     return edges
 
 
@@ -157,57 +184,3 @@ def _first_spelling(name: str, spellings: dict[str, str]) -> str:
     if (first := spellings.setdefault(name.casefold(), name)) != name:
         warn(f"{quoted(name)} is taken to be the node {quoted(first)}")
     return first
-
-
-def _text(table: Table, cell: str, line: int) -> str:
-    number, unit = table.quantity(cell, line)
-    return f"{number!r}{unit}"
-
-
-def _as_matrix(table: Table, forced: bool) -> Listed | None:
-    """A square of numbers whose positive cells are links. None if the table is better read as a list."""
-    rows = table.data_rows()
-    square = _square(rows, named_rows=True) or _square(rows, named_rows=False)
-    if square is None:
-        if forced:
-            raise InputError("the table is not a square matrix of numbers")
-        return None
-    names, body = square
-    check_size(len(names), 0)
-    links = {
-        (i, j): _text(table, cell, row.line)
-        for i, row in enumerate(body)
-        for j, cell in enumerate(row.cells)
-        if cell.lower() not in _NO_LINK and table.quantity(cell, row.line)[0] > 0
-    }
-    symmetric = all(links.get((j, i)) == text for (i, j), text in links.items())
-    diagonal = {links.get((i, i)) for i in range(len(names))}
-    lists_nodes = all(len(row.cells) == len(names) <= 3 and "".join(row.cells).isdigit() for row in rows)
-    symmetric = symmetric and not (lists_nodes and len(diagonal) > 1)  # 0 1 over 1 2 is a path
-    if forced or len(names) > _WIDEST_LINK_TABLE or symmetric or diagonal == {None}:
-        weighted = set(links.values()) != {"1.0"}
-        edges: list[RawEdge] = [(names[i], names[j], {"weight": w} if weighted else {}) for (i, j), w in links.items()]
-        return Listed("matrix", [(name, {}) for name in names], edges)
-    if len(names) > 3:
-        raise InputError('a square table with a non-zero diagonal is unclear: add a header, or set format = "matrix"')
-    return None
-
-
-def _square(rows: list[Row], named_rows: bool) -> tuple[list[str], list[Row]] | None:
-    """The names and the numbers, if the last rows form a square, perhaps with names above or to their left."""
-    size = max((len(row.cells) for row in rows), default=0) - named_rows
-    if not 1 <= size <= len(rows):
-        return None
-    above, body = rows[:-size], [row._replace(cells=row.cells[named_rows:]) for row in rows[-size:]]
-    heading = above.pop().cells if above and len(above[-1].cells) >= max(size, 2) else None
-    counted = [[str(first + node) for node in range(size)] for first in (0, 1)]
-    names = [row.cells[0] for row in rows[-size:]] if named_rows else heading or counted[0]
-    if named_rows and heading:  # the corner holds a caption, or nothing
-        same = [name.casefold() for name in heading[-size:]] == [name.casefold() for name in names]
-        fits = same and not any(map(is_number, heading[:-size]))
-    else:  # up to three columns, names on one side alone could as well be an edge list
-        fits = size > 3 or not (named_rows or (heading and names in counted))
-    fits = fits and (names in counted or not any(map(is_number, names)))
-    fits = fits and not any(sum(map(is_number, row.cells)) > 1 for row in above)
-    fits = fits and all(is_number(cell) or cell.lower() in _NO_LINK for row in body for cell in row.cells)
-    return (names, body) if fits else None

@@ -25,6 +25,7 @@ _DELIMITERS = "\t;,| "  # on a tie the earlier wins
 _SNIFFED_ROWS = 50
 _LINES_IN_A_CELL = 20
 _TOTALS = {"total": "sum", "grand total": "sum", "sum": "sum", "mean": "mean", "average": "mean"}
+_STATISTICS = ("min", "minimum", "max", "maximum", "avg", "median", "std", "stdev", "stddev", "count")
 
 
 class Row(NamedTuple):
@@ -99,13 +100,13 @@ class Table:
     def _without_totals(self, names: list[str], rows: list[Row]) -> list[Row]:
         """Leave out a spreadsheet's closing totals, after checking them against the rows."""
         end = len(rows)
-        while end and rows[end - 1].cells[0].lower().rstrip(":") in _TOTALS:
+        while end and _is_total(rows[end - 1]):
             end -= 1
         for total in rows[end:][:_SNIFFED_ROWS]:
             warn(f"line {total.line} is taken as a row of totals and skipped")
-            kind = _TOTALS[total.cells[0].lower().rstrip(":")]
+            kind = _TOTALS.get(total.cells[0].lower().rstrip(":"), "")
             for column, (name, cell) in enumerate(zip(names, total.cells, strict=False)):
-                found = self._total(rows[:end], column, kind, cell) if is_number(cell) else None
+                found = self._total(rows[:end], column, kind, cell) if kind and is_number(cell) else None
                 if found is not None:
                     warn(f"line {total.line} gives {quoted(name)} the {kind} {cell}, but the rows give {found:.6g}")
         return rows[:end]
@@ -196,6 +197,7 @@ def _sniff(lines: list[str]) -> str:
 
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
+        line = line if line.lstrip().startswith("#") else line.partition(" # ")[0]
         return [inside or word for inside, word in _WORD.findall(line) if inside or word]
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
@@ -211,7 +213,9 @@ def _trimmed(cells: list[str]) -> list[str]:
 def _with_units(names: list[str], rows: list[Row]) -> tuple[list[str], list[Row]]:
     """Move a row of units into the header."""
     units = [cell.strip("()[]") for cell in rows[0].cells] if rows else []
-    if any(units) and all(not unit or unit == "-" or re.fullmatch(f"{_UNIT}|m|°|deg", unit, re.IGNORECASE) for unit in units):
+    if any(units) and all(
+        not unit or unit == "-" or re.fullmatch(f"{_UNIT}|m|°|deg", unit, re.IGNORECASE) for unit in units
+    ):
         pairs = zip_longest(names, units[: len(names)], fillvalue="")
         names, rows = [_with_unit(name, unit.strip("-"), rows[0].line) for name, unit in pairs], rows[1:]
     return names, rows
@@ -227,6 +231,11 @@ def _with_unit(name: str, unit: str, line: int) -> str:
 def _usual_width(rows: list[list[str]]) -> int:
     counts = Counter(len(row) for row in reversed(rows) if row)
     return counts.most_common(1)[0][0] if counts else 0
+
+
+def _is_total(row: Row) -> bool:
+    name = row.cells[0].lower().rstrip(":")
+    return name in _TOTALS or (name in _STATISTICS and all(is_number(cell or "0") for cell in row.cells[1:]))
 
 
 def _is_comment(row: Row) -> bool:
