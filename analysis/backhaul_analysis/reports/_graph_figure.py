@@ -19,15 +19,22 @@ def layout(graph: nx.Graph) -> NDArray[np.float64]:
     if all(known) and len({tuple(point) for point in known}) > 0.8 * len(graph):
         points = np.array(known, dtype=float)
     else:
-        if len(graph) > _FORCE_LAYOUT_UP_TO or len({degree for _, degree in graph.degree}) == 1:
-            placed = nx.circular_layout(graph)
-        elif nx.is_connected(graph):
-            placed = nx.kamada_kawai_layout(graph)
-        else:
-            placed = nx.spring_layout(graph, seed=0, k=3 / np.sqrt(len(graph)))
+        placed = nx.circular_layout(_around(graph))
+        if len(graph) <= _FORCE_LAYOUT_UP_TO and len({degree for _, degree in graph.degree}) > 1:
+            if nx.is_connected(graph):
+                placed = nx.kamada_kawai_layout(graph, pos=placed)
+            else:
+                placed = nx.spring_layout(graph, seed=0, k=3 / np.sqrt(len(graph)))
         points = np.array([placed[node] for node in range(len(graph))], dtype=float)
     points -= (points.min(axis=0) + points.max(axis=0)) / 2
     return 0.5 + points / (2 * np.abs(points).max() or 1)
+
+
+def _around(graph: nx.Graph) -> list[int]:
+    """The order of the nodes on a circle: along the links of a ring, and otherwise by number."""
+    if all(degree == 2 for _, degree in graph.degree):
+        return list(nx.dfs_preorder_nodes(graph))
+    return sorted(graph)
 
 
 def draw_graph(graph: nx.Graph, path: Path) -> None:
