@@ -5,13 +5,21 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 
 from backhaul_analysis._files import write_atomically
 
+_LONG_CELL = 40
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+
+
+class Ranked(NamedTuple):
+    """A table's cell that sorts by a number which its text does not simply show."""
+
+    text: str
+    rank: float
 
 
 def asset(name: str) -> str:
@@ -23,14 +31,39 @@ def tag(name: str, text: object) -> str:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    body = "".join("<tr>" + "".join(tag("td", _shown(cell)) for cell in row) + "</tr>" for row in rows)
+    body = "".join("<tr>" + "".join(map(_cell, row)) + "</tr>" for row in rows)
     head = "".join(tag("th", cell) for cell in header)
     return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
 
 
+def sortable_table(name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """A table that sorts and filters, on a page that ends with `script("tables.js")`."""
+    search = '<input type="search" placeholder="Filter rows" aria-label="Filter rows"> <output class="hint"></output>'
+    return f'<div class="sortable" id="{escape(name)}">{search}{table(header, rows)}</div>'
+
+
+def hint(text: str) -> str:
+    return f'<p class="hint">{escape(text)}</p>'
+
+
+def bullets(sentences: Iterable[str]) -> str:
+    items = "".join(tag("li", sentence) for sentence in sentences)
+    return items and f"<ul>{items}</ul>"
+
+
+def lead(parts: Iterable[str], alarm: bool = False) -> str:
+    """The box that a page opens with."""
+    return f'<section id="lead" class="{"alarm" if alarm else "calm"}">{"".join(parts)}</section>'
+
+
+def script(name: str) -> str:
+    return f"<script>{asset(name)}</script>"
+
+
 def image(path: Path, caption: str) -> str:
     source = "data:image/png;base64," + base64.b64encode(path.read_bytes()).decode()
-    return f'<figure><img alt="{escape(caption)}" src="{source}">{tag("figcaption", caption)}</figure>'
+    picture = f'<div class="scroll"><img alt="{escape(caption)}" src="{source}"></div>'
+    return f"<figure>{picture}{tag('figcaption', caption)}</figure>"
 
 
 def folded(title: str, html: str) -> str:
@@ -57,6 +90,14 @@ def write_page(path: Path, title: str, parts: Iterable[str]) -> Path:
         path, f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'.encode()
     )
     return path
+
+
+def _cell(cell: Any) -> str:
+    if isinstance(cell, Ranked):
+        return f'<td data-rank="{float(cell.rank)}">{escape(cell.text)}</td>'
+    if isinstance(cell, str) and len(cell) > _LONG_CELL:
+        return f'<td class="prose">{escape(cell)}</td>'
+    return tag("td", _shown(cell))
 
 
 def _shown(cell: Any) -> str:
