@@ -1,85 +1,39 @@
-// Draws one frame of a run: the graph, each station's progress, and a cursor on the curves.
+// Connects the page's controls to its Bokeh charts, and feeds those the part of the run that is in view.
 "use strict";
-const run = JSON.parse(document.getElementById("run").textContent);
-const slider = document.getElementById("time");
-const last = run.frames.length - 1;
-const [SENT, DROPPED, UP] = [0, 1, 2];
+const element = (id) => document.getElementById(id);
+const run = JSON.parse(element("run").textContent);
+const MAX_DRAWN = 600; // messages in the sequence chart
+const short = (value, digits = 3) => String(Number(value.toPrecision(digits)));
+const count = (value) => value.toLocaleString("en");
+const onAxis = (ns) => (ns * run.scale) / 1e9;
 
-function add(parent, name, attributes = {}, text = "") {
-  const element = parent.appendChild(document.createElementNS(parent.namespaceURI, name));
-  for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
-  element.textContent = text;
-  return element;
+function update(source, columns) {
+  source.data = { ...source.data, ...columns };
 }
 
-const short = (value) => String(Number(value.toPrecision(3)));
-const clock = (seconds) => (run.end <= 5 ? `${short(seconds * 1e3)} ms` : `${short(seconds)} s`);
-
-function drawGraph(svg) {
-  const points = run.points.map(([x, y]) => [50 + 400 * x, 440 - 400 * y]);
-  const small = points.length > 40;
-  const lines = run.links.map(([a, b]) =>
-    add(svg, "line", { x1: points[a][0], y1: points[a][1], x2: points[b][0], y2: points[b][1], "data-link": `${a}-${b}` }));
-  const marks = run.links.map(([a, b]) => {
-    const [x, y] = [0, 1].map((axis) => 0.58 * points[a][axis] + 0.42 * points[b][axis]);
-    return add(svg, "text", { x, y, class: "drops", "text-anchor": "middle", dy: 4 });
-  });
-  const circles = points.map(([x, y], node) => {
-    const circle = add(svg, "circle", { cx: x, cy: y, r: small ? 3 : 12, "data-node": node });
-    add(circle, "title", {}, run.labels[node]);
-    if (!small) add(svg, "text", { x, y, dy: 4, fill: "#fff", "text-anchor": "middle" }, node);
-    return circle;
-  });
-  const busiest = run.frames.reduce((most, frame) => frame.links.reduce((m, link) => Math.max(m, link[SENT]), most), 1);
+function networkPainter(edges, stations) {
+  const busiest = Math.max(1, ...run.frames.map((frame) => Math.max(0, ...frame.links.map(([sent]) => sent))));
+  const states = [run.rewired ? "absent" : "down", "one-way", "up"];
+  const thinnest = stations.data.name.length > 40 ? 0.5 : 1.5;
   return (frame) => {
-    frame.links.forEach((link, index) => {
-      const state = [run.rewired ? "absent" : "down", "one-way", "up"][link[UP]];
-      lines[index].setAttribute("class", `link ${state}`);
-      lines[index].setAttribute("stroke-width", (small ? 0.5 : 1.5) + (link[UP] ? (4 * link[SENT]) / busiest : 0));
-      marks[index].textContent = link[DROPPED] ? `×${link[DROPPED]}` : "";
+    update(edges, {
+      state: frame.links.map(([, , up]) => states[up]),
+      width: frame.links.map(([sent, , up]) => thinnest + (up ? (4 * sent) / busiest : 0)),
+      drops: frame.links.map(([, dropped]) => (dropped ? `×${dropped}` : "")),
     });
     const crashed = new Set(frame.crashed);
-    circles.forEach((circle, node) => circle.setAttribute("class", crashed.has(node) ? "node crashed" : "node"));
+    update(stations, { state: stations.data.name.map((_, node) => (crashed.has(node) ? "crashed" : "up")) });
   };
 }
 
-function drawCurve(parent, curve) {
-  const svg = parent.appendChild(document.createElementNS("http://www.w3.org/2000/svg", "svg"));
-  svg.setAttribute("viewBox", "0 0 500 235");
-  const scale = curve.log ? Math.log10 : (value) => value;
-  const points = run.times.map((time, i) => [time, curve.values[i]]).filter(([, v]) => v !== null && (!curve.log || v > 0));
-  const values = points.length ? points.map(([, value]) => scale(value)) : [0];
-  const low = curve.log ? Math.floor(Math.min(...values)) : Math.min(0, ...values);
-  const span = Math.max(...values) - low || 1;
-  const rough = 10 ** Math.floor(Math.log10(span / 4));
-  const step = Math.max(curve.log ? 1 : 0, [1, 2, 5, 10].map((m) => m * rough).find((s) => s >= span / 5));
-  const ticks = Math.ceil(span / step);
-  const x = (time) => 60 + (415 * time) / (run.end || 1);
-  const y = (value) => 205 - (175 * (value - low)) / (ticks * step);
-  for (let tick = 0; tick <= ticks; tick++) {
-    const value = low + tick * step;
-    add(svg, "line", { x1: 60, x2: 475, y1: y(value), y2: y(value), class: "grid" });
-    add(svg, "text", { x: 54, y: y(value), dy: 4, "text-anchor": "end" }, curve.log ? `1e${value}` : short(value));
-  }
-  for (let tick = 0; tick <= 4; tick++) {
-    add(svg, "text", { x: x((run.end * tick) / 4), y: 224, "text-anchor": "middle" }, clock((run.end * tick) / 4));
-  }
-  add(svg, "polyline", { class: "curve", points: points.map(([time, value]) => `${x(time)},${y(scale(value))}`).join(" ") });
-  const cursor = add(svg, "line", { y1: 30, y2: 205, class: "cursor" });
-  const title = add(svg, "text", { x: 60, y: 18, "font-weight": 600, class: "reading" });
-  return (frame) => {
-    for (const end of ["x1", "x2"]) cursor.setAttribute(end, x(frame.time));
-    const value = curve.values[run.times.findLastIndex((time) => time <= frame.time)];
-    title.textContent = `${curve.label}: ${value == null ? "–" : short(value)}`;
-  };
-}
-
-function drawStations(body) {
-  const most = Math.max(1, ...run.frames[last].steps);
-  const rows = run.frames[last].steps.map((_, node) => {
-    const row = add(body, "tr");
-    add(row, "td", {}, run.labels[node] === String(node) ? node : `${node} ${run.labels[node]}`);
-    return [add(add(row, "td"), "progress", { max: most }), add(row, "td"), add(row, "td")];
+function stationPainter(body) {
+  const most = Math.max(1, ...run.frames.flatMap((frame) => frame.steps));
+  const rows = run.names.map((name) => {
+    const row = body.insertRow();
+    row.insertCell().textContent = name;
+    const bar = row.insertCell().appendChild(document.createElement("progress"));
+    bar.max = most;
+    return [bar, row.insertCell(), row.insertCell()];
   });
   return (frame) => rows.forEach(([bar, steps, staleness], node) => {
     bar.value = steps.textContent = frame.steps[node];
@@ -88,33 +42,129 @@ function drawStations(body) {
   });
 }
 
-const painters = [
-  drawGraph(document.getElementById("graph")),
-  drawStations(document.getElementById("stations")),
-  ...run.curves.map((curve) => drawCurve(document.getElementById("curves"), curve)),
-];
-
-function show() {
-  const frame = run.frames[slider.value];
-  document.getElementById("clock").textContent = clock(frame.time);
-  const total = (column) => frame.links.reduce((sum, link) => sum + link[column], 0);
-  document.getElementById("traffic").textContent = `This frame: ${total(SENT)} sent, ${total(DROPPED)} dropped.`;
-  painters.forEach((paint) => paint(frame));
+// The rows come shuffled, so the first few in view are a fair sample of all in view.
+function showMessages(span, deliveries, drops) {
+  const inView = (sent, ended) => onAxis(ended) >= span.start && onAxis(sent) <= span.end;
+  const found = [
+    run.deliveries.rows.filter(([time, , , delay]) => inView(time - delay, time)),
+    run.drops.rows.filter(([time]) => inView(time, time)),
+  ];
+  const kept = [run.deliveries, run.drops].map(({ rows, total }) => (total ? rows.length / total : 1));
+  const totals = found.map((rows, kind) => Math.round(rows.length / kept[kind]));
+  const share = Math.min(1, MAX_DRAWN / (totals[0] + totals[1]));
+  const [arrived, lost] = found.map((rows, kind) => rows.slice(0, Math.ceil(share * totals[kind])));
+  const common = (rows) => ({
+    x: rows.map(([time]) => onAxis(time)),
+    src: rows.map(([, src]) => src),
+    dst: rows.map(([, , dst]) => dst),
+  });
+  deliveries.data = {
+    ...common(arrived),
+    x0: arrived.map(([time, , , delay]) => onAxis(time - delay)),
+    delay: arrived.map(([, , , delay]) => delay / 1e6),
+  };
+  drops.data = {
+    ...common(lost),
+    y: lost.map(([, src, dst]) => src + 0.2 * Math.sign(dst - src)),
+    reason: lost.map(([, , , reason]) => reason),
+  };
+  element("message-count").textContent = describeMessages([arrived.length, lost.length], totals, kept, share);
 }
 
-let player = null;
-const button = document.getElementById("play");
-function toggle() {
-  player = player ? clearInterval(player) : setInterval(advance, 60);
-  button.textContent = player ? "Pause" : "Play";
-  if (player && Number(slider.value) === last) slider.value = 0;
+function describeMessages(drawn, totals, kept, share) {
+  const sampled = kept.some((part) => part < 1);
+  if (share === 1 && !sampled) return `All ${count(drawn[0])} deliveries and ${count(drawn[1])} drops in view are drawn.`;
+  const of = (kind) => `${count(drawn[kind])} of ${kept[kind] < 1 ? "about " : ""}${count(totals[kind])}`;
+  const advice = sampled
+    ? `This page holds only ${short(100 * kept[0], 2)}% of the run's deliveries and ${short(100 * kept[1], 2)}% of its drops; backhaul replay --perfetto exports all.`
+    : "Zoom in to see all.";
+  return `Thinned at random: ${of(0)} deliveries and ${of(1)} drops in view are drawn. ${advice}`;
 }
-function advance() {
-  slider.value = Number(slider.value) + 1;
+
+function connectMessages(span, deliveries, drops) {
+  let pending = 0;
+  const refresh = () => showMessages(span, deliveries, drops);
+  span.change.connect(() => {
+    clearTimeout(pending);
+    pending = setTimeout(refresh, 20);
+  });
+  refresh();
+}
+
+function connectDirections(menu, every, chosen) {
+  const show = () => {
+    chosen.data = Object.fromEntries(Object.keys(chosen.data).map((name) => [name, every.data[name][menu.value]]));
+  };
+  menu.addEventListener("change", show);
+  menu.value = 0; // the one that fared worst
   show();
-  if (Number(slider.value) === last) toggle();
 }
-button.addEventListener("click", toggle);
-slider.addEventListener("input", show);
-slider.value = slider.max = last;
-show();
+
+function centre(span, time, width) {
+  width = Math.min(run.last, Math.max(width, span.min_interval));
+  const start = Math.max(0, Math.min(time - width / 2, run.last - width));
+  span.setv({ start, end: start + width });
+}
+
+function connectZoom(span, cursor) {
+  const zoom = (factor) => {
+    const [time] = cursor.data.x;
+    const isInView = span.start <= time && time <= span.end;
+    centre(span, isInView ? time : (span.start + span.end) / 2, factor * (span.end - span.start));
+  };
+  element("zoom-in").addEventListener("click", () => zoom(1 / 3));
+  element("zoom-out").addEventListener("click", () => zoom(3));
+  element("zoom-reset").addEventListener("click", () => zoom(Infinity));
+}
+
+function connectSlider(span, cursor, painters) {
+  const [slider, button, last] = [element("time"), element("play"), run.frames.length - 1];
+  let player = null;
+  function show() {
+    const frame = run.frames[slider.value];
+    const time = frame.time * run.scale;
+    element("clock").textContent = `${short(time, 4)} ${run.scale === 1 ? "s" : "ms"}`;
+    cursor.data = { x: [time] };
+    if (time < span.start || time > span.end) centre(span, time, span.end - span.start);
+    painters.forEach((paint) => paint(frame));
+  }
+  function toggle() {
+    player = player ? clearInterval(player) : setInterval(advance, 80);
+    button.textContent = player ? "Pause" : "Play";
+    if (player && slider.valueAsNumber === last) slider.value = 0;
+  }
+  function advance() {
+    slider.stepUp();
+    show();
+    if (slider.valueAsNumber === last) toggle();
+  }
+  button.addEventListener("click", toggle);
+  slider.addEventListener("input", show);
+  slider.value = slider.max = last;
+  show();
+}
+
+async function start() {
+  const { document: charts, places } = JSON.parse(element("charts").textContent);
+  await Bokeh.embed.embed_items({ charts }, [{ docid: "charts", roots: places, root_ids: Object.keys(places) }]);
+  const [page] = Bokeh.documents;
+  const named = (name) => page.get_model_by_name(name);
+  if (matchMedia("(pointer: coarse)").matches) { // a finger scrolls the page, and the buttons zoom
+    for (const plot of page.roots()) if (plot.toolbar.active_drag?.active) plot.toolbar.active_drag.active = false;
+  }
+  const [span, cursor] = [named("span"), named("cursor")];
+  if (span) {
+    const painters = [networkPainter(named("edges"), named("stations"))];
+    if (element("stations")) painters.push(stationPainter(element("stations")));
+    connectSlider(span, cursor, painters);
+    connectZoom(span, cursor);
+  } else {
+    document.querySelector(".controls")?.remove();
+  }
+  if (element("sequence")) {
+    connectMessages(span, named("deliveries"), named("drops"));
+    connectDirections(element("direction"), named("directions"), named("direction"));
+  }
+  document.body.dataset.ready = "true";
+}
+start();
