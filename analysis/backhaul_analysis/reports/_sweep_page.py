@@ -5,14 +5,14 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from backhaul_analysis._criteria import title
 from backhaul_analysis._files import write_csv
-from backhaul_analysis._statistics import censored_median, interval
+from backhaul_analysis._statistics import censored_median
 from backhaul_analysis._sweep_folder import Run, Sweep
 from backhaul_analysis.reports import _html as html
+from backhaul_analysis.reports._estimates import LEAST_SEEDS, Estimate, number
 from backhaul_analysis.reports._run_table import Point, RunTable
+from backhaul_analysis.reports._sweep_answer import answer
 from backhaul_analysis.reports._sweep_figures import draw_curves, draw_heat_maps, draw_trends, value_label
 
 _MAX_ROWS = 500
@@ -24,10 +24,16 @@ _COSTS = {
 
 
 def write_sweep_report(sweep: Sweep, folder: Path) -> Path:
+    """Write `report.html`, its figures and `comparison.csv` into the folder, and return the page's path."""
     grid = RunTable(sweep)
+    headline, *details = answer(grid)
+    lead = html.lead([html.tag("p", headline), html.bullets(details)], alarm=any(run.failed for run in sweep.runs))
     statuses = Counter(run.summary["status"] for run in sweep.runs)
     counts = ", ".join(f"{count:,} {status}" for status, count in sorted(statuses.items()))
-    parts = [html.tag("p", f"{len(sweep.manifest['cells']):,} cells × {len(sweep.manifest['seeds'])} seeds: {counts}.")]
+    parts = [
+        lead,
+        html.tag("p", f"{len(sweep.manifest['cells']):,} cells × {len(sweep.manifest['seeds'])} seeds: {counts}."),
+    ]
     if len(versions := Counter(filter(None, _column(sweep.runs, "backhaul_version")))) > 1:
         made = ", ".join(f"{count:,} by {version}" for version, count in sorted(versions.items()))
         parts.append(html.tag("p", f"The runs were made by different versions of backhaul: {made}."))
@@ -43,17 +49,40 @@ def write_sweep_report(sweep: Sweep, folder: Path) -> Path:
             for extension in ("png", "pdf"):
                 (folder / f"{name}.{extension}").unlink(missing_ok=True)
     rows = _comparison(grid)
-    write_csv(folder / "comparison.csv", rows)
+    write_csv(folder / "comparison.csv", [_flat(row) for row in rows])
     parts += [html.tag("h2", "Comparison"), html.tag("p", _method(sweep, grid, len(rows))), _table(grid, rows)]
-    for heading, runs in (
-        ("Runs without a result", [run for run in sweep.runs if run.failed]),
-        ("Runs that are not applicable", [run for run in sweep.runs if not run.applies]),
-    ):
-        columns = ["row", *grid.axes, "seed", "status", "reason"]
-        listed = ([run.row.get(column) for column in columns] for run in runs[:_MAX_ROWS])
-        parts += [html.tag("h2", f"{heading} ({len(runs)})"), html.table(columns, listed)] if runs else []
+    parts += [*_troubled_runs(sweep, grid), html.scenario(sweep.manifest["base"]), html.script("tables.js")]
     heading = "Sweep of " + " × ".join(grid.axes) if grid.axes else "Sweep of seeds"
-    return html.write_page(folder / "report.html", heading, [*parts, html.scenario(sweep.manifest["base"])])
+    return html.write_page(folder / "report.html", heading, parts)
+
+
+def _troubled_runs(sweep: Sweep, grid: RunTable) -> list[str]:
+    finished = (run for run in sweep.runs if run.applies and not run.failed)
+    poor = [run for run in finished if run.row.get("causes") or run.summary["status"] != "converged"]
+    parts = []
+    for name, heading, runs in (
+        ("poor", "Runs that did badly", poor),
+        ("failed", "Runs without a result", [run for run in sweep.runs if run.failed]),
+        ("inapplicable", "Runs that are not applicable", [run for run in sweep.runs if not run.applies]),
+    ):
+        if not runs:
+            continue
+        words = ["status", *(["causes"] if any(_column(runs, "causes")) else []), "reason"]
+        listed = (
+            [run.row["row"], *(_axis_cell(grid, key, run.cell["typed"][key]) for key in grid.axes), run.seed]
+            + [run.row.get(column) or None for column in words]
+            for run in runs[:_MAX_ROWS]
+        )
+        parts.append(html.tag("h2", f"{heading} ({len(runs)})"))
+        if len(runs) > _MAX_ROWS:
+            parts.append(html.hint(f"The first {_MAX_ROWS} are shown; results.csv has all."))
+        parts.append(html.sortable_table(name, ["row", *grid.axes, "seed", *words], listed))
+    return parts
+
+
+def _axis_cell(grid: RunTable, key: str, value: str) -> html.Ranked | str:
+    """A quantity sorts by its size, whatever unit it was typed in."""
+    return html.Ranked(value, grid.axes[key].index(value)) if key in grid.plotted else value
 
 
 def _baseline(grid: RunTable) -> Point:
@@ -73,18 +102,18 @@ def _comparison(grid: RunTable) -> list[dict[str, Any]]:
         comparable = bool(base) and runs is not base and runs[0].cell["metrics"][:1] == base[0].cell["metrics"][:1]
         pairs = [] if not comparable else list(zip(runs, base, strict=True))
         row: dict[str, Any] = {**point, "runs": len(runs), "failed": grid.failures(point)}
-        row |= _estimate("mean", [grid.value(run) for run in runs])
-        row |= _estimate("difference", [_minus(grid.value(a), grid.value(b)) for a, b in pairs])
-        row |= _estimate("share_of_reference", _column(runs, "share_of_reference"))
+        row["mean"] = Estimate.of([grid.value(run) for run in runs])
+        row["difference"] = Estimate.of([_minus(grid.value(a), grid.value(b)) for a, b in pairs])
+        row["share_of_reference"] = Estimate.of(_column(runs, "share_of_reference"))
         for metric in grid.metrics[:1]:
-            row |= _estimate(f"mean_{metric.name}", _column(runs, f"mean_{metric.name}"))
+            row[f"mean_{metric.name}"] = Estimate.of(_column(runs, f"mean_{metric.name}"))
         for metric in grid.metrics[1:]:
-            row |= _estimate(f"final_{metric.name}", _column([run for run in runs if not run.failed], metric.name))
+            row[f"final_{metric.name}"] = Estimate.of(_column([run for run in runs if not run.failed], metric.name))
         row["reached_target"] = sum(map(bool, _column(runs, "reached_target")))
         for cost in _COSTS:
             row[f"median_{cost}"] = censored_median(_column(runs, cost))
             differences = [_minus(a.row.get(cost), b.row.get(cost)) for a, b in pairs]
-            row |= _estimate(f"difference_{cost}", [] if None in differences else differences)
+            row[f"difference_{cost}"] = Estimate.of([] if None in differences else differences)
         rows.append(row)
     return rows
 
@@ -97,21 +126,27 @@ def _minus(a: float | None, b: float | None) -> float | None:
     return None if a is None or b is None else a - b
 
 
-def _estimate(name: str, samples: list[float | None]) -> dict[str, float | None]:
-    mean, width = interval([sample for sample in samples if sample is not None])
-    return {
-        name: float(mean) if np.isfinite(mean) else None,
-        f"{name}_ci95": float(width) if np.isfinite(width) else None,
-    }
+def _flat(row: dict[str, Any]) -> dict[str, Any]:
+    """Each estimate as two columns: its mean, and the half-width of its interval."""
+    flat = {}
+    for name, value in row.items():
+        if isinstance(value, Estimate):
+            for column, figure in ((name, value.mean), (f"{name}_ci95", value.width)):
+                flat[column] = figure if math.isfinite(figure) else None
+        else:
+            flat[name] = value
+    return flat
 
 
 def _table(grid: RunTable, rows: list[dict[str, Any]]) -> str:
-    def estimates(name: str, factor: float = 1, sign: str = "") -> list[str | None]:
-        pairs = ((row[name], row[f"{name}_ci95"] or 0) for row in rows)
-        return [None if mean is None else _with_interval(factor * mean, factor * width, sign) for mean, width in pairs]
+    def estimates(name: str, factor: float = 1, sign: str = "") -> list[html.Ranked | None]:
+        column = (row[name] for row in rows)
+        return [html.Ranked(e.text(factor, sign), e.mean) if math.isfinite(e.mean) else None for e in column]
 
-    rows = rows[:_MAX_ROWS]
-    columns: dict[str, list[Any]] = {key: [row[key] for row in rows] for key in rows[0] if key in grid.axes}
+    if not (rows := rows[:_MAX_ROWS]):
+        return ""
+    keys = [key for key in rows[0] if key in grid.axes]
+    columns: dict[str, list[Any]] = {key: [_axis_cell(grid, key, row[key]) for row in rows] for key in keys}
     columns[value_label(grid)] = estimates("mean")
     columns["Δ"] = estimates("difference", sign="+")
     columns["Of reference (%)"] = estimates("share_of_reference", 100)
@@ -120,31 +155,29 @@ def _table(grid: RunTable, rows: list[dict[str, Any]]) -> str:
     if grid.objective:
         columns["Reached"] = [f"{row['reached_target']} of {row['runs']}" for row in rows]
         for cost, (label, factor) in _COSTS.items():
-            medians = (row[f"median_{cost}"] for row in rows)
-            columns[label] = ["never" if median is None else _with_interval(factor * median) for median in medians]
+            columns[label] = [_median_cell(row[f"median_{cost}"], factor) for row in rows]
             if label != "Steps":
                 columns[f"Δ {label}"] = estimates(f"difference_{cost}", factor, "+")
     filled = {label: cells for label, cells in columns.items() if any(cell is not None for cell in cells)}
-    return html.table(list(filled), zip(*filled.values(), strict=True))
+    return html.sortable_table("comparison", list(filled), zip(*filled.values(), strict=True))
 
 
-def _with_interval(mean: float, width: float = 0, sign: str = "") -> str:
-    """Both to the interval's second digit, or to the mean's third if that is coarser."""
-    scale = max(10 * width, abs(mean)) or 1
-    if not 1e-3 < scale < 1e9:
-        return f"{mean:{sign}.2g}" + (f" ± {width:.2g}" if width else "")
-    decimals = max(0, 2 - math.floor(math.log10(scale)))
-    return f"{mean:{sign},.{decimals}f}" + (f" ± {width:,.{decimals}f}" if width else "")
+def _median_cell(median: float | None, factor: float) -> html.Ranked:
+    return html.Ranked("never", math.inf) if median is None else html.Ranked(number(factor * median), median)
 
 
 def _method(sweep: Sweep, grid: RunTable, rows: int) -> str:
-    rule, text = sweep.manifest["target"], "Means over seeds, with 95% intervals. "
+    rule = sweep.manifest["target"]
+    text = f"Means over seeds: ± a 95% interval or, with under {LEAST_SEEDS} runs, the runs' range in brackets. "
+    text += "Each interval is for one comparison, so among many cells some will differ by chance. "
     if grid.compared:
         text += f"Δ is the paired difference from {_baseline(grid)[grid.compared]}, seed by seed. "
     if objective := grid.objective:
         best = "the best final value among the cells compared, seed by seed"
         if "value" in rule:
             target = f"{rule['value']:g}"
+        elif "reference" in rule:
+            target = f"{100 * rule['reference']:g}% of the reference, seed by seed"
         elif objective.goal is not None:
             target = "the problem's goal"
         elif objective.better == "higher" and all((run.final or 0) >= 0 for run in sweep.runs):

@@ -1,0 +1,47 @@
+"""A mean over seeds with its spread, as a sweep's page writes it."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from backhaul_analysis._statistics import interval
+
+LEAST_SEEDS = 5  # with fewer, an interval means little
+
+
+class Estimate(NamedTuple):
+    """Samples, their mean, and the half-width of its 95% interval. What is unknown is NaN."""
+
+    samples: list[float]
+    mean: float
+    width: float
+
+    @classmethod
+    def of(cls, samples: Iterable[float | None]) -> "Estimate":
+        known = [sample for sample in samples if sample is not None]
+        mean, width = interval(known)
+        return cls(known, float(mean), float(width))
+
+    @property
+    def is_positive(self) -> bool:
+        """By its interval, or in every sample where those are few."""
+        return self.mean > self.width if len(self.samples) >= LEAST_SEEDS else min(self.samples) > 0
+
+    def text(self, factor: float = 1, sign: str = "") -> str:
+        """The mean, with its interval or, where the samples are few, their range."""
+        mean, low, high = (factor * value for value in (self.mean, min(self.samples), max(self.samples)))
+        if low == high:
+            return number(mean, sign=sign)
+        if len(self.samples) >= LEAST_SEEDS:
+            width = factor * self.width
+            scale = max(10 * width, abs(mean))
+            return f"{number(mean, scale, sign)} ± {number(width, scale)}"
+        return f"{number(mean, sign=sign)} ({number(low, sign=sign)} to {number(high, sign=sign)})"
+
+
+def number(value: float, scale: float = 0, sign: str = "") -> str:
+    """To the third digit of `scale`, which by default is the value itself."""
+    scale = scale or abs(value) or 1
+    if not 1e-3 < scale < 1e9:
+        return f"{value:{sign}.2g}"
+    return f"{value:{sign},.{max(0, 2 - math.floor(math.log10(scale)))}f}"
