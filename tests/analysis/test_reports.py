@@ -1,97 +1,129 @@
-import html
 import json
-import os
 import re
-import shutil
 import subprocess
+import sys
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import AVERAGE, cli, logged, records
+from support import AVERAGE, logged, quick_sweep
 
 import backhaul
 from backhaul._scenario.raw import open_scenario
 from backhaul._sweep import run_sweep
-from backhaul_analysis import censored_median, interval
+from backhaul_analysis import censored_median, interval, read_sweep, rebuild
+from backhaul_analysis.reports import _sweep_page
+from backhaul_analysis.reports._estimates import Estimate
+from backhaul_analysis.reports._graph_figure import layout
 from backhaul_analysis.reports._run_table import RunTable
+from backhaul_analysis.reports._sweep_answer import answer
+from backhaul_analysis.reports._thinning import extremes
+from backhaul_analysis.reports._timeline import Timeline
+from backhaul_analysis.reports._traffic import LinkSeries, Messages
+from backhaul_analysis.reports._user_rates import read_user_rates
 
-CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-HOSTILE = "</script><script>document.title='owned'</script>"
-PROBE = """<script>
-const text = (selector) => [...document.querySelectorAll(selector)].map((element) => element.textContent);
-const look = (frame) => {
-  slider.value = frame;
-  slider.dispatchEvent(new Event("input"));
-  const classes = (selector) => [...document.querySelectorAll(selector)].map((element) => element.getAttribute("class"));
-  return { clock: text("#clock")[0], links: classes(".link"), nodes: classes(".node"), stations: text("#stations td"), drops: text(".drops") };
-};
-const frames = Array.from({ length: last + 1 }, (_, frame) => look(frame));
-document.body.innerHTML = "<pre></pre>";
-document.querySelector("pre").textContent = JSON.stringify({ title: document.title, frames });
-</script>"""
+LOG = Path("events.jsonl")
 
 
-def in_chromium(page):
-    Path("probe.html").write_text(page.read_text().replace("</body>", PROBE + "</body>"))
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
-    flags += ["--disable-component-update", "--disable-sync", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    flags += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-    command = [
-        CHROMIUM,
-        *flags,
-        f"--user-data-dir={Path('profile').absolute()}",
-        "--dump-dom",
-        Path("probe.html").absolute().as_uri(),
-    ]
-    dom = subprocess.run(command, capture_output=True, text=True, timeout=90).stdout
-    return json.loads(html.unescape(re.search(r"<pre>(\{.*)</pre>", dom)[1]))
+def sweep_with(finals):
+    """A sweep over three topologies whose runs end at these values, of which higher is better. None diverged."""
+    quick_sweep(AVERAGE | {"duration": "2ms"}, {"topology.kind": list(finals)}, len(finals["ring"]))
+    manifest = json.loads(Path("out/sweep.json").read_text())
+    for cell in manifest["cells"]:
+        cell["metrics"] = [{"name": "error", "label": "Score"}]
+        for seed, final in enumerate(finals[cell["typed"]["topology.kind"]]):
+            path = Path(f"out/runs/{cell['id']}-{seed}.json")
+            run = json.loads(path.read_text())
+            run["summary"] |= {"error": final, "status": "diverged" if final is None else "converged"}
+            run["curve"]["score"][-1] = run["curve"]["worst"][-1] = final
+            path.write_text(json.dumps(run))
+    Path("out/sweep.json").write_text(json.dumps(manifest))
+    return read_sweep(Path("out"))
 
 
-@pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
-def test_the_slider_shows_links_drops_crashes_and_progress():
-    Path("net.json").write_text(
-        json.dumps(
-            {
-                "nodes": [{"id": 0, "label": HOSTILE}, 1, 2],
-                "edges": [{"source": 0, "target": 1}, {"source": 1, "target": 2}],
-            }
-        )
-    )
-    events = [
-        {"at": "20ms", "link": [0, 1], "state": "down"},
-        {"at": "40ms", "link": [0, 1], "state": "up"},
-        {"at": "80ms", "node": 2, "state": "down"},
-    ]
-    run = logged(
-        {
-            "problem.kind": "average",
-            "duration": "100ms",
-            "topology.file": "net.json",
-            "links.loss": "20%",
-            "events": events,
-        }
-    )
-    seen = in_chromium(backhaul.report("."))
-    at = {frame["clock"]: frame for frame in seen["frames"]}
-    assert seen["title"] == "push-sum on 3 stations"
-    assert [at[clock]["links"][0] for clock in ("10 ms", "30 ms", "50 ms")] == ["link up", "link down", "link up"]
-    assert at["90 ms"]["nodes"] == ["node", "node", "node crashed"]
-    assert at["100 ms"]["stations"][:3] == [f"0 {HOSTILE}", "", str(run.node_steps[0])]
-    assert sum(int(mark[1:]) for frame in seen["frames"] for mark in frame["drops"] if mark) == len(records("drop"))
+def test_a_ring_is_drawn_as_a_ring_and_sites_keep_their_places():
+    ring = nx.Graph([(0, 3), (1, 4), (2, 5), (3, 1), (4, 2), (5, 0)])
+    points = layout(ring)
+    assert [np.linalg.norm(points[a] - points[b]) for a, b in ring.edges] == pytest.approx([0.5] * 6, abs=1e-6)
+    nx.set_node_attributes(ring, {node: (node, 0) for node in ring}, "position")
+    assert layout(ring)[:, 0] == pytest.approx(np.arange(6) / 5)
 
 
-def test_a_page_is_self_contained_and_does_not_grow_with_the_log():
-    sizes = []
-    for duration in ("300ms", "3s"):
-        logged(AVERAGE | {"duration": duration})
-        assert cli("report", ".").exit_code == 0
-        page = Path("report.html").read_text()
-        assert not re.search(r"""(src|href)=["'](?!data:)""", page)
-        sizes.append(len(page))
-    assert sizes[1] < 2 * sizes[0] < 200_000
+def test_a_links_series_are_its_delay_loss_and_backlog():
+    run = logged(AVERAGE | {"links.delay": "5ms", "events": [{"at": "50ms", "link": [0, 1], "loss": "100%"}]})
+    links = LinkSeries(100_000_000, run.links)
+    rebuild(LOG, watch=links.add)
+    assert set(links.directions[:2]) == {(0, 1), (1, 0)}
+    worst, times = links.series()[0], links.times()
+    before, after = times < 0.04, times > 0.065
+    assert (set(worst["delay"][before]), set(worst["loss"][before]), set(worst["loss"][after])) == ({5}, {0}, {100})
+    assert np.isnan(worst["delay"][after]).all()
+    assert set(worst["queue"][before]) <= {5, 6, 7} and set(worst["queue"][after]) == {0}
+
+
+def test_what_the_page_keeps_of_a_long_log_is_bounded_and_fair():
+    """The other parts have a fixed number of frames, bins or points. `benchmarks.reports` measures a whole page."""
+    messages, timeline = Messages(), Timeline(rewired=False)
+    timeline.add({"event": "topology", "t_ns": 1, "opened": [], "closed": [], "started": [], "crashed": [2]})
+    for n in range(40_000):
+        message = {"t_ns": 10**12 + n, "src": 1000 + n % 8, "dst": 9999, "delay_ns": 10**10, "reason": "queue-full"}
+        messages.add(message | {"event": "deliver" if n % 32 >= 8 else "drop"})
+        if n < 2000:
+            timeline.add({"event": "log", "t_ns": n, "node": 0, "message": "x" * 1000, "fields": {}})
+    kept = messages.data()
+    assert [(len(part["rows"]), part["total"]) for part in kept.values()] == [(20_000, 30_000), (5_000, 10_000)]
+    assert len(json.dumps([kept, timeline.events])) < 1.3e6
+    assert np.bincount([row[1] - 1000 for row in kept["deliveries"]["rows"]]) == pytest.approx([2500] * 8, rel=0.05)
+    assert "station 2 crashed" in [event.text for event in timeline.events]
+    assert (timeline.event_count, timeline.outages) == (2001, [[1e-9, None]])
+
+
+def test_a_thinned_curve_keeps_its_spikes():
+    values = np.zeros(100_000)
+    values[[12_345, 54_321]] = 1, -1
+    kept = extremes(values, 100)
+    assert len(kept) <= 100 and {0, 12_345, 54_321, 99_999} <= set(kept)
+
+
+def test_users_rates_are_read_only_as_plain_numbers_of_this_run():
+    assert "no solution.npz" in read_user_rates(LOG, "duration")
+    np.savez("solution.npz", user_rates=[1.5, 2])
+    assert list(read_user_rates(LOG, "duration")) == [1.5, 2]
+    assert "cut off" in read_user_rates(LOG, "cut-off")
+    assert "no solution.npz" in read_user_rates(Path("another.jsonl"), "duration")
+    np.savez("solution.npz", user_rates=np.array([1.5, 2], dtype=object))
+    assert "cannot be read" in read_user_rates(LOG, "duration")
+
+
+def test_bokeh_is_loaded_only_for_a_runs_page():
+    code = "import sys, backhaul, backhaul_analysis.reports; print('bokeh' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "False\n"
+
+
+def test_the_answer_names_the_best_and_the_worst_and_what_may_be_chance():
+    sweep = sweep_with({"ring": [10, 20, 30, 40, 50], "mesh": [12, 23, 32, 43, 52], "star": [14, 20, 34, 40, 53]})
+    headline, certainty, rivals, *_ = answer(RunTable(sweep))
+    assert headline == "Score is best for mesh, at 32 ± 20, and worst for ring, at 30 ± 20."
+    assert certainty == "Seed by seed, the two differ by 2.40 ± 0.68, which is beyond its 95% interval."
+    assert rivals.startswith("The best cannot be told from star:")
+
+
+def test_few_seeds_claim_no_interval_and_a_failing_cell_is_not_the_best():
+    sweep = sweep_with({"ring": [10, 20], "mesh": [14, 19], "star": [99, None]})
+    sentences = answer(RunTable(sweep))
+    assert sentences[0] == "Score is best for mesh, at 16.5 (14.0 to 19.0), and worst for ring, at 15.0 (10.0 to 20.0)."
+    assert "ahead on 1 of 2 seeds, which are too few" in sentences[1]
+    assert sentences[-1].endswith("are missing: star.")
+    sweep.manifest["target"] = {"reference": 0.925}
+    assert "The target is 92.5% of the reference" in _sweep_page._method(sweep, RunTable(sweep), 3)
+
+
+def test_under_five_runs_a_range_replaces_the_interval():
+    assert Estimate.of([1, 2, 3, 6, None]).text() == "3.00 (1.00 to 6.00)"
+    assert Estimate.of([1, 2, 3, 4, 5]).text() == "3.0 ± 2.0"
 
 
 def test_intervals_are_students():
@@ -114,7 +146,10 @@ def test_the_comparison_pairs_seeds_and_counts_runs_that_miss_the_target():
     )
     assert (row.reached_target, comparison.loc[1, "ring"].reached_target) == (4, 0)
     Path("out/report.html").unlink()
-    assert "<td>0 of 4</td><td>never</td>" in backhaul.report("out").read_text()
+    page = backhaul.report("out").read_text()
+    missed = re.findall(r"<td>0 of 4</td>(.*?)</tr>", page)
+    assert [re.findall(r">([^<]+)</td>", row) for row in missed] == [["never", "–", "never", "never", "–"]] * 2
+    assert "The best is mesh, " in page
 
 
 def test_figures_order_numeric_axes_and_keep_long_labels_apart():
