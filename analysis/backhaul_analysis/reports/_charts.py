@@ -45,8 +45,7 @@ class Charts:
             },
             name="events",
         )
-        self._document = Document()
-        self._places: dict[str, str] = {}
+        self._plots: dict[str, Any] = {}  # by the id of the element that holds each
 
     def curve(
         self,
@@ -160,7 +159,12 @@ class Charts:
     def scripts(self) -> str:
         """BokehJS and the charts' data. Only its core is included, which neither typesets TeX nor fetches anything."""
         library = Resources(mode="inline", components=["bokeh"], minified=True, log_level="warn").js_raw
-        charts = html.data("charts", {"document": self._document.to_json(deferred=False), "places": self._places})
+        document = Document()
+        with document.models.freeze():  # or each new root has all the others walked again
+            for plot in self._plots.values():
+                document.add_root(plot)
+        places = {plot.id: name for name, plot in self._plots.items()}
+        charts = html.data("charts", {"document": document.to_json(deferred=False), "places": places})
         return "".join(f"<script>{code}</script>" for code in library) + charts
 
     def _spells(self, spells: Spells) -> Any:
@@ -185,8 +189,7 @@ class Charts:
         plot.add_tools(models.HoverTool(renderers=renderers, tooltips=tooltips, formatters=numbers, **options))
 
     def _place(self, name: str, plot: Any) -> str:
-        self._document.add_root(plot)
-        self._places[plot.id] = name
+        self._plots[name] = plot
         return f'<div class="chart" id="{name}"></div>'
 
 

@@ -14,11 +14,11 @@ function update(source, columns) {
 function networkPainter(edges, stations) {
   const busiest = Math.max(1, ...run.frames.map((frame) => Math.max(0, ...frame.links.map(([sent]) => sent))));
   const states = [run.rewired ? "absent" : "down", "one-way", "up"];
-  const thinnest = stations.data.name.length > 40 ? 0.5 : 1.5;
+  const thinnest = edges.data.state.length > 40 ? 0.4 : 1.5;
   return (frame) => {
     update(edges, {
       state: frame.links.map(([, , up]) => states[up]),
-      width: frame.links.map(([sent, , up]) => thinnest + (up ? (4 * sent) / busiest : 0)),
+      width: frame.links.map(([sent, , up]) => thinnest * (1 + (up ? (2.5 * sent) / busiest : 0))),
       drops: frame.links.map(([, dropped]) => (dropped ? `×${dropped}` : "")),
     });
     const crashed = new Set(frame.crashed);
