@@ -66,7 +66,8 @@ def _race(label: str, finals: list[_Cell], times: list[_Cell], better: int) -> l
         headline,
         f"Runs miss the target for {_named([cell.name for cell in missing])}.",
         f"{label} ends at {worst.estimate.text()} for the worst.",
-        "Where every run reaches it: " + " ".join(ranking),
+        f"Among the cells whose runs all reach it: {ranking[0]}",
+        *ranking[1:],
     ]
 
 
