@@ -79,7 +79,10 @@ class RollCall:
         seen = np.full(node.count, -math.inf) if self._seen is None else self._seen.copy()
         seen[[node.id, *node.neighbours]] = now
         self._seen, self.roll = seen, Roll(self._alarm, self._transit, frozen(seen), self._restarts)
+        before = set(self.gone)
         self._take_answers(seen)
+        for station in sorted(before ^ self.gone):
+            node.log.info(f"{'gave up' if station in self.gone else 'took back'} station {station}", station=station)
 
     def _take_answers(self, seen: NDArray[np.float64]) -> None:
         """Answers come hop by hop, so the call after an alarm stays open for as long as they keep coming."""

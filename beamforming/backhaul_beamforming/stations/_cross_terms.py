@@ -43,6 +43,7 @@ class RelayedTerms:
         self._node, self._precision, self._factored, self._timeout = node, precision, factored, timeout
         self._relay = Relay(node)
         self._in_use: dict[int, Any] = {}
+        self._silent: set[int] = set()
         # When each origin's newest term was made, and when it was due after the usual transit time. Judging
         # silence by that, and not by its arrival, keeps a straggler from reviving a dead origin.
         self._times: dict[int, tuple[float, float]] = {}
@@ -58,6 +59,8 @@ class RelayedTerms:
         now, self._in_use = self._node.now, self._relay.entries
         if gone or self._timeout < math.inf:
             absent = gone | {origin for origin, times in self._times.items() if is_silent(*times, now, self._timeout)}
+            if absent or self._silent:
+                self._log_silence(absent - gone)
             self._in_use = {origin: entry for origin, entry in self._in_use.items() if origin not in absent}
         terms = [restore(entry[2]) for entry in self._in_use.values()]
         if self._factored:
@@ -69,6 +72,14 @@ class RelayedTerms:
 
     def made_at(self) -> list[float]:
         return [entry[1] for entry in self._in_use.values()]
+
+    def _log_silence(self, silent: set[int]) -> None:
+        for station in sorted(silent - self._silent):
+            self._node.log.info(f"gave up station {station}, which is silent", station=station)
+        for station in sorted(self._silent - silent):
+            if not is_silent(*self._times[station], self._node.now, self._timeout):
+                self._node.log.info(f"took back station {station}", station=station)
+        self._silent = silent
 
     def offer(self, own: Complex, plan: StepPlan) -> None:
         self._relay.offer(quantise(own, self._precision))

@@ -91,6 +91,8 @@ class _TreeMember:
         self._join(cycle := self._node.now, self._node.id)
         own = await self._measure()
         await self._until(lambda: len(self._uploads) == self._node.count - 1, self._central.timeout)
+        if absent := sorted(set(range(self._node.count)) - {self._node.id, *self._uploads}):
+            self._node.log.info(f"designs without stations {absent[:8]}, whose channels did not arrive in time")
         await self._solve(own, cycle)
 
     async def _until(self, done: Callable[[], bool], timeout: float | None) -> None:
