@@ -21,6 +21,7 @@ _TAKEN = {
     "time_s",
     "t_ns",
     "notes",
+    "causes",
     "messages_in_flight",
     "seed",
     "row",

@@ -63,4 +63,4 @@ def with_logged_verdict(summary: dict[str, Any], start: Record, end: Record) -> 
             f"backhaul {start['versions'].get('backhaul')} judged this run {logged['status']}, by a rule that depended "
             f"on log.interval. By today's rule it is {summary['status']}: {summary['reason']}"
         )
-    return dict.fromkeys(logged) | summary | {name: logged[name] for name in ("status", "reason")}
+    return dict.fromkeys(logged) | summary | {name: logged[name] for name in ("format", "status", "reason")}

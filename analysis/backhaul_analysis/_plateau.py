@@ -5,7 +5,7 @@ from bisect import bisect_right
 import numpy as np
 
 from backhaul_analysis._criteria import Criteria, Metric, sign
-from backhaul_analysis._trend import fit_trend, held_peak
+from backhaul_analysis._trend import Trend, fit_trend, held_peak
 from backhaul_emulator.records import Record
 
 _TREND_SHARE = 0.4  # of the run; a shorter stretch of a noisy curve shows trends that are not there
@@ -33,20 +33,27 @@ class Plateau:
         has_stopped = closing["stop"] == "finished" and closing["steps"]
         self.end = float(max(closing["last_step_ns"], self._times[0]) if has_stopped else times[-1])
 
-    def moving(self) -> str | None:
-        times, values = self._times, self._values
+    def _trend(self) -> tuple[Trend, float, float]:
+        """The trend that counts, the share of the run that it spans, and the rise that it is allowed."""
         last, trend = (
-            fit_trend(times, values, max(times[0], self.end * (1 - share)), self.end)
+            fit_trend(self._times, self._values, max(self._times[0], self.end * (1 - share)), self.end)
             for share in (_LAST_SHARE, _TREND_SHARE)
         )
-        if abs(last.rise) + 2 * last.scatter <= _FLAT:
-            trend = last
-        stretch = f"the last {_LAST_SHARE if trend is last else _TREND_SHARE:.0%} of the run"
-        allowed, gain = _MOST_RISE + 2 * min(trend.scatter, _MOST_SCATTER), values[-1] - values[0]
+        trend, share = (last, _LAST_SHARE) if abs(last.rise) + 2 * last.scatter <= _FLAT else (trend, _TREND_SHARE)
+        return trend, share, _MOST_RISE + 2 * min(trend.scatter, _MOST_SCATTER)
+
+    def is_climbing(self) -> bool:
+        trend, _, allowed = self._trend()
+        first, gain = self._values[0], self._values[-1] - self._values[0]
         # Tiny steps give a slow climb, which is still a large part of all that the run has gained.
-        creeps = gain > self._criteria.least_gain * abs(values[0]) and trend.rise * trend.level > _RISE_PER_GAIN * gain
+        creeps = gain > self._criteria.least_gain * abs(first) and trend.rise * trend.level > _RISE_PER_GAIN * gain
+        return bool(trend.rise > allowed or (creeps and self._criteria.starts_cold))
+
+    def moving(self) -> str | None:
+        trend, share, allowed = self._trend()
+        stretch = f"the last {share:.0%} of the run"
         better, worse = ("climbing", "falling")[:: self._sign]
-        if trend.rise > allowed or (creeps and self._criteria.starts_cold):
+        if self.is_climbing():
             return f"{self._subject} is still {better}, by {trend.rise:.1%} over {stretch}"
         if -trend.rise > allowed:
             return f"{self._subject} is {worse}, by {-trend.rise:.1%} over {stretch}"

@@ -3,12 +3,13 @@
 from itertools import dropwhile, pairwise
 from typing import Any
 
+from backhaul_analysis._causes import Outages, faults, strains
 from backhaul_analysis._criteria import Criteria
 from backhaul_analysis._migration import upgraded_start
-from backhaul_analysis._verdict import Curve, judge
+from backhaul_analysis._verdict import Curve, is_improving, judge
 from backhaul_emulator.records import COUNTERS, Record
 
-SUMMARY_FORMAT = 1
+SUMMARY_FORMAT = 2
 _STALL_SHARE = 0.2  # a wait that spans this much of the run is reported
 
 
@@ -37,6 +38,7 @@ class SummaryBuilder:
         self.curve: Curve = {name: [] for name in ("time_s", *COUNTERS)}
         self._gap, self._split = _TimeAverage(), _TimeAverage()
         self._membership_changed = 0
+        self._outages = Outages()
 
     def add(self, record: Record) -> None:
         event, t_ns = record["event"], record["t_ns"]
@@ -49,6 +51,7 @@ class SummaryBuilder:
                 self.curve.setdefault(metric.name, []).append(None if score is None else float(score))
         elif event == "topology":
             self._split.set(t_ns, record["components"] > 1)
+            self._outages.add(record, len(self.start["nodes"]))
             if record["crashed"] or record["started"]:
                 self._membership_changed = t_ns
         elif event == "gap":
@@ -61,7 +64,13 @@ class SummaryBuilder:
         """`closing` holds the fields of the end record."""
         criteria, staleness = self._criteria, closing["staleness_ns"]
         status, reason = judge(criteria, self.curve, closing | {"membership_ns": self._membership_changed})
-        summary = {"format": SUMMARY_FORMAT, "status": status, "reason": reason, "stop": closing["stop"]}
+        causes = faults(self._outages, closing, t_ns) if t_ns else []
+        if causes and status in ("not-converged", "diverged") and criteria.objective:
+            reason = f"{causes[0]}; {reason}"
+        elif t_ns and status in ("not-converged", "diverged") and criteria.objective:
+            causes = strains(closing, t_ns, status != "diverged" and is_improving(criteria, closing))
+        summary = {"format": SUMMARY_FORMAT, "status": status, "reason": reason, "causes": causes}
+        summary |= {"stop": closing["stop"]}
         summary |= {"time_s": t_ns / 1e9} | dict.fromkeys(criteria.leading)
         summary |= {metric.name: self.curve.get(metric.name, [None])[-1] for metric in criteria.metrics}
         if criteria.objective and criteria.rule != "threshold":

@@ -11,6 +11,7 @@ Curve = dict[str, list[Any]]
 Verdict = tuple[str, str]  # the status, and the reason for it in words
 _BLOW_UP = 1000
 _VANISHED = 1e-6  # of its first value: an objective to lower that is down to this has no plateau to reach
+_PROGRESS = 0.05  # of what was left to the goal, in the last fifth of the run
 _UNFINISHED = {"paused": "the replay is paused", "cut-off": "the log is cut off"}
 _UNHEARD = "some stations never heard each other"
 
@@ -40,6 +41,19 @@ def judge(criteria: Criteria, curve: Curve, closing: Record) -> Verdict:
     if objective.better == "lower" and 0 <= scores[-1] <= _VANISHED * scores[0] and in_contact(closing, since=0):
         return "converged", f"{subject(objective)} fell to under a millionth of its first value"
     return _by_plateau(criteria, closing, agree)
+
+
+def is_improving(criteria: Criteria, closing: Record) -> bool:
+    """Whether more time would have helped, to judge by the end of the run."""
+    objective = criteria.metrics[0]
+    pairs = zip(closing["checkpoints"]["t_ns"], closing["checkpoints"].get(objective.name, ()), strict=False)
+    points = [(time, sign(objective) * score) for time, score in pairs if score is not None]
+    if len(points) < 2 or criteria.rule == "design":
+        return False
+    if criteria.rule == "plateau":
+        return Plateau(criteria, closing).is_climbing()
+    before = next(score for time, score in reversed(points) if time <= 0.8 * points[-1][0] or time == points[0][0])
+    return points[-1][1] - before > _PROGRESS * abs(sign(objective) * (objective.goal or 0) - before)
 
 
 def _meets(metric: Metric, value: float) -> bool:

@@ -64,6 +64,7 @@ def take_nodes(facts: dict[str, Any]) -> list[dict[str, Any]]:
 
 def summary_fields(summary: Mapping[str, Any], criteria: "Criteria") -> list[tuple[str, Any]]:
     fields: list[tuple[str, Any]] = [("Status", f"{summary['status']}: {summary['reason']}")]
+    fields += [("Cause", cause) for cause in summary.get("causes", ()) if not summary["reason"].startswith(cause)]
     for metric in criteria.metrics:
         if (value := summary.get(metric.name)) is not None:
             mean = summary.get(f"mean_{metric.name}") if metric is criteria.objective else None

@@ -60,8 +60,11 @@ class LinkSchedule:
         self._warn_of_gaps(backbone)
 
     def spec(self, source: int, target: int, time: int) -> LinkSpec:
-        timeline = self._timelines.get((source, target)) or self._timelines[None]
+        timeline = self.timeline(source, target)
         return timeline[bisect_right(timeline, time, key=lambda entry: entry[0]) - 1][1]
+
+    def timeline(self, source: int, target: int) -> _Timeline:
+        return self._timelines.get((source, target)) or self._timelines[None]
 
     def specs(self) -> list[LinkSpec]:
         return [spec for timeline in self._timelines.values() for _, spec in timeline]

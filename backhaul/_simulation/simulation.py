@@ -22,6 +22,7 @@ from backhaul._simulation.graph import build_backbone
 from backhaul._simulation.link_schedule import LinkSchedule
 from backhaul._simulation.memory import network_bytes, require
 from backhaul._simulation.observer import Observer
+from backhaul._simulation.saturation import saturated
 from backhaul_analysis import RunState, SummaryBuilder
 from backhaul_emulator import EventLog, Heartbeat, Network, NetworkConfig, Retune, Station, StationError
 from backhaul_emulator.records import LOG_FORMAT, Record
@@ -107,7 +108,10 @@ class Simulation:
                 closing = network.run(keys.duration, self._observer.score, self._sample_times(), self._check_times())
                 self.failure = network.failure
                 closing |= {} if self.failure else self._observer.closing()
-            closing |= {"fates_beyond_log": self._fates.beyond_log} if self._fates else {}
+            if self._fates:
+                closing["fates_beyond_log"] = self._fates.beyond_log
+            elif overloaded := saturated(closing["links"], self._links, network.now):
+                closing["saturated"] = overloaded
             state.close(builder, network.now, closing)
             log.emit("end", network.now, **closing, summary=state.summary)
         finally:
@@ -175,8 +179,8 @@ class Simulation:
         """The grid on which a trend is judged. It has nothing to do with what is logged."""
         if not self.criteria.metrics or self.criteria.rule == "design":
             return None
-        if self.criteria.rule == "threshold":  # only the first and the last count
-            return count(self._keys.duration, self._keys.duration)
+        if self.criteria.rule == "threshold":  # the last decides, and the one before shows any progress
+            return count(fifth := max(1, self._keys.duration // 5), fifth)
         first = self._first_interval()
         # A short run is sampled many times a step, which would tell the verdict nothing new.
         return _thinning(first * min(self._keys.stations.compute // first, 4), _CHECKS_BEFORE_THINNING)

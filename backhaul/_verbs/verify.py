@@ -24,6 +24,8 @@ _NEW_IN_FORMAT_2 = (
     "checkpoints",
     "last_step_ns",
     "unscored",
+    "saturated",
+    "causes",
     "notes",
     "status",
     "reason",
@@ -64,12 +66,14 @@ class _Comparison:
     def __init__(self, log: Path, tolerance: float, skipped: tuple[str, ...], origin: str) -> None:
         self._log, self._tolerance, self._skipped, self._origin = log, tolerance, skipped, origin
         self._logged = analysis.read_log(log)
-        self._settled = False
+        self._is_old, self._settled = "format" in skipped, False
         self._error: Exception | None = None
 
     def check(self, lines: bytes) -> None:
         """This may run inside a station's code, so it only notes what it finds."""
         for line in () if self._settled else lines.splitlines():
+            if self._is_old and line.startswith(b'{"event":"log"'):  # algorithms did not log their decisions
+                continue
             try:
                 number, logged = next(self._logged)
             except (StopIteration, InputError) as error:
