@@ -3,6 +3,7 @@
 from backhaul_analysis._criteria import Criteria, Metric, metric_record
 from backhaul_analysis._difference import first_difference
 from backhaul_analysis._files import write_atomically, write_csv, write_json
+from backhaul_analysis._limits import LIMIT_FORMAT, LIMITS, Crossing, Limit, median_limit, read_limits
 from backhaul_analysis._log_reader import find_log, read_log, select
 from backhaul_analysis._rebuild import RunState, rebuild
 from backhaul_analysis._statistics import censored_median, interval
@@ -16,16 +17,21 @@ from backhaul_analysis._sweep_folder import (
     read_run,
     read_sweep,
     run_path,
+    share_of_best,
     versions_of,
 )
 
 Outline, Rebuilt = SummaryBuilder, RunState  # their names in release 1.0
 
 __all__ = [
+    "LIMITS",
+    "LIMIT_FORMAT",
     "MANIFEST",
     "SUMMARY_FORMAT",
     "SWEEP_FORMAT",
     "Criteria",
+    "Crossing",
+    "Limit",
     "Metric",
     "Outline",
     "Rebuilt",
@@ -37,7 +43,9 @@ __all__ = [
     "find_log",
     "first_difference",
     "interval",
+    "median_limit",
     "metric_record",
+    "read_limits",
     "read_log",
     "read_manifest",
     "read_run",
@@ -45,6 +53,7 @@ __all__ = [
     "rebuild",
     "run_path",
     "select",
+    "share_of_best",
     "versions_of",
     "write_atomically",
     "write_csv",

@@ -163,7 +163,7 @@ def read_sweep(folder: Path) -> Sweep:
         common = _common_target(manifest["target"], rivals)
         for run in rivals:
             goal = run.objective.goal if run.objective and "share" in manifest["target"] else None
-            run.row |= _to_target(run, common if goal is None else goal)
+            run.row |= _to_target(run, _of_reference(manifest["target"], run) or (common if goal is None else goal))
             if (
                 run.row["time_to_target_s"] == 0
                 and run.curve["score"][0] != run.curve["score"][-1]
@@ -186,7 +186,11 @@ def _runs(folder: Path, manifest: Record) -> Iterator[Run]:
             if stored and (first := first_rows.setdefault((cell["id"], seed), row["row"])) != row["row"]:
                 notes.append(f"this is the same run as row {first}")
             version = stored and versions_of(stored, manifest).get("backhaul")
-            row |= {"notes": "; ".join(notes), "backhaul_version": version}
+            row |= {
+                "causes": "; ".join(summary.get("causes", ())),
+                "notes": "; ".join(notes),
+                "backhaul_version": version,
+            }
             yield Run(cell, seed, summary, stored["curve"] if stored else {}, row, objective)
 
 
@@ -197,19 +201,26 @@ def _without_run(cell: Record) -> dict[str, Any]:
 
 
 def _common_target(rule: Record, rivals: list[Run]) -> float | None:
-    """One level for all cells that face the same problem and seed.
-
-    A share is of the best final score where higher is better and that is positive, and otherwise of the way there.
-    """
-    if "value" in rule:
-        return rule["value"]
+    """One level for all cells that face the same problem and seed."""
+    if "share" not in rule:
+        return rule.get("value")
     finals = [(sign(run.objective) * run.final, run) for run in rivals if run.objective and run.final is not None]
     if not finals:
         return None
-    signed, best = max(finals, key=lambda pair: pair[0])
-    scores = best.curve["score"][np.isfinite(best.curve["score"])]
-    origin = 0.0 if best.objective and best.objective.better == "higher" and signed >= 0 else float(scores[0])
-    return origin + rule["share"] * (float(scores[-1]) - origin)
+    best = max(finals, key=lambda pair: pair[0])[1]
+    return share_of_best(rule["share"], best.objective, best.curve["score"]) if best.objective else None
+
+
+def share_of_best(share: float, objective: Metric, curve: NDArray[np.float64]) -> float:
+    """Of the final score where higher is better and that is positive, and otherwise of the way there."""
+    scores = curve[np.isfinite(curve)]
+    origin = 0.0 if objective.better == "higher" and scores[-1] >= 0 else float(scores[0])
+    return origin + share * (float(scores[-1]) - origin)
+
+
+def _of_reference(rule: Record, run: Run) -> float | None:
+    reference = run.summary.get(f"reference_{run.objective.name}") if run.objective else None
+    return rule["reference"] * reference if reference and "reference" in rule else None
 
 
 def _to_target(run: Run, target: float | None) -> dict[str, Any]:

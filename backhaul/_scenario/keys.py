@@ -1,5 +1,6 @@
 """The scenario as a whole, and its smaller tables."""
 
+import re
 from collections import ChainMap
 from typing import Annotated, Any, Self
 
@@ -206,6 +207,8 @@ def known_keys() -> Known:
 
 
 def _target(value: object) -> object:
+    if of_reference := re.fullmatch(r"(.*%)[ _:-]*(of )?(the )?ref(erence)?", str(value).strip().lower()):
+        return {"reference": parse_fraction(of_reference[1])}
     return {"share": parse_fraction(value)} if "%" in str(value) else {"value": parse_number(value)}
 
 
@@ -214,6 +217,6 @@ class SweepTable(Section):
 
     seeds: Annotated[Count, Field(le=10**6)] = key(1, "Runs in each cell, with seeds counting up from `seed`")
     target: Annotated[dict[str, Real], BeforeValidator(_target)] = key(
-        "90%", "What the objective is to reach and keep: a number, or a share of the best cell's"
+        "90%", "What the objective is to reach and keep: a number, a share of the best cell's, or `90% of reference`"
     )
     vary: dict[str, list[Any]] = key({}, "Dotted keys, each with a list of values")

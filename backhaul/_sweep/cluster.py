@@ -2,14 +2,14 @@
 
 import logging
 from asyncio import CancelledError
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Iterator
 from concurrent.futures import CancelledError as FutureCancelled
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import islice
 from typing import Any
 
 from backhaul._inputs.files import Inputs
-from backhaul._sweep.worker import Job, failed, run_job
+from backhaul._sweep.worker import Job, Results, failed, run_job
 from backhaul_userinput import InputError
 
 _CONNECT_SECONDS = 10
@@ -39,24 +39,25 @@ def connect(address: str) -> Iterator[Any]:
                 client.close()
 
 
-def run_on_cluster(jobs: Iterable[Job], inputs: Inputs, client: Any) -> Iterator[tuple[Job, bytes]]:
+def run_on_cluster(jobs: deque[Job], inputs: Inputs, client: Any) -> Results:
     """Dask runs a dead worker's jobs again elsewhere. A job that kills several workers becomes a failed row."""
     try:
-        yield from _results(iter(jobs), inputs, client)
+        yield from _results(jobs, inputs, client)
     except (Exception, CancelledError) as error:
         if client.status != "running" or isinstance(error, CancelledError | FutureCancelled):
             raise ConnectionError("the connection to the Dask scheduler was lost") from None
         raise ConnectionError(f"the cluster failed ({type(error).__name__}: {error})") from None
 
 
-def _results(waiting: Iterator[Job], inputs: Inputs, client: Any) -> Iterator[tuple[Job, bytes]]:
+def _results(waiting: deque[Job], inputs: Inputs, client: Any) -> Results:
     from distributed import KilledWorker, as_completed
 
     shared = client.submit(_keep, inputs, pure=False)  # unlike scattered data, this outlives any worker
     running: dict[Any, Job] = {}
     finished = as_completed(loop=client.loop)
     while True:
-        for job in islice(waiting, _JOBS_IN_FLIGHT - len(running)):
+        while waiting and len(running) < _JOBS_IN_FLIGHT:
+            job = waiting.popleft()
             future = client.submit(_run, tuple(job), shared, pure=False)
             running[future] = job
             finished.add(future)

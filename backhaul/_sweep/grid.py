@@ -53,6 +53,7 @@ def build_grid(
     source: RawScenario, vary: Mapping[str, Any] | None, seeds: int | None, as_release_1: bool = False
 ) -> SweepGrid:
     table, axes = read_axes(source, vary, seeds)
+    source = source.with_keys({"problem.reference": True} if "reference" in table.target else None)
     inputs = Inputs(with_state=True)
     cells = [_Cell(dict(zip(axes, point, strict=True))) for point in product(*axes.values())]
     checked: set[str] = set()
@@ -161,11 +162,10 @@ def _records(cells: list[_Cell]) -> list[Record]:
 def _record(scenario: ResolvedScenario, typed: dict[str, str], problem: str, criteria: Criteria) -> Record:
     numeric = {}
     for key in typed:
-        if found := base_value(_resolved_value(scenario.table, key, typed[key])):
+        if found := base_value(resolved_value(scenario.table, key, typed[key])):
             numeric[f"{key}_{found[0]}"] = found[1] if math.isfinite(found[1]) else None
-    identity = {**in_oldest_spelling(scenario.table), "seed": None, "log": scenario.table["log"] | {"level": None}}
     return {
-        "id": digest(identity, scenario.inputs.hashes),
+        "id": cell_id(scenario),
         "typed": typed,
         "numeric": numeric,
         "problem": problem,
@@ -174,7 +174,13 @@ def _record(scenario: ResolvedScenario, typed: dict[str, str], problem: str, cri
     }
 
 
-def _resolved_value(resolved: Any, key: str, text: str) -> Any:
+def cell_id(scenario: ResolvedScenario) -> str:
+    """A hash of all that defines a run, but its seed."""
+    identity = {**in_oldest_spelling(scenario.table), "seed": None, "log": scenario.table["log"] | {"level": None}}
+    return digest(identity, scenario.inputs.hashes)
+
+
+def resolved_value(resolved: Any, key: str, text: str) -> Any:
     """The canonical value of a dotted key; what was typed, where the key is idle or became a table."""
     value = resolved
     for part in key.split("."):

@@ -4,7 +4,8 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
 from multiprocessing import resource_tracker as multiprocessing_tracker
@@ -14,7 +15,7 @@ from loky import BrokenProcessPool, ProcessPoolExecutor
 from loky.backend import resource_tracker as loky_tracker
 
 from backhaul._inputs.files import Inputs
-from backhaul._sweep.worker import Job, failed, run_job
+from backhaul._sweep.worker import Job, Results, failed, run_job
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -23,9 +24,8 @@ _QUEUED_PER_WORKER = 2  # so that a worker never idles while its result is store
 _worker_inputs = Inputs()
 
 
-def run_locally(jobs: Iterable[Job], inputs: Inputs, workers: int) -> Iterator[tuple[Job, bytes]]:
+def run_locally(waiting: deque[Job], inputs: Inputs, workers: int) -> Results:
     """Each worker is a pool of its own, so a process that dies takes only its current run with it."""
-    waiting = list(jobs)[::-1]
     pools = [_new_pool(inputs) for _ in range(min(workers, len(waiting)))]
     queues: list[list[tuple[Future[bytes], Job]]] = [[] for _ in pools]
     try:
@@ -33,7 +33,7 @@ def run_locally(jobs: Iterable[Job], inputs: Inputs, workers: int) -> Iterator[t
             for depth in range(_QUEUED_PER_WORKER):
                 for pool, queue in zip(pools, queues, strict=True):
                     if len(queue) == depth and len(waiting) > depth * len(pools):
-                        job = waiting.pop()
+                        job = waiting.popleft()
                         queue.append((_submit(pool, job), job))
             wait([queue[0][0] for queue in queues if queue], return_when=FIRST_COMPLETED)
             for index, queue in enumerate(queues):
@@ -42,7 +42,7 @@ def run_locally(jobs: Iterable[Job], inputs: Inputs, workers: int) -> Iterator[t
                     if not isinstance(future.exception(), BrokenProcessPool):
                         yield job, future.result()
                         continue
-                    waiting += [job for _, job in queue]
+                    waiting.extendleft(job for _, job in queue)
                     queue.clear()
                     pools[index].shutdown(kill_workers=True)
                     pools[index] = _new_pool(inputs)

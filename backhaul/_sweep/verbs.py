@@ -1,8 +1,9 @@
 """A sweep from start to table, and one of its rows again with a full log."""
 
 import tempfile
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, closing
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,9 +16,10 @@ from backhaul._scenario.resolve import recover
 from backhaul._simulation.memory import machine_bytes
 from backhaul._simulation.simulation import Simulation, versions
 from backhaul._sweep.cluster import connect, run_on_cluster
-from backhaul._sweep.grid import build_grid
+from backhaul._sweep.grid import SweepGrid, build_grid
 from backhaul._sweep.local import run_locally
 from backhaul._sweep.store import claim_for_sweep, holds_release_1_form, unfinished_jobs
+from backhaul._sweep.worker import Job, Results
 from backhaul._verbs.folders import locked
 from backhaul._verbs.progress import progress_bar
 from backhaul._verbs.result import Result
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_WORKERS = 1024
+Runner = Callable[[deque[Job]], Results]  # also runs the jobs that are added while it is at work
 
 
 def sweep(
@@ -78,32 +81,37 @@ def run_sweep(
     report: bool = True,
 ) -> tuple[Sweep, int]:
     """The finished sweep, and how many runs it took this time."""
-    if workers is not None and (scheduler or not 1 <= workers <= MAX_WORKERS):
-        raise InputError(f"--workers is 1 to {MAX_WORKERS} local processes, and does not combine with --scheduler")
     is_old = holds_release_1_form(folder)
     grid = build_grid(source, vary, seeds, as_release_1=is_old)
+    kept = {k: v for scenario in grid.scenarios.values() for k, v in keys_as_in_release_1(scenario.table).items()}
+    if is_old and kept:
+        warn(
+            f"release 1.0 began {folder}, so there the scenario goes on meaning {spelt_out(kept)}. "
+            "For the corrected algorithm, choose another --out"
+        )
+    with open_runner(grid, workers, scheduler) as runner:
+        return complete(grid, folder, runner, progress, report)
+
+
+@contextmanager
+def open_runner(grid: SweepGrid, workers: int | None, scheduler: str | None) -> Iterator[Runner]:
+    if workers is not None and (scheduler or not 1 <= workers <= MAX_WORKERS):
+        raise InputError(f"--workers is 1 to {MAX_WORKERS} local processes, and does not combine with --scheduler")
     inputs = grid.inputs.packed()
-    with ExitStack() as stack:
-        client = stack.enter_context(connect(scheduler)) if scheduler else None
-        stack.enter_context(locked(folder))
+    if scheduler:
+        with connect(scheduler) as client:
+            yield lambda jobs: run_on_cluster(jobs, inputs, client)
+    else:
+        fitting = max(1, int(min(machine_bytes() / grid.memory, MAX_WORKERS)))
+        yield lambda jobs: run_locally(jobs, inputs, workers or min(loky.cpu_count(), fitting))
+
+
+def complete(grid: SweepGrid, folder: Path, runner: Runner, progress: bool, report: bool) -> tuple[Sweep, int]:
+    """Run what the folder lacks of the grid, and write the table."""
+    with locked(folder):
         claim_for_sweep(folder, grid)
-        kept = {
-            key: value
-            for scenario in grid.scenarios.values()
-            for key, value in keys_as_in_release_1(scenario.table).items()
-        }
-        if is_old and kept:
-            warn(
-                f"release 1.0 began {folder}, so there the scenario goes on meaning {spelt_out(kept)}. "
-                "For the corrected algorithm, choose another --out"
-            )
         jobs = unfinished_jobs(folder, grid)
-        if client:
-            results = run_on_cluster(jobs, inputs, client)
-        else:
-            fitting = max(1, int(min(machine_bytes() / grid.memory, MAX_WORKERS)))
-            results = run_locally(jobs, inputs, workers or min(loky.cpu_count(), fitting))
-        with closing(results), progress_bar(f"{len(jobs):,} runs", progress) as advance:  # type: ignore[type-var]
+        with closing(runner(deque(jobs))) as results, progress_bar(f"{len(jobs):,} runs", progress) as advance:
             for done, (job, contents) in enumerate(results, 1):
                 analysis.write_atomically(analysis.run_path(folder, job.cell, job.seed), contents)
                 if advance:

@@ -1,6 +1,7 @@
 """One run of a sweep, as any worker does it. All that it needs comes in the arguments."""
 
 import warnings
+from collections.abc import Generator
 from typing import NamedTuple
 
 import orjson
@@ -21,6 +22,9 @@ class Job(NamedTuple):
     seed: int
     resolved: Raw
     version: str  # of backhaul, where the sweep was started
+
+
+Results = Generator[tuple[Job, bytes], None, None]
 
 
 def run_job(job: Job, inputs: Inputs) -> bytes:

@@ -1,0 +1,61 @@
+"""The command `limit`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+from backhaul._cli import arguments, display
+from backhaul._cli.arguments import Json, Scenario, Sets
+from backhaul._cli.outcome import FAILED, guarded, say
+from backhaul._scenario.raw import open_scenario
+
+_SHOWN = {"s": (1e3, " ms"), "fraction": (100, "%"), "bit_s": (1e-6, " Mbit/s"), "value": (1, ""), "m_s": (1, " m/s")}
+_WITHOUT_A_LIMIT = {"always-met": "met over the whole range", "never-met": "never met in the range"}
+
+
+def limit(
+    search: Annotated[str, Option(metavar="KEY=LOW..HIGH", help="The key and its range: links.delay=1ms..50ms.")],
+    target: Annotated[str, Option(metavar="X", help='A number, "90% of reference" or "90% of perfect".')],
+    out: Annotated[Path, Option(metavar="DIR", help="Where to write. The same command resumes there.")],
+    scenario: Scenario = None,
+    sets: Sets = None,
+    vary: Annotated[list[str] | None, Option(metavar="KEY=A,B,C", help="Search once for each value.")] = None,
+    seeds: Annotated[int | None, Option(metavar="N", help="Searches in each cell.")] = None,
+    workers: Annotated[int | None, Option(metavar="N", help="Local processes. By default one a core.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Find the value of a key at which the objective stops meeting a target."""
+    crashes = None
+    with guarded(resumable=True) as output:
+        from backhaul._sweep import run_limit
+
+        fixed = arguments.overrides(sets)
+        source, varied = open_scenario(scenario, fixed), arguments.axes(vary, fixed)
+        record, fresh = run_limit(source, search, target, varied, seeds, out, workers, scheduler, progress=True)
+        crashes = record["crashes"]
+        files = {"new": fresh, "table": str(out / "limits.csv"), "figure": str(out / "frontier.png")}
+        if as_json:
+            display.print_json({name: record[name] for name in ("limits", "search", "target")} | files, output)
+        else:
+            display.print_fields([("target", record["target"]), *files.items()], output)
+            display.print_table(record["search"]["key"], [_in_words(row, record) for row in record["limits"]], output)
+    if crashes:
+        say(f"error: {crashes}")
+        raise typer.Exit(FAILED)
+
+
+def _in_words(row: dict[str, Any], record: dict[str, Any]) -> dict[str, Any]:
+    factor, unit = _SHOWN.get(record["search"]["unit"], (1, f" {record['search']['unit']}"))
+    low, limit, high = (
+        "beyond" if row[end] is None else f"{factor * row[end]:.3g}" for end in ("low", "limit", "high")
+    )
+    answer = _WITHOUT_A_LIMIT.get(row["status"], row["status"].replace("-", " "))
+    if row["limit"] is not None:
+        caveat = "not monotonic; " if row["status"] == "not-monotonic" else ""
+        answer = f"{caveat}met {'up to' if row['meets'] == 'below' else 'from'} {limit}{unit} ({low} to {high})"
+    return {key: row[key] for key in record["axes"]} | {
+        "the target is": answer + f"; {row['note']}" * bool(row["note"])
+    }
