@@ -7,7 +7,7 @@ import numpy as np
 
 from backhaul_analysis._criteria import title
 from backhaul_analysis._rebuild import RunState
-from backhaul_analysis.reports._style import COLOURS, is_logarithmic, new_figure, save, time_unit, use_log_scale
+from backhaul_analysis.plots._style import COLOURS, is_logarithmic, new_figure, save, time_unit, use_log_scale
 
 _MAX_SHADED_SPELLS = 200
 _MAX_PANELS = 8
@@ -51,6 +51,6 @@ def draw_convergence(run: RunState, stem: Path) -> Path:
             for since, until in spells:
                 ax.axvspan(scale * (since or 0), scale * (end if until is None else until), color="0.9", zorder=0)
         shading = "; grey: disconnected" if spells else ""
-        axes[0].set_title(f"{run.start['scenario']['algorithm']['name']}: {run.summary['status']}{shading}")
+        axes[0].set_title(f"{run.start['scenario']['algorithm']['name']}{shading}")
         axes[-1].set_xlabel(time_label)
         return save(figure, stem)
