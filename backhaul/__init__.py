@@ -8,8 +8,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from backhaul._sweep import rerun, sweep
+    from backhaul._sweep import limit, rerun, sweep
     from backhaul._verbs.inspect import link, topology
+    from backhaul._verbs.load import load
     from backhaul._verbs.replay import events, replay, report
     from backhaul._verbs.result import Result
     from backhaul._verbs.run import run
@@ -31,7 +32,9 @@ __all__ = [
     "convert_deepmimo",
     "convert_sionna",
     "events",
+    "limit",
     "link",
+    "load",
     "replay",
     "report",
     "rerun",
@@ -42,10 +45,11 @@ __all__ = [
 
 _HOMES = {
     "backhaul._verbs.inspect": ("link", "topology"),
+    "backhaul._verbs.load": ("load",),
     "backhaul._verbs.replay": ("events", "replay", "report"),
     "backhaul._verbs.result": ("Result",),
     "backhaul._verbs.run": ("run",),
-    "backhaul._sweep": ("rerun", "sweep"),
+    "backhaul._sweep": ("limit", "rerun", "sweep"),
     "backhaul._verbs.verify": ("VerificationError",),
     "backhaul_analysis": ("Metric",),
     "backhaul_beamforming": ("convert_deepmimo", "convert_sionna"),

@@ -11,7 +11,9 @@ from typer import Argument, Option
 import backhaul
 from backhaul._cli import arguments, display
 from backhaul._cli.arguments import AllowCode, Json, Scenario, Sets
+from backhaul._cli.limit import limit
 from backhaul._cli.outcome import FAILED, guarded, say
+from backhaul._cli.plot import plot
 from backhaul._scenario.raw import open_scenario
 from backhaul_userinput import InputError
 
@@ -99,6 +101,9 @@ def sweep(
         raise typer.Exit(FAILED)
 
 
+app.command()(limit)
+
+
 @app.command()
 def rerun(
     folder: Annotated[Path, Argument(metavar="DIR", help="A sweep's folder.")],
@@ -132,6 +137,7 @@ def replay(
     allow_code: AllowCode = False,
     inputs: Annotated[Path | None, Option(metavar="DIR", help="Also look for the log's input files there.")] = None,
     tolerance: Annotated[float | None, Option(help="For floating-point numbers in --verify. By default 1e-6.")] = None,
+    perfetto: Annotated[Path | None, Option(metavar="FILE", help="Export the run as a trace for Perfetto.")] = None,
     as_json: Json = False,
 ) -> None:
     """Rebuild a run from its log, verify it, or ask "what if"."""
@@ -139,7 +145,7 @@ def replay(
         if (tolerance is not None and not verify) or (inputs and not (verify or sets)):
             raise InputError("--tolerance needs --verify, and --inputs needs --verify or --set")
         if node or link or event:
-            if verify or sets or details or out:
+            if verify or sets or details or out or perfetto:
                 raise InputError("--node, --link and --event list events, and combine only with --at and --json")
             nodes = [arguments.node_name(text) for text in node or ()]
             records = backhaul.events(log, nodes=nodes, link=arguments.link_ends(link), kinds=event or (), until=at)
@@ -154,18 +160,24 @@ def replay(
             out=out,
             allow_code=allow_code,
             inputs=inputs,
+            perfetto=perfetto,
             **options,
         )
         if verify:
             say("Verified: running the scenario again gives the same events.")
+        if perfetto:
+            say(f"Wrote {perfetto}, which ui.perfetto.dev opens.")
         _show(result, as_json, output, details=details or at is not None)
 
 
 @app.command()
-def report(folder: Annotated[Path, Argument(metavar="DIR", help="A run's or a sweep's folder.")]) -> None:
-    """Write DIR/report.html for a run or a sweep."""
+def report(folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a run, a sweep or a search.")]) -> None:
+    """Write DIR/report.html for a run or a sweep, or DIR/frontier.png for a search."""
     with guarded() as output:
         display.print_fields([("Report", backhaul.report(folder))], output)
+
+
+app.command()(plot)
 
 
 @app.command()

@@ -1,5 +1,6 @@
 """The verbs `replay`, `events` and `report`."""
 
+import os
 from collections.abc import Collection, Iterator, Mapping
 from itertools import takewhile
 from pathlib import Path
@@ -10,6 +11,8 @@ from backhaul._scenario.resolve import recover
 from backhaul._simulation.fates import Fates
 from backhaul._simulation.simulation import Simulation
 from backhaul._verbs.folders import locked, refuse_occupied, write_results
+from backhaul._verbs.load import StoredLimits, StoredSweep
+from backhaul._verbs.plotting import refuse_own_file
 from backhaul._verbs.result import Result
 from backhaul._verbs.run import PathLike, execute
 from backhaul._verbs.verify import TOLERANCE, verify_log
@@ -30,16 +33,24 @@ def replay(
     allow_code: bool = False,
     inputs: PathLike | None = None,
     tolerance: float = TOLERANCE,
+    perfetto: PathLike | None = None,
 ) -> Result:
     """Rebuild a run from its log or folder, up to the time `at` (such as "50ms") if given.
 
     `verify` first runs the logged scenario again, and raises VerificationError at the first difference.
     `overrides` asks "what if": the logged fates of the messages drive a new run with these keys.
     Either runs code that the log names only with `allow_code`, and also looks for input files in `inputs`.
+    `perfetto` is a file for the whole logged run in the Trace Event format.
     """
     log = analysis.find_log(Path(path))
     if overrides and at is not None:
         raise InputError("--at and --set do not combine; set duration instead")
+    if perfetto is not None:
+        if overrides or at is not None:
+            raise InputError("--perfetto exports the whole logged run, so it does not combine with --at or --set")
+        if allow_code and not verify:
+            raise InputError("--perfetto runs no code, so --allow-code needs --verify")
+        refuse_own_file(Path(perfetto))
     if not 0 <= tolerance < 1:
         raise InputError("the tolerance must be at least 0 and below 1")
     with error_context("--at"):
@@ -54,11 +65,15 @@ def replay(
         with locked(Path(out)):
             refuse_occupied(Path(out))
             write_results(Path(out), state, None)
-    return Result(state, {}, None if out is None else Path(out))
+    if perfetto is not None:
+        from backhaul_analysis.reports import write_perfetto
+
+        write_perfetto(log, Path(perfetto))
+    return Result(state, {}, None if out is None else Path(out), log)
 
 
 def events(
-    path: PathLike,
+    path: PathLike | Result,
     *,
     nodes: Collection[int | str] | int | str = (),
     link: tuple[int | str, int | str] | None = None,
@@ -66,7 +81,7 @@ def events(
     until: str | None = None,
 ) -> Iterator[dict[str, Any]]:
     """Stream a log's records: those about any of `nodes`, on `link`, of any of `kinds`, up to a time."""
-    records: Iterator[Record] = (record for _, record in analysis.read_log(analysis.find_log(Path(path))))
+    records: Iterator[Record] = (record for _, record in analysis.read_log(analysis.find_log(_stored(path))))
     if until is not None:
         last = parse_time(until)
         records = takewhile(lambda record: record["t_ns"] <= last, records)
@@ -74,14 +89,33 @@ def events(
     return analysis.select(records, stations, link, [kinds] if isinstance(kinds, str) else kinds)
 
 
-def report(path: PathLike) -> Path:
-    """Write `report.html` and the figures for a run or a sweep, and return the page's path."""
-    from backhaul_analysis.reports import write_run_report, write_sweep_report
+def report(path: PathLike | Result | StoredSweep | StoredLimits) -> Path:
+    """Write `report.html` and the figures for a run or a sweep, and return the page's path.
 
-    if (Path(path) / analysis.MANIFEST).is_file():
-        return write_sweep_report(analysis.read_sweep(Path(path)), Path(path))
-    log = analysis.find_log(Path(path))
+    The report of a search for limits is its figure, `frontier.png`.
+    """
+    from backhaul_analysis.plots import draw_frontier
+    from backhaul_analysis.reports import save, write_run_report, write_sweep_report
+
+    stored = _stored(path)
+    if (stored / analysis.LIMITS).is_file():
+        return save(draw_frontier(analysis.read_limits(stored)), stored / "frontier")
+    if (stored / analysis.MANIFEST).is_file():
+        return write_sweep_report(analysis.read_sweep(stored), stored)
+    log = analysis.find_log(stored)
     return write_run_report(log, log.parent)
+
+
+def _stored(source: PathLike | Result | StoredSweep | StoredLimits) -> Path:
+    if isinstance(source, StoredSweep | StoredLimits):
+        return source.folder
+    if isinstance(source, str | os.PathLike):
+        return Path(source)
+    if not isinstance(source, Result):
+        raise InputError(f"give a Result, or the folder that out= named, and not a {type(source).__name__}")
+    if source._log is None:
+        raise InputError("this run wrote no log; run it with out=, which names a folder for its files")
+    return source._log
 
 
 def _what_if(

@@ -7,45 +7,52 @@ import numpy as np
 from numpy.typing import NDArray
 
 from backhaul._scenario.releases import upgraded
+from backhaul._verbs.notebook import card
+from backhaul._verbs.plotting import Plottable
 from backhaul_analysis import RunState
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from backhaul_analysis.plots import Chart, Choice, Labels
 
-class Result:
+
+class Result(Plottable):
     """The outcome of a run or a replay.
 
     `summary` is what `summary.json` holds, and `solution` what `solution.npz` does (empty after a replay).
     `scenario` is the resolved scenario, and `folder` where files were written, if any were.
     """
 
-    def __init__(self, state: RunState, solution: dict[str, NDArray[Any]], folder: Path | None) -> None:
+    def __init__(
+        self, state: RunState, solution: dict[str, NDArray[Any]], folder: Path | None, log: Path | None = None
+    ) -> None:
         self.summary: dict[str, Any] = state.summary
         self.scenario: dict[str, Any] = upgraded(state.start["scenario"])
         self.solution = solution
         self.folder = folder
         self._state = state
+        self._log = log or folder  # where its events are
 
     @property
     def curve(self) -> "pd.DataFrame":
         """The observer's samples: `time_s`, the counters so far, and the scores."""
-        return _frame(self._state.curve)
+        return frame(self._state.curve)
 
     @property
     def links(self) -> "pd.DataFrame":
         """A row for each direction that was used."""
-        return _frame(self._state.links)
+        return frame(self._state.links)
 
     @property
     def spectral_gaps(self) -> "pd.DataFrame":
         """The gap of V^t from each `time_s` on."""
-        return _frame(self._state.gaps, ["time_s", "spectral_gap"])
+        return frame(self._state.gaps, ["time_s", "spectral_gap"])
 
     @property
     def disconnections(self) -> "pd.DataFrame":
         """The spells in which the living stations were split; `until_s` is missing for one that lasts."""
-        return _frame(self._state.disconnections, ["from_s", "until_s"])
+        return frame(self._state.disconnections, ["from_s", "until_s"])
 
     @property
     def weights(self) -> NDArray[np.float64]:
@@ -55,6 +62,26 @@ class Result:
             matrix[i, j] = matrix[j, i] = weight
         return matrix
 
+    def _chart(self, choice: "Choice", labels: "Labels") -> "Chart":
+        from backhaul_analysis.plots import run_chart
+
+        return run_chart(self._state, choice, labels)
+
+    def _repr_html_(self) -> str:
+        summary = self.summary
+        facts = [
+            (f"{m.label} ({m.unit})" if m.unit else m.label, summary.get(m.name)) for m in self._state.criteria.metrics
+        ]
+        facts += [
+            ("Share of the reference", summary.get("share_of_reference")),
+            ("Virtual time (ms)", 1e3 * summary["time_s"]),
+            ("Messages", f"{summary['messages_sent']:,} sent, {summary['messages_dropped']:,} dropped"),
+            ("Saved in", self.folder),
+        ]
+        causes = [cause for cause in summary.get("causes", ()) if cause not in summary["reason"]]
+        known = [(name, value) for name, value in facts if value is not None]
+        return card(f"{summary['status']}: {summary['reason']}", [*causes, *summary["notes"]], known, self.plot)
+
     def __repr__(self) -> str:
         names = [
             metric.name for metric in self._state.criteria.metrics[:1] if self.summary.get(metric.name) is not None
@@ -63,7 +90,7 @@ class Result:
         return f"Result({self.summary['status']}{scores}, time_s={self.summary['time_s']:g})"
 
 
-def _frame(data: Any, columns: list[str] | None = None) -> "pd.DataFrame":
+def frame(data: Any, columns: list[str] | None = None) -> "pd.DataFrame":
     import pandas as pd
 
     return pd.DataFrame(data, columns=columns)
