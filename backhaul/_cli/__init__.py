@@ -27,7 +27,7 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
     while frame is not None:
         callers.append(frame.f_code.co_filename)
         frame = frame.f_back
-    is_in_command = any(name.endswith(os.path.join("_cli", "commands.py")) for name in callers)
+    is_in_command = any(os.path.dirname(name) == os.path.dirname(__file__) for name in set(callers) - {__file__})
     if is_in_command and not any("importlib._bootstrap" in name for name in callers):
         raise KeyboardInterrupt
     cursor = "\x1b[?25h\n" if sys.stderr.isatty() else ""  # a progress bar may have hidden it

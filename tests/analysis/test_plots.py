@@ -17,8 +17,8 @@ import backhaul
 from backhaul_analysis import Metric, metric_record, read_sweep
 from backhaul_analysis.plots import Labels, draw_frontier
 from backhaul_analysis.plots._keys import Key
+from backhaul_analysis.plots._run_table import RunTable
 from backhaul_analysis.reports import _sweep_figures
-from backhaul_analysis.reports._run_table import RunTable
 
 DELAYS = {"1ms": 0.001, "2ms": 0.002, "10ms": 0.01}
 LOSSES = {"0%": 0.0, "30%": 0.3}

@@ -15,10 +15,10 @@ import backhaul
 from backhaul._scenario.raw import open_scenario
 from backhaul._sweep import run_sweep
 from backhaul_analysis import censored_median, interval, read_sweep, rebuild
+from backhaul_analysis.plots._run_table import RunTable
 from backhaul_analysis.reports import _sweep_page
 from backhaul_analysis.reports._estimates import Estimate
 from backhaul_analysis.reports._graph_figure import layout
-from backhaul_analysis.reports._run_table import RunTable
 from backhaul_analysis.reports._sweep_answer import answer
 from backhaul_analysis.reports._thinning import extremes
 from backhaul_analysis.reports._timeline import Timeline

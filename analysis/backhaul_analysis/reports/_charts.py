@@ -10,8 +10,8 @@ from bokeh.plotting import figure
 from bokeh.resources import Resources
 from numpy.typing import NDArray
 
+from backhaul_analysis.plots._style import COLOURS, time_unit
 from backhaul_analysis.reports import _html as html
-from backhaul_analysis.reports._style import COLOURS, time_unit
 from backhaul_analysis.reports._thinning import extremes
 from backhaul_analysis.reports._timeline import Event
 from backhaul_analysis.reports._traffic import LinkSeries

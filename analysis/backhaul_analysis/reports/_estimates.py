@@ -5,8 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from backhaul_analysis._statistics import interval
-
-LEAST_SEEDS = 5  # with fewer, an interval means little
+from backhaul_analysis.plots._measures import LEAST_SEEDS
 
 
 class Estimate(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from numpy.typing import NDArray
 
-from backhaul_analysis.reports._style import COLOURS, new_figure, save
+from backhaul_analysis.plots._style import COLOURS, new_figure, save
 
 _FORCE_LAYOUT_UP_TO = 400
 _LABELS_UP_TO = 60
