@@ -1,5 +1,6 @@
 """Why a run did badly, in plain words, with who and when. A healthy run has no cause."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -35,7 +36,7 @@ class Outages:
         self.splits: list[_Spell] = []
         self._down_since: dict[int, int] = {}  # each down station's place in `downs`
         self._open: set[tuple[int, int]] = set()
-        self._components = 1
+        self._components, self._regroupings = 1, 0
 
     def add(self, record: Record, nodes: int) -> None:
         now = record["t_ns"]
@@ -46,12 +47,17 @@ class Outages:
             self.downs.append(_Spell(now, None, ((node,),)))
         for index in (self._down_since.pop(node) for node in record["started"] if node in self._down_since):
             self.downs[index] = self.downs[index]._replace(until=now)
-        if record["components"] != self._components:
+        regroups = record["components"] > 1 and self._regroupings < _REGROUPINGS
+        groups = self._groups(nodes) if regroups else ()
+        self._regroupings += regroups
+        if record["components"] != self._components or (regroups and groups != self.splits[-1].who):
             if self._components > 1:
                 self.splits[-1] = self.splits[-1]._replace(until=now)
             if record["components"] > 1:
-                self.splits.append(_Spell(now, None, self._groups(nodes) if len(self.splits) < _REGROUPINGS else ()))
+                self.splits.append(_Spell(now, None, groups))
             self._components = record["components"]
+        elif self._components > 1 and not regroups:  # who is cut off may have changed
+            self.splits[-1] = self.splits[-1]._replace(who=())
 
     def _groups(self, nodes: int) -> tuple[tuple[int, ...], ...]:
         import networkx as nx
@@ -61,10 +67,16 @@ class Outages:
         return tuple(sorted((tuple(sorted(group)) for group in nx.connected_components(graph)), key=len))
 
 
-def faults(outages: Outages, closing: Record, end: int) -> list[str]:
-    """What went wrong with the stations and the network, the more basic first."""
-    told = (_deaths(outages.downs, end), _splits(outages.splits, end), _saturation(closing), _dead_links(closing))
-    return [cause for causes in (*told, _stalls(closing, end)) for cause in _the_first_few(causes)]
+def faults(outages: Outages, closing: Record, end: int, converged: bool) -> list[str]:
+    """What went wrong with the stations and the network, the more basic first. Convergence excuses the lesser."""
+    told = (
+        _deaths(outages.downs, end),
+        _splits(outages.splits, end, converged),
+        _saturation(closing, end),
+        _dead_links(closing, end, converged),
+        _stalls(closing, end),
+    )
+    return [cause for causes in told for cause in _the_first_few(causes)]
 
 
 def strains(closing: Record, end: int, still_improving: bool) -> list[str]:
@@ -79,6 +91,8 @@ def strains(closing: Record, end: int, still_improving: bool) -> list[str]:
         causes.append(f"the links lost {dropped / sent:.0%} of all messages")
     if closing["messages_in_flight"] and not closing["messages_delivered"]:
         causes.append(f"the run was too short: at {_time(end)} no message had arrived yet; raise duration")
+    elif closing["stop"] == "duration" and not steps and sent <= len(closing["links"]):
+        causes.append(f"the run was too short: at {_time(end)} no station had finished a step; raise duration")
     elif still_improving:
         key = "duration" if closing["stop"] == "duration" else "the number of steps"
         causes.append(f"the run was too short: at {_time(end)} it was still improving; raise {key}")
@@ -86,22 +100,24 @@ def strains(closing: Record, end: int, still_improving: bool) -> list[str]:
 
 
 def _deaths(downs: list[_Spell], end: int) -> Iterator[str]:
+    by_station: dict[tuple[int, ...], list[_Spell]] = defaultdict(list)
     for spell in downs:
-        station = _stations(spell.who[0])
-        if spell.until is None:
-            yield f"{station} crashed at {_time(spell.since)}, and was dead from then on"
-        elif spell.length(end) >= _LASTING * end or spell.until > (1 - _STALLED) * end:
-            yield f"{station} was down {spell.when()}, and then began afresh"
+        by_station[spell.who[0]].append(spell)
+    for who, spells in by_station.items():
+        station, last, share = _stations(who), spells[-1], sum(spell.length(end) for spell in spells) / end
+        if last.until is None:
+            yield f"{station} crashed at {_time(last.since)}, and was dead from then on"
+        elif share >= _LASTING or last.until > (1 - _STALLED) * end:
+            often = f"{len(spells):,} times, for {share:.0%} of the run and last " if spells[1:] else ""
+            yield f"{station} was down {often}{last.when()}, and then began afresh"
 
 
-def _splits(splits: list[_Spell], end: int) -> Iterator[str]:
-    lasting = [spell for spell in splits if spell.length(end) >= _LASTING * end or spell.until is None]
+def _splits(splits: list[_Spell], end: int, converged: bool) -> Iterator[str]:
+    lasting = [s for s in splits if s.length(end) >= _LASTING * end or (s.until is None and not converged)]
     total = sum(spell.length(end) for spell in splits)
-    if len(splits) > 1 and total < _LASTING * end:  # links that flap happen to be down at the end
-        return
-    yield from map(_split, lasting)
-    if total >= _LASTING * end and len(splits) > len(lasting) and total > 2 * sum(s.length(end) for s in lasting):
+    if not converged and total >= _LASTING * end and total > 2 * sum(spell.length(end) for spell in lasting):
         yield f"the network was split {len(splits):,} times, for {total / end:.0%} of the run"
+    yield from map(_split, lasting)
 
 
 def _split(spell: _Spell) -> str:
@@ -112,22 +128,30 @@ def _split(spell: _Spell) -> str:
     return f"{_stations(few)} {'were' if few[1:] else 'was'} cut off from {_listed(rest)} {spell.when()}"
 
 
-def _saturation(closing: Record) -> Iterator[str]:
+def _saturation(closing: Record, end: int) -> Iterator[str]:
     for link in closing.get("saturated", ()):
-        since = f" from {_time(link['since_ns'])} on" if link["since_ns"] else ""
+        spell = _Spell(link["since_ns"], link["until_ns"] if link["until_ns"] < end else None, ())
+        state = "is saturated" if spell.until is None else "was saturated"
+        when = f" {spell.when()}" if spell.length(end) < end else ""
         offered, available = (f"{link[name] / 1e6:.3g}" for name in ("offered_bit_s", "available_bit_s"))
-        yield f"{_link(link)} is saturated{since}: {offered} Mbit/s offered, {available} available"
+        yield f"{_link(link)} {state}{when}: {offered} Mbit/s offered, {available} available"
     for link in () if closing.get("saturated") else closing["links"]:
         for reason, where in (("queue-full", "its queue"), ("inbox-full", f"station {link['dst']}'s inbox")):
             if (count := link["drops"].get(reason, 0)) > _LASTING * link["sent"]:
                 yield f"{_link(link)} dropped {count:,} of {link['sent']:,} messages, because {where} was full"
 
 
-def _dead_links(closing: Record) -> Iterator[str]:
+def _dead_links(closing: Record, end: int, converged: bool) -> Iterator[str]:
+    """A link has died if it lost about all that it can have been offered since its last delivery."""
     for link in closing["links"]:
         lost = sum(link["drops"].get(reason, 0) for reason in ("loss", "corrupt", "scripted"))
-        if lost >= _MESSAGES_OF_EVIDENCE and not link["delivered"] and lost > 0.9 * link["sent"]:
-            yield f"{_link(link)} lost all its {lost:,} messages"
+        last = link["last_delivery_ns"]
+        silent = 1 - (last or 0) / end
+        if lost >= _MESSAGES_OF_EVIDENCE and silent > _STALLED and lost > 0.9 * silent * link["sent"]:
+            if last is None:
+                yield f"{_link(link)} lost all its {lost:,} messages"
+            elif not converged:
+                yield f"{_link(link)} delivered nothing from {_time(last)} on"
 
 
 def _stalls(closing: Record, end: int) -> Iterator[str]:

@@ -57,7 +57,7 @@ def median_limit(crossings: Sequence[Crossing]) -> Limit:
         status = "never-met" if -turn * math.inf in central else "always-met"
     limit = central.mean() if np.isfinite(central).all() else math.inf
     known = (float(value) if math.isfinite(value) else None for value in (limit, low, high))
-    return Limit(status, meets if sides else None, *known, confidence if count > 1 else None)  # type: ignore[call-arg]
+    return Limit(status, meets if sides else None, *known, confidence if count > 1 and sides else None)  # type: ignore[call-arg]
 
 
 def _rank(count: int) -> tuple[int, float]:

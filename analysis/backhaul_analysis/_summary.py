@@ -64,7 +64,7 @@ class SummaryBuilder:
         """`closing` holds the fields of the end record."""
         criteria, staleness = self._criteria, closing["staleness_ns"]
         status, reason = judge(criteria, self.curve, closing | {"membership_ns": self._membership_changed})
-        causes = faults(self._outages, closing, t_ns) if t_ns else []
+        causes = faults(self._outages, closing, t_ns, status == "converged") if t_ns else []
         if causes and status in ("not-converged", "diverged") and criteria.objective:
             reason = f"{causes[0]}; {reason}"
         elif t_ns and status in ("not-converged", "diverged") and criteria.objective:

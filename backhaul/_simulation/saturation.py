@@ -23,12 +23,12 @@ def saturated(links: list[Record], schedule: LinkSchedule, end: int) -> list[Rec
 
 
 def _overloads(offered: float, timeline: list[tuple[int, LinkSpec]], end: int) -> Iterator[Record]:
-    """The first, if they last long enough in all."""
+    """From the first to the last, if they last long enough in all."""
     ends = [min(time, end) for time, _ in timeline[1:]] + [end]
     rates = [(since, until, _capacity(spec)) for (since, spec), until in zip(timeline, ends, strict=True)]
     over = [(since, until, rate) for since, until, rate in rates if rate and rate < offered and since < until]
     if sum(until - since for since, until, _ in over) >= _LASTING * end:
-        yield {"since_ns": over[0][0], "offered_bit_s": offered, "available_bit_s": over[0][2]}
+        yield {"since_ns": over[0][0], "until_ns": over[-1][1], "offered_bit_s": offered, "available_bit_s": over[0][2]}
 
 
 def _capacity(spec: LinkSpec) -> float | None:

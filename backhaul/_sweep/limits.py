@@ -182,7 +182,7 @@ def _record(cells: list[_Cell], values: Range, target: Target, axes: Axes, grid:
         "seeds": grid.manifest["seeds"],
         "axes": {key: [choice.text for choice in choices] for key, choices in axes.items()},
         "numeric": {key: numbers for key in axes if (numbers := _numbers(key, cells))},
-        "limits": [_row(cell) for cell in cells],
+        "limits": [_row(cell, values) for cell in cells],
         "crashes": f"{len(crashed):,} runs crashed, and count as misses. The first: {crashed[0]}" if crashed else None,
     }
 
@@ -199,12 +199,20 @@ def _numbers(key: str, cells: list[_Cell]) -> Record | None:
     return None
 
 
-def _row(cell: _Cell) -> dict[str, Any]:
+def _row(cell: _Cell, values: Range) -> dict[str, Any]:
     if cell.refusal:
         return cell.typed | dict.fromkeys(analysis.Limit._fields) | {"status": "not-applicable", "note": cell.refusal}
     counts = Counter(crossing.status for crossing in cell.crossings)
     seeds = ", ".join(f"{status} on {count}" for status, count in sorted(counts.items()))
-    note = f"{seeds} of the {counts.total()} seeds" if len(counts) > 1 else ""
+    scores = {(run["seed"], run[cell.scanned[0]["metrics"][0]["name"]]) for run in cell.runs}
+    notes = {
+        f"{seeds} of the {counts.total()} seeds": len(counts) > 1,
+        "the search stopped short of its resolution; narrow the range": not all(
+            values.is_resolved(crossing.bracket) for crossing in cell.crossings
+        ),
+        f"{values.key} made no difference to the score": len(scores) == counts.total(),
+    }
+    note = "; ".join(text for text, applies in notes.items() if applies)
     most = max(Counter(run["seed"] for run in cell.runs).values())
     return cell.typed | analysis.median_limit(cell.crossings)._asdict() | {"note": note, "most_runs": most}
 

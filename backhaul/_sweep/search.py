@@ -54,7 +54,13 @@ class Range:
         """None once the bracket is narrow enough."""
         scale = self.high - self.low if self._is_level else max(abs(low), abs(high))
         middle = self._between(low, high, 0.5)
+        if not self._is_level and 0 <= 4 * low < high and not self.whole:  # the limit may lie far below
+            middle = float(f"{math.sqrt(low * high) if low else high / 8:.3g}")
         return middle if low < middle < high and high - low > _RESOLUTION * scale else None
+
+    def is_resolved(self, bracket: tuple[float, float]) -> bool:
+        """For a bracket in base units."""
+        return self._is_level or not bracket[1] - bracket[0] > 2 * _RESOLUTION * max(map(abs, bracket))
 
     def _between(self, low: float, high: float, share: float) -> float:
         in_ratios = 0 < _WIDE * self.low < self.high and not self._is_level
@@ -111,7 +117,8 @@ def _key_and_ends(search: Search) -> tuple[str, list[Any]]:
         ends = [parse_value(end.strip()) for end in re.split(r"\.\.", text, maxsplit=1)]
     else:
         pairs = list(search.items()) if isinstance(search, Mapping) else []
-        key, ends = (pairs[0][0], list(pairs[0][1])) if len(pairs) == 1 and len(pairs[0][1]) == 2 else ("", [])
+        key, given = pairs[0] if len(pairs) == 1 else ("", ())
+        ends = list(given) if isinstance(given, tuple | list) else []
     if len(ends) != 2:
         raise InputError(f"--search {quoted(search)}: expected one KEY=LOW..HIGH, such as links.delay=1ms..50ms")
     return key.strip(), ends

@@ -22,6 +22,11 @@ RUN = SMALL | {"duration": "300ms"}
         ({"events": [DOWN, DOWN | {"at": "200ms", "state": "up"}]}, ["station 1 was down from 100 ms to 200 ms, .*"]),
         ({"algorithm.timing": "sync", "events": [{"at": "50ms", "link": [0, 1], "loss": 1}]}, [r"stations 0, 1, 2 and 3 stalled from (49|5\d).* on; at \d: round \d+ lacks stations .*"]),
         ({"links.override": [{"link": [0, 1], "one_way": True, "loss": 1}]}, [r"link 0→1 lost all its \d+ messages"]),
+        ({"events": [{"at": "9ms", "partition": [[0, 1]]}, {"at": "90ms", "partition": [[0, 2]]}]}, [".* 0 and 1 .* from 9 ms to 90 ms", ".* 0 and 2 .* from 90 ms on"]),
+        ({"topology.kind": "line", "events": [{"at": "2ms", "link": [1, 2], "loss": 1}]}, [r"link 1→2 delivered nothing from \S+ ms on", "link 2→1 .*"]),
+        ({"events": [DOWN | {"at": f"{t}ms", "state": s} for t, s in ((9, "down"), (29, "up"), (40, "down"), (65, "up"))]}, ["station 1 was down 2 times, for 15% of the run .*"]),
+        ({"links.override": [{"link": [2, 0], "one_way": True, "rate": "1Mbit"}], "events": [{"at": "60ms", "rate": "unlimited"}]}, ["link 2→0 was saturated from 0 ms to 60 ms: .*"]),
+        ({"duration": "0.5ms"}, ["the run was too short: at 0.5 ms no station had finished a step.*"]),
         ({"duration": "12ms"}, ["the run was too short: at 12 ms it was still improving; raise duration"]),
         ({"duration": "20ms", "links.delay": "50ms"}, ["the run was too short: at 20 ms no message had arrived yet.*"]),
     ],
@@ -47,6 +52,8 @@ def test_the_offered_rate_is_the_links_traffic_and_leads_the_reason():
         RUN | {"algorithm.timing": "sync"},
         RUN | {"algorithm.name": "robust-sca", "links.delay": "5ms", "links.loss": "30%", "links.rate": "1Gbit"},
         RUN | {"algorithm.name": "central-circuit"},
+        AVERAGE
+        | {"topology": {"sequence": [[[0, 1], [2, 3]], [[1, 2], [0, 3]]], "period": "5ms"}, "topology.kind": None},
         AVERAGE | {"duration": "1s", "topology.flap_up": "50ms", "topology.flap_down": "5ms"},
     ],
 )

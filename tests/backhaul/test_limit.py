@@ -123,6 +123,15 @@ def test_crashes_are_told():
     assert (result.exit_code, "never met" in result.stdout, "ZeroDivisionError" in result.stderr) == (1, True, True)
 
 
+def test_a_coarse_answer_and_an_idle_key_get_a_note():
+    write({"own.py": LINEAR})
+    keys = {"problem.kind": "own.py:Speed", "algorithm.name": "own.py:station", "topology.nodes": 2, "duration": "1h"}
+    vary = {"events": [[], [{"at": 0, "delay": "1ms"}]]}
+    rows = backhaul.limit(keys, search="links.delay=0..1000s", target="80% of perfect", vary=vary, workers=1)
+    assert rows.low[0] <= 0.02 <= rows.high[0]
+    assert ["stopped short" in rows.note[0], "made no difference" in rows.note[1]] == [True, True]
+
+
 def test_on_dask():
     from distributed import LocalCluster
 
@@ -149,6 +158,7 @@ def test_the_reference_as_a_target():
         ({"search": "links.dealy=1ms..5ms"}, "did you mean"),
         ({"search": "topology.kind=ring..star"}, "not a finite number"),
         ({"search": "topology.radius=0.1..1"}, "no effect"),
+        ({"search": {"links.delay": 5}}, "KEY=LOW..HIGH"),
         ({"target": "good"}, "give a number"),
         ({"vary": {"links.delay": ["1ms"]}}, "is searched"),
         ({"overrides": {"problem.kind": "average"}, "target": "90% of reference"}, "reference"),

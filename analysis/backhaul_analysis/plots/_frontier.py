@@ -76,7 +76,7 @@ def _chart(record: Record, across: Key | None, roles: Roles, labels: Labels) -> 
         for panel in roles.panels
     ]
     entries = [labels.entry(roles.by, each) for each in roles.lines if each]
-    shading = labels(f"meets {record['target']}", "target")
+    shading = labels(f"meets the target, {record['target']}", "target")
     return LineChart(x, y, panels, rows, entries, labels.legend(roles.by), shading=shading)
 
 
@@ -91,7 +91,7 @@ def _line(
         status, is_below = cell["status"], (cell["meets"] or usual) == "below"
         safe, far = ends if is_below else ends[::-1]
         edge = {"always-met": far, "never-met": safe}.get(status, limits[index])
-        if status != "not-monotonic":
+        if status in ("found", "always-met"):  # toward any other cell, nothing is known to be good
             shaded[:, index] = safe, edge
         if status in _SIGNS:
             marker = {"always-met": "^" if is_below else "v", "never-met": "x"}.get(status, "o")
