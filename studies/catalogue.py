@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
+from studies.frontier import frontier
 from studies.paper import paper
-from studies.remedy import remedy, remedy_grid
+from studies.remedy import remedy, remedy_grid, remedy_surprises
 from studies.soundness import clocks, faults, surprises
 from studies.tools import Workspace, estimate, paired, rate, share, table, to_target, where
 from studies.validation import validation
@@ -87,6 +88,7 @@ STUDIES: dict[str, Callable[[Workspace], dict[str, str]]] = {
     study.__name__.replace("_", "-"): study
     for study in (
         validation,
+        frontier,
         topologies,
         surprises,
         clocks,
@@ -95,6 +97,7 @@ STUDIES: dict[str, Callable[[Workspace], dict[str, str]]] = {
         bursts,
         changes,
         remedy,
+        remedy_surprises,
         central,
         walking,
         baselines,

@@ -7,6 +7,10 @@ from studies.tools import SEEDS, Cell, Workspace, estimate, paired, rate, share,
 _KINDS = ["ring", "star", "mesh"]
 _QUIET = {"log.interval": "50ms"}
 _EXACT = _QUIET | {"problem.csi_error": 0}
+_WITHOUT_LATE_COPIES: dict[str, dict[str, object]] = {
+    "No RIS": {"problem.surfaces": 0},
+    "Lazy weights": {"topology.weights": "lazy-metropolis"},
+}
 
 
 def _change_from(baseline: pd.DataFrame) -> Cell:
@@ -37,14 +41,24 @@ def clocks(workspace: Workspace) -> dict[str, str]:
     columns = {"Rounds": where({"case": "rounds"})}
     columns |= {f"± {jitter}": where({"stations.compute_jitter": jitter}, from_rounds) for jitter in jitters}
     columns["Naive, ± 0.2ms"] = where({"case": "naive"}, from_rounds)
+    noisy_mesh = keys | {"topology.kind": "mesh"}
+    controls = {"None": {}, "No jitter": {"stations.compute_jitter": 0}, **_WITHOUT_LATE_COPIES}
+    controlled = pd.concat(
+        workspace.sweep(
+            f"clocks-control-{index}", noisy_mesh | control, vary={"links.delay": ["0.1ms", "1ms"]}, seeds=SEEDS
+        ).assign(control=name)
+        for index, (name, control) in enumerate(controls.items())
+    )
+    gain = {"1ms − 0.1ms": paired({"links.delay": "1ms"}, {"links.delay": "0.1ms"})}
     return {
+        "delay-helps": table(controlled, ["control"], gain),
         "clocks": table(pd.concat([rounds.assign(case="rounds"), jittered, naive]), list(cases), columns),
         "added-delay": table(delayed, list(cases), {d: where({"links.delay": d}, from_fast) for d in delays}),
     }
 
 
 def surprises(workspace: Workspace) -> dict[str, str]:
-    controls = {"None": {}, "No RIS": {"problem.surfaces": 0}, "Lazy weights": {"topology.weights": "lazy-metropolis"}}
+    controls = {"None": {}, **_WITHOUT_LATE_COPIES}
     star, mesh, lossy, lossless = (
         {"topology.kind": "star"},
         {"topology.kind": "mesh"},
