@@ -17,6 +17,8 @@ Streams = Callable[[str], np.random.Generator]
 
 
 class Link:
+    """Holds one direction's queue and the state of its models."""
+
     def __init__(self, spec: LinkSpec, streams: Streams) -> None:
         self._streams = streams
         self._models: dict[str, tuple[LossModel, Iterator[bool]]] = {}

@@ -29,6 +29,8 @@ _STATISTICS = ("min", "minimum", "max", "maximum", "avg", "median", "std", "stde
 
 
 class Row(NamedTuple):
+    """A table's row, with the number of its line in the file."""
+
     line: int
     cells: list[str]
     width: int  # with the empty cells at its end
