@@ -233,7 +233,9 @@ def test_a_frontier_has_lines_panels_and_marks_at_the_ends_of_the_range():
     axes = {"topology.kind": ["ring", "mesh"], "links.loss": ["0%", "10%", "50%"], "algorithm.name": ["a", "b"]}
     figure = draw_frontier(search_record(axes))
     assert [ax.get_title() for ax in figure.axes] == ["a", "b"]
-    assert {"Packet loss (%)", "Backhaul delay limit (ms)", "never met", "meets the target, 90% of reference"} <= texts(figure)
+    assert {"Packet loss (%)", "Backhaul delay limit (ms)", "never met", "meets the target, 90% of reference"} <= texts(
+        figure
+    )
     ax = figure.axes[0]
     np.testing.assert_equal(lines(ax)["mesh"].get_xydata(), [[0, np.nan], [10, 5], [50, np.nan]])
     marks = {(line.get_marker(), *line.get_xydata()[0]) for line in ax.lines if line.get_marker() in ("^", "x")}
