@@ -45,10 +45,12 @@ def judge(criteria: Criteria, curve: Curve, closing: Record) -> Verdict:
 
 def is_improving(criteria: Criteria, closing: Record) -> bool:
     """Whether more time would have helped, to judge by the end of the run."""
+    if criteria.rule == "design":  # which keeps no checkpoints
+        return False
     objective = criteria.metrics[0]
     pairs = zip(closing["checkpoints"]["t_ns"], closing["checkpoints"].get(objective.name, ()), strict=False)
     points = [(time, sign(objective) * score) for time, score in pairs if score is not None]
-    if len(points) < 2 or criteria.rule == "design":
+    if len(points) < 2:
         return False
     if criteria.rule == "plateau":
         return Plateau(criteria, closing).is_climbing()
