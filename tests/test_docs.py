@@ -20,7 +20,7 @@ def blocks(page):
     return [block for block in BLOCK.findall(page.read_text("utf-8")) if block[0] != "not run" and block[2] != "text"]
 
 
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_a_pages_commands_and_code_run(page):
     shutil.copytree(ROOT / "examples", "examples")
     for kind, name, language, text in blocks(page):

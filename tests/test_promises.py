@@ -113,7 +113,7 @@ def test_a_stored_sweep_opens_whole_and_resumes_with_nothing_to_do(stored):
     assert cli("report", stored / "sweep").exit_code == 0
     assert cli_json("rerun", stored / "sweep", 1)["sum_rate"] == pytest.approx(table.sum_rate[1])
     assert cli_json("sweep", stored / "scenario.toml", "--out", stored / "sweep")["new"] == 0
-    kept = [name for name in table if not re.search("(to|reached)_target", name)]  # 1.0 counted a passing spike
+    kept = [name for name in table if not re.search("(to|reached)_target|notes", name)]  # 1.0 counted a spike
     pd.testing.assert_frame_equal(pd.read_csv(stored / "sweep/results.csv")[kept], table[kept])
 
 

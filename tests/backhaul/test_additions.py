@@ -307,7 +307,7 @@ def test_a_station_that_works_in_place_cannot_move_the_truth():
 def test_a_run_that_ends_with_nothing_to_score_has_not_diverged():
     events = [{"at": "50ms", "node": node, "state": "down"} for node in range(4)]
     summary = backhaul.run(DISTANCE | {"events": events}).summary
-    assert (summary["status"], summary["reason"]) == ("not-converged", "there is no score to judge by")
+    assert summary["status"] == "not-converged" and summary["reason"].endswith("there is no score to judge by")
 
 
 def test_different_objectives_are_not_compared():

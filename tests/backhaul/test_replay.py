@@ -54,7 +54,7 @@ def test_the_state_at_a_time_equals_a_run_that_ends_then():
     logged(AVERAGE | LOSSY | {"log.interval": "1ms"})
     paused = backhaul.replay(LOG, at="30ms")
     shorter = backhaul.run(AVERAGE | LOSSY | {"duration": "30ms", "events": EVENTS[:1], "log.interval": "1ms"})
-    assert paused.summary == shorter.summary | {"stop": "paused", "status": "undecided", "reason": ANY}
+    assert paused.summary == shorter.summary | {"stop": "paused", "status": "undecided", "reason": ANY, "causes": []}
     assert paused.weights[0] == pytest.approx([2 / 3, 0, 0, 1 / 3])
     assert {"i": 0, "j": 0, "weight": pytest.approx(2 / 3)} in cli_json("replay", LOG, "--at", "30ms")["weights"]
 

@@ -205,7 +205,7 @@ def test_the_estimate_is_the_mean_of_a_still_channel_and_forgets_a_moving_one():
 
 def test_a_kernel_works_where_nothing_can_be_cached_and_says_that_it_compiles(caplog):
     event.register("numba:compile", announcer := _jit._Announcer())
-    namespace = {"__name__": "beamforming.nowhere"}
+    namespace = {"__name__": "backhaul_beamforming.nowhere"}
     exec("def double(x): return 2 * x", namespace)  # numba finds no cache folder for code without a file
     assert _jit.kernel()(namespace["double"])(4) == 8
     event.unregister("numba:compile", announcer)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 from backhaul_analysis._criteria import sign
 from backhaul_analysis._statistics import censored_median
 from backhaul_analysis._sweep_folder import Run
+from backhaul_analysis.plots._measures import LEAST_SEEDS
 from backhaul_analysis.plots._run_table import RunTable
-from backhaul_analysis.reports._estimates import LEAST_SEEDS, Estimate, number
+from backhaul_analysis.reports._estimates import Estimate, number
 from backhaul_analysis.reports._sweep_figures import value_label
 
 _MAX_NAMED = 3

@@ -10,9 +10,10 @@ from backhaul_analysis._files import write_csv
 from backhaul_analysis._statistics import censored_median
 from backhaul_analysis._sweep_folder import Run, Sweep
 from backhaul_analysis.plots._keys import Point
+from backhaul_analysis.plots._measures import LEAST_SEEDS
 from backhaul_analysis.plots._run_table import RunTable
 from backhaul_analysis.reports import _html as html
-from backhaul_analysis.reports._estimates import LEAST_SEEDS, Estimate, number
+from backhaul_analysis.reports._estimates import Estimate, number
 from backhaul_analysis.reports._sweep_answer import answer
 from backhaul_analysis.reports._sweep_figures import draw_curves, draw_heat_maps, draw_trends, value_label
 
