@@ -3,9 +3,9 @@
 The coroutines that run them on the emulator are in `stations`.
 """
 
-from backhaul_beamforming._ageing import DOPPLER_PATHS, ClarkeAgeing, Gains, Realisation, Units
+from backhaul_beamforming._ageing import DOPPLER_PATHS, ClarkeAgeing, Fading, Gains, Realisation, Snapshots, Units
 from backhaul_beamforming._cascade import LocalChannel
-from backhaul_beamforming._channel_files import checked_channels, parse_channels
+from backhaul_beamforming._channel_files import Recording, checked_channels, parse_channels, parse_recording
 from backhaul_beamforming._channels import (
     SPEED_OF_LIGHT,
     Channels,
@@ -19,10 +19,17 @@ from backhaul_beamforming._converters import convert_deepmimo, convert_sionna
 from backhaul_beamforming._elements import Circuit, Ideal
 from backhaul_beamforming._estimate import ChannelEstimate, LatestSample
 from backhaul_beamforming._fractional import flat_design, lorentzian_design
+from backhaul_beamforming._hops import Hop, Hops, offsets_between
 from backhaul_beamforming._joint import Design, joint_design, precoder_design
+from backhaul_beamforming._levels import even_in_phase
 from backhaul_beamforming._noise import noisy_samplers
+from backhaul_beamforming._pilots import PilotReceiver
+from backhaul_beamforming._radio import Radio, Specification
+from backhaul_beamforming._rician import LineOfSight, factor_by_distance
 from backhaul_beamforming._sca import SEPARATE_STEPS, ScaOptions, StepRule
-from backhaul_beamforming._system import Radio, Specification, System
+from backhaul_beamforming._scattering import CorrelatedFading, shadowing
+from backhaul_beamforming._statistics import Statistics, assign_pilots, form_clusters
+from backhaul_beamforming._system import System
 
 Site = RayleighFading  # its name in release 1.0
 
@@ -34,31 +41,47 @@ __all__ = [
     "Channels",
     "Circuit",
     "ClarkeAgeing",
+    "CorrelatedFading",
     "Design",
+    "Fading",
     "Gains",
     "Geometry",
+    "Hop",
+    "Hops",
     "Ideal",
     "LatestSample",
+    "LineOfSight",
     "LocalChannel",
+    "PilotReceiver",
     "Radio",
     "RayleighFading",
     "Realisation",
+    "Recording",
     "ScaOptions",
     "Site",
+    "Snapshots",
     "Specification",
+    "Statistics",
     "StepRule",
     "System",
     "Units",
+    "assign_pilots",
     "checked_channels",
     "convert_deepmimo",
     "convert_sionna",
+    "even_in_phase",
+    "factor_by_distance",
     "flat_design",
+    "form_clusters",
     "joint_design",
     "lorentzian_design",
     "noisy_samplers",
+    "offsets_between",
     "parse_channels",
+    "parse_recording",
     "precoder_design",
     "scatter",
+    "shadowing",
     "spread",
     "subcarrier_frequencies",
 ]

@@ -1,15 +1,18 @@
 """Channels that change with time."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from backhaul_beamforming._channels import Channels, RayleighFading, Streams
+from backhaul_beamforming._arrays import Complex
+from backhaul_beamforming._channels import Channels, Geometry, Streams
+from backhaul_beamforming._statistics import Statistics
 
 DOPPLER_PATHS = 32
 _BLOCKS_PER_DOPPLER_CYCLE = 100
+_HALF_A_TICK = 5e-10  # seconds
 
 
 class Units(NamedTuple):
@@ -27,10 +30,29 @@ Ageing = Callable[[Units], Callable[[float], Gains | None]]
 
 
 class Realisation(NamedTuple):
-    """One draw of a channel model: the channels at time 0, and how they change if they do."""
+    """One draw of a channel model: the channels at time 0, how they change if they do, and what else is known."""
 
     start: Channels
     ageing: Ageing | None = None
+    statistics: Statistics | None = None
+    geometry: Geometry | None = None  # where the model drew it, and so must report it
+
+
+class Fading(Protocol):
+    """A model of scattered paths, which can be drawn again and again."""
+
+    @property
+    def statistics(self) -> Statistics: ...
+
+    def draw(self, streams: Streams) -> Channels: ...
+
+    def draw_user_side(self, streams: Streams) -> tuple[Complex, Complex]:
+        """h and g alone."""
+
+
+def doppler_cycles(time: float, doppler: float) -> float:
+    """How many have passed, in the steps of a hundredth by which a channel changes."""
+    return int(time * doppler * _BLOCKS_PER_DOPPLER_CYCLE) / _BLOCKS_PER_DOPPLER_CYCLE
 
 
 class ClarkeAgeing:
@@ -40,8 +62,8 @@ class ClarkeAgeing:
     hundredth of a Doppler cycle at a time.
     """
 
-    def __init__(self, start: Channels, fading: RayleighFading, doppler: float, streams: Streams, units: Units) -> None:
-        self._doppler, self._block = doppler, 0
+    def __init__(self, start: Channels, fading: Fading, doppler: float, streams: Streams, units: Units) -> None:
+        self._doppler, self._cycles = doppler, 0.0
         self._gains: Gains | None = None
         scales = (units.direct, units.ris_ue)
         draws = [
@@ -58,11 +80,25 @@ class ClarkeAgeing:
             self._paths.append(paths)
 
     def __call__(self, time: float) -> Gains | None:
-        block = int(time * self._doppler * _BLOCKS_PER_DOPPLER_CYCLE)
-        if block != self._block:
-            self._block = block
+        if (cycles := doppler_cycles(time, self._doppler)) != self._cycles:
+            self._cycles = cycles
             arrival = np.pi * (np.arange(DOPPLER_PATHS) + 0.5) / DOPPLER_PATHS
-            turns = np.exp(2j * np.pi * (block / _BLOCKS_PER_DOPPLER_CYCLE) * np.cos(arrival)).astype(np.complex64)
+            turns = np.exp(2j * np.pi * cycles * np.cos(arrival)).astype(np.complex64)
             direct, ris_ue = (np.tensordot(turns, paths, 1) for paths in self._paths)
             self._gains = (direct, None, ris_ue)
+        return self._gains
+
+
+class Snapshots:
+    """Channels that were measured or traced at some `times`. Each holds until the next, and the last for ever."""
+
+    def __init__(self, times: NDArray[np.float64], channels: Sequence[Channels], units: Units) -> None:
+        self._times, self._channels, self._units = times, channels, units
+        self._index = 0
+        self._gains: Gains | None = None
+
+    def __call__(self, time: float) -> Gains | None:
+        if (index := int(np.searchsorted(self._times, time + _HALF_A_TICK)) - 1) != self._index:
+            self._index, (direct, bs_ris, ris_ue), units = index, self._channels[index], self._units
+            self._gains = (direct * units.direct, bs_ris * units.bs_ris, ris_ue * units.ris_ue)
         return self._gains

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from backhaul_beamforming._arrays import Complex, Real
+from backhaul_beamforming._hops import Hop, Hops, offsets_between
+from backhaul_beamforming._statistics import Statistics
 from backhaul_userinput import InputError
 
 Streams = Callable[[str], np.random.Generator]
@@ -66,6 +68,17 @@ class RayleighFading:
         from_surfaces = self._amplitudes(self.users, self.surfaces, self.exponent_ris_ue).repeat(self.elements, 1)
         return direct.swapaxes(2, 3), self._fading(from_surfaces, streams("ris_ue")).swapaxes(1, 2)
 
+    def hops(self) -> Hops:
+        ends = ((self.stations, self.users), (self.stations, self.surfaces), (self.surfaces, self.users))
+        exponents = (self.exponent_bs_ue, self.exponent_bs_ris, self.exponent_ris_ue)
+        pairs = zip(ends, exponents, strict=True)
+        return Hops(*(Hop(offsets_between(*two), self._amplitudes(*two, exponent) ** 2) for two, exponent in pairs))
+
+    @property
+    def statistics(self) -> Statistics:
+        bs_ue, _, ris_ue = self.hops()
+        return Statistics.uncorrelated(bs_ue.gains, self.antennas, ris_ue.gains.T.repeat(self.elements, 1))
+
     def _amplitudes(self, sources: Real, targets: Real, exponent: float) -> Real:
         distances = np.linalg.norm(sources[:, None] - targets[None], axis=-1)
         if (distances < 1e-3).any():
@@ -74,10 +87,14 @@ class RayleighFading:
         return np.sqrt(self.reference_gain * (distances / self.reference_distance) ** -exponent)
 
     def _fading(self, amplitudes: Real, rng: np.random.Generator) -> Complex:
-        """Equal-power Gaussian taps and their DFT, along a new last axis."""
-        taps = rng.standard_normal((*amplitudes.shape, self.taps, 2)).view(complex)[..., 0]
-        dft = np.exp(-2j * np.pi * np.outer(np.arange(self.taps), np.arange(self.subcarriers)) / self.subcarriers)
-        return (taps * (amplitudes[..., None] / np.sqrt(2 * self.taps))) @ dft
+        return wideband_fading(amplitudes, self.taps, self.subcarriers, rng)
+
+
+def wideband_fading(amplitudes: Real, taps: int, subcarriers: int, rng: np.random.Generator) -> Complex:
+    """Equal-power Gaussian taps and their DFT, along a new last axis."""
+    gains = rng.standard_normal((*amplitudes.shape, taps, 2)).view(complex)[..., 0]
+    dft = np.exp(-2j * np.pi * np.outer(np.arange(taps), np.arange(subcarriers)) / subcarriers)
+    return (gains * (amplitudes[..., None] / np.sqrt(2 * taps))) @ dft
 
 
 def spread(first: Point, last: Point, count: int) -> Real:

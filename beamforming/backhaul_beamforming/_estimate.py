@@ -1,5 +1,7 @@
 """The running mean of a station's channel samples, which forgets as fast as the channel changes."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from backhaul_beamforming._arrays import Planar
@@ -9,6 +11,10 @@ from backhaul_beamforming._jit import kernel
 _MEMORIES = np.array([np.inf, 256, 128, 64, 32, 16, 8, 6, 4, 3, 2, 1.5, 1])  # in samples
 _ERROR_MEMORY = 64
 _TOLERANCE = 1.005  # a longer memory wins unless it predicts worse by this factor
+
+
+class BlockEstimate(LocalChannel):
+    """A sample that stands for a whole coherence block, and so counts once however often it is read."""
 
 
 class LatestSample:
@@ -34,18 +40,27 @@ class ChannelEstimate:
     def __init__(self, first: LocalChannel, memory: float | None = None) -> None:
         self.mean = LocalChannel(*(part.copy() for part in first))
         self.memory = np.inf if memory is None else memory
-        self._count = 1
+        self._count = self._calls = 1
+        self._last = first if isinstance(first, BlockEstimate) else None
         self._trials = np.tile(first.direct.ravel().astype(float), (len(_MEMORIES), 1)) if memory is None else None
         self._errors = np.zeros(len(_MEMORIES))
 
     @property
     def horizon(self) -> float:
-        """For how many samples the channel is taken to hold still."""
-        return self.memory
+        """For how many calls of `add` the channel is taken to hold still."""
+        return self.memory * (self._calls / self._count)
+
+    @property
+    def samples(self) -> float:
+        """How many independent samples the mean is worth."""
+        return min(self._count, 2 * self.memory - 1)
 
     def add(self, sample: LocalChannel) -> LocalChannel:
         """Take in a sample, and return the mean. The next call changes that object in place."""
-        self._count += 1
+        self._calls += 1
+        if sample is self._last:
+            return self.mean
+        self._count, self._last = self._count + 1, sample if isinstance(sample, BlockEstimate) else None
         if self._trials is not None:
             misses = sample.direct.ravel() - self._trials
             self._errors += (np.einsum("ij,ij->i", misses, misses) - self._errors) / _ERROR_MEMORY
@@ -55,6 +70,9 @@ class ChannelEstimate:
         for mean, part, gain in zip(self.mean, sample, (moving, 1 / self._count, moving), strict=True):
             _blend(mean.reshape(-1), part.reshape(-1), mean.dtype.type(gain))
         return self.mean
+
+
+Averager = Callable[[LocalChannel], ChannelEstimate | LatestSample]
 
 
 @kernel()

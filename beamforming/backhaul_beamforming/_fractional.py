@@ -13,8 +13,8 @@ from backhaul_beamforming._elements import fit_settings
 from backhaul_beamforming._high_snr import clearly_better, crawls, quieter
 from backhaul_beamforming._joint import Design, stacked, starting_precoders, unstacked
 from backhaul_beamforming._lookahead import priced_precoders
+from backhaul_beamforming._radio import Specification
 from backhaul_beamforming._rates import cross_terms, rate_derivatives, user_rates
-from backhaul_beamforming._system import Specification
 
 Model = Callable[[Complex], Complex]  # from each element's amplitude and phase, [M], to its shape over the band
 LORENTZIAN_QUALITY = 2.0  # f_c/κ

@@ -7,7 +7,7 @@ no longer depends on the power, so it can be found at a lower one, and the preco
 from dataclasses import replace
 
 from backhaul_beamforming._arrays import Real
-from backhaul_beamforming._system import Specification
+from backhaul_beamforming._radio import Specification
 
 _CRAWLING_RATE = 12.0  # of one user, in bit/s/Hz
 _EASY_RATE = 8.0

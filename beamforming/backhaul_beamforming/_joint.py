@@ -11,8 +11,8 @@ from backhaul_beamforming._cascade import LocalChannel
 from backhaul_beamforming._elements import Ideal, fit_settings
 from backhaul_beamforming._high_snr import clearly_better, crawls, quieter
 from backhaul_beamforming._lookahead import priced_precoders
+from backhaul_beamforming._radio import Specification
 from backhaul_beamforming._rates import cross_terms, precoder_gradient, rate_derivatives, user_rates
-from backhaul_beamforming._system import Specification
 
 _CAPACITOR_SCALE = 10.0  # pF per unit of the variable: the rate is far stiffer in the unit-norm precoders
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from backhaul_beamforming._arrays import Complex, Real, energy
 from backhaul_beamforming._jit import kernel
+from backhaul_beamforming._radio import Specification
 from backhaul_beamforming._rates import cross_terms, rate_derivatives, user_rates
-from backhaul_beamforming._system import Specification
 
 _MOST_ITERATIONS = 40
 _GAIN_WORTH_ITERATING = 1e-2

@@ -6,8 +6,8 @@ import numpy as np
 
 from backhaul_beamforming._arrays import Complex, Real
 from backhaul_beamforming._jit import kernel
+from backhaul_beamforming._radio import Specification
 from backhaul_beamforming._rates import precoder_gradient
-from backhaul_beamforming._system import Specification
 
 
 @dataclass(frozen=True)

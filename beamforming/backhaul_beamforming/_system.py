@@ -1,57 +1,36 @@
-"""The true radio system, which only the observer sees, and the `Radio` through which a station measures it."""
+"""The true radio system, which only the observer and the estimators see."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from backhaul_beamforming._ageing import Ageing, ClarkeAgeing, Gains, Units
-from backhaul_beamforming._arrays import Complex, Planar, Real, read_only, to_complex, to_planar
+from backhaul_beamforming._arrays import Complex, Real, read_only, to_planar
 from backhaul_beamforming._cascade import LocalChannel
 from backhaul_beamforming._channels import Channels, RayleighFading, Streams
-from backhaul_beamforming._elements import Element
 from backhaul_beamforming._noise import noisy_samplers
+from backhaul_beamforming._radio import Radio, Specification
 from backhaul_beamforming._rates import cross_terms, user_rates
+from backhaul_beamforming._statistics import Statistics
 from backhaul_userinput import InputError
 
 _MAX_SNR_DB = 150  # beyond this, interference is below the rounding error of the signal
 
 
-@dataclass(frozen=True)
-class Specification:
-    """What every station knows in advance."""
-
-    power: float  # W, for each station
-    weights: Real  # [U]
-    frequencies: Real  # [K], Hz
-    element: Element
-    elements: int  # M
-
-    def start_capacitors(self) -> Real:
-        return np.full(self.elements, self.element.start)
-
-    def reflection(self, capacitors: Real) -> Complex:
-        """The diagonal of Φ_k, [K, M]."""
-        return to_complex(self.respond(np.asarray(capacitors, dtype=float))[0])
-
-    def respond(self, capacitors: Real) -> tuple[Planar, Planar]:
-        return self.element.respond(capacitors, self.frequencies)
-
-
-@dataclass(frozen=True)
-class Radio:
-    """A station's share of the problem. `sample()` measures its own channels now, with the CSI error."""
-
-    spec: Specification
-    sample: Callable[[], LocalChannel]
-
-
 class System:
     """The true channels over time, in the units in which stations work."""
 
-    def __init__(self, channels: Channels, spec: Specification, noise: float, ageing: Ageing | None = None) -> None:
+    def __init__(
+        self,
+        channels: Channels,
+        spec: Specification,
+        noise: float,
+        ageing: Ageing | None = None,
+        statistics: Statistics | None = None,
+    ) -> None:
         """Scales the gains to unit noise, and the RIS–user hop to unit peak so that single precision holds both."""
         self.spec = spec
         direct, ris_ue = 1 / np.sqrt(noise), 1 / (float(np.abs(channels.ris_ue).max(initial=0)) or 1)
@@ -66,6 +45,30 @@ class System:
         self._set_truth(channels.direct * direct, bs_ris, channels.ris_ue * ris_ue)
         self._gains_at = ageing(self._units) if ageing else None
         self._gains: Gains | None = None
+        self._statistics = statistics
+        self._block_ns, self._block, self._at_block_start = 0, 0, self._truth
+
+    @cached_property
+    def statistics(self) -> Statistics:
+        """The model's, or else those of the channels at time 0."""
+        direct, ris_ue, serves = self._statistics or Statistics.measured([self._user_side])
+        return Statistics(direct * self._units.direct**2, ris_ue * self._units.ris_ue**2, serves)
+
+    def radio(self, station: int, sample: Callable[[], LocalChannel], **measuring: Any) -> Radio:
+        """A station's radio, with what it knows of the statistics."""
+        own = Statistics(self.statistics.direct[station : station + 1], self.statistics.ris_ue).gains[0]
+        serves = np.ones(len(own), bool) if self.statistics.serves is None else self.statistics.serves[station].copy()
+        return Radio(self.spec, sample, read_only(own), read_only(serves), **measuring)
+
+    def keep_blocks(self, block_ns: int) -> None:
+        """From now on, remember the channels at the start of each block. A model can only be asked in order."""
+        self._block_ns = block_ns
+
+    def block(self, time: float) -> tuple[int, list[LocalChannel]]:
+        """The number of the block at this time, and the true channels at its start."""
+        if (block := round(time * 1e9) // self._block_ns) != self._block:
+            self._block, self._at_block_start = block, self._advance(block * self._block_ns / 1e9)
+        return block, self._at_block_start
 
     def move_users(self, doppler: float, site: RayleighFading, streams: Streams) -> None:
         """Age the channels by Clarke's model."""
@@ -73,10 +76,9 @@ class System:
 
     def truth(self, time: float) -> list[LocalChannel]:
         """Each station's true channel. The list is the same object for as long as the channels hold still."""
-        if self._gains_at and (gains := self._gains_at(time)) is not None and gains is not self._gains:
-            self._gains = gains
-            self._set_truth(*gains)
-        return self._truth
+        if self._block_ns:
+            self.block(time)
+        return self._advance(time)
 
     def radios(
         self, delta: float, fixed: bool, streams: Callable[..., np.random.Generator], clock: Callable[[], float]
@@ -94,6 +96,12 @@ class System:
         for station, own in precoders.items():
             received += cross_terms(truth[station].effective(reflection), own)
         return user_rates(received) / subcarriers
+
+    def _advance(self, time: float) -> list[LocalChannel]:
+        if self._gains_at and (gains := self._gains_at(time)) is not None and gains is not self._gains:
+            self._gains = gains
+            self._set_truth(*gains)
+        return self._truth
 
     def _set_truth(self, direct: NDArray[Any], bs_ris: NDArray[Any] | None, ris_ue: NDArray[Any]) -> None:
         if bs_ris is not None:

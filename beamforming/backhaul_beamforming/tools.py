@@ -10,8 +10,8 @@ from backhaul_beamforming import _rates
 from backhaul_beamforming._arrays import Complex, Real
 from backhaul_beamforming._cascade import LocalChannel
 from backhaul_beamforming._estimate import ChannelEstimate
+from backhaul_beamforming._radio import Specification
 from backhaul_beamforming._sca import least_damping
-from backhaul_beamforming._system import Specification
 
 __all__ = [
     "ChannelEstimate",

@@ -1,7 +1,7 @@
 """The beamforming algorithms as coroutines, and their parts. Of the network they use only `Node` and the toolkit."""
 
 from backhaul_beamforming.stations._asynchronous import NoRollCall, Recipe, asynchronous_sca
-from backhaul_beamforming.stations._central import Central, central_for_free
+from backhaul_beamforming.stations._central import Central, Report, central_for_free, channel_report, reported_channels
 from backhaul_beamforming.stations._cross_terms import RelayedTerms, TrackedTerms
 from backhaul_beamforming.stations._hub import central_over_backhaul
 from backhaul_beamforming.stations._pacing import Paced, Unpaced
@@ -19,12 +19,15 @@ __all__ = [
     "PaperPrecoding",
     "Recipe",
     "RelayedTerms",
+    "Report",
     "RunningSumTracker",
     "TrackedTerms",
     "Unpaced",
     "asynchronous_sca",
     "central_for_free",
     "central_over_backhaul",
+    "channel_report",
     "lookahead_where_sound",
+    "reported_channels",
     "synchronous_sca",
 ]

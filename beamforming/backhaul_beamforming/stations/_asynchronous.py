@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from backhaul_beamforming._arrays import Complex, Real
-from backhaul_beamforming._cascade import LocalChannel
-from backhaul_beamforming._estimate import ChannelEstimate, LatestSample
+from backhaul_beamforming._estimate import Averager, LatestSample
 from backhaul_beamforming._sca import Iterate, ScaOptions
 from backhaul_beamforming.stations._common import begin, publish
 from backhaul_beamforming.stations._cross_terms import CrossTerms, RelayedTerms
@@ -36,7 +35,7 @@ class Recipe(NamedTuple):
 
     options: ScaOptions = ScaOptions()
     precision: str = "float64"  # of each real number sent
-    estimate: Callable[[LocalChannel], ChannelEstimate | LatestSample] = LatestSample
+    estimate: Averager = LatestSample
     precoding: Callable[[Node, Iterate, Complex], Precoding] = PaperPrecoding
     cross_terms: Callable[[Node, str, bool, float, Complex], CrossTerms] = RelayedTerms
     tracker: Callable[[Node, str], GradientTracker] = RunningSumTracker

@@ -4,61 +4,116 @@ import asyncio
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import count
+from typing import NamedTuple
 
+import numpy as np
+
+from backhaul_beamforming._arrays import Planar, Real
 from backhaul_beamforming._cascade import LocalChannel
 from backhaul_beamforming._estimate import ChannelEstimate
 from backhaul_beamforming._joint import Design
-from backhaul_beamforming._system import Radio, Specification
+from backhaul_beamforming._radio import Radio, Specification
 from backhaul_beamforming.stations._common import publish
 from backhaul_emulator import Node, Station
+
+
+class Report(NamedTuple):
+    """What a station tells the designer, as real arrays. Only the `measured` ones may be coarsely rounded."""
+
+    measured: list[Planar]
+    known: list[Real]
+
+
+def channel_report(radio: Radio, estimate: ChannelEstimate) -> Report:
+    """g is common to all stations, so one sample of it will do. But pilots show each station a part of it only."""
+    return Report(list(estimate.mean if radio.block else estimate.mean[:2]), [])
+
+
+def reported_channels(reports: Sequence[Report], own: LocalChannel) -> list[LocalChannel]:
+    """The inverse of `channel_report`. Where stations report g, each counts by how well it hears the element."""
+    ris_ue = own.ris_ue
+    if len(reports[0].measured) == len(own):
+        heard = [(report.measured[1] ** 2).sum(axis=(1, 2), keepdims=True) for report in reports]
+        weighted = sum(weight * report.measured[2] for weight, report in zip(heard, reports, strict=True))
+        ris_ue = weighted / np.maximum(sum(heard), 1e-300)
+    return [LocalChannel(direct, bs_ris, ris_ue) for (direct, bs_ris, *_), _ in reports]
 
 
 @dataclass(frozen=True)
 class Central:
     """How a centralised design is made, and how often. Times are seconds.
 
-    The RIS–user channel is one station's estimate, so each gain has `samples` samples.
+    `design` gets the stations' reports, and the channel that the designer measured itself.
     """
 
-    design: Callable[[Sequence[LocalChannel], Specification], Design]
+    design: Callable[[Sequence[Report], LocalChannel, Specification], Design]
     samples: int = 1
     hub: int = 0
     solve_time: float = 0.0
     period: float | None = None  # between designs; None designs once
     timeout: float = 1.0  # the hub then designs for the stations that it has heard
     payload: str = "float64"
+    report: Callable[[Radio, ChannelEstimate], Report] = channel_report
+    averager: Callable[[LocalChannel], ChannelEstimate] | None = None  # for a mean that runs on from design to design
+
+
+def running_mean(node: Node, central: Central) -> tuple[ChannelEstimate, asyncio.Task[None]] | None:
+    """Where the design asks for one: a mean that takes a sample each step, and the task that feeds it."""
+    if central.averager is None:
+        return None
+    estimate = central.averager(node.local.sample())
+
+    async def feed() -> None:
+        while await node.compute():
+            estimate.add(node.local.sample())
+
+    return estimate, asyncio.create_task(feed())
 
 
 def central_for_free(central: Central) -> Station:
     """No real station could run this: the stations pool their radios, outside the network and in no time."""
-    pooled: dict[int, dict[int, Radio]] = {}  # the stations that are alive in a cycle
+    pooled: dict[int, dict[int, Callable[[], tuple[Radio, ChannelEstimate]]]] = {}  # those alive in a cycle
 
     @lru_cache(maxsize=1)
     def design(cycle: int) -> tuple[list[int], Design]:
-        radios = dict(sorted(pooled.pop(cycle).items()))
-        channels: list[LocalChannel] = []
-        for radio in radios.values():
-            estimate = ChannelEstimate(radio.sample(), math.inf)
-            for _ in range(central.samples - 1):
-                estimate.add(radio.sample())
-            channels.append(estimate.mean._replace(ris_ue=channels[0].ris_ue) if channels else estimate.mean)
-        return list(radios), central.design(channels, radio.spec)
+        members = {station: measure() for station, measure in sorted(pooled.pop(cycle).items())}
+        radio, estimate = next(iter(members.values()))
+        reports = [central.report(*member) for member in members.values()]
+        return list(members), central.design(reports, estimate.mean, radio.spec)
 
     async def station(node: Node) -> None:
         """One that restarts stays silent until the next design, if there is one."""
-        loop = asyncio.get_running_loop()
-        only_cycle = [0] if node.now == 0 else []
-        for cycle in count(math.ceil(node.now / central.period)) if central.period else only_cycle:
-            await _timer(loop, cycle * (central.period or 0))
-            pooled.setdefault(cycle, {})[node.id] = node.local
+        loop, radio, running = asyncio.get_running_loop(), node.local, running_mean(node, central)
+        lead = (central.samples - 1) * radio.block  # samples from pilots take time, so a cycle begins before its design
+        period = central.period and max(central.period, lead)
+        for cycle in count(math.ceil(node.now / period)) if period else [0] if node.now == 0 else []:
+            await _timer(loop, cycle * (period or 0))
+            estimate = running[0] if running else await _from_blocks(radio, central.samples) if lead else None
+            pooled.setdefault(cycle, {})[node.id] = partial(_measured, radio, estimate, central.samples)
             await _timer(loop, node.now)  # which rings after every other station's
             members, (precoders, capacitors) = design(cycle)
             publish(node, precoders[members.index(node.id)], capacitors)
             node.step()
 
     return station
+
+
+def _measured(radio: Radio, estimate: ChannelEstimate | None, samples: int) -> tuple[Radio, ChannelEstimate]:
+    if estimate is None:
+        estimate = ChannelEstimate(radio.sample(), math.inf)
+        for _ in range(samples - 1):
+            estimate.add(radio.sample())
+    return radio, estimate
+
+
+async def _from_blocks(radio: Radio, samples: int) -> ChannelEstimate:
+    estimate = ChannelEstimate(radio.sample(), math.inf)
+    for _ in range(samples - 1):
+        await asyncio.sleep(radio.block)
+        estimate.add(radio.sample())
+    return estimate
 
 
 async def _timer(loop: asyncio.AbstractEventLoop, when: float) -> None:

@@ -7,16 +7,15 @@ and solutions come back the same way. A station without a solution uses matched 
 import asyncio
 import contextlib
 import math
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from backhaul_beamforming._arrays import Planar, Real
-from backhaul_beamforming._cascade import LocalChannel
 from backhaul_beamforming._estimate import ChannelEstimate
-from backhaul_beamforming._system import Radio
-from backhaul_beamforming.stations._central import Central
+from backhaul_beamforming._radio import Radio
+from backhaul_beamforming.stations._central import Central, Report, running_mean
 from backhaul_beamforming.stations._common import begin, publish
 from backhaul_emulator import Courier, Node, quantise, restore
 
@@ -54,6 +53,7 @@ class _TreeMember:
         self._node, self._central = node, central
         self._radio: Radio = node.local
         self._precoder_shape = begin(node, self._radio.sample())[1].shape
+        self._running = running_mean(node, central)
         self._courier = Courier(node, patience=central.timeout)
         self._cycle = self._solved = self._pleaded = -1.0
         self._parent = node.id
@@ -139,46 +139,39 @@ class _TreeMember:
                     self._courier.send(peer, _Call(cycle))
             await asyncio.sleep(_POLL)
 
-    async def _measure(self) -> LocalChannel:
+    async def _measure(self) -> ChannelEstimate:
         """One sample a step, the rate at which the distributed algorithms see them."""
-        estimate = None
-        for _ in range(self._central.samples):
+        await self._node.compute()
+        estimate = self._running[0] if self._running else ChannelEstimate(self._radio.sample(), math.inf)
+        self._node.step()
+        while estimate.samples < self._central.samples:
             await self._node.compute()
-            if estimate is None:
-                estimate = ChannelEstimate(self._radio.sample(), math.inf)
-            else:
-                estimate.add(self._radio.sample())
+            estimate.add(self._radio.sample())
             self._node.step()
-        assert estimate is not None
-        return estimate.mean
+        return estimate
 
     async def _upload(self) -> None:
-        """Only h and H travel: g is common to all stations, so the hub uses its own estimate."""
-        cycle, channel = self._cycle, await self._measure()
-        self._ship(cycle, self._node.id, True, [channel.direct, channel.bs_ris], self._central.payload)
+        cycle, payload = self._cycle, self._central.payload
+        measured, known = self._central.report(self._radio, await self._measure())
+        precise = "float64" if payload == "float64" else "float32"
+        self._ship(cycle, self._node.id, True, _in_pieces(measured, payload) + _in_pieces(known, precise))
 
-    async def _solve(self, own: LocalChannel, cycle: float) -> None:
-        channels = {self._node.id: own}
-        for station, numbers in self._uploads.items():
-            direct, bs_ris = np.split(numbers.astype(own.direct.dtype), [own.direct.size])
-            channels[station] = own._replace(
-                direct=direct.reshape(own.direct.shape), bs_ris=bs_ris.reshape(own.bs_ris.shape)
-            )
-        design = self._central.design([channels[station] for station in sorted(channels)], self._radio.spec)
+    async def _solve(self, own: ChannelEstimate, cycle: float) -> None:
+        report = self._central.report(self._radio, own)
+        reports = {station: _shaped_like(report, numbers) for station, numbers in self._uploads.items()}
+        reports = dict(sorted((reports | {self._node.id: report}).items()))
+        design = self._central.design(list(reports.values()), own.mean, self._radio.spec)
         await asyncio.sleep(self._central.solve_time)
         self._solved = cycle
-        for station, precoders in zip(sorted(channels), design.precoders, strict=True):
+        for station, precoders in zip(reports, design.precoders, strict=True):
             if station == self._node.id:
                 publish(self._node, precoders, design.capacitors)
             else:
-                self._ship(cycle, station, False, [design.capacitors, precoders.ravel().view(float)], "float64")
+                self._ship(
+                    cycle, station, False, _in_pieces([design.capacitors, precoders.ravel().view(float)], "float64")
+                )
 
-    def _ship(self, cycle: float, station: int, upward: bool, arrays: list[Planar], payload: str) -> None:
-        length = _PIECE_BYTES // np.dtype(payload).itemsize
-        flat = [array.astype(float).ravel() for array in arrays]
-        pieces = [
-            quantise(array[start : start + length], payload) for array in flat for start in range(0, len(array), length)
-        ]
+    def _ship(self, cycle: float, station: int, upward: bool, pieces: list[Any]) -> None:
         for index, data in enumerate(pieces):
             self._forward(_Piece(cycle, station, upward, index, len(pieces), data))
 
@@ -212,3 +205,18 @@ class _TreeMember:
             return None
         parts[piece.number] = restore(piece.data)
         return np.concatenate([parts[index] for index in range(piece.total)]) if len(parts) == piece.total else None
+
+
+def _in_pieces(arrays: Sequence[Planar], payload: str) -> list[Any]:
+    length = _PIECE_BYTES // np.dtype(payload).itemsize
+    flat = [array.astype(float).ravel() for array in arrays]
+    return [
+        quantise(array[start : start + length], payload) for array in flat for start in range(0, len(array), length)
+    ]
+
+
+def _shaped_like(own: Report, numbers: Real) -> Report:
+    arrays = [*own.measured, *own.known]
+    parts = np.split(numbers, np.cumsum([array.size for array in arrays])[:-1])
+    shaped = [part.astype(array.dtype).reshape(array.shape) for part, array in zip(parts, arrays, strict=True)]
+    return Report(shaped[: len(own.measured)], shaped[len(own.measured) :])

@@ -2,23 +2,25 @@
 
 import numpy as np
 
+from backhaul_beamforming._estimate import Averager, LatestSample
+from backhaul_beamforming._radio import Radio
 from backhaul_beamforming._rates import cross_terms, rate_derivatives
 from backhaul_beamforming._sca import Iterate, ScaOptions
-from backhaul_beamforming._system import Radio
 from backhaul_beamforming.stations._common import EpsilonRule, begin, publish
 from backhaul_emulator import Mixer, Node, Rounds, frozen
 
 
-async def synchronous_sca(node: Node, options: ScaOptions) -> None:
+async def synchronous_sca(node: Node, options: ScaOptions, averager: Averager = LatestSample) -> None:
     radio: Radio = node.local
     spec = radio.spec
-    iterate = Iterate(spec, options, begin(node, radio.sample())[1])
+    estimate = averager(sample := radio.sample())
+    iterate = Iterate(spec, options, begin(node, sample)[1])
     stopping = EpsilonRule(options.epsilon, spec.weights)
     rounds = Rounds(node)
     mixer = Mixer(node, rounds, conserved=np.array([[False], [True]]) if options.cooperation else False)  # q, not c̆
     tracked = last_gradient = np.zeros(spec.elements)
     while await node.compute():
-        sample = radio.sample()
+        sample = estimate.add(radio.sample())
         effective = sample.effective(spec.respond(iterate.capacitors)[0])
         terms = await rounds.flood(frozen(cross_terms(effective, iterate.precoders)))
         # Every station holds the same sum, so under the ε rule all stop together.
