@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from backhaul._algorithms.base import ALGORITHMS
-from backhaul._algorithms.sca import Rule
+from backhaul._algorithms.step_size import Rule
 from backhaul._keys.parts import OWN
 from backhaul._problems.base import PROBLEMS
 from backhaul._scenario.keys import Log, ScenarioKeys, Stations, SweepTable, Topology

@@ -163,7 +163,7 @@ def link_tables(draw, damaged):
 def links_of(data):
     Path("net").write_bytes(data)
     scenario = resolve(open_scenario({"topology.file": "net"}))
-    backbone = build_backbone(scenario.keys.topology, scenario.inputs, 0)
+    backbone = build_backbone(scenario)
     schedule = LinkSchedule(scenario.keys, backbone, scenario.inputs)
     specs = {frozenset(backbone.labels[end] for end in edge): schedule.spec(*edge, 0) for edge in backbone.graph.edges}
     return {ends: (spec.delay, pytest.approx(spec.loss)) for ends, spec in specs.items()}

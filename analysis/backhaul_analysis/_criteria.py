@@ -98,10 +98,12 @@ class Criteria:
     scale: float | None = None  # an objective to lower has diverged far beyond this; by default its first value
     reference: str = "the reference"  # what a reference value is of
     words: dict[str, str] = field(default_factory=dict)  # the problem's own wording of some verdicts
+    lists: tuple[Metric, ...] = ()  # measured at the end alone, with a value for each user or the like
 
     def __post_init__(self) -> None:
         names = [metric.name for metric in self.metrics]
-        columns = names + [f"{kind}_{name}" for kind in ("mean", "reference") for name in names[:1]]
+        columns = names + [each.name for each in self.lists]
+        columns += [f"{kind}_{name}" for kind in ("mean", "reference") for name in names[:1]]
         if len(set(columns)) < len(columns):
             raise InputError(f"the names of the metrics clash: {quoted(names)}")
         if self.rule not in _RULES or self.agreement not in (None, *names):
@@ -113,11 +115,12 @@ class Criteria:
 
     def record(self) -> Record:
         plain = {each.name: getattr(self, each.name) for each in fields(self)}
-        return plain | {"metrics": [metric_record(metric) for metric in self.metrics], "leading": list(self.leading)}
+        described = {name: [metric_record(metric) for metric in plain[name]] for name in ("metrics", "lists")}
+        return plain | described | {"leading": list(self.leading)}
 
     @classmethod
     def from_record(cls, record: Record) -> "Criteria":
-        metrics = tuple(Metric(**metric) for metric in record["metrics"])
+        described = {name: tuple(Metric(**metric) for metric in record[name]) for name in ("metrics", "lists")}
         words = {str(key): str(text) for key, text in record["words"].items()}
-        given: Record = record | {"metrics": metrics, "leading": tuple(map(str, record["leading"])), "words": words}
+        given: Record = record | described | {"leading": tuple(map(str, record["leading"])), "words": words}
         return cls(**given)

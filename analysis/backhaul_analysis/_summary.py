@@ -80,6 +80,7 @@ class SummaryBuilder:
                 reference = summary[f"reference_{name}"] = closing[f"reference_{name}"]
                 has_share = reference and summary[name] is not None
                 summary["share_of_reference"] = summary[name] / reference if has_share else None
+        summary |= {each.name: closing.get(each.name) for each in criteria.lists}
         summary |= {name: closing[name] for name in (*COUNTERS, "messages_in_flight")}
         summary |= {
             "mean_staleness_s": staleness["total"] / staleness["count"] / 1e9 if staleness["count"] else None,

@@ -28,6 +28,9 @@ class Part(Section):
     families: ClassVar[tuple["Family[Any]", ...]] = ()  # of the parts within it, each in a field of the family's key
     files: ClassVar[dict[str, int]] = {}  # the keys that name input files, with their limits in bytes
     always_stored: ClassVar[tuple[str, ...]] = ()  # keys that a resolved scenario holds even where they are unused
+    stored_if_set: ClassVar[
+        tuple[str, ...]
+    ] = ()  # keys that it lacks at their default, so that older ones keep their hash
 
     chosen_as: str = ""  # its name, or the "file.py:name" of a user's code
 
@@ -39,6 +42,11 @@ class Part(Section):
     @classmethod
     def inferred(cls, table: Table) -> Table:
         """Keys that follow from others. They apply where the table leaves them out."""
+        return {}
+
+    @classmethod
+    def brings(cls, table: Table) -> Table:
+        """Its own defaults for keys of the parts around it."""
         return {}
 
     def unused(self) -> dict[str, str]:
@@ -63,7 +71,8 @@ class Part(Section):
     def resolved(self) -> Table:
         """Every key that has an effect, in canonical spelling."""
         unused = self.unused()
-        table = self.model_dump(mode="json", exclude_none=True, include=set(self.keys()) - unused.keys())
+        unset = {name for name in self.stored_if_set if getattr(self, name) == type(self).model_fields[name].default}
+        table = self.model_dump(mode="json", exclude_none=True, include=set(self.keys()) - unused.keys() - unset)
         table |= {name: type(self).model_fields[name].default for name in self.always_stored if name in unused}
         for family in self.families:
             part = getattr(self, family.key)
@@ -106,6 +115,8 @@ class Family(Generic[P]):
     def read(self, table: Table) -> P:
         """The part that the table chooses, validated with those of the table's keys that are its own."""
         kind, name = self.kind(table)
+        for family in kind.families:
+            table = family.kind(table)[0].brings(table) | table
         given = kind.inferred(table) | {key: table[key] for key in kind.keys() if key in table}  # noqa: SIM118
         inner = {family.key: family.read(table) for family in kind.families}
         return validate(kind, given | inner | {"chosen_as": name}, self.table)

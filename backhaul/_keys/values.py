@@ -26,6 +26,8 @@ _ALIASES = {
     "ideal-fiber": "ideal-fibre",
     "synchronous": "sync",
     "asynchronous": "async",
+    "cellfree": "cell-free",
+    "pilot": "pilots",
 }
 
 
@@ -104,6 +106,7 @@ _henries = _parser({"nh": _NANO, "ph": _NANO * _MILLI, "uh": _NANO * 1000}, "0.4
 _ohms = _parser({"": 1, "ohm": 1, "ohms": 1, "ω": 1}, "50ohm")
 _speed = _parser({"m/s": 1, "km/h": 1 / Decimal("3.6")}, "1.4m/s or 5km/h")
 _metres = _parser({"": 1, "m": 1, "km": 1000}, "2m")
+_degrees = _parser({"": 1, "deg": 1, "degrees": 1, "°": 1}, "15deg")
 _spell_time = PlainSerializer(units.format_time)
 
 Time = Annotated[int, BeforeValidator(units.parse_time), _spell_time]
@@ -119,6 +122,7 @@ Inductance = Annotated[float, _bounded(_henries, "0.001pH", "1000uH"), _spelt(nH
 Resistance = Annotated[float, _bounded(_ohms, "0", "1000000ohm"), _spelt(ohm=1)]
 Speed = Annotated[float, _bounded(_speed, "0", "10000m/s"), _spelt(**{"m/s": 1})]
 Distance = Annotated[float, _bounded(_metres, "0", "10000km"), _spelt(m=1)]
+Angle = Annotated[float, _bounded(_degrees, "0", "180deg"), _spelt(deg=1)]
 
 Params = dict[str, JsonValue]
 Whole = Annotated[int, Strict(), Field(ge=0, lt=2**63)]
@@ -141,6 +145,7 @@ _BASE_UNITS: tuple[tuple[str, Callable[[object], float]], ...] = (
     ("f", lambda value: _farads(value) * 1e-12),
     ("h", _henries),
     ("ohm", _ohms),
+    ("deg", _degrees),
 )
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,13 @@ Scores = dict[str, float | None]
 Solution = dict[str, NDArray[Any]]
 
 
+class Drop(NamedTuple):
+    """The stations' places, as rows of [x, y] in metres, and the side of the square that holds them."""
+
+    positions: NDArray[np.float64]
+    side: float
+
+
 @dataclass(frozen=True)
 class RunContext:
     """What a problem and an algorithm may know of the run that they are part of."""
@@ -37,6 +44,8 @@ class RunContext:
     code: UserCode
     clock: Callable[[], float]  # virtual seconds
     sites: tuple[Site, ...] = ()  # of the stations, if the topology places them
+    labels: tuple[str, ...] = ()  # of the stations
+    duration: int = 0  # nanoseconds
 
     @property
     def streams(self) -> Callable[..., np.random.Generator]:
@@ -54,11 +63,18 @@ class Problem:
     def __init__(self, context: RunContext) -> None:
         self.context = context
 
+    def check(self) -> None:
+        """Whatever can be checked only once the algorithm has adapted the problem."""
+
     def prepare(self) -> None:
         """Draw whatever the stations will be given."""
 
     def local(self, node: int) -> Any:
         """The station's share, which becomes `node.local`."""
+        return None
+
+    def watcher(self) -> Callable[[int, int, dict[str, Any]], int] | None:
+        """For a problem that must see every publication, and not only the latest: see `NetworkConfig.watcher`."""
         return None
 
     def score(self, t_ns: int, published: Published) -> Scores:
@@ -88,6 +104,14 @@ class ProblemKeys(Part):
 
     def implied_nodes(self, inputs: Inputs) -> int | None:
         """The number of stations, where the keys settle it."""
+        return None
+
+    def usual_nodes(self) -> int | None:
+        """The number of stations where nothing settles it, if that differs from the topology's default."""
+        return None
+
+    def drop(self, nodes: int, seed: int) -> Drop | None:
+        """Where the problem puts the stations, if a geometric backhaul is to follow that."""
         return None
 
     def essence(self) -> dict[str, Any]:

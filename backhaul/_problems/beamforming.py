@@ -2,7 +2,9 @@
 
 import copy
 import math
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -14,9 +16,12 @@ from backhaul._inputs.user_code import params_for
 from backhaul._keys import values as v
 from backhaul._keys.parts import Family
 from backhaul._keys.values import key, one_of
-from backhaul._problems.base import Problem, ProblemKeys, Published, RunContext, Scores, Solution, finite
+from backhaul._problems.base import Drop, Problem, ProblemKeys, Published, RunContext, Scores, Solution, finite
 from backhaul._problems.channel_models.base import CHANNEL_MODELS, ChannelModel
-from backhaul._problems.estimators.base import ESTIMATORS, Estimator
+from backhaul._problems.estimators.base import ESTIMATORS, Estimator, Training
+from backhaul._problems.metrics.jain_index import jain_index
+from backhaul._problems.metrics.least_rate import least_rate
+from backhaul._problems.surfaces import Control, DrivenSurfaces, find_drivers
 from backhaul_analysis import Criteria, Metric
 from backhaul_emulator import StationError
 from backhaul_emulator.records import Record
@@ -24,12 +29,14 @@ from backhaul_impairments.units import SECOND, watts
 from backhaul_userinput import InputError, error_context
 
 if TYPE_CHECKING:  # the beamforming package loads numba, so only the runs that need it import it
-    from backhaul_beamforming import Circuit, Ideal, Radio, Specification, System
+    from backhaul_beamforming import Circuit, Ideal, Radio, Realisation, Specification, System
 
 REFERENCE_ITERATIONS = 1000
 _AGREEMENT = 0.01  # of the range of a setting
 _ROUNDING = 1e-6  # allows for an own algorithm that works in single precision
 _CIRCUIT = ("l1", "l2", "resistance", "impedance", "c_min", "c_max")
+_DEVICE = ("ris_control", "ris_delay", "ris_bits")
+_FAIRNESS = (least_rate, jain_index)
 _references: dict[str, float] = {}  # a sweep's cells share their seed's reference
 
 
@@ -37,7 +44,7 @@ class BeamformingKeys(ProblemKeys):
     name: ClassVar[str] = "beamforming"
     is_default: ClassVar[bool] = True
     families: ClassVar[tuple[Family[Any], ...]] = (CHANNEL_MODELS, ESTIMATORS)
-    incidental: ClassVar[tuple[str, ...]] = ("metrics", "reference")
+    incidental: ClassVar[tuple[str, ...]] = ("metrics", "reference", *_DEVICE)
 
     model: ChannelModel
     estimation: Estimator
@@ -54,6 +61,12 @@ class BeamformingKeys(ProblemKeys):
     impedance: Annotated[v.Resistance, Field(gt=0)] = key("50ohm", "ζ₀")
     c_min: v.Capacitance = key("0.01pF", "The least capacitance")
     c_max: v.Capacitance = key("3pF", "The greatest")
+    ris_control: Control = key(
+        None,
+        'Whose copy sets the surfaces: the "mean" of all when absent, the "nearest" station, a node, or one for each',
+    )
+    ris_delay: v.Time | None = key(None, "From that station to its surface; 0 when absent")
+    ris_bits: Annotated[v.Count, Field(le=12)] | None = key(None, "An element has 2^bits settings; any when absent")
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
@@ -67,11 +80,18 @@ class BeamformingKeys(ProblemKeys):
 
     def unused(self) -> dict[str, str]:
         if not self.model.may_have_surfaces():
-            return dict.fromkeys((*_CIRCUIT, "element"), "there is no surface")
-        return dict.fromkeys(_CIRCUIT if self.element == "ideal" else (), "the element is ideal")
+            return dict.fromkeys((*_CIRCUIT, *_DEVICE, "element"), "there is no surface")
+        delay = {"ris_delay": 'problem.ris_control is "mean"'} if self.ris_control is None else {}
+        return delay | dict.fromkeys(_CIRCUIT if self.element == "ideal" else (), "the element is ideal")
 
     def implied_nodes(self, inputs: Inputs) -> int | None:
         return self.model.implied_nodes(inputs)
+
+    def usual_nodes(self) -> int | None:
+        return self.model.usual_nodes()
+
+    def drop(self, nodes: int, seed: int) -> Drop | None:
+        return self.model.drop(nodes, seed)
 
     def build(self, context: RunContext) -> Problem:
         own: list[Any] = [part for part in self.parts() if "params" in type(part).model_fields]
@@ -89,16 +109,20 @@ class BeamformingKeys(ProblemKeys):
 
 
 class Beamforming(Problem):
-    """Scores on the true channel, with the RISs set to the mean of the living stations' copies."""
+    """Scores on the true channel, with the RISs as their drivers set them, or at the mean of the living's copies."""
 
     scored = frozenset({"precoders", "capacitors"})
 
     def __init__(self, context: RunContext, keys: BeamformingKeys) -> None:
         super().__init__(context)
-        self._keys, self._with_ris = keys, True
+        self._keys, self._with_ris, self._tunes_ris = keys, True, True
         self.sizes = sizes = keys.model.sizes(context)
         if keys.weights and len(keys.weights) != sizes.users:
             raise InputError(f"problem.weights has {len(keys.weights)} entries, but there are {sizes.users} users")
+        if not sizes.elements and (idle := keys.given(*_DEVICE)) and keys.model.may_have_surfaces():
+            raise InputError(f"problem.{idle[0]} would have no effect, because there is no surface")
+        control = keys.ris_control if sizes.elements else None
+        self._drivers = [] if control is None else find_drivers(control, keys.model, context, sizes.elements)
         if ages := keys.model.ages(context):
             keys.estimation.check_ageing()
         self.all_samples = sizes.stations * sizes.own_channels * keys.estimation.sample_size()  # bytes, one each
@@ -109,7 +133,9 @@ class Beamforming(Problem):
             (
                 Metric("sum_rate", "Sum rate", "bit/s/Hz"),
                 Metric("disagreement", "Disagreement", unit, "lower", goal=_AGREEMENT * (high - low)),
+                *_FAIRNESS,
             ),
+            lists=(Metric("user_rates", "User rate", "bit/s/Hz"),),
             leading=("disagreement",),
             agreement="disagreement",
             needs_steps=True,
@@ -122,19 +148,29 @@ class Beamforming(Problem):
         self._time, self._living = 0.0, list(range(sizes.stations))
         self._precoders: dict[int, NDArray[np.complex128]] = {}
         self._capacitors: NDArray[np.float64] | None = None
+        self._rates = np.zeros(sizes.users)
+        self._places: Solution = {}
 
     def without_ris(self) -> "Beamforming":
         """The same problem with the surfaces taken away. The reference keeps them."""
-        bare = copy.copy(self)
-        bare._with_ris = False
+        bare = self.with_idle_ris()
+        bare._with_ris, bare._drivers = False, []
         return bare
 
-    def prepare(self) -> None:
-        from backhaul_beamforming import Radio
+    def with_idle_ris(self) -> "Beamforming":
+        """The same problem for an algorithm that leaves the surfaces as they start, and so need not measure them."""
+        idle = copy.copy(self)
+        idle._tunes_ris = False
+        return idle
 
-        system, clock = self._system, self.context.clock
-        samplers = self._keys.estimation.samplers(self.context, lambda: system.truth(clock()))
-        self._radios = [Radio(system.spec, sample) for sample in samplers]
+    def check(self) -> None:
+        self._keys.estimation.overhead(self._training)
+
+    def prepare(self) -> None:
+        self._radios = self._keys.estimation.radios(self.context, self._system, self._training)
+
+    def watcher(self) -> Callable[[int, int, dict[str, Any]], int] | None:
+        return self._command if self._drivers else None
 
     def local(self, node: int) -> "Radio":
         return self._radios[node]
@@ -152,9 +188,11 @@ class Beamforming(Problem):
                     copies.append(_checked_capacitors(state["capacitors"], spec))
             except (TypeError, ValueError) as error:
                 raise StationError(node, t_ns, f"the published {error}") from None
-        self._capacitors, disagreement = _mean_and_spread(copies or [spec.start_capacitors()])
-        rates = self._system.rates(self._time, self._precoders, self._capacitors)
-        return finite(sum_rate=float(spec.weights @ rates), disagreement=disagreement)
+        mean, disagreement = _mean_and_spread(copies or [spec.start_capacitors()])
+        self._capacitors = spec.applied(self._surfaces.settings(t_ns) if self._drivers else mean)
+        self._rates = rates = self._data_share * self._system.rates(self._time, self._precoders, self._capacitors)
+        fairness = {metric.name: metric.measure({"user_rates": rates}) for metric in _FAIRNESS if metric.measure}
+        return finite(sum_rate=float(spec.weights @ rates), disagreement=disagreement, **fairness)
 
     def solution(self) -> Solution:
         spec, sizes = self._system.spec, self.sizes
@@ -166,14 +204,40 @@ class Beamforming(Problem):
             "precoders": precoders,
             "reflection": spec.reflection(settings),
             "phases" if self._keys.element == "ideal" else "capacitors": settings.copy(),
-            "user_rates": self._system.rates(self._time, self._precoders, settings),
-        }
+            "user_rates": self._rates,
+        } | self._places
 
     def closing(self) -> Record:
-        return {"reference_sum_rate": self._reference() if self._living else 0.0} if self._keys.reference else {}
+        closing: Record = {"user_rates": [rate if math.isfinite(rate) else None for rate in self._rates.tolist()]}
+        if self._keys.reference:
+            closing["reference_sum_rate"] = self._reference() if self._living else 0.0
+        return closing
+
+    def _command(self, t_ns: int, node: int, state: dict[str, Any]) -> int:
+        if node not in self._surfaces.drivers or "capacitors" not in state:
+            return t_ns
+        try:
+            return self._surfaces.command(
+                t_ns, node, _checked_capacitors(state["capacitors"], self._system.spec).copy()
+            )
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"the published {error}") from None
+
+    @cached_property
+    def _surfaces(self) -> DrivenSurfaces:
+        return DrivenSurfaces(self._system.spec.start_capacitors(), self._drivers, self._keys.ris_delay or 0)
+
+    @property
+    def _training(self) -> Training:
+        symbols = partial(self._keys.model.block_symbols, self._keys.bandwidth)
+        return Training(self.sizes.users, self.sizes.elements * self._tunes_ris, symbols)
+
+    @cached_property
+    def _data_share(self) -> float:
+        return 1 - self._keys.estimation.overhead(self._training)
 
     def _reference(self) -> float:
-        """The rate of a design for the stations that are alive at the end."""
+        """The rate of a design for the stations that are alive at the end, with no pilots and a RIS of any setting."""
         from backhaul_beamforming import joint_design
 
         context, time = self.context, self._time if self.criteria.ageing else 0.0
@@ -183,9 +247,8 @@ class Beamforming(Problem):
         name = digest(self._keys.essence(), model.resolved(), files.hashes, context.seed, stations, time)
         if name not in _references or files.objects:  # an object's hash may leave out its state
             system = self._system if self._with_ris else self._build(with_ris=True)
-            design = joint_design(
-                [system.truth(time)[node] for node in self._living], system.spec, REFERENCE_ITERATIONS
-            )
+            channels = [system.truth(time)[node] for node in self._living]
+            design = joint_design(channels, replace(system.spec, levels=None), REFERENCE_ITERATIONS)
             rates = system.rates(time, dict(zip(self._living, design.precoders, strict=True)), design.capacitors)
             _references[name] = float(system.spec.weights @ rates)
         return _references[name]
@@ -195,15 +258,27 @@ class Beamforming(Problem):
         return self._build(self._with_ris)
 
     def _build(self, with_ris: bool) -> "System":
-        from backhaul_beamforming import Specification, System, subcarrier_frequencies
+        from backhaul_beamforming import Specification, System, even_in_phase, subcarrier_frequencies
 
         keys = self._keys
         frequencies = subcarrier_frequencies(keys.carrier, keys.bandwidth, self.sizes.subcarriers)
         weights = np.array(keys.weights or [1.0] * self.sizes.users)
+        element = keys.ris_element()
+        levels = even_in_phase(element, keys.ris_bits, keys.carrier) if keys.ris_bits else None
         with error_context(keys.model.origin()):
-            start, ageing = keys.model.realise(self.context, frequencies.copy(), keys.carrier, with_ris)
-            spec = Specification(watts(keys.power), weights, frequencies, keys.ris_element(), start.ris_ue.shape[2])
-            return System(start, spec, watts(keys.noise), ageing)
+            drawn = keys.model.realise(self.context, frequencies.copy(), keys.carrier, with_ris)
+            spec = Specification(watts(keys.power), weights, frequencies, element, drawn.start.ris_ue.shape[2], levels)
+            self._places = _places(drawn)
+            return System(drawn.start, spec, watts(keys.noise), drawn.ageing, drawn.statistics)
+
+
+def _places(drawn: "Realisation") -> Solution:
+    """What a model that drops things at random made of the seed."""
+    if drawn.geometry is None or drawn.statistics is None or drawn.statistics.serves is None:
+        return {}
+    stations, surfaces, users, *_ = drawn.geometry
+    positions = {"station_positions": stations, "ris_positions": surfaces, "user_positions": users}
+    return positions | {"serves": drawn.statistics.serves}
 
 
 def _mean_and_spread(copies: list[NDArray[np.float64]]) -> tuple[NDArray[np.float64], float]:

@@ -88,9 +88,8 @@ class Topology(Section):
         for rivals in (("file", "sites"), ("format", "layout")):
             if len(self.given(*rivals)) > 1:
                 raise InputError(f"{' and '.join(rivals)} cannot both be given; keep one")
-        if not sources and self.kind not in (SITE_KINDS if self.sites else KINDS):
-            problem = f"cannot link sites; choose from {', '.join(SITE_KINDS)}" if self.sites else "needs sites"
-            raise InputError(f'the kind "{self.kind}" {problem}')
+        if not sources and self.sites and self.kind not in SITE_KINDS:
+            raise InputError(f'the kind "{self.kind}" cannot link sites; choose from {", ".join(SITE_KINDS)}')
         if len(self.given("flap_up", "flap_down")) == 1:
             raise InputError("flap_up and flap_down go together")
         if self.sequence and not self.period:
@@ -103,7 +102,8 @@ class Topology(Section):
 
     @property
     def redrawn(self) -> bool:
-        return bool(self.period) and not self.given("edges", "file", "sequence", "sites") and KINDS[self.kind].random
+        is_drawn = not self.given("edges", "file", "sequence", "sites") and self.kind in KINDS
+        return bool(self.period) and is_drawn and KINDS[self.kind].random
 
     @property
     def has_own_nodes(self) -> bool:
@@ -111,12 +111,17 @@ class Topology(Section):
 
     @property
     def kind_keys(self) -> tuple[str, ...]:
-        if self.sites:
+        if self.sites or self.kind not in KINDS:
             return ("degree",) if self.kind == "nearest" else ()
         return KINDS[self.kind].keys
 
-    def implied_nodes(self) -> int:
-        return 1 + max(map(max, self.edges)) if self.edges else self.nodes
+    def implied_nodes(self, usual: int | None) -> int:
+        return 1 + max(map(max, self.edges)) if self.edges else usual or self.nodes
+
+    def require_positions(self) -> None:
+        """For a problem that does not place the stations."""
+        if not self.given("edges", "file", "sequence", "sites") and self.kind not in KINDS:
+            raise InputError(f'topology: the kind "{self.kind}" needs sites, or a problem.model that drops stations')
 
     def unused(self) -> dict[str, str]:
         """The keys that have no effect here, with the reason."""

@@ -92,11 +92,15 @@ def resolve_leniently(
             as_release_1 = True
         keys = validate(ScenarioKeys, raw, known=known_keys)
         problem, algorithm = _choose_parts(keys, as_release_1)
+        if not problem.drop(1, 0):
+            keys.topology.require_positions()
         table = keys.model_dump(mode="json", exclude_none=True)
         table["problem"] = {PROBLEMS.key: problem.chosen_as} | problem.resolved()
         table["algorithm"] = {ALGORITHMS.key: algorithm.chosen_as} | algorithm.resolved()
         if "nodes" not in raw.get("topology", ()) and not keys.topology.has_own_nodes:
-            table["topology"]["nodes"] = problem.implied_nodes(inputs) or keys.topology.implied_nodes()
+            table["topology"]["nodes"] = problem.implied_nodes(inputs) or keys.topology.implied_nodes(
+                problem.usual_nodes()
+            )
         ignored = {
             f"{family.table}.{key}": why
             for family, part in ((ALGORITHMS, algorithm), (PROBLEMS, problem))

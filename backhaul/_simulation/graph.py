@@ -12,11 +12,24 @@ from pydantic import TypeAdapter, ValidationError
 import backhaul_topologies as topologies
 from backhaul._inputs.files import Inputs
 from backhaul._keys.values import choose
-from backhaul._problems.base import Site
-from backhaul._scenario.keys import Edges, Topology
+from backhaul._problems.base import Drop, Site
+from backhaul._scenario.keys import ALL_KINDS, Edges, Topology
 from backhaul._scenario.link_keys import Event, Override
+from backhaul._scenario.resolve import ResolvedScenario
 from backhaul_emulator import random_stream
-from backhaul_topologies import KINDS, SITE_KINDS, Change, Cut, Partition, Power, Schedule, generate, link_sites
+from backhaul_topologies import (
+    GEOMETRIC_KINDS,
+    KINDS,
+    SITE_KINDS,
+    Change,
+    Cut,
+    Partition,
+    Power,
+    Schedule,
+    generate,
+    link_positions,
+    link_sites,
+)
 from backhaul_userinput import InputError, error_context, find_node, quoted, warn
 
 Direction = tuple[int, int]
@@ -68,21 +81,27 @@ class Backbone:
         return [self.graph.nodes[node].get("label", str(node)) for node in range(len(self.graph))]
 
 
-def build_backbone(keys: Topology, inputs: Inputs, seed: int) -> Backbone:
+def build_backbone(scenario: ResolvedScenario) -> Backbone:
+    keys, inputs, seed = scenario.keys.topology, scenario.inputs, scenario.keys.seed
+    drop = None if keys.has_own_nodes else scenario.problem.drop(keys.nodes, seed)
+    if drop and len(drop.positions) != keys.nodes:
+        drop = None  # the problem will refuse that
     schedules: list[Schedule] = []
     sites = inputs.parsed(keys.sites, topologies.parse_sites, unit=keys.sites_unit) if keys.sites else None
     with error_context(None if keys.file else "topology"):
         if keys.sequence and keys.period:
-            graphs = [_step_of_sequence(item, keys.nodes, seed, sites) for item in keys.sequence]
+            graphs = [_step_of_sequence(item, keys.nodes, seed, sites, drop) for item in keys.sequence]
             graph, possible = graphs[0], nx.compose_all(graphs)
             graph.graph["links"] = {way: link for g in graphs for way, link in g.graph.get("links", {}).items()}
             schedules.append(topologies.periodic((g.edges for g in islice(cycle(graphs), 1, None)), keys.period))
         else:
-            drawn = _graphs(keys, inputs, seed, sites)
+            drawn = _graphs(keys, inputs, seed, sites, drop)
             graph = possible = next(drawn)
             if keys.redrawn and keys.period:
                 possible = None
                 schedules.append(topologies.periodic((g.edges for g in drawn), keys.period))
+    if keys.largest_component and drop and not nx.is_connected(graph):
+        raise InputError("topology.largest_component would take stations out of the problem's drop; add links instead")
     if keys.largest_component:
         graph = possible = topologies.largest_component(graph)
     elif possible is not None and len(parts := [len(part) for part in nx.connected_components(possible)]) > 1:
@@ -98,11 +117,17 @@ def build_backbone(keys: Topology, inputs: Inputs, seed: int) -> Backbone:
     return Backbone(graph, possible, schedules)
 
 
-def _graphs(keys: Topology, inputs: Inputs, seed: int, sites: nx.Graph | None) -> Iterator[nx.Graph]:
+def _graphs(keys: Topology, inputs: Inputs, seed: int, sites: nx.Graph | None, drop: Drop | None) -> Iterator[nx.Graph]:
     if keys.file:
         yield inputs.parsed(keys.file, topologies.parse_graph, layout=keys.format or keys.layout)
     elif keys.edges is not None:
         yield _from_edges(keys.edges, keys.nodes, sites)
+    elif drop and keys.kind in GEOMETRIC_KINDS:
+        if keys.period:
+            raise InputError(f"the problem's stations stand still, so a {keys.kind} graph of them cannot be redrawn")
+        yield link_positions(*drop, keys.kind, **{name: getattr(keys, name) for name in keys.given(*keys.kind_keys)})
+    elif keys.kind not in KINDS and not sites:
+        raise InputError(f"problem.station_positions must have {keys.nodes} entries, one for each node")
     else:
         rng = random_stream(seed, "topology")
         given = {name: getattr(keys, name) for name in keys.given(*keys.kind_keys)}
@@ -110,9 +135,11 @@ def _graphs(keys: Topology, inputs: Inputs, seed: int, sites: nx.Graph | None) -
             yield link_sites(sites, keys.kind, **given) if sites else generate(keys.kind, keys.nodes, rng, **given)
 
 
-def _step_of_sequence(item: Any, nodes: int, seed: int, sites: nx.Graph | None) -> nx.Graph:
+def _step_of_sequence(item: Any, nodes: int, seed: int, sites: nx.Graph | None, drop: Drop | None) -> nx.Graph:
     if isinstance(item, str) and sites:
         return link_sites(sites, choose(item, SITE_KINDS))
+    if isinstance(item, str) and drop and (kind := choose(item, ALL_KINDS)) in GEOMETRIC_KINDS:
+        return link_positions(*drop, kind)
     if isinstance(item, str):
         return generate(choose(item, KINDS), nodes, random_stream(seed, "topology"))
     try:

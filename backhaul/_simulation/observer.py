@@ -22,7 +22,10 @@ class Observer:
     """A problem's own scores, and those of the metrics that were added to it."""
 
     def __init__(self, problem: Problem, added: Sequence[Metric]) -> None:
-        self.criteria = replace(problem.criteria, metrics=(*problem.criteria.metrics, *added))
+        # An added metric takes the place of one that is only there by default, should they have the same name.
+        names = {metric.name for metric in added}
+        own = [metric for metric in problem.criteria.metrics if not (metric.measure and metric.name in names)]
+        self.criteria = replace(problem.criteria, metrics=(*own, *added))
         self._problem, self._added = problem, added
         self._published: Published = []
         self._names: set[str] = set()

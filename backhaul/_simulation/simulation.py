@@ -39,7 +39,7 @@ class Simulation:
     def __init__(self, scenario: ResolvedScenario, fates: Fates | None = None) -> None:
         self.scenario, self._keys, self._fates = scenario, scenario.keys, fates
         self.failure: StationError | None = None
-        self._backbone = build_backbone(self._keys.topology, scenario.inputs, self._keys.seed)
+        self._backbone = build_backbone(scenario)
         self._links = LinkSchedule(self._keys, self._backbone, scenario.inputs)
         self._script = self._scripted_changes()
         self._network: Network | None = None
@@ -47,6 +47,7 @@ class Simulation:
         algorithm, context = scenario.algorithm, self._context()
         with self._code.active():
             self.problem = algorithm.adapted(scenario.problem.build(context))
+            self.problem.check()
             added = [find_metric(name, self._code) for name in scenario.problem.metrics or ()]
         self._observer = Observer(self.problem, added)
         self.criteria = algorithm.judged(self._observer.criteria)
@@ -131,6 +132,8 @@ class Simulation:
             code=self._code,
             clock=lambda: self._network.loop.time() if self._network else 0,
             sites=self._backbone.sites() if keys.topology.sites else (),
+            labels=tuple(self._backbone.labels),
+            duration=keys.duration,
         )
 
     def _config(self) -> NetworkConfig:
@@ -152,6 +155,7 @@ class Simulation:
             inbox=stations.inbox,
             drop_in_flight=keys.topology.in_flight == "drop",
             local=self.problem.local,
+            watcher=self.problem.watcher(),
             **optional,
         )
 

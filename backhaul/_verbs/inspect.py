@@ -41,7 +41,7 @@ def topology(
     if nodes is not None and ("file" in keys or "topology.sites" in (overrides or ())):
         raise InputError("--nodes is for a kind of graph; a file has its own")
     resolved = resolve(open_scenario({"topology": keys}, overrides))
-    backbone = build_backbone(resolved.keys.topology, resolved.inputs, resolved.keys.seed)
+    backbone = build_backbone(resolved)
     built, labels = backbone.graph, backbone.labels
     if draw is not None:
         from backhaul_analysis.reports import draw_graph
@@ -84,7 +84,7 @@ def link(
     resolved = resolve(source)
     keys = resolved.keys
     with error_context(source.name):
-        backbone = build_backbone(keys.topology, resolved.inputs, keys.seed)
+        backbone = build_backbone(resolved)
         a, b = min(backbone.graph.edges, default=(0, 1))
         spec = LinkSchedule(keys, backbone, resolved.inputs).spec(a, b, 0)
     statistics = _probe(

@@ -17,19 +17,7 @@ from backhaul_userinput import InputError, InputWarning
 TOLERANCE = 1e-6
 _OF_THE_FATES = ("fates_beyond_log", "notes")
 # Format 1 judged a run by another rule, and did not list helper modules. Its input files were found by their hashes.
-_NEW_IN_FORMAT_2 = (
-    "format",
-    "criteria",
-    "inputs",
-    "checkpoints",
-    "last_step_ns",
-    "unscored",
-    "saturated",
-    "causes",
-    "notes",
-    "status",
-    "reason",
-)
+_CHANGED_IN_FORMAT_2 = ("format", "criteria", "inputs", "notes", "status", "reason")
 
 
 class VerificationError(RuntimeError):
@@ -49,7 +37,7 @@ def verify_log(log: Path, folders: list[Path], allow_code: bool, tolerance: floa
             simulation = Simulation(resolved, fates)
         except InputError as error:  # such as a file that an earlier release misread
             raise InputError(f"{error}. The log cannot be verified. {origin}") from None
-    skipped = ("versions", *(_OF_THE_FATES if fates else ()), *(_NEW_IN_FORMAT_2 if start["format"] == 1 else ()))
+    skipped = ("versions", *(_OF_THE_FATES if fates else ()), *(_CHANGED_IN_FORMAT_2 if start["format"] == 1 else ()))
     comparison = _Comparison(log, tolerance, skipped, origin)
     with suppress(_Stop), warnings.catch_warnings(action="ignore", category=InputWarning):
         simulation.run(simulation.station(), comparison.check, comparison.stop_if_settled)
@@ -79,9 +67,8 @@ class _Comparison:
             except (StopIteration, InputError) as error:
                 self._settled, self._error = True, error if isinstance(error, InputError) else None
                 return
-            if difference := analysis.first_difference(
-                self._kept(logged), self._kept(orjson.loads(line)), self._tolerance
-            ):
+            rerun = _as_far_as_in(orjson.loads(line), logged) if self._is_old else orjson.loads(line)
+            if difference := analysis.first_difference(self._kept(logged), self._kept(rerun), self._tolerance):
                 where = f"{self._log}, line {number} ({logged['event']} at t_ns = {logged['t_ns']})"
                 self._settled, self._error = True, VerificationError(f"{where} differs: {difference}. {self._origin}")
                 return
@@ -101,3 +88,10 @@ class _Comparison:
             record = record | {"scenario": upgraded(record["scenario"])}
         summary = {name: v for name, v in record.get("summary", {}).items() if name not in self._skipped}
         return {name: value for name, value in record.items() if name not in self._skipped} | {"summary": summary}
+
+
+def _as_far_as_in(record: Record, logged: Record) -> Record:
+    """Without the fields and scores that a log of an older format lacks."""
+    inner = [name for name in ("scores", "summary") if name in record and isinstance(logged.get(name), dict)]
+    kept = {name: value for name, value in record.items() if name in logged}
+    return kept | {name: _as_far_as_in(record[name], logged[name]) for name in inner}

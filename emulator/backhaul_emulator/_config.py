@@ -36,4 +36,6 @@ class NetworkConfig:
     heartbeat: Heartbeat | None = None
     drop_in_flight: bool = True
     local: Callable[[int], Any] = lambda node: None
+    # Sees (time, node, state) at each publication, and returns when that has had its effect. The run lasts until then.
+    watcher: Callable[[int, int, dict[str, Any]], int] | None = None
     medium: Callable[[int, int, Link], Medium] = lambda source, target, link: link

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 from structlog.typing import FilteringBoundLogger
 
+from backhaul_emulator._clock import OBSERVER
 from backhaul_emulator._config import NetworkConfig
 from backhaul_emulator._direction import Direction
 from backhaul_emulator._host import Host
@@ -144,6 +145,9 @@ class Node:
         if published is not None and self._host.life == self._life:
             for name, value in state.items():
                 published[name] = snapshot(value)[0]
+            watcher, now = self._network.setup.watcher, self._clock.ns
+            if watcher and (until := watcher(now, self.id, state)) > now:
+                self._clock.after(until - now, OBSERVER, lambda: None)
 
     def record(self, /, **fields: Any) -> None:
         """Write a `record` event with any JSON-like or NumPy values."""

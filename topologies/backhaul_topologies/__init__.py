@@ -6,10 +6,11 @@ from backhaul_topologies._graph import MAX_NODES, describe, largest_component
 from backhaul_topologies._live import Change, Cut, Delta, Flap, LiveTopology, Partition, Power, Rewire
 from backhaul_topologies._schedules import Schedule, flapping, periodic
 from backhaul_topologies._site_files import SITE_UNITS, parse_sites
-from backhaul_topologies._sites import SITE_KINDS, link_sites
+from backhaul_topologies._sites import GEOMETRIC_KINDS, SITE_KINDS, link_positions, link_sites
 from backhaul_topologies._weights import WEIGHT_RULES
 
 __all__ = [
+    "GEOMETRIC_KINDS",
     "GRAPH_FORMATS",
     "KINDS",
     "MAX_NODES",
@@ -29,6 +30,7 @@ __all__ = [
     "flapping",
     "generate",
     "largest_component",
+    "link_positions",
     "link_sites",
     "parse_graph",
     "parse_sites",

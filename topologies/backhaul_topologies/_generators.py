@@ -42,9 +42,13 @@ def _tree(nodes: int, seed: int, branching: int = 2) -> nx.Graph:
     return nx.full_rary_tree(branching, nodes)
 
 
+def usual_radius(nodes: int) -> float:
+    """A little above the one at which random points in the unit square become connected."""
+    return math.sqrt(2 * math.log(nodes + 1) / (math.pi * nodes))
+
+
 def _random_geometric(nodes: int, seed: int, radius: float | None = None) -> nx.Graph:
-    if radius is None:  # a little above the threshold of connectivity
-        radius = math.sqrt(2 * math.log(nodes + 1) / (math.pi * nodes))
+    radius = usual_radius(nodes) if radius is None else radius
     check_size(nodes, round(min(1, math.pi * radius**2) * nodes * (nodes - 1) / 2))
     return nx.random_geometric_graph(nodes, radius, seed=seed, pos_name="position")
 

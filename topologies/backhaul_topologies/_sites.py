@@ -7,9 +7,12 @@ import networkx as nx
 import numpy as np
 
 from backhaul_topologies._earth import Points, arcs, on_sphere
+from backhaul_topologies._generators import usual_radius
 from backhaul_topologies._graph import check_size
+from backhaul_topologies._site_files import MAX_SITES
 from backhaul_userinput import InputError
 
+GEOMETRIC_KINDS = ("random-geometric", "nearest")  # those that follow a problem's positions
 _EXACT_RING_UP_TO = 9
 _Edges = Iterable[tuple[int, int]]
 
@@ -95,6 +98,30 @@ def link_sites(sites: nx.Graph, how: str | _Edges, **keys: int) -> nx.Graph:
     graph.add_edges_from(sorted(map(sorted, SITE_KINDS[how](distances, **keys) if isinstance(how, str) else how)))
     lengths = {(a, b): {"distance": f"{distances[a, b]:.2f}m"} for a, b in graph.edges}
     graph.graph["links"] = lengths | {(b, a): length for (a, b), length in lengths.items()}
+    return graph
+
+
+def link_positions(positions: Points, side: float, kind: str, radius: float | None = None, **keys: int) -> nx.Graph:
+    """A graph of one of the GEOMETRIC_KINDS, on points in a square of this side. Its links do not wrap around.
+
+    The radius is a share of the side. Left to its default, it grows as far as it takes to connect the graph.
+    """
+    from scipy.spatial.distance import cdist
+
+    if len(positions) > MAX_SITES:
+        raise InputError(f"a {kind} graph can link {MAX_SITES:,} given positions, not {len(positions):,}")
+    distances, graph = cdist(positions, positions), nx.Graph()
+    graph.add_nodes_from((node, {"position": tuple(place)}) for node, place in enumerate(positions.tolist()))
+    if kind == "nearest":
+        graph.add_edges_from(sorted(map(sorted, _nearest(distances, **keys))))
+        return graph
+    if radius is None:
+        reach = max([side * usual_radius(len(positions)), *(distances[edge] for edge in _tree(distances))])
+    else:
+        reach = side * radius
+    near = np.triu(distances <= reach, 1)
+    check_size(len(positions), int(near.sum()))
+    graph.add_edges_from(np.argwhere(near).tolist())
     return graph
 
 

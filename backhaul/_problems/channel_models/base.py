@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from backhaul._inputs.files import Inputs
 from backhaul._keys.parts import Family, Part
-from backhaul._problems.base import RunContext
+from backhaul._problems.base import Drop, RunContext
+from backhaul_userinput import InputError
 
 if TYPE_CHECKING:  # the beamforming package loads numba, so only the runs that need it import it
     from backhaul_beamforming import Realisation
@@ -12,6 +13,7 @@ if TYPE_CHECKING:  # the beamforming package loads numba, so only the runs that 
 COMPLEX_BYTES = 16
 _LBFGS_VECTORS = 40
 _FIT_POINTS = 1024
+_USUAL_BLOCK = 200
 
 
 class Sizes(NamedTuple):
@@ -69,11 +71,29 @@ class ChannelModel(Part):
     def implied_nodes(self, inputs: Inputs) -> int | None:
         return None
 
+    def usual_nodes(self) -> int | None:
+        return None
+
+    def drop(self, nodes: int, seed: int) -> Drop | None:
+        return None
+
+    def nearest_stations(self, context: RunContext) -> list[int]:
+        """For each surface."""
+        raise InputError('"nearest" needs positions, and these channels have none; list the node for each surface')
+
+    def surface_count(self) -> int | None:
+        """None where the channels do not say how their elements are grouped."""
+        return None
+
+    def block_symbols(self, bandwidth: float, seconds: float) -> int:
+        """How many symbols a coherence block of this duration holds."""
+        return _USUAL_BLOCK
+
     def origin(self) -> str:
         """What a complaint about the channels begins with."""
         return "problem"
 
 
 CHANNEL_MODELS = Family(
-    "problem.model", __package__, ChannelModel, 'The channel model: paper, or your own as "file.py:Class"'
+    "problem.model", __package__, ChannelModel, 'The channel model: paper, cell-free, or your own as "file.py:Class"'
 )

@@ -1,5 +1,6 @@
-"""Channels from an .npz or .mat file, which hold still."""
+"""Channels from an .npz or .mat file, which may have a time axis."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from backhaul._inputs.files import MAX_BINARY_BYTES, Inputs
@@ -7,10 +8,10 @@ from backhaul._keys.parts import Family
 from backhaul._keys.values import key
 from backhaul._problems.base import RunContext
 from backhaul._problems.channel_models.base import ChannelModel, Sizes
-from backhaul_userinput import InputError
+from backhaul_userinput import InputError, warn
 
 if TYPE_CHECKING:
-    from backhaul_beamforming import Channels, Realisation
+    from backhaul_beamforming import Realisation, Recording
 
 
 class ChannelFile(ChannelModel):
@@ -27,22 +28,32 @@ class ChannelFile(ChannelModel):
         return self.channels
 
     def implied_nodes(self, inputs: Inputs) -> int | None:
-        return len(self._parsed(inputs).direct)
+        return len(self._parsed(inputs).snapshots[0].direct)
 
     def sizes(self, context: RunContext) -> Sizes:
-        channels = self._parsed(context.inputs)
+        times, (channels, *_) = self._parsed(context.inputs)
+        if len(times) > 1 and context.duration > 1e9 * (2 * times[-1] - times[-2]) + 1:
+            warn(f"{self.channels} ends at {1e3 * times[-1]:g} ms, before the run does; its last snapshot then holds")
+        if len(times) > 1 and context.duration < 1e9 * times[1] - 1:
+            warn(f"the run ends before the second snapshot of {self.channels}, at {times[1]:g} s; is time in seconds?")
         stations, users, subcarriers, antennas = channels.direct.shape
         if stations != context.nodes:
             raise InputError(f"{self.channels} has {stations} stations, but the topology has {context.nodes} nodes")
         return Sizes(stations, users, subcarriers, antennas, channels.ris_ue.shape[2])
 
+    def ages(self, context: RunContext) -> bool:
+        return len(self._parsed(context.inputs).times) > 1
+
     def realise(self, context: RunContext, frequencies: Any, carrier: float, with_ris: bool) -> "Realisation":
-        from backhaul_beamforming import Realisation
+        from backhaul_beamforming import Realisation, Snapshots, Statistics
 
-        channels = self._parsed(context.inputs)
-        return Realisation(channels if with_ris else channels.without_ris())
+        times, snapshots = self._parsed(context.inputs)
+        snapshots = snapshots if with_ris else [channels.without_ris() for channels in snapshots]
+        if len(times) == 1:
+            return Realisation(snapshots[0])
+        return Realisation(snapshots[0], partial(Snapshots, times, snapshots), Statistics.measured(snapshots))
 
-    def _parsed(self, inputs: Inputs) -> "Channels":
-        from backhaul_beamforming import parse_channels
+    def _parsed(self, inputs: Inputs) -> "Recording":
+        from backhaul_beamforming import parse_recording
 
-        return inputs.parsed(self.channels, parse_channels)
+        return inputs.parsed(self.channels, parse_recording)

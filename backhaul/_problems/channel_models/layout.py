@@ -1,16 +1,15 @@
-"""The keys that say where stations, surfaces and users stand. The defaults are the paper's."""
+"""The paper's layout: stations in a row, and clusters of users by the surfaces."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from backhaul._inputs.files import Inputs
 from backhaul._keys import values as v
-from backhaul._keys.parts import Table
 from backhaul._keys.values import key
 from backhaul._problems.base import RunContext
-from backhaul._problems.channel_models.base import ChannelModel, Sizes
-from backhaul_userinput import InputError, warn
+from backhaul._problems.channel_models.base import Sizes
+from backhaul._problems.channel_models.placed import Placed
+from backhaul_userinput import warn
 
 if TYPE_CHECKING:
     from backhaul_beamforming import Geometry
@@ -20,49 +19,21 @@ _HEIGHT = 5.0
 _FAR = 1000.0  # metres, at which the paper's direct path is 24 dB below the noise
 
 
-class Layout(ChannelModel):
-    """A base for the models that work from positions."""
+class Layout(Placed):
+    """A base for the models that stand where the paper's does, unless positions are given."""
 
-    antennas: v.Count = key(2, "N, at each station")
-    users: v.Count = key(4, "U")
-    surfaces: v.Whole = key(2, "R; 0 for no RIS")
-    elements: v.Count = key(144, "M, on each surface")
-    subcarriers: v.Count = key(16, "K")
-    station_positions: v.Points | None = key(
-        None, "[x, y, z] in metres; evenly from [0, 0, 5] to [150, 0, 5] when absent"
-    )
-    ris_positions: v.Points | None = key(None, "Likewise; evenly from [65, 60, 6] to [85, 60, 6] when absent")
-    user_positions: v.Points | None = key(None, "Likewise; drawn in the clusters when absent")
     cluster_centres: v.Points = key(_CLUSTERS, "The users are split evenly among these")
     cluster_radius: v.Distance = key("2m", "Of each cluster")
 
-    @classmethod
-    def inferred(cls, table: Table) -> Table:
-        counts = {"users": table.get("user_positions"), "surfaces": table.get("ris_positions")}
-        return {count: len(listed) for count, listed in counts.items() if isinstance(listed, list) and listed}
-
     def unused(self) -> dict[str, str]:
         clusters = ("cluster_centres", "cluster_radius") if self.user_positions else ()
-        surfaces = () if self.surfaces else ("elements", "ris_positions")
-        return dict.fromkeys(clusters, "user_positions are given") | dict.fromkeys(surfaces, "there is no surface")
-
-    def may_have_surfaces(self) -> bool:
-        return self.surfaces > 0
-
-    def implied_nodes(self, inputs: Inputs) -> int | None:
-        return len(self.station_positions) if self.station_positions else None
+        return super().unused() | dict.fromkeys(clusters, "user_positions are given")
 
     def sizes(self, context: RunContext) -> Sizes:
-        for name, count, what in (
-            ("user_positions", self.users, "users"),
-            ("ris_positions", self.surfaces, "surfaces"),
-            ("station_positions", context.nodes, "stations"),
-        ):
-            if (listed := getattr(self, name)) is not None and len(listed) != count:
-                raise InputError(f"problem.{name} has {len(listed)} entries, but there are {count} {what}")
+        sizes = super().sizes(context)
         if context.sites:
             self._check_sites(context)
-        return Sizes(context.nodes, self.users, self.subcarriers, self.antennas, self.surfaces * self.elements)
+        return sizes
 
     def geometry(self, context: RunContext, frequencies: Any) -> "Geometry":
         from backhaul_beamforming import Geometry, scatter, spread
@@ -95,8 +66,6 @@ class Layout(ChannelModel):
         return spread((0, 0, _HEIGHT), (150, 0, _HEIGHT), context.nodes), np.zeros(3)
 
     def _check_sites(self, context: RunContext) -> None:
-        if self.station_positions:
-            raise InputError("topology.sites and problem.station_positions both place the stations; keep one")
         stations, shift = self._stations(context)
         users = np.array(self.user_positions or self.cluster_centres)
         users += shift * (not self.user_positions and self.cluster_centres == _CLUSTERS)

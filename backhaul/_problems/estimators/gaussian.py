@@ -1,11 +1,19 @@
 """The paper's estimation error: each gain g is seen as g + CN(0, δ|g|²)."""
 
-from typing import Annotated, ClassVar
+import math
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+import numpy as np
 
 from backhaul._keys.values import Amount, key, one_of
 from backhaul._problems.base import RunContext
-from backhaul._problems.estimators.base import Estimator, Sampler, Truth
+from backhaul._problems.estimators.base import Estimator, Sampler, Training, Truth
 from backhaul_userinput import InputError
+
+if TYPE_CHECKING:
+    from backhaul_beamforming import Radio, System
 
 
 class GaussianError(Estimator):
@@ -33,3 +41,19 @@ class GaussianError(Estimator):
         from backhaul_beamforming import noisy_samplers
 
         return noisy_samplers(truth, self.csi_error, self.csi_mode == "fixed", context.streams)
+
+    def radios(self, context: RunContext, system: "System", training: Training) -> list["Radio"]:
+        radios = enumerate(super().radios(context, system, training))
+        bs_ris = [channel.bs_ris for channel in system.truth(0.0)]
+        return [
+            replace(radio, error=partial(self._error, radio.gains, bs_ris[station], system.statistics.ris_ue))
+            for station, radio in radios
+        ]
+
+    def _error(self, gains: Any, bs_ris: Any, ris_ue: Any, samples: float = 1) -> Any:
+        """A path by the RIS has the errors of two gains. Its elements are taken to reflect everything."""
+        share = self.csi_error / samples
+        share += self.csi_error * (1 + share) if self.csi_mode == "fixed" else 0
+        reflected = ris_ue @ np.einsum("knpm,knpm->m", bs_ris, bs_ris) / math.prod(bs_ris.shape[:2])
+        variances = share * gains + share * (2 + share) * reflected
+        return variances[:, None, None, None] * np.eye(bs_ris.shape[1], dtype=complex)
