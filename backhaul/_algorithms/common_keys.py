@@ -1,9 +1,11 @@
 """Keys that several algorithms have, so that each means the same in all of them."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
+
+from pydantic import Field
 
 from backhaul._algorithms.base import Algorithm
-from backhaul._keys.values import Count, PositiveTime, key, one_of
+from backhaul._keys.values import Amount, Count, PositiveTime, key, one_of
 from backhaul_emulator import PRECISIONS
 from backhaul_impairments.units import SECOND
 
@@ -24,6 +26,21 @@ class Payload(Algorithm):
 
 class Timeout(Algorithm):
     timeout: PositiveTime | None = key(None, "Silence before a station counts as gone: 50ms; for a hub's wait, 1s")
+
+
+class Averaging(Algorithm):
+    stored_if_set: ClassVar[tuple[str, ...]] = ("averaging",)
+
+    averaging: bool = key(False, "Work on the running mean of the channel samples, and not on the latest")
+    memory: Annotated[Amount, Field(ge=1)] | None = key(None, "The averaging's memory in samples; adaptive when absent")
+
+    def unused(self) -> dict[str, str]:
+        return super().unused() | ({} if self.averaging else {"memory": "algorithm.averaging is false"})
+
+    @property
+    def remembered(self) -> float | None:
+        """The `memory` to give a ChannelEstimate."""
+        return self.memory if self.averaging else 1
 
 
 def in_seconds(**times: int | None) -> dict[str, Any]:

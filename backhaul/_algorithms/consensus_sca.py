@@ -19,7 +19,8 @@ class ConsensusSca(Sca, Timing):
     as_printed: bool = key(False, "Keep the paper's misprints in the precoder step")
 
     def unused(self) -> dict[str, str]:
-        return dict.fromkeys(("running_sums", "cross_terms", "payload") if self.timing == "sync" else (), self.excuse())
+        idle = ("running_sums", "cross_terms", "payload") if self.timing == "sync" else ()
+        return super().unused() | dict.fromkeys(idle, self.excuse())
 
     def memory_need(self, problem: Beamforming) -> float:
         """In rounds, each station holds its sample while it waits."""
@@ -29,9 +30,9 @@ class ConsensusSca(Sca, Timing):
         from backhaul_beamforming import ScaOptions, stations
 
         options = self.options(ScaOptions(cooperation=self.cooperation, as_printed=self.as_printed))
-        if self.timing == "sync":
-            return partial(stations.synchronous_sca, options=options)
         recipe = self.papers_recipe(options)
+        if self.timing == "sync":
+            return partial(stations.synchronous_sca, options=options, averager=recipe.estimate)
         if not self.cooperation:
             recipe = recipe._replace(tracker=stations.OwnGradient)
         return partial(stations.asynchronous_sca, recipe=recipe)

@@ -1,0 +1,81 @@
+"""How the rival algorithms tell every other station a value: in rounds, or without them."""
+
+from typing import Any
+
+import backhaul.toolkit as tk
+from backhaul_emulator import Node
+
+_USUAL_TIMEOUT = 0.05
+_TRANSITS_BEFORE_TIMEOUT = 3
+
+
+class InRounds:
+    """Every value is of this round, however long that takes."""
+
+    def __init__(self, node: Node) -> None:
+        self._node, self._rounds = node, tk.Rounds(node)
+
+    @property
+    def used(self) -> list[float]:
+        return self._rounds.used
+
+    def lag(self) -> float:
+        return 0.0
+
+    async def flood(self, value: Any) -> dict[int, Any] | None:
+        """The other stations' values. None once one of them has left."""
+        values = await self._rounds.flood(value)
+        return (
+            None if values is None else {origin: held for origin, held in enumerate(values) if origin != self._node.id}
+        )
+
+    async def exchange(self, values: dict[int, Any]) -> dict[int, Any]:
+        return await self._rounds.exchange(values)
+
+    def finish(self) -> None:
+        self._rounds.finish()
+
+
+class AsTheyArrive:
+    """The newest value from each station, until that has been silent for the time-out."""
+
+    def __init__(self, node: Node, timeout: float = _USUAL_TIMEOUT) -> None:
+        self.made_at: dict[int, float] = {}  # of the values in use
+        self._node, self._timeout, self._flood, self._direct = node, timeout, tk.Flood(node), node.port("direct")
+        self._arrivals: dict[int, tuple[float, float]] = {}  # when each newest value was made, and when it came
+        self._from_neighbours: tk.Newest[Any] = tk.Newest()
+        self._born, self._steps = node.now, 0
+
+    @property
+    def used(self) -> list[float]:
+        return list(self.made_at.values())
+
+    def lag(self) -> float:
+        """The mean age of the values in use, in steps."""
+        now, made_at = self._node.now, self.used
+        return (now - sum(made_at) / len(made_at)) * self._steps / (now - self._born) if made_at else 0.0
+
+    async def flood(self, value: Any) -> dict[int, Any] | None:
+        now, newest, before = self._node.now, self._flood.share(value), self.made_at.keys()
+        for origin, held in newest.items():
+            if self._arrivals.get(origin, (None,))[0] != held.made_at:
+                self._arrivals[origin] = (held.made_at, now)
+        self.made_at = {
+            origin: made_at
+            for origin, (made_at, came_at) in self._arrivals.items()
+            if now - came_at <= max(self._timeout, _TRANSITS_BEFORE_TIMEOUT * (came_at - made_at))
+        }
+        for station in sorted(before - self.made_at.keys()):
+            self._node.log.info(f"gave up station {station}, which is silent", station=station)
+        self._steps += 1
+        return {origin: newest[origin].value for origin in self.made_at}
+
+    async def exchange(self, values: dict[int, Any]) -> dict[int, Any]:
+        """Send these, and return the neighbours' values that are news."""
+        for peer, value in values.items():
+            self._direct.send(peer, value)
+        messages = self._direct.drain()
+        return {m.sender: m.payload for m in messages if self._from_neighbours.offer(m.sender, m.sent_at, m.payload)}
+
+    def finish(self) -> None:
+        """Nobody waits for this station."""
