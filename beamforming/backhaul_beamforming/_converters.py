@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from numbers import Integral
 from numbers import Real as Number
 from os import PathLike
@@ -9,12 +10,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from backhaul_beamforming._arrays import Complex, Real
 from backhaul_beamforming._channels import Channels, subcarrier_frequencies
+from backhaul_beamforming._doppler import MovingPaths, check_file_size, checked_times, warn_of_long_steps
 from backhaul_userinput import InputError, error_context, quoted, warn
 
 _SAME_PLACE = 0.01  # metres; both packages store positions in single precision
+_SAME_VELOCITY = 1e-4  # m/s
 _LEAST_BANDWIDTH = 1e3  # Hz; a smaller number was meant in MHz
 
 
@@ -23,6 +27,7 @@ class _Device(NamedTuple):
 
     points: Real  # its position as one row of [x, y, z], or a row for each antenna
     array: dict[str, Real]  # what the package tells of its antenna array
+    velocity: Real | None = None  # where it is known and matters
 
 
 class _Hop(NamedTuple):
@@ -32,17 +37,29 @@ class _Hop(NamedTuple):
     transmitters: list[_Device]
     receivers: list[_Device]
     carrier: float  # 0 where it is not recorded
+    motion: MovingPaths | None = None  # where times were asked for, and something moves
 
 
 def convert_sionna(
-    direct: Any, bs_ris: Any = None, ris_ue: Any = None, *, bandwidth: float, subcarriers: int, out: str | PathLike[str]
+    direct: Any,
+    bs_ris: Any = None,
+    ris_ue: Any = None,
+    *,
+    bandwidth: float,
+    subcarriers: int,
+    out: str | PathLike[str],
+    times: ArrayLike | None = None,
 ) -> dict[str, str]:
     """Write the channel file `out` from Sionna RT's paths, and return the scenario keys that run it.
 
     Each hop is the `Paths` of one call of the path solver: `direct` from the stations to the users, `bs_ris` from the
     stations to the surfaces, and `ris_ue` from the surfaces to the users. `bandwidth` is in Hz.
+
+    With `times`, in seconds from the traced moment, the file has a snapshot for each. Every path then turns at the
+    Doppler shift that Sionna gives it from the velocities of the devices and objects.
     """
-    return _convert(_sionna_hop, direct, bs_ris, ris_ue, bandwidth, subcarriers, out)
+    read = partial(_sionna_hop, moving=times is not None)
+    return _convert(read, direct, bs_ris, ris_ue, bandwidth, subcarriers, out, times)
 
 
 def convert_deepmimo(
@@ -57,9 +74,17 @@ def convert_deepmimo(
 
 
 def _convert(
-    read: Callable[[Any, Real], _Hop], direct: Any, bs_ris: Any, ris_ue: Any, bandwidth: Any, subcarriers: Any, out: Any
+    read: Callable[[Any, Real], _Hop],
+    direct: Any,
+    bs_ris: Any,
+    ris_ue: Any,
+    bandwidth: Any,
+    subcarriers: Any,
+    out: Any,
+    times: Any = None,
 ) -> dict[str, str]:
     offsets = _offsets(bandwidth, subcarriers)
+    times = None if times is None else checked_times(times)
     if not isinstance(out, str | PathLike) or Path(out).suffix.lower() != ".npz":
         raise InputError(f"out must name an .npz file, not {quoted(out)}")
     if (bs_ris is None) != (ris_ue is None):
@@ -79,6 +104,8 @@ def _convert(
     else:
         warn("the source does not record its carrier frequency, so set problem.carrier yourself")
     arrays = {name: array for name, array in _channels(**hops)._asdict().items() if name in hops}
+    if times is not None:
+        arrays |= _series(hops, times)
     with open(out, "wb") as file:
         np.savez(file, **arrays)
     return keys
@@ -105,22 +132,60 @@ def _channels(direct: _Hop, bs_ris: _Hop | None = None, ris_ue: _Hop | None = No
     )
 
 
-def _sionna_hop(paths: Any, offsets: Real) -> _Hop:
+def _series(hops: dict[str, _Hop], times: Real) -> dict[str, NDArray[Any]]:
+    """The arrays with a time axis: those that move, and `direct`, by which a moving file is known."""
+    moving = {name: hop.motion for name, hop in hops.items() if hop.motion}
+    if not moving:
+        raise InputError("no path has a Doppler shift; set a velocity before tracing, or leave out times")
+    start = _channels(**hops)._asdict()
+    timed = [name for name in hops if name in moving or name == "direct"]
+    snapshot_bytes = sum(start[name].nbytes for name in timed)
+    check_file_size(len(times), snapshot_bytes, sum(array.nbytes for array in start.values()) - snapshot_bytes)
+    warn_of_long_steps(times, max(motion.largest_shift for motion in moving.values()))
+    series = {name: np.empty((len(times), *start[name].shape), complex) for name in timed}
+    for index, time in enumerate(times):
+        moved = {name: hops[name]._replace(gains=motion.at(time)) for name, motion in moving.items()}
+        snapshot = _channels(**hops | moved)
+        for name, array in series.items():
+            array[index] = getattr(snapshot, name)
+    return series | {"time": times}
+
+
+def _sionna_hop(paths: Any, offsets: Real, moving: bool) -> _Hop:
     if not _is_a(paths, "Paths"):
         raise _wrong_kind(paths, "the Paths that Sionna RT's PathSolver returns")
     # By default, Sionna would move the first path of every link to delay 0.
     gains = paths.cfr(offsets.tolist(), normalize_delays=False, normalize=False, out_type="numpy")
+    # Paths has no public name for the velocities or the carrier.
+    tx_velocities, rx_velocities = (
+        getattr(paths, f"_{end}_velocities", None) if moving else None for end in ("tx", "rx")
+    )
     return _Hop(
         np.asarray(gains, complex)[:, :, :, :, 0],  # the only time step
-        _sionna_devices(paths.sources, paths.num_tx, paths.tx_array),
-        _sionna_devices(paths.targets, paths.num_rx, paths.rx_array),
-        float(np.ravel(getattr(paths, "_frequency", 0))[0]),  # Paths has no public name for it
+        _sionna_devices(paths.sources, paths.num_tx, paths.tx_array, tx_velocities),
+        _sionna_devices(paths.targets, paths.num_rx, paths.rx_array, rx_velocities),
+        float(np.ravel(getattr(paths, "_frequency", 0))[0]),
+        _sionna_motion(paths, offsets) if moving else None,
     )
 
 
-def _sionna_devices(points: Any, count: int, array: Any) -> list[_Device]:
+def _sionna_motion(paths: Any, offsets: Real) -> MovingPaths | None:
+    """Sionna's own time steps are evenly spaced, and take memory for every path at every time and subcarrier."""
+    gains, delays = paths.cir(normalize_delays=False, out_type="numpy")
+    if not gains.size:
+        return None
+    delays, shifts = np.asarray(delays, float), np.array(paths.doppler, float)
+    if delays.ndim == 3:  # a synthetic array's antennas share them
+        delays, shifts = delays[:, None, :, None], shifts[:, None, :, None]
+    motion = MovingPaths(np.asarray(gains, complex)[..., 0], delays, shifts, offsets)
+    return motion if motion.largest_shift else None
+
+
+def _sionna_devices(points: Any, count: int, array: Any, velocities: Any) -> list[_Device]:
     layout = {"layout": np.array(array.normalized_positions, float)}
-    return [_Device(own, layout) for own in np.array(points, float).T.reshape(count, -1, 3)]
+    places = np.array(points, float).T.reshape(count, -1, 3)
+    motions = [None] * count if velocities is None else np.array(velocities, float).T.reshape(count, 3)
+    return [_Device(own, layout, velocity) for own, velocity in zip(places, motions, strict=True)]
 
 
 def _deepmimo_hop(given: Any, offsets: Real) -> _Hop:
@@ -245,6 +310,9 @@ def _check_same(kind: str, first: list[_Device], second: list[_Device], here: st
         if not _close(*centres, _SAME_PLACE):
             at, but_at = (centre.round(2).tolist() for centre in centres)
             raise InputError(f"{kind} {index} stands at {at} in {here}, but at {but_at} in {there}")
+        if not (one.velocity is None or other.velocity is None or _close(one.velocity, other.velocity, _SAME_VELOCITY)):
+            at, but_at = (velocity.round(4).tolist() for velocity in (one.velocity, other.velocity))
+            raise InputError(f"{kind} {index} moves at {at} m/s in {here}, but at {but_at} m/s in {there}")
         differing = [name for name, value in one.array.items() if not _close(value, other.array.get(name, value), 1e-4)]
         if len(one.points) == len(other.points) and not _close(one.points, other.points, _SAME_PLACE):
             differing.append("orientation")

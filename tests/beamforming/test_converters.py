@@ -11,7 +11,7 @@ import pytest
 from support import ROOT
 
 import backhaul
-from backhaul_beamforming import LocalChannel, convert_deepmimo, convert_sionna, parse_channels
+from backhaul_beamforming import LocalChannel, convert_deepmimo, convert_sionna, parse_channels, parse_recording
 from backhaul_beamforming._arrays import to_planar
 from backhaul_userinput import InputError, InputWarning
 
@@ -21,10 +21,16 @@ BAND = {"bandwidth": BANDWIDTH, "subcarriers": K, "out": "channels.npz"}
 STATIONS = np.array([[0, 0, 10], [5, 60, 8], [-20, 25, 12]], float)
 SURFACES = np.array([[30, 20, 6], [25, 45, 7]], float)
 USERS = np.array([[42, 31, 1.5], [55, 12, 1.5], [48, 50, 1.5], [60, 38, 1.5]])
+WALKS = np.array([[1.4, 0, 0], [0, -1.4, 0], [-1, 1, 0], [0, 0, 0]])  # m/s
+TIMES = [0, 0.004, 0.01, 0.02]
 
 
 def written():
     return parse_channels(Path("channels.npz").read_bytes())
+
+
+def recorded():
+    return parse_recording(Path("channels.npz").read_bytes())
 
 
 def traced(channels):
@@ -186,6 +192,109 @@ def test_an_unknown_carrier_is_left_to_the_user(hops):
         assert "problem.carrier" not in convert_sionna(hops["direct"], **BAND)
 
 
+class LinesOfSight(Paths):
+    """Single antennas in free space. A second slot for a path is unused, as Sionna marks it."""
+
+    def __init__(self, transmitters, receivers, tx_velocities=0.0, rx_velocities=0.0):
+        super().__init__(transmitters, 1, receivers, 1)
+        self._tx_velocities = (tx_velocities + 0 * transmitters).T
+        self._rx_velocities = (rx_velocities + 0 * receivers).T
+        self.gains = free_space(transmitters, receivers)[:, None, :, None]
+        apart = receivers[:, None] - transmitters
+        distance = np.linalg.norm(apart, axis=-1)
+        parting = np.vecdot(apart, self._rx_velocities.T[:, None] - self._tx_velocities.T) / distance
+        self.tau = np.stack([distance / C, -np.ones_like(distance)], axis=-1)
+        self.doppler = np.stack([-parting * CARRIER / C, np.full_like(distance, 1e3)], axis=-1)
+
+    def cir(self, **options):
+        assert options == {"normalize_delays": False, "out_type": "numpy"}
+        return (self.gains[..., K // 2, None] * [1, 0])[..., None], self.tau
+
+
+def walking(users=WALKS, stations=0.0, surfaces=0.0):
+    return {
+        "direct": LinesOfSight(STATIONS, USERS, stations, users),
+        "bs_ris": LinesOfSight(STATIONS, SURFACES, stations, surfaces),
+        "ris_ue": LinesOfSight(SURFACES, USERS, surfaces, users),
+    }
+
+
+@pytest.mark.filterwarnings("error::backhaul_userinput.InputWarning")
+@pytest.mark.parametrize(
+    ("velocities", "timed"),
+    [
+        ((WALKS, 0.0, 0.0), {"direct", "ris_ue"}),
+        ((0.0, WALKS[:3], 0.0), {"direct", "bs_ris"}),
+        ((0.0, 0.0, WALKS[:2]), {"direct", "bs_ris", "ris_ue"}),
+    ],
+)
+def test_a_snapshot_is_the_channel_of_the_places_reached(velocities, timed):
+    convert_sionna(**walking(*velocities), **BAND, times=TIMES)
+    with np.load("channels.npz") as file:
+        assert {name for name in file if len(file[name]) == len(TIMES) and file[name].ndim > 3} == timed
+    times, snapshots = recorded()
+    assert times.tolist() == TIMES
+    for time, snapshot in zip(times, snapshots, strict=True):
+        users, stations, surfaces = (
+            at + v * time for at, v in zip((USERS, STATIONS, SURFACES), velocities, strict=True)
+        )
+        hops = free_space(stations, users), free_space(stations, surfaces), free_space(surfaces, users)
+        for found, expected in zip(traced(snapshot), hops, strict=True):
+            assert (
+                error(found, expected) < 1e-12 + 0.6 * time
+            )  # the band's edges turn 0.6% more or less than its centre
+
+
+def test_a_run_follows_the_moving_file():
+    def rate(**times):
+        keys = convert_sionna(walking()["direct"], **BAND, **times)
+        design = {"algorithm.name": "central-circuit", "problem.csi_error": 0, "duration": "20ms"}
+        return backhaul.run(keys | design).summary["sum_rate"]
+
+    assert rate(times=TIMES) < 0.7 * rate()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        *(
+            ({"times": times}, "times must list two or more seconds")
+            for times in (0.3, "300ms", [], [0], ["0ms", "1ms"], [[0, 1]], [0, [1, 2]], np.eye(2), [0, 1j], {0, 1})
+        ),
+        *(({"times": times}, "finite and in ascending order") for times in ([0, 0], [1, 0], [0, np.nan], [0, np.inf])),
+        ({"times": np.arange(2e6) / 1e3}, r"2,000,000 times would take 3.0 GiB, .* 2 GiB; at most 1,335,496 fit"),
+        (walking(0.0), "no path has a Doppler shift; set a velocity"),
+        (walking(np.nan), "direct: a Doppler shift is NaN"),
+        (
+            {"ris_ue": walking(0.0)["ris_ue"]},
+            r"user 0 moves at \[1.4, 0.0, 0.0\] m/s in direct, but at \[0.0, 0.0, 0.0\] m/s in ris_ue",
+        ),
+    ],
+)
+def test_bad_motion_is_named_and_writes_nothing(change, message):
+    with pytest.raises(InputError, match=message):
+        convert_sionna(**walking() | BAND | {"times": TIMES} | change)
+    assert list(Path().iterdir()) == []
+
+
+def test_the_most_times_that_fit_do_fit(monkeypatch):
+    monkeypatch.setattr("backhaul_beamforming._doppler.MAX_CHANNEL_BYTES", 50_000)
+    with pytest.raises(InputError, match="at most 28 fit"):
+        convert_sionna(**walking(), **BAND, times=np.arange(29) / 1e3)
+    convert_sionna(**walking(), **BAND, times=np.arange(28) / 1e3)
+    assert Path("channels.npz").stat().st_size <= 50_000
+
+
+def test_times_in_milliseconds_are_noticed():
+    with pytest.warns(InputWarning, match="cycles between snapshots 1 s apart.*times are in seconds"):
+        convert_sionna(**walking(), **BAND, times=range(3))
+
+
+def test_without_times_velocities_do_not_matter():
+    convert_sionna(**walking() | {"ris_ue": walking(0.0)["ris_ue"]}, **BAND)
+    assert len(recorded().snapshots) == 1
+
+
 def test_neither_package_is_imported():
     script = "import sys, backhaul, backhaul_beamforming; assert not {'sionna', 'deepmimo'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", script], check=True)
@@ -199,17 +308,18 @@ def rt():
     return pytest.importorskip("sionna.rt")
 
 
-def trace(rt, transmitters, tx_shape, receivers, rx_shape, carrier=CARRIER, turn=0.0, **options):
+def trace(rt, transmitters, tx_shape, receivers, rx_shape, carrier=CARRIER, turn=0.0, velocities=(0, 0), **options):
     scene = rt.load_scene()
     scene.frequency = carrier
     scene.tx_array, scene.rx_array = (
         rt.PlanarArray(num_rows=rows, num_cols=columns, pattern="iso", polarization="V")
         for rows, columns in (tx_shape, rx_shape)
     )
+    leaving, arriving = ((v + 0 * at).tolist() for v, at in zip(velocities, (transmitters, receivers), strict=True))
     for index, position in enumerate(transmitters.tolist()):
-        scene.add(rt.Transmitter(f"tx{index}", position=position, orientation=[turn, 0, 0]))
+        scene.add(rt.Transmitter(f"tx{index}", position=position, orientation=[turn, 0, 0], velocity=leaving[index]))
     for index, position in enumerate(receivers.tolist()):
-        scene.add(rt.Receiver(f"rx{index}", position=position))
+        scene.add(rt.Receiver(f"rx{index}", position=position, velocity=arriving[index]))
     return rt.PathSolver()(scene, max_depth=0, samples_per_src=1, max_num_paths_per_src=100, **options)
 
 
@@ -255,6 +365,46 @@ def test_sionna_through_a_file_into_a_run(rt):
     surfaces = USERS[:2] - [0.5, 0, 0]  # near enough to matter beside a line of sight
     keys = convert_sionna(*trace_all(rt, (1, 2), (3, 4), surfaces, synthetic_array=False), **BAND)
     assert_a_run_scores(keys, *all_free_space((1, 2), (3, 4), surfaces), tolerance=1e-3)
+
+
+@pytest.mark.parametrize("synthetic", [False, True])
+def test_sionnas_moving_devices_match_a_fresh_trace_where_they_arrive(rt, synthetic):
+    def hops(time):
+        stations, users = (STATIONS - WALKS[1:] * time, (1, 2)), (USERS + WALKS * time, (1, 1))
+        return [
+            trace(rt, *stations, *users, velocities=(-WALKS[1:], WALKS), synthetic_array=synthetic),
+            trace(rt, *stations, SURFACES, (2, 3), velocities=(-WALKS[1:], 0), synthetic_array=synthetic),
+            trace(rt, SURFACES, (2, 3), *users, velocities=(0, WALKS), synthetic_array=synthetic),
+        ]
+
+    convert_sionna(*hops(0), **BAND, times=[0, 0.01])
+    start, end = map(traced, recorded().snapshots)
+    for time, found, other in ((0, start, end), (0.01, end, start)):
+        convert_sionna(*hops(time), **BAND)
+        for near, far, expected in zip(found, other, traced(written()), strict=True):
+            assert error(near, expected) < 1e-5 + time and error(far, expected) > 0.3
+
+
+def test_sionnas_walking_users_meet_the_closed_form(rt):
+    direct = trace(rt, STATIONS, (1, 2), USERS, (1, 1), velocities=(0, WALKS), synthetic_array=False)
+    convert_sionna(direct, **BAND, times=np.arange(11) / 100)  # more than a wavelength
+    for time, (found, *_) in zip(*recorded(), strict=True):
+        expected = free_space(antennas(STATIONS, 1, 2), USERS + WALKS * time)
+        assert error(found[:, :, K // 2].conj().swapaxes(0, 1).reshape(4, 6), expected[..., K // 2]) < 0.02
+
+
+def test_sionnas_motion_must_fit(rt):
+    direct, bs_ris, ris_ue = trace_all(rt, (1, 2), (2, 3))
+    moving = trace(rt, STATIONS, (1, 2), USERS, (1, 1), velocities=(0, WALKS))
+    for hops, message in [
+        ((direct, bs_ris, ris_ue), "no path has a Doppler"),
+        ((moving, bs_ris, ris_ue), "0 moves at"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            convert_sionna(*hops, **BAND, times=TIMES)
+    blocked = trace(rt, SURFACES, (2, 3), USERS, (1, 1), velocities=(0, WALKS), los=False)
+    with pytest.warns(InputWarning, match="no path from a station to a user leads through"):
+        convert_sionna(moving, bs_ris, blocked, **BAND, times=TIMES)
 
 
 def test_the_docs_example_for_sionna_runs(rt):
