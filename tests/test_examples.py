@@ -1,6 +1,8 @@
 """The examples that bring code of their own do what they say."""
 
 import runpy
+import sys
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -48,3 +50,22 @@ def test_best_response_matches_an_independent_wmmse_and_gains_from_the_ris(round
     keys = SMALL | {"problem.elements": 144, "algorithm": algorithm, "duration": "100ms"}
     tuned, frozen = (backhaul.run(keys | {"algorithm.params.ris_step": step}).summary for step in (0.03, 0))
     assert tuned["sum_rate"] > frozen["sum_rate"] + 2
+
+
+def test_munich_says_what_to_install(monkeypatch):
+    for name in ("drjit", "mitsuba", "sionna"):
+        monkeypatch.setitem(sys.modules, name, None)
+    with pytest.raises(SystemExit, match=r'^[^\n]*pip install "\.\[raytracing\]"$'):
+        runpy.run_path(str(EXAMPLES / "munich.py"))["main"]("munich")
+    assert list(Path().iterdir()) == []
+
+
+def test_munich_sweeps_the_channels_that_are_already_traced(capsys):
+    h = 1e-5 * plain.random_channels(np.random.default_rng(0), b=3, u=2, k=2, n=2)[0]
+    np.savez("still.npz", direct=h)
+    np.savez("walking.npz", direct=[h, h[::-1]], time=[0, 0.01])
+    example = runpy.run_path(str(EXAMPLES / "munich.py"))
+    example["SCENARIO"]["duration"] = "20ms"
+    example["main"](".")
+    printed = capsys.readouterr().out
+    assert printed.count("robust-sca") == 4 and "NaN" not in printed
