@@ -40,10 +40,17 @@ def of_parts(family):
         )
         for name in dict.fromkeys(name for kind in kinds for name in kind.keys()):  # noqa: SIM118
             owners = [kind for kind in kinds if name in kind.model_fields]
-            row = (f"`{name}`", users(owners, kinds, each), default(owners[0].model_fields[name], optional=True))
-            if not any(row[0] == earlier[0] for earlier in rows):
-                rows.append((*row, owners[0].model_fields[name].description))
+            meaning = next(filter(None, (kind.model_fields[name].description for kind in owners)))
+            if not any(earlier[0] == f"`{name}`" and earlier[3] == meaning for earlier in rows):
+                rows.append((f"`{name}`", users(owners, kinds, each), defaults(name, owners), meaning))
     return rows
+
+
+def defaults(name, owners):
+    """The commonest, and then those of the parts that differ."""
+    shown = {kind.name: default(kind.model_fields[name], optional=True) for kind in owners}
+    usual = max(shown.values(), key=list(shown.values()).count)
+    return "; ".join([usual, *(f"{value} for {part}" for part, value in shown.items() if value != usual)])
 
 
 def users(owners, kinds, family):

@@ -9,19 +9,19 @@ import numpy as np
 
 import backhaul.toolkit as tk
 from backhaul._algorithms.linear import Array
-from backhaul._algorithms.wmmse import BestResponding, T, best_response, first_precoders
+from backhaul._algorithms.wmmse import BestResponding, best_response, first_precoders
 from backhaul._keys.values import PositiveAmount, key
 from backhaul._problems.beamforming import Beamforming
 from backhaul_emulator import Node, Station
+
+_PROGRESS_TO_HALVE = 10  # the RIS step
 
 
 class Admm(BestResponding):
     name: ClassVar[str] = "admm"
 
-    penalty: PositiveAmount = key(
-        1.0, "ρ, which holds neighbours' RIS copies together, shared out over a station's links"
-    )
-    ris_step: PositiveAmount = key(0.1, "How far a typical gradient moves a free RIS setting, as a share of its range")
+    penalty: PositiveAmount = key(3.0, "ρ, which holds RIS copies together; a link has ρ times its weight in V^t")
+    ris_step: PositiveAmount = key(0.15, "How far a typical gradient first moves a setting, as a share of its range")
 
     def memory_need(self, problem: Beamforming) -> float:
         vectors = 2 * problem.context.links * (1 + problem.context.steps_in_flight)
@@ -33,11 +33,11 @@ class Admm(BestResponding):
     async def _station(self, node: Node) -> None:
         radio, spec, others = node.local, node.local.spec, self.others(node)
         estimate = tk.ChannelEstimate(radio.sample(), self.remembered)
-        copy, progress, slope = spec.start_capacitors(), 0.0, 0.0
+        copy, (low, high) = spec.start_capacitors(), spec.element.limits
         precoders = first_precoders(tk.effective_channel(estimate.mean, spec, copy), radio, node.count)
         anchors: dict[int, Array] = {}  # z: where each link pulls this station's copy
+        progress = slope = 0.0  # the second is the RMS of its gradient, from which all work out one scale
         node.publish(precoders=precoders, capacitors=copy)
-        low, high = spec.element.limits
         while await node.compute():
             sample = estimate.add(radio.sample())
             channel = tk.effective_channel(sample, spec, copy)
@@ -47,21 +47,26 @@ class Admm(BestResponding):
             received, pace = sum((tk.restore(term) for term, _ in news.values()), own), self.pace(others.lag())
             if spec.elements:
                 gradient = tk.capacitor_gradient(sample, spec, copy, precoders, received)
-                before, slope = slope, float(np.sqrt(np.mean(gradient**2)))
-                typical = np.mean([before or slope, *(theirs or slope for _, theirs in news.values())]) or 1.0
-                step = self.ris_step * (high - low) / typical / (1 + progress / T.get("decay", 1e9))
-                peers = [peer for peer in node.neighbours if peer in news]
-                anchors = {peer: anchors.get(peer, copy) for peer in peers}
-                pulls = {peer: self.penalty * node.weights[peer] for peer in peers}
-                stiffness = 1 / pace ** T.get("pp", 1)
-                copy = stiffness * copy + step * gradient + sum(pulls[peer] * anchors[peer] for peer in peers)
-                copy = np.clip(copy / (stiffness + sum(pulls.values())), low, high)
-                offers = {peer: tk.quantise(2 * copy - anchors[peer], self.payload) for peer in peers}
-                for peer, offer in (await others.exchange(offers)).items():
-                    if peer in anchors:
-                        anchors[peer] = anchors[peer] + T.get("relax", 0.5) * (tk.restore(offer) - anchors[peer])
-            best = best_response(channel, own, received, spec)
-            precoders, progress = precoders + pace * self.step_size(progress) * (best - precoders), progress + pace
+                slopes, slope = [slope, *(theirs for _, theirs in news.values())], float(np.sqrt(np.mean(gradient**2)))
+                typical = np.mean([each or slope for each in slopes]) or 1.0
+                ascent = gradient / typical * self.ris_step * (high - low) / (1 + progress / _PROGRESS_TO_HALVE)
+                anchors = {peer: anchors.get(peer, copy) for peer in node.neighbours if peer in news}
+                pulls = {peer: self.penalty * node.weights[peer] for peer in anchors}
+                copy = np.clip(next_copy(copy, ascent, anchors, pulls, 1 / pace), low, high)
+                offers = {peer: tk.quantise(2 * copy - anchor, self.payload) for peer, anchor in anchors.items()}
+                answers = await others.exchange(offers)
+                anchors |= {
+                    peer: (anchors[peer] + tk.restore(answers[peer])) / 2 for peer in answers if peer in anchors
+                }
+            step = pace * self.step_size(channel, node.count, progress)
+            precoders = precoders + step * (best_response(channel, own, received, spec) - precoders)
+            progress += pace
             node.publish(precoders=precoders, capacitors=copy)
             node.step(others.used)
         others.finish()
+
+
+def next_copy(copy: Array, ascent: Array, anchors: dict[int, Array], pulls: dict[int, float], inertia: float) -> Array:
+    """The maximiser of ascent·c − inertia/2·‖c − copy‖² − Σ pull/2·‖c − anchor‖²."""
+    pulled = sum(pulls[peer] * anchor for peer, anchor in anchors.items())
+    return (inertia * copy + ascent + pulled) / (inertia + sum(pulls.values()))

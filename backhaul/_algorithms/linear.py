@@ -82,7 +82,7 @@ class Linear(Algorithm):
         return problem.with_idle_ris()
 
     def view(self, radio: "Radio", estimate: "ChannelEstimate") -> View:
-        channel = tk.effective_channel(estimate.mean, radio.spec, radio.spec.applied(radio.spec.start_capacitors()))
+        channel = tk.effective_channel(estimate.mean, radio.spec, radio.spec.start_capacitors())
         return View(channel, radio.error(estimate.samples), radio.gains, radio.serves | (not self.clusters))
 
 

@@ -23,7 +23,7 @@ class Sca(Steps, Payload, Averaging):
     solves: ClassVar[str] = "beamforming"
 
     tau: PositiveAmount = key(0.01, "τ, the proximal weight, for capacitors in pF and precoders in √W")
-    alpha: StepSize | None = key(None, "α: a constant or a step-size rule; 1/(t+2) when absent")
+    alpha: StepSize | None = key(None, "α: a constant or a step-size rule; the algorithm's own when absent")
     rho: StepSize | None = key(None, "ρ after the first step: likewise; 1/(t+2)^0.99 when absent")
     epsilon: PositiveAmount | None = key(None, "Stop once a station's estimate of the sum rate moves by at most this")
     cross_terms: Annotated[str, one_of(("relay", "tracking"))] = key(

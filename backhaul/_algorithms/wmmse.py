@@ -1,4 +1,4 @@
-"""Distributed WMMSE, after Atzeni, Gouda and Tölli: each station moves toward its best response to the others' signals.
+"""Distributed WMMSE, after Atzeni, Gouda and Tölli: each station moves toward its best response to the others.
 
 The form without rounds is our reconstruction. The surfaces stay as they start.
 """
@@ -16,9 +16,12 @@ from backhaul._keys.values import key
 from backhaul._problems.beamforming import Beamforming
 from backhaul_emulator import Node, Station
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # the beamforming package loads numba, so only the runs that need it import it
     from backhaul_beamforming import Radio, Specification
-T = {}
+
+_SLOWING = 0.6  # for each step by which the news is late
+_CORRECTION = 1.3  # how many times over the stations together correct an error
+_LARGEST_STEP = 0.45
 
 
 class BestResponding(Steps, Timing, Payload, Timeout, Averaging):
@@ -41,12 +44,15 @@ class BestResponding(Steps, Timing, Payload, Timeout, Averaging):
 
     def pace(self, lag: float) -> float:
         """The share of a step to take on news that is `lag` steps old."""
-        return 1 / (1 + T.get("lag", 0.5) * lag) if self.pacing else 1.0
+        return 1 / (1 + _SLOWING * lag) if self.pacing else 1.0
 
-    def step_size(self, progress: float) -> float:
+    def step_size(self, channel: Array, stations: int, progress: float) -> float:
+        """By default, the less the more antennas there are for each user, since all of them correct the same error."""
         from backhaul_beamforming import StepRule
 
-        return with_rule(StepRule(scale=T.get("alpha", 0.3), exponent=0), self.alpha)(progress)
+        users, _, antennas = channel.shape
+        usual = min(_CORRECTION * users / (stations * min(antennas, users)), _LARGEST_STEP)
+        return with_rule(StepRule(scale=usual, exponent=0), self.alpha)(progress)
 
 
 class Wmmse(BestResponding):
@@ -61,7 +67,7 @@ class Wmmse(BestResponding):
     async def _station(self, node: Node) -> None:
         radio, spec, others = node.local, node.local.spec, self.others(node)
         estimate = tk.ChannelEstimate(radio.sample(), self.remembered)
-        settings, progress = spec.applied(spec.start_capacitors()), 0.0
+        settings, progress = spec.start_capacitors(), 0.0
         precoders = first_precoders(tk.effective_channel(estimate.mean, spec, settings), radio, node.count)
         node.publish(precoders=precoders)
         while await node.compute():
@@ -69,11 +75,10 @@ class Wmmse(BestResponding):
             own = tk.cross_terms(channel, precoders)
             if (terms := await others.flood(tk.quantise(own, self.payload))) is None:
                 break
-            best, pace = (
-                best_response(channel, own, sum(map(tk.restore, terms.values()), own), spec),
-                self.pace(others.lag()),
-            )
-            precoders, progress = precoders + pace * self.step_size(progress) * (best - precoders), progress + pace
+            received, pace = sum(map(tk.restore, terms.values()), own), self.pace(others.lag())
+            step = pace * self.step_size(channel, node.count, progress)
+            precoders = precoders + step * (best_response(channel, own, received, spec) - precoders)
+            progress += pace
             node.publish(precoders=precoders)
             node.step(others.used)
         others.finish()
@@ -83,12 +88,7 @@ def first_precoders(channel: Array, radio: "Radio", stations: int) -> Array:
     """Local MMSE for all users."""
     users, subcarriers, _ = channel.shape
     view = View(channel, radio.error(1), radio.gains, np.ones(users, bool))
-    if T.get("mr"):
-        return tk.matched_filter(channel, radio.spec.power)
-    uplink = stations * radio.spec.power / (users * subcarriers)
-    stage = local_stage(channel, view.error, uplink)
-    if T.get("raw"):
-        return tk.matched_filter(stage, radio.spec.power)
+    stage = local_stage(channel, view.error, stations * radio.spec.power / (users * subcarriers))
     return with_local_power(stage, view, radio.spec.power)
 
 

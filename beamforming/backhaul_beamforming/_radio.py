@@ -35,7 +35,11 @@ class Specification:
         return to_complex(self.respond(np.asarray(capacitors, dtype=float))[0])
 
     def respond(self, capacitors: Real) -> tuple[Planar, Planar]:
-        return self.element.respond(capacitors, self.frequencies)
+        """The reflection of the applied settings, and the slope at the wanted ones, since a level has none."""
+        reflection, slope = self.element.respond(capacitors, self.frequencies)
+        if self.levels is not None:
+            reflection = self.element.respond(self.applied(capacitors), self.frequencies)[0]
+        return reflection, slope
 
 
 def _no_error(samples: float = 1) -> Complex:

@@ -46,7 +46,7 @@ class Pilots(Estimator):
         spec, statistics, count = system.spec, system.statistics, self.pilots or training.users
         assigned = assign_pilots(statistics.gains, count)
         energy = count * watts(self.pilot_power) / len(spec.frequencies)
-        held = None if training.elements else spec.respond(spec.applied(spec.start_capacitors()))[0]
+        held = None if training.elements else spec.respond(spec.start_capacitors())[0]
         system.keep_blocks(self.block_time)
 
         def radio(station: int) -> "Radio":
