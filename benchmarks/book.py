@@ -1,0 +1,25 @@
+"""Every baseline at the book's size: 100 stations of 4 antennas, and 40 users. Each runs in a new process."""
+
+from benchmarks.measure import in_new_process
+
+BOOK = {"problem": {"model": "cell-free", "estimation": "pilots"}, "duration": "20ms", "log.interval": "5ms"}
+SMALL = {"topology.nodes": 4, "duration": "2ms"}
+ALGORITHMS = [
+    *({"name": name} for name in ("mr", "local-mmse", "central-mmse", "team-mmse", "wmmse", "admm")),
+    {"name": "central-mmse", "transport": "backhaul"},
+    *({"name": name, "timing": "sync"} for name in ("wmmse", "admm")),
+]
+BACKHAULS = {"a mesh": {}, "nearest neighbours, 1 ms": {"topology.kind": "nearest", "links.delay": "1ms"}}
+
+
+def main() -> None:
+    for label, links in BACKHAULS.items():
+        print(f"  on {label}")
+        for algorithm in ALGORITHMS:
+            scenario = BOOK | {"algorithm": algorithm}
+            work = f"backhaul.run({scenario | links!r}).summary['sum_rate']"
+            cost = in_new_process(work, f"backhaul.run({scenario | SMALL!r})")
+            name = " ".join(algorithm.values())
+            print(
+                f"    {name:<24} {cost.seconds:6.1f} s {cost.megabytes:6.0f} MB {cost.facts:6.1f} bit/s/Hz", flush=True
+            )
