@@ -3,8 +3,11 @@
 from collections.abc import Callable
 
 from studies.frontier import frontier
+from studies.munich import munich
 from studies.paper import paper
+from studies.realism import realism
 from studies.remedy import remedy, remedy_grid, remedy_surprises
+from studies.rivals import break_even, league, order
 from studies.soundness import clocks, faults, surprises
 from studies.tools import Workspace, estimate, paired, rate, share, table, to_target, where
 from studies.validation import validation
@@ -100,6 +103,11 @@ STUDIES: dict[str, Callable[[Workspace], dict[str, str]]] = {
         remedy_surprises,
         central,
         walking,
+        order,
+        league,
+        break_even,
+        realism,
+        munich,
         baselines,
         misprints,
         paper,

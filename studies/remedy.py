@@ -6,30 +6,25 @@ import numpy as np
 import pandas as pd
 
 from backhaul_analysis import interval
-from studies.tools import SEEDS, Workspace, estimate, paired, share, table, where
+from studies.tools import LINKS, SEEDS, Workspace, estimate, labelled, paired, share, table, where
 
 _SCORED = {"problem.reference": True, "log.interval": "20ms"}
 _RING = _SCORED | {"topology.kind": "ring"}
-_LINKS = {"perfect": {"delay": "0.1ms", "loss": "0%"}, "slow": {"delay": "5ms", "loss": "30%"}}
 _INGREDIENTS = ("lookahead", "averaging", "pacing", "running_sums", "separate_steps")
 _ROBUST = {"name": "robust-sca"}
 # Without these three, robust-sca is consensus-sca on averaged samples.
 _AVERAGING = {"Paper": _ROBUST | dict.fromkeys(("lookahead", "pacing", "separate_steps"), False), "Robust": _ROBUST}
 _NOT_AVERAGING = {"Paper": {"name": "consensus-sca"}, "Robust": _ROBUST | {"averaging": False}}
-_BOTH = {f"{who}, {links}": where({"who": who, "which_links": links}, share) for who in _AVERAGING for links in _LINKS}
-
-
-def _labelled(rows: pd.DataFrame, key: str, labels: dict[str, Any]) -> pd.Series:
-    return rows[key].map(dict(zip(dict.fromkeys(rows[key]), labels, strict=True)))
+_BOTH = {f"{who}, {links}": where({"who": who, "which_links": links}, share) for who in _AVERAGING for links in LINKS}
 
 
 def _duel(
     workspace: Workspace, name: str, keys: dict[str, Any], vary: dict[str, Any], rivals: dict[str, Any] = _AVERAGING
 ) -> pd.DataFrame:
     """Both algorithms on a ring, with perfect links and with slow ones."""
-    vary = vary | {"links": list(_LINKS.values()), "algorithm": list(rivals.values())}
+    vary = vary | {"links": list(LINKS.values()), "algorithm": list(rivals.values())}
     rows = workspace.sweep(name, _RING | keys, vary=vary, seeds=SEEDS)
-    return rows.assign(who=_labelled(rows, "algorithm", rivals), which_links=_labelled(rows, "links", _LINKS))
+    return rows.assign(who=labelled(rows, "algorithm", rivals), which_links=labelled(rows, "links", LINKS))
 
 
 def remedy(workspace: Workspace) -> dict[str, str]:
@@ -51,7 +46,7 @@ def remedy(workspace: Workspace) -> dict[str, str]:
     ):
         tables[marker] = table(_duel(workspace, marker, keys, vary), list(vary), _BOTH)
     variants = [{}, *({name: False} for name in _INGREDIENTS), {"cross_terms": "tracking"}, {"payload": "int8"}]
-    keys = _RING | {"links": _LINKS["slow"], "algorithm": _ROBUST}
+    keys = _RING | {"links": LINKS["slow"], "algorithm": _ROBUST}
     rows = workspace.sweep("ingredients", keys, vary={"algorithm": variants}, seeds=SEEDS)
     columns = {"Share (%)": share, "Traffic (MB)": lambda rows: estimate(rows.bytes_sent / 1e6)}
     return tables | {"ingredients": table(rows, ["algorithm"], columns)}
@@ -65,7 +60,7 @@ def remedy_grid(workspace: Workspace) -> dict[str, str]:
     }
     vary = cell | {"algorithm": list(_AVERAGING.values())}
     rows = workspace.sweep("remedy-grid", _SCORED | {"duration": "1s"}, vary=vary, seeds=SEEDS // 4)
-    rows = rows.assign(who=_labelled(rows, "algorithm", _AVERAGING))
+    rows = rows.assign(who=labelled(rows, "algorithm", _AVERAGING))
     shares = 100 * rows.pivot(index="seed", columns=["who", *cell], values="share_of_reference")
     lines = ["| Share of the reference (%) | Worst cell | Best cell |", "| --- | --- | --- |"]
     for name, by_cell in (
@@ -91,9 +86,9 @@ def remedy_surprises(workspace: Workspace) -> dict[str, str]:
     }
     parts = []
     for index, (name, (control, score)) in enumerate(controls.items()):
-        vary = {"links": list(_LINKS.values())}
+        vary = {"links": list(LINKS.values())}
         rows = workspace.sweep(f"remedy-surprise-{index}", keys | control, vary=vary, seeds=SEEDS // 2)
-        parts.append(rows.assign(control=name, sum_rate=rows[score], which=_labelled(rows, "links", _LINKS)))
-    perfect, slow = ({"which": name} for name in _LINKS)
+        parts.append(rows.assign(control=name, sum_rate=rows[score], which=labelled(rows, "links", LINKS)))
+    perfect, slow = ({"which": name} for name in LINKS)
     columns = {"Perfect": where(perfect), "Slow": where(slow), "Slow − perfect": paired(slow, perfect)}
     return {"remedy-surprises": table(pd.concat(parts), ["control"], columns)}

@@ -1,7 +1,7 @@
 """Running a study's sweep, and turning its rows into Markdown."""
 
 import shutil
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,15 @@ from backhaul_analysis import censored_median, interval
 
 ROOT = Path(__file__).parents[1]
 SEEDS, QUICK_SEEDS = 20, 3
-_OWN_LABELS = ("control", "fault", "knowledge")  # columns that a study adds, where the others are scenario keys
+LINKS = {"perfect": {"delay": "0.1ms", "loss": "0%"}, "slow": {"delay": "5ms", "loss": "30%"}}
+_OWN_LABELS = (
+    "control",
+    "fault",
+    "knowledge",
+    "design",
+    "setting",
+    "gain",
+)  # columns that a study adds, where the others are scenario keys
 Cell = Callable[[pd.DataFrame], str]
 
 
@@ -38,6 +46,11 @@ class Workspace:
         print(f"Drew {figure}")
         if not self.quick:
             shutil.copyfile(figure, ROOT / "docs" / "figures" / f"{name}.png")
+
+
+def labelled(rows: pd.DataFrame, key: str, labels: Iterable[str]) -> pd.Series:
+    """The values of a varied key, replaced by labels in the same order."""
+    return rows[key].map(dict(zip(dict.fromkeys(rows[key]), labels, strict=True)))
 
 
 def estimate(samples: Any, digits: int = 1, sign: str = "") -> str:
