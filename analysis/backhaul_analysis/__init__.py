@@ -6,7 +6,7 @@ from backhaul_analysis._files import write_atomically, write_csv, write_json
 from backhaul_analysis._limits import LIMIT_FORMAT, LIMITS, Crossing, Limit, median_limit, read_limits
 from backhaul_analysis._log_reader import find_log, read_log, select
 from backhaul_analysis._rebuild import RunState, rebuild
-from backhaul_analysis._statistics import censored_median, interval
+from backhaul_analysis._statistics import censored_median, interval, pooled_quantile
 from backhaul_analysis._summary import SUMMARY_FORMAT, SummaryBuilder
 from backhaul_analysis._sweep_folder import (
     MANIFEST,
@@ -45,6 +45,7 @@ __all__ = [
     "interval",
     "median_limit",
     "metric_record",
+    "pooled_quantile",
     "read_limits",
     "read_log",
     "read_manifest",

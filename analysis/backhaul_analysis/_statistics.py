@@ -1,10 +1,13 @@
-"""Means with 95% confidence intervals, and medians of costs to reach a target."""
+"""Means and quantiles with 95% confidence intervals, and medians of costs to reach a target."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+_RESAMPLES = 1000
+_LEVELS = 2001  # the ends of a quantile's interval are among this many of the values
 
 
 def interval(samples: ArrayLike) -> tuple[Any, Any]:
@@ -27,3 +30,23 @@ def censored_median(costs: Iterable[float | None]) -> float | None:
     values = np.array(list(costs), dtype=float)
     median = np.median(np.where(np.isnan(values), np.inf, values)) if len(values) else np.inf
     return float(median) if np.isfinite(median) else None
+
+
+def pooled_quantile(samples: Sequence[ArrayLike], share: float) -> tuple[float, float, float]:
+    """The least value that this share of all the values do not exceed, and the ends of its 95% interval.
+
+    The values of one sample, such as the users of one drop, depend on each other. So the interval is from a
+    seeded bootstrap that redraws whole samples.
+    """
+    ordered = [np.sort(np.asarray(sample, dtype=float)) for sample in samples]
+    if not ordered:
+        return np.nan, np.nan, np.nan
+    pooled = np.concatenate(ordered)
+    levels = np.unique(np.quantile(pooled, np.linspace(0, 1, _LEVELS), method="inverted_cdf"))
+    counts = np.array([sample.searchsorted(levels, side="right") for sample in ordered], dtype=float)
+    drawn = np.random.default_rng(0).multinomial(len(ordered), [1 / len(ordered)] * len(ordered), _RESAMPLES)
+    below = drawn @ counts
+    redrawn = levels[(below >= share * below[:, -1:]).argmax(axis=1)]
+    value = float(np.quantile(pooled, share, method="inverted_cdf"))
+    low, high = np.quantile(redrawn, [0.025, 0.975])
+    return value, min(float(low), value), max(float(high), value)

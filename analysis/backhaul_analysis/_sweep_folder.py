@@ -69,6 +69,11 @@ class Run:
         """The last score, unless the run failed."""
         return None if self.failed or not self.objective else self.summary.get(self.objective.name)
 
+    def listed(self, name: str) -> list[float]:
+        """A list of the summary, such as one with a value for each user. Empty if the run failed or lacks it."""
+        values = None if self.failed else self.summary.get(name)
+        return values if isinstance(values, list) and all(type(each) in (int, float) for each in values) else []
+
 
 @dataclass
 class Sweep:
@@ -79,6 +84,18 @@ class Sweep:
 
     def rows(self) -> list[dict[str, Any]]:
         return [run.row for run in self.runs]
+
+    def list_rows(self) -> list[dict[str, Any]]:
+        """A row for each entry of each run's lists, which `rows` leaves out."""
+        return [
+            run.cell["typed"]
+            | run.cell["numeric"]
+            | {"seed": run.seed, "row": run.row["row"], "index": index}
+            | {metric.name: value}
+            for run in self.runs
+            for metric in lists_of(run.cell)
+            for index, value in enumerate(run.listed(metric.name))
+        ]
 
 
 def compact_curve(curve: Curve, score: str | None, better: str = "higher") -> Record:
@@ -120,6 +137,7 @@ def read_manifest(folder: Path) -> Record:
         for cell in manifest["cells"]:
             sound = sound and _has(cell, _CELL_FIELDS) and bool(re.fullmatch(r"[0-9a-f]+", cell["id"]))
             metrics_of(cell)
+            lists_of(cell)
             sound = sound and all(cell["typed"][key] in values for key, values in manifest["axes"].items())
     except (orjson.JSONDecodeError, KeyError, TypeError, AttributeError):
         sound = False
@@ -144,6 +162,10 @@ def read_run(path: Path) -> Record | None:
 
 def metrics_of(cell: Record) -> list[Metric]:
     return [Metric(**metric) for metric in cell["metrics"]]
+
+
+def lists_of(cell: Record) -> list[Metric]:
+    return [Metric(**metric) for metric in cell.get("lists", ())]
 
 
 def versions_of(stored: Record, manifest: Record) -> Record:
@@ -178,10 +200,12 @@ def _runs(folder: Path, manifest: Record) -> Iterator[Run]:
     first_rows: dict[tuple[str, int], int] = {}
     for cell in manifest["cells"]:
         objective = next(iter(metrics_of(cell)), None)
+        lists = {metric.name for metric in lists_of(cell)}
         for seed in manifest["seeds"]:
             stored = None if "not_applicable" in cell else read_run(run_path(folder, cell["id"], seed))
             summary = stored["summary"] if stored else _without_run(cell)
-            row = cell["typed"] | cell["numeric"] | {"seed": seed, "row": next(numbers)} | summary
+            row = cell["typed"] | cell["numeric"] | {"seed": seed, "row": next(numbers)}
+            row |= {name: value for name, value in summary.items() if name not in lists}
             notes = [*summary.get("notes", ()), *(f"{key} does not apply to this run" for key in cell.get("idle", ()))]
             if stored and (first := first_rows.setdefault((cell["id"], seed), row["row"])) != row["row"]:
                 notes.append(f"this is the same run as row {first}")

@@ -170,6 +170,7 @@ def _record(scenario: ResolvedScenario, typed: dict[str, str], problem: str, cri
         "numeric": numeric,
         "problem": problem,
         "metrics": [metric_record(metric) for metric in criteria.metrics],
+        "lists": [metric_record(metric) for metric in criteria.lists],
         "scenario": scenario.table,
     }
 

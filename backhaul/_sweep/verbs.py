@@ -118,6 +118,10 @@ def complete(grid: SweepGrid, folder: Path, runner: Runner, progress: bool, repo
                     advance(done / len(jobs))
         finished = analysis.read_sweep(folder)
         analysis.write_csv(folder / "results.csv", finished.rows())
+        if listed := finished.list_rows():
+            analysis.write_csv(folder / "distribution.csv", listed)
+        else:
+            (folder / "distribution.csv").unlink(missing_ok=True)
         if report:
             from backhaul_analysis.reports import write_sweep_report
 

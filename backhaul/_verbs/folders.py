@@ -31,7 +31,8 @@ SWEEP_FILES = (
     MANIFEST,
     "results.csv",
     "comparison.csv",
-    *(f"{n}.{e}" for n in ("heatmap", "trends", "curves") for e in ("png", "pdf")),
+    "distribution.csv",
+    *(f"{n}.{e}" for n in ("heatmap", "trends", "curves", "distribution") for e in ("png", "pdf")),
 )
 
 

@@ -35,6 +35,11 @@ class StoredSweep(Plottable):
         """A row for each run, as `sweep` returns it."""
         return frame(self._sweep.rows())
 
+    @property
+    def distribution(self) -> "pd.DataFrame":
+        """A row for each user of each run, as `distribution.csv` has it."""
+        return frame(self._sweep.list_rows())
+
     def _chart(self, choice: "Choice", labels: "Labels") -> "Chart":
         from backhaul_analysis.plots import sweep_chart
 

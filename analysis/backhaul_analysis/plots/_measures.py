@@ -1,18 +1,21 @@
 """What a figure can show of a run: its metrics, its counters and its costs to reach a target."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from backhaul_analysis._criteria import Metric, title
-from backhaul_analysis._statistics import censored_median, interval
+from backhaul_analysis._statistics import censored_median, interval, pooled_quantile
 from backhaul_analysis._sweep_folder import Run
 from backhaul_analysis.plots._chart import Numbers
+from backhaul_analysis.plots._keys import Point
 from backhaul_analysis.plots._run_table import RunTable
 from backhaul_analysis.plots._style import is_logarithmic
 
 LEAST_SEEDS = 5  # with fewer, an interval means little
+QUANTILES = {"p5": ("5th percentile", 0.05), "median": ("median", 0.5)}
 _SMALLEST = 1e-17  # stands for zero on a logarithmic axis
 _LARGEST = 1e200
 
@@ -25,6 +28,7 @@ class Measure(NamedTuple):
     factor: float = 1
     scale: str = "linear"
     is_cost: bool = False  # a run that lacks it missed the target
+    quantile: tuple[str, float] | None = None  # a list of the summary, and a share of all runs' values in it
 
     def shown(self, numbers: Numbers) -> Numbers:
         return np.clip(self.factor * numbers, _SMALLEST if self.scale == "log" else -_LARGEST, _LARGEST)
@@ -56,6 +60,14 @@ def of_metric(metric: Metric, values: Numbers) -> Measure:
     return Measure(metric.name, title(metric), scale="log" if is_log else "linear")
 
 
+def quantile_measures(grid: RunTable) -> list[Measure]:
+    return [
+        Measure(f"{name}_{suffix}", title(replace(metric, label=f"{metric.label}, {words}")), quantile=(name, share))
+        for name, metric in grid.lists.items()
+        for suffix, (words, share) in QUANTILES.items()
+    ]
+
+
 def sweep_measures(grid: RunTable) -> dict[str, Measure]:
     """Those that the sweep has, the default first."""
     runs = grid.sweep.runs
@@ -67,7 +79,7 @@ def sweep_measures(grid: RunTable) -> dict[str, Measure]:
     first, *others = found or [DELIVERED]
     candidates = (*others, *_OF_THE_SUMMARY)
     kept = (m for m in candidates if (has_target if m.is_cost else any(r.row.get(m.name) is not None for r in runs)))
-    return {measure.name: measure for measure in (first, *kept)}
+    return {measure.name: measure for measure in (first, *kept, *quantile_measures(grid))}
 
 
 def default_measure(grid: RunTable, heatmap: bool) -> Measure:
@@ -81,7 +93,17 @@ def final_values(grid: RunTable, measure: Measure, runs: Sequence[Run]) -> Numbe
     """NaN for a run that failed, or that missed the target."""
     if measure == DELIVERED:
         return np.array([grid.value(run) for run in runs], dtype=float)
+    if measure.quantile:
+        name, share = measure.quantile
+        return np.array([np.quantile(run.listed(name) or np.nan, share, method="inverted_cdf") for run in runs])
     return np.array([None if run.failed else run.row.get(measure.name) for run in runs], dtype=float)
+
+
+def pooled(grid: RunTable, point: Point, name: str, share: float) -> Numbers:
+    """A quantile of the values of all runs together, and the ends of its interval, which few runs do not get."""
+    samples = grid.listed(point, name)
+    value, *ends = pooled_quantile(samples, share)
+    return np.array([value, *(ends if len(samples) >= LEAST_SEEDS else (np.nan, np.nan))])
 
 
 def summarise(measure: Measure, values: Numbers) -> Numbers:

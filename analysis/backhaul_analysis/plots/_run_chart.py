@@ -5,6 +5,7 @@ import numpy as np
 from backhaul_analysis._rebuild import RunState
 from backhaul_analysis.plots._chart import Axis, Line, LineChart
 from backhaul_analysis.plots._choice import Choice, pick
+from backhaul_analysis.plots._distribution import run_distribution
 from backhaul_analysis.plots._labels import Labels
 from backhaul_analysis.plots._measures import COUNTS, SHARE, Measure, of_metric
 from backhaul_analysis.plots._style import time_unit
@@ -15,6 +16,12 @@ _MAX_SPELLS = 200
 
 def run_chart(run: RunState, choice: Choice, labels: Labels) -> LineChart:
     choice.refuse(("by", "where", "heatmap"), "a single run varies no key")
+    for metric in run.criteria.lists:
+        if choice.y == metric.name:
+            choice.refuse(("x",), f"{metric.name} is drawn as a distribution")
+            if not (values := run.summary.get(metric.name)) or None in values:
+                raise InputError(f"this run has no {metric.name}; it did not reach its end with finite values")
+            return run_distribution(metric, values, labels)
     curve = {name: np.array(values, dtype=float) for name, values in run.curve.items()}
     if not len(curve["time_s"]):
         raise InputError('this run has no curves to draw; log.level = "off" keeps none')
@@ -28,7 +35,7 @@ def run_chart(run: RunState, choice: Choice, labels: Labels) -> LineChart:
     spans = {"time_s": Measure("time_s", title, factor)} | counts
     measures |= counts
     x = spans[pick("x", choice.x or "time_s", spans)]
-    y = measures[pick("y", choice.y or next(iter(measures)), measures)]
+    y = measures[pick("y", choice.y or next(iter(measures)), [*measures, *(m.name for m in criteria.lists)])]
     pairs = zip(run.curve[x.name], curve[y.name].tolist(), strict=True)
     chart = LineChart(
         Axis(labels(x.title, "x", x.name)),

@@ -2,10 +2,11 @@
 
 import math
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
-from backhaul_analysis._sweep_folder import Run, Sweep, metrics_of
+from backhaul_analysis._sweep_folder import Run, Sweep, lists_of, metrics_of
 from backhaul_analysis.plots._keys import UNITS, Key, Point, combinations, short_labels
 from backhaul_analysis.plots._style import is_logarithmic
 from backhaul_emulator.records import Record
@@ -22,6 +23,8 @@ class RunTable:
         self.keys = {name: _key(name, v, sweep.manifest["cells"]) for name, v in sweep.manifest["axes"].items()}
         self.axes = {name: key.values for name, key in self.keys.items() if len(key.values) > 1}
         self.metrics = metrics_of(sweep.manifest["cells"][0])
+        described = {metric.name: metric for cell in sweep.manifest["cells"] for metric in lists_of(cell)}
+        self.lists = {name: each for name, each in described.items() if any(run.listed(name) for run in sweep.runs)}
         self.objective = next(iter(self.metrics), None)
         scores = (run.curve["score"] for run in sweep.runs if self.value(run) is not None)
         self.is_logarithmic = self.objective is not None and is_logarithmic(self.objective, scores)
@@ -54,8 +57,16 @@ class RunTable:
     def values(self, point: Point) -> list[float]:
         return [value for run in self.runs(point) if (value := self.value(run)) is not None]
 
+    def listed(self, point: Point, name: str) -> list[list[float]]:
+        """The list of this name from each run that has it."""
+        return [values for run in self.runs(point) if (values := run.listed(name))]
+
     def failures(self, point: Point) -> int:
         return sum(run.failed for run in self.runs(point))
+
+    def columns(self, point: Point) -> dict[str, Any]:
+        """The point as results.csv has it."""
+        return {column: cell for name, key in self.keys.items() for column, cell in key.columns(point[name]).items()}
 
     def labels(self, key: str) -> list[str]:
         return [self._labels[key][value] for value in self.axes[key]]

@@ -7,9 +7,18 @@ import numpy as np
 from backhaul_analysis._sweep_folder import Run, Sweep
 from backhaul_analysis.plots._chart import Axis, Chart, HeatMap, Line, LineChart, Mark, Numbers
 from backhaul_analysis.plots._choice import Choice, Roles, assign, named_keys, pick, refuse_crowding
+from backhaul_analysis.plots._distribution import sweep_distribution
 from backhaul_analysis.plots._keys import Key, Point
 from backhaul_analysis.plots._labels import Labels
-from backhaul_analysis.plots._measures import SHARE, Measure, default_measure, final_values, summarise, sweep_measures
+from backhaul_analysis.plots._measures import (
+    SHARE,
+    Measure,
+    default_measure,
+    final_values,
+    pooled,
+    summarise,
+    sweep_measures,
+)
 from backhaul_analysis.plots._run_table import RunTable
 from backhaul_analysis.plots._style import time_unit
 from backhaul_userinput import InputError
@@ -23,9 +32,15 @@ def sweep_chart(sweep: Sweep, choice: Choice, labels: Labels) -> Chart:
     if not any(run.applies and not run.failed for run in sweep.runs):
         raise InputError("no run of this sweep has a result, so there is nothing to draw")
     measures = sweep_measures(grid)
-    measure = measures[pick("y", choice.y, measures)] if choice.y else default_measure(grid, choice.heatmap)
+    chosen = choice.y and pick("y", choice.y, [*measures, *grid.lists])
     by, fixed = named_keys(grid.keys, choice)
     free = [name for name in (*grid.plotted, *grid.others(*grid.plotted)) if name not in (*by, *fixed)]
+    if chosen and chosen in grid.lists:
+        choice.refuse(("x", "heatmap"), f"{chosen} is drawn as a distribution; {chosen}_p5 is its 5th percentile")
+        roles = assign(grid.keys, None, by or sorted(free, key=lambda name: name != grid.compared)[:1], fixed)
+        refuse_crowding(roles)
+        return sweep_distribution(grid, grid.lists[chosen], roles, labels)
+    measure = measures[chosen] if chosen else default_measure(grid, choice.heatmap)
     across = pick("x", choice.x, [*grid.keys, TIME]) if choice.x else next(iter(free), TIME)
     free = [name for name in free if name != across]
     by = by or sorted(free, key=lambda name: choice.heatmap or name != grid.compared)[:1]
@@ -83,7 +98,7 @@ def curves(grid: RunTable, measure: Measure, roles: Roles, labels: Labels) -> Li
     def line(point: Point, times: Numbers) -> Line:
         runs = _scored(grid, point)
         values = np.reshape([_curve(run, measure, times) for run in runs], (-1, len(times)))
-        centre, keys = summarise(measure, values), _columns(grid, point)
+        centre, keys = summarise(measure, values), grid.columns(point)
         for time, column, each in zip(times, centre.T, values.T, strict=True):
             rows.append(keys | {TIME: float(f"{time:.9g}")} | _numbers(measure, column, runs, each))
         shown, is_few = measure.shown(centre), np.isnan(centre[1]).all()
@@ -127,13 +142,9 @@ def _cell(grid: RunTable, measure: Measure, point: Point) -> tuple[Numbers, Numb
     """Each run's value, their centre with its interval, and the row of data."""
     runs = grid.runs(point)
     values = final_values(grid, measure, runs)
-    centre = summarise(measure, values)
+    centre = pooled(grid, point, *measure.quantile) if measure.quantile else summarise(measure, values)
     counts = {"runs": len(runs), "failed": grid.failures(point)}
-    return values, centre, _columns(grid, point) | _numbers(measure, centre, runs, values) | counts
-
-
-def _columns(grid: RunTable, point: Point) -> dict[str, Any]:
-    return {column: cell for name, key in grid.keys.items() for column, cell in key.columns(point[name]).items()}
+    return values, centre, grid.columns(point) | _numbers(measure, centre, runs, values) | counts
 
 
 def _numbers(measure: Measure, centre: Numbers, runs: list[Run], values: Numbers) -> dict[str, float | None]:

@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import networkx as nx
+import numpy as np
 
+from backhaul_analysis._criteria import title
 from backhaul_analysis._rebuild import RunState, rebuild
 from backhaul_analysis.reports import _html as html
 from backhaul_analysis.reports._events import station_names
@@ -77,8 +79,8 @@ def write_run_report(log: Path, folder: Path) -> Path:
         "frames": seen.frames.finish(),
     }
     parts += [charts.scripts(), html.data("run", shown | seen.messages.data())]
-    title = f"{run.start['scenario']['algorithm']['name']} on {len(seen.graph)} stations"
-    return html.write_page(folder / "report.html", title, [*parts, *map(html.script, ("tables.js", "run_page.js"))])
+    heading = f"{run.start['scenario']['algorithm']['name']} on {len(seen.graph)} stations"
+    return html.write_page(folder / "report.html", heading, [*parts, *map(html.script, ("tables.js", "run_page.js"))])
 
 
 def _lead(run: RunState) -> str:
@@ -163,6 +165,9 @@ def _traffic(seen: _Gathered, charts: "Charts") -> list[str]:
 
 
 def _users(log: Path, run: RunState, charts: "Charts") -> list[str]:
+    for metric in run.criteria.lists[:1]:
+        if (values := run.summary.get(metric.name)) and None not in values:
+            return [html.tag("h2", "Users"), charts.user_rates(np.array(values, dtype=float), title(metric))]
     rates = read_user_rates(log, run.summary["stop"])
     if isinstance(rates, str):
         return [html.hint(f"Users' rates are not shown: {rates}.")]
@@ -171,12 +176,13 @@ def _users(log: Path, run: RunState, charts: "Charts") -> list[str]:
 
 
 def _tables(run: RunState) -> list[str]:
-    fields = [item for item in run.summary.items() if item[0] not in ("format", "reason", "notes", "causes")]
+    elsewhere = ("format", "reason", "notes", "causes", *(metric.name for metric in run.criteria.lists))
+    fields = [item for item in run.summary.items() if item[0] not in elsewhere]
     parts = [html.tag("h2", "Summary"), html.table(("Field", "Value"), fields)]
     if run.links:
-        title = "Counts by link" + (f" (the first {_MAX_ROWS})" if len(run.links) > _MAX_ROWS else "")
+        heading = "Counts by link" + (f" (the first {_MAX_ROWS})" if len(run.links) > _MAX_ROWS else "")
         rows = ([row[column] for column in run.links[0]] for row in run.links[:_MAX_ROWS])
-        parts.append(html.folded(title, html.sortable_table("link-list", list(run.links[0]), rows)))
+        parts.append(html.folded(heading, html.sortable_table("link-list", list(run.links[0]), rows)))
     if run.disconnections:
         spells = html.table(("From (s)", "Until (s)"), run.disconnections[:_MAX_ROWS])
         parts.append(html.folded(f"Spells of disconnection ({len(run.disconnections)})", spells))

@@ -5,6 +5,7 @@ from pathlib import Path
 from backhaul_analysis._criteria import title
 from backhaul_analysis.plots._chart import Chart
 from backhaul_analysis.plots._choice import MAX_LINES, MAX_PANELS, WIDTHS, Roles, assign
+from backhaul_analysis.plots._distribution import sweep_distribution
 from backhaul_analysis.plots._drawing import draw
 from backhaul_analysis.plots._labels import Labels
 from backhaul_analysis.plots._measures import DELIVERED, LEAST_SEEDS, default_measure
@@ -12,7 +13,7 @@ from backhaul_analysis.plots._run_table import RunTable, evenly
 from backhaul_analysis.plots._style import save
 from backhaul_analysis.plots._sweep_charts import curves, heat_map, trends
 
-_FAILURES = "×n marks n runs that diverged, crashed or are missing, and are left out of the mean."
+_FAILURES = "×n marks n runs that diverged, crashed or are missing, and are left out."
 
 
 def draw_heat_maps(grid: RunTable, stem: Path) -> tuple[Path, str]:
@@ -34,6 +35,13 @@ def draw_curves(grid: RunTable, stem: Path) -> tuple[Path, str]:
     roles, shown = _roles(grid, None)
     chart = curves(grid, default_measure(grid, heatmap=False), shown, Labels())
     caption = f"Over time: {_spread(grid, 'thin lines')} A run that ends early keeps its last value."
+    return _save(chart, stem), _caption(caption, roles, shown)
+
+
+def draw_distribution(grid: RunTable, stem: Path) -> tuple[Path, str]:
+    roles, shown = _roles(grid, None)
+    chart = sweep_distribution(grid, next(iter(grid.lists.values())), shown, Labels())
+    caption = "The final values of all seeds together. A line meets the dashed one at its 5th percentile."
     return _save(chart, stem), _caption(caption, roles, shown)
 
 

@@ -10,12 +10,18 @@ from backhaul_analysis._files import write_csv
 from backhaul_analysis._statistics import censored_median
 from backhaul_analysis._sweep_folder import Run, Sweep
 from backhaul_analysis.plots._keys import Point
-from backhaul_analysis.plots._measures import LEAST_SEEDS
+from backhaul_analysis.plots._measures import LEAST_SEEDS, pooled, quantile_measures
 from backhaul_analysis.plots._run_table import RunTable
 from backhaul_analysis.reports import _html as html
 from backhaul_analysis.reports._estimates import Estimate, number
 from backhaul_analysis.reports._sweep_answer import answer
-from backhaul_analysis.reports._sweep_figures import draw_curves, draw_heat_maps, draw_trends, value_label
+from backhaul_analysis.reports._sweep_figures import (
+    draw_curves,
+    draw_distribution,
+    draw_heat_maps,
+    draw_trends,
+    value_label,
+)
 
 _MAX_ROWS = 500
 _COSTS = {
@@ -44,6 +50,7 @@ def write_sweep_report(sweep: Sweep, folder: Path) -> Path:
         ("Heat maps", "heatmap", draw_heat_maps, len(grid.plotted) > 1),
         ("Final values", "trends", draw_trends, bool(grid.axes)),
         ("Convergence", "curves", draw_curves, grid.objective is not None),
+        ("Distribution", "distribution", draw_distribution, bool(grid.lists)),
     ):
         if applies and has_values:
             parts += [html.tag("h2", heading), html.image(*draw(grid, folder / name))]
@@ -111,6 +118,10 @@ def _comparison(grid: RunTable) -> list[dict[str, Any]]:
             row[f"mean_{metric.name}"] = Estimate.of(_column(runs, f"mean_{metric.name}"))
         for metric in grid.metrics[1:]:
             row[f"final_{metric.name}"] = Estimate.of(_column([run for run in runs if not run.failed], metric.name))
+        for measure in quantile_measures(grid):
+            ends = pooled(grid, point, *measure.quantile).tolist() if measure.quantile else ()
+            for suffix, end in zip(("", "_ci95_low", "_ci95_high"), ends, strict=True):
+                row[measure.name + suffix] = end if math.isfinite(end) else None
         row["reached_target"] = sum(map(bool, _column(runs, "reached_target")))
         for cost in _COSTS:
             row[f"median_{cost}"] = censored_median(_column(runs, cost))
@@ -153,6 +164,7 @@ def _table(grid: RunTable, rows: list[dict[str, Any]]) -> str:
     columns["Δ"] = estimates("difference", sign="+")
     columns["Of reference (%)"] = estimates("share_of_reference", 100)
     columns |= {title(metric): estimates(f"final_{metric.name}") for metric in grid.metrics[1:]}
+    columns |= {each.title: [_quantile_cell(row, each.name) for row in rows] for each in quantile_measures(grid)}
     columns["Failed"] = [row["failed"] or None for row in rows]
     if grid.objective:
         columns["Reached"] = [f"{row['reached_target']} of {row['runs']}" for row in rows]
@@ -164,6 +176,13 @@ def _table(grid: RunTable, rows: list[dict[str, Any]]) -> str:
     return html.sortable_table("comparison", list(filled), zip(*filled.values(), strict=True))
 
 
+def _quantile_cell(row: dict[str, Any], name: str) -> html.Ranked | None:
+    if (value := row[name]) is None:
+        return None
+    low, high = row[f"{name}_ci95_low"], row[f"{name}_ci95_high"]
+    return html.Ranked(number(value) + ("" if low is None else f" ({number(low)} to {number(high)})"), value)
+
+
 def _median_cell(median: float | None, factor: float) -> html.Ranked:
     return html.Ranked("never", math.inf) if median is None else html.Ranked(number(factor * median), median)
 
@@ -172,6 +191,9 @@ def _method(sweep: Sweep, grid: RunTable, rows: int) -> str:
     rule = sweep.manifest["target"]
     text = f"Means over seeds: ± a 95% interval or, with under {LEAST_SEEDS} runs, the runs' range in brackets. "
     text += "Each interval is for one comparison, so among many cells some will differ by chance. "
+    if grid.lists:
+        text += f"Percentiles are of all seeds' values together, and from {LEAST_SEEDS} runs on have a 95% interval "
+        text += "in brackets, by a bootstrap over seeds. "
     if grid.compared:
         text += f"Δ is the paired difference from {_baseline(grid)[grid.compared]}, seed by seed. "
     if objective := grid.objective:

@@ -1,4 +1,4 @@
-"""The users' final rates, from the solution beside a log."""
+"""The users' final rates, from the solution beside a log that lacks them, as one of format 1 does."""
 
 import zipfile
 import zlib
