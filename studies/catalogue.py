@@ -7,7 +7,7 @@ from studies.munich import munich
 from studies.paper import paper
 from studies.realism import realism
 from studies.remedy import remedy, remedy_grid, remedy_surprises
-from studies.rivals import break_even, league, order
+from studies.rivals import break_even, league, order, users
 from studies.soundness import clocks, faults, surprises
 from studies.tools import Workspace, estimate, paired, rate, share, table, to_target, where
 from studies.validation import validation
@@ -104,6 +104,7 @@ STUDIES: dict[str, Callable[[Workspace], dict[str, str]]] = {
         central,
         walking,
         order,
+        users,
         league,
         break_even,
         realism,

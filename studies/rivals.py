@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from backhaul_analysis import interval
-from studies.tools import LINKS, SEEDS, Workspace, estimate, labelled, rate, share, table, to_target, where
+from studies.tools import LINKS, SEEDS, Cell, Workspace, estimate, labelled, rate, share, table, to_target, where
 
 _PILOTS = {"model": "cell-free", "estimation": "pilots"}
 _HUB = {"transport": "backhaul"}
@@ -46,6 +46,29 @@ def order(workspace: Workspace) -> dict[str, str]:
     rows = workspace.sweep("order-optimising", keys, vary=vary, seeds=SEEDS // 2)
     columns = {timing: where({"algorithm.timing": timing}, share) for timing in vary["algorithm.timing"]}
     return {"order": linear, "order-optimising": table(rows, ["algorithm.name"], columns)}
+
+
+def users(workspace: Workspace) -> dict[str, str]:
+    """The users' rates at the book's size, on a perfect mesh."""
+    keys = {"problem": _PILOTS, "duration": "4ms", "log.interval": "4ms"}
+    workspace.sweep("users", keys, vary={"algorithm.name": list(_LINEAR)}, seeds=SEEDS)
+    folder = workspace.folder / "users"
+    workspace.publish(folder / "distribution.png", "users")
+
+    def percentile(name: str) -> Cell:
+        columns = [name, f"{name}_ci95_low", f"{name}_ci95_high"]
+        return lambda rows: "{:.2f} ({:.2f} to {:.2f})".format(*rows[columns].iloc[0])
+
+    def mean(name: str, digits: int) -> Cell:
+        return lambda rows: f"{rows[name].item():.{digits}f} ± {rows[f'{name}_ci95'].item():.{digits}f}"
+
+    columns = {
+        "Sum rate": mean("mean", 0),
+        "Median user": percentile("user_rates_median"),
+        "5th percentile": percentile("user_rates_p5"),
+        "Jain's index": mean("final_jain_index", 2),
+    }
+    return {"users": table(pd.read_csv(folder / "comparison.csv"), ["algorithm.name"], columns)}
 
 
 def league(workspace: Workspace) -> dict[str, str]:
