@@ -255,7 +255,7 @@ def test_each_input_file_is_parsed_once(monkeypatch):
 
     calls = []
     for module, name in (
-        (backhaul_beamforming, "parse_channels"),
+        (backhaul_beamforming, "parse_recording"),
         (backhaul_topologies, "parse_graph"),
         (link_settings, "parse_trace"),
     ):
@@ -266,7 +266,7 @@ def test_each_input_file_is_parsed_once(monkeypatch):
     keys = {"topology.file": "net.txt", "problem.channels": "h.npz", "links.trace": "trace.csv", "duration": "2ms"}
     logged(keys | {"events": [{"at": "1ms", "trace": "trace.csv"}]})
     quick_sweep(keys, {"problem.power": ["1W", "2W", "3W"]})
-    assert sorted(calls) == sorted(["parse_channels", "parse_graph", "parse_trace"] * 2)
+    assert sorted(calls) == sorted(["parse_recording", "parse_graph", "parse_trace"] * 2)
     assert json.loads(Path("events.jsonl").read_text().splitlines()[0])["criteria"]["metrics"][0] == {
         "name": "sum_rate", "label": "Sum rate", "unit": "bit/s/Hz", "better": "higher", "goal": None,
     }  # fmt: skip

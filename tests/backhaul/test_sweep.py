@@ -74,7 +74,7 @@ def test_the_table_is_the_same_for_any_workers_and_each_row_can_be_rerun():
     assert row.reached_target == (curve.sum_rate.iloc[-1] >= row.target)
     assert table.time_to_target_s.isna().tolist() == (~table.reached_target).tolist()
     assert {path.name for path in Path("out").glob("*.p*")} == {
-        f"{n}.{e}" for n in ("heatmap", "trends", "curves") for e in ("png", "pdf")
+        f"{n}.{e}" for n in ("heatmap", "trends", "curves", "distribution") for e in ("png", "pdf")
     }
 
 
