@@ -56,7 +56,8 @@ class AsTheyArrive:
         return (now - sum(made_at) / len(made_at)) * self._steps / (now - self._born) if made_at else 0.0
 
     async def flood(self, value: Any) -> dict[int, Any] | None:
-        now, newest, before = self._node.now, self._flood.share(value), self.made_at.keys()
+        now, before = self._node.now, self.made_at.keys()
+        newest = self._flood.share(value, without=self._arrivals.keys() - before)
         for origin, held in newest.items():
             if self._arrivals.get(origin, (None,))[0] != held.made_at:
                 self._arrivals[origin] = (held.made_at, now)

@@ -1,6 +1,6 @@
 """Flooding without rounds: every station's newest value reaches every other, relayed where it must be."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any
 
 from backhaul_emulator._newest import Newest
@@ -54,13 +54,17 @@ class Flood:
         self._node = node.port(name)
         self._relay = Relay(node)
 
-    def share(self, value: Any) -> Newest[Any]:
-        """Send this station's value and relay the others'. Returns the newest held from each other station."""
+    def share(self, value: Any, without: Container[int] = ()) -> Newest[Any]:
+        """Send this station's value and relay the others', but for those of the origins in `without`.
+
+        Returns the newest held from each other station.
+        """
         for message in self._node.drain():
             self._relay.absorb(message.sender, message.payload)
         self._relay.offer(snapshot(value)[0])
+        relayed = [entry for origin, entry in self._relay.entries.items() if origin not in without]
         for peer in self._node.neighbours:
-            self._node.send(peer, self._relay.part_for(peer, self._relay.entries.values()))
+            self._node.send(peer, self._relay.part_for(peer, relayed))
         newest: Newest[Any] = Newest()
         for origin in sorted(self._relay.entries):
             _, made_at, held = self._relay.entries[origin]
