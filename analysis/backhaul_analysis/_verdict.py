@@ -75,6 +75,7 @@ def _by_threshold(criteria: Criteria, closing: Record, value: float, agree: bool
 def _of_one_design(criteria: Criteria, closing: Record, value: float, agree: bool) -> Verdict:
     objections = {
         "not every station holds the design": closing["unfinished"],
+        str(closing.get("unapplied")): "unapplied" in closing,
         "the channel has moved on since the design": criteria.ageing,
         "a station crashed or restarted after the design": closing["membership_ns"] > closing["last_step_ns"],
         "the stations hold different designs, or one that achieves nothing": not agree or not value,

@@ -55,6 +55,11 @@ class DrivenSurfaces:
         self._driver_of = np.repeat(drivers, len(start) // len(drivers))
         self._on_the_way: deque[tuple[int, int, Settings]] = deque()
 
+    @property
+    def is_waiting(self) -> bool:
+        """Whether a command is still on its way."""
+        return bool(self._on_the_way)
+
     def command(self, t_ns: int, driver: int, settings: Settings) -> int:
         """Returns when it arrives."""
         self.settings(t_ns)

@@ -114,3 +114,9 @@ def test_a_file_has_no_nearest_station():
         backhaul.run(keys | {"problem.ris_control": "nearest"})
     with pytest.raises(InputError, match="there is no surface"):
         backhaul.run(with_channels(np.ones((1, 1, 1, 1))) | {"problem.ris_bits": 1})
+
+
+def test_a_design_that_has_not_reached_the_surfaces_has_not_converged():
+    keys = SMALL | {"algorithm.name": "central-circuit", "problem.ris_control": 1, "problem.ris_delay": "50ms"}
+    assert backhaul.run(keys | {"duration": "10ms"}).summary["reason"] == "the design has not yet reached the surfaces"
+    assert backhaul.run(keys).summary["status"] == "converged"
