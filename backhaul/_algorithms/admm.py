@@ -13,6 +13,7 @@ from backhaul._algorithms.wmmse import BestResponding, best_response, first_prec
 from backhaul._keys.values import PositiveAmount, key
 from backhaul._problems.beamforming import Beamforming
 from backhaul_emulator import Node, Station
+from backhaul_userinput import warn
 
 _PROGRESS_TO_HALVE = 10  # the RIS step
 
@@ -21,7 +22,15 @@ class Admm(BestResponding):
     name: ClassVar[str] = "admm"
 
     penalty: PositiveAmount = key(3.0, "ρ, which holds RIS copies together; a link has ρ times its weight in V^t")
-    ris_step: PositiveAmount = key(0.15, "How far a typical gradient first moves a setting, as a share of its range")
+    ris_step: PositiveAmount = key(
+        0.15, "The first step of a setting for a typical gradient, before the penalty, as a share of its range"
+    )
+
+    def adapted(self, problem: Beamforming) -> Beamforming:
+        changed = [name for name in ("penalty", "ris_step") if getattr(self, name) != Admm.model_fields[name].default]
+        if changed and not problem.sizes.elements:
+            warn(f"algorithm.{changed[0]} has no effect, because there is no surface")
+        return problem
 
     def memory_need(self, problem: Beamforming) -> float:
         vectors = 2 * problem.context.links * (1 + problem.context.steps_in_flight)

@@ -18,6 +18,7 @@ from backhaul._problems.beamforming import Beamforming
 from backhaul_analysis import Criteria
 from backhaul_emulator import Node, Station
 from backhaul_impairments.units import watts
+from backhaul_userinput import warn
 
 if TYPE_CHECKING:  # the beamforming package loads numba, so only the runs that need it import it
     from backhaul_beamforming import ChannelEstimate, Radio, Specification
@@ -79,6 +80,9 @@ class Linear(Algorithm):
     clusters: bool = key(True, "Serve only the users of the model's clusters, where it has any")
 
     def adapted(self, problem: Beamforming) -> Beamforming:
+        idle = "partial" if getattr(self, "partial", False) else None if self.clusters else "clusters"
+        if idle and not problem.has_clusters:
+            warn(f"algorithm.{idle} has no effect, because this channel model has no clusters")
         return problem.with_idle_ris()
 
     def view(self, radio: "Radio", estimate: "ChannelEstimate") -> View:
@@ -107,7 +111,7 @@ class Local(Linear, Steps, Averaging):
         return problem.all_samples
 
     def judged(self, criteria: Criteria) -> Criteria:
-        return replace(criteria, needs_contact=False, starts_cold=False)
+        return replace(criteria, needs_contact=False, needs_steps=False, starts_cold=False)
 
     def station(self, problem: Beamforming) -> Station:
         return self._station

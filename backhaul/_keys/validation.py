@@ -61,5 +61,5 @@ def _explain(found: Any, prefix: str, known: Known) -> str:
         cause = f"should be a table of keys, not {quoted(found['input'])}"
     else:
         rule = found["msg"].replace("Input s", "s").replace("a valid i", "an i").replace("valid ", "")
-        cause = f"{rule}, not {quoted(found['input'])}"
+        cause = f"{rule.partition(' after validation')[0]}, not {quoted(found['input'])}"
     return f"{where}: {cause}" if where else cause

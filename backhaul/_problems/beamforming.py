@@ -116,6 +116,7 @@ class Beamforming(Problem):
     def __init__(self, context: RunContext, keys: BeamformingKeys) -> None:
         super().__init__(context)
         self._keys, self._with_ris, self._tunes_ris = keys, True, True
+        self.has_clusters = keys.model.has_clusters
         self.sizes = sizes = keys.model.sizes(context)
         if keys.weights and len(keys.weights) != sizes.users:
             raise InputError(f"problem.weights has {len(keys.weights)} entries, but there are {sizes.users} users")
@@ -209,6 +210,8 @@ class Beamforming(Problem):
 
     def closing(self) -> Record:
         closing: Record = {"user_rates": [rate if math.isfinite(rate) else None for rate in self._rates.tolist()]}
+        if self._drivers and self._surfaces.is_waiting:
+            closing["unapplied"] = "the design has not yet reached the surfaces"
         if self._keys.reference:
             closing["reference_sum_rate"] = self._reference() if self._living else 0.0
         return closing
@@ -269,7 +272,9 @@ class Beamforming(Problem):
             drawn = keys.model.realise(self.context, frequencies.copy(), keys.carrier, with_ris)
             spec = Specification(watts(keys.power), weights, frequencies, element, drawn.start.ris_ue.shape[2], levels)
             self._places = _places(drawn)
-            return System(drawn.start, spec, watts(keys.noise), drawn.ageing, drawn.statistics)
+            system = System(drawn.start, spec, watts(keys.noise), drawn.ageing, drawn.statistics)
+            system.check_peaks(drawn.snapshots)
+        return system
 
 
 def _places(drawn: "Realisation") -> Solution:

@@ -106,9 +106,10 @@ def build_backbone(scenario: ResolvedScenario) -> Backbone:
         graph = possible = topologies.largest_component(graph)
     elif possible is not None and len(parts := [len(part) for part in nx.connected_components(possible)]) > 1:
         advice = "check with `backhaul topology` that the file is read as you mean it; if so, " if keys.file else ""
+        advice = "add links" if drop else f"{advice}topology.largest_component = true keeps that one"
         warn(
             f"the topology is disconnected ({len(parts)} components, the largest with {max(parts)} of {sum(parts)} "
-            f"nodes); {advice}topology.largest_component = true keeps that one"
+            f"nodes); {advice}"
         )
     if keys.flap_up and keys.flap_down and possible is not None:
         schedules.append(

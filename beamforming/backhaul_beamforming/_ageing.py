@@ -36,6 +36,7 @@ class Realisation(NamedTuple):
     ageing: Ageing | None = None
     statistics: Statistics | None = None
     geometry: Geometry | None = None  # where the model drew it, and so must report it
+    snapshots: Sequence[Channels] = ()  # where all are known in advance
 
 
 class Fading(Protocol):

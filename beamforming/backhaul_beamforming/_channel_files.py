@@ -12,7 +12,9 @@ from backhaul_userinput import InputError, error_context, quoted, warn
 
 MAX_CHANNEL_BYTES = 2**31
 _AXES = {"direct": "BUKN", "bs_ris": "BKMN", "ris_ue": "UKM"}
-_EXPECTED = "direct [B,U,K,N] and, for RISs, bs_ris [B,K,RM,N] and ris_ue [U,K,RM]"
+_EXPECTED = (
+    "direct [B,U,K,N] and, for RISs, bs_ris [B,K,RM,N] and ris_ue [U,K,RM]; to move, time [T] and direct [T,B,U,K,N]"
+)
 _TIMES = ("time", "times", "time_s")
 _NAMES = (*_AXES, *_TIMES)
 _HDF5_SIGNATURE = b"\x89HDF"
@@ -112,12 +114,17 @@ def _recording(arrays: _Arrays, matlab: bool) -> Recording:
     contents = _contents(arrays)
     fits_time = time is not None and time.size > 1 and direct.shape[:1] == (time.size,)
     if direct.ndim != 5 and not (matlab and fits_time):  # MATLAB drops trailing axes of length 1
-        if time is not None and time.size > 1:
-            warn(f"the channels hold still, since direct has no time axis of {time.size} snapshots: {contents}")
+        if time is not None and direct.ndim and (time.size > 1 or len(direct) == 1):
+            warn(
+                f"the channels hold still, and the first axis of direct is read as {len(direct)} stations, since it "
+                f"is no time axis of {time.size} snapshots: {contents}"
+            )
         untimed = {name: array for name, array in arrays.items() if name.lower() not in _TIMES}
         return Recording(np.zeros(1), [_checked(untimed, matlab, contents)])
     if time is None or time.size != len(direct):
-        raise InputError(f"direct has a time axis, so an array `time` must give {len(direct)} seconds: {contents}")
+        raise InputError(
+            f"direct has five axes, so the first is time, and `time` must hold {len(direct)} times: {contents}"
+        )
     times = time.ravel().astype(float) if time.dtype.kind in "fiu" else np.full(1, np.nan)
     if not np.isfinite(times).all() or (np.diff(times) <= 0).any():
         raise InputError("time must hold seconds in ascending order, each once")

@@ -50,7 +50,7 @@ def _no_error(samples: float = 1) -> Complex:
 class Radio:
     """A station's share of the problem. `sample()` measures its own channels now, with the CSI error.
 
-    `gains` is the mean power of each user's direct channel, and `serves` marks the users of its cluster, each [U].
+    `gains` is the mean power of each user's channel, direct and reflected, and `serves` marks its cluster, each [U].
     `error(n)` is the covariance of the effective channel's error in a mean of n samples, [U, K or 1, N, N].
     """
 

@@ -1,6 +1,6 @@
 """The true radio system, which only the observer and the estimators see."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
@@ -36,11 +36,7 @@ class System:
         direct, ris_ue = 1 / np.sqrt(noise), 1 / (float(np.abs(channels.ris_ue).max(initial=0)) or 1)
         self._units = Units(direct, direct / ris_ue if channels.ris_ue.any() else 0, ris_ue)
         bs_ris = channels.bs_ris * self._units.bs_ris
-        peak = max(np.abs(channels.direct).max() * direct, np.abs(bs_ris).max(initial=0))
-        if not peak * np.sqrt(spec.power) < 10 ** (_MAX_SNR_DB / 20):
-            raise InputError(
-                f"the gains, power and noise give an SNR above {_MAX_SNR_DB} dB; gains are linear amplitudes"
-            )
+        self.check_peaks([channels])
         self._user_side = channels._replace(bs_ris=channels.bs_ris[:0].copy())
         self._set_truth(channels.direct * direct, bs_ris, channels.ris_ue * ris_ue)
         self._gains_at = ageing(self._units) if ageing else None
@@ -56,9 +52,24 @@ class System:
 
     def radio(self, station: int, sample: Callable[[], LocalChannel], **measuring: Any) -> Radio:
         """A station's radio, with what it knows of the statistics."""
-        own = Statistics(self.statistics.direct[station : station + 1], self.statistics.ris_ue).gains[0]
+        own = sum(self.mean_gains(station), np.zeros(1))
         serves = np.ones(len(own), bool) if self.statistics.serves is None else self.statistics.serves[station].copy()
         return Radio(self.spec, sample, read_only(own), read_only(serves), **measuring)
+
+    def mean_gains(self, station: int) -> tuple[Real, Real]:
+        """Each user's mean power by the direct path, and by surfaces that reflect everything with random phases."""
+        direct, ris_ue, _ = self.statistics
+        bs_ris = self._bs_ris[station]
+        reflected = ris_ue @ np.einsum("knpm,knpm->m", bs_ris, bs_ris) / (bs_ris.shape[0] * bs_ris.shape[1])
+        return Statistics(direct[station : station + 1], ris_ue).gains[0], reflected
+
+    def check_peaks(self, snapshots: Iterable[Channels]) -> None:
+        for direct, bs_ris, ris_ue in snapshots:
+            peak = max(np.abs(direct).max(), np.abs(bs_ris).max(initial=0) * np.abs(ris_ue).max(initial=0))
+            if not peak * self._units.direct * np.sqrt(self.spec.power) < 10 ** (_MAX_SNR_DB / 20):
+                raise InputError(
+                    f"the gains, power and noise give an SNR above {_MAX_SNR_DB} dB; gains are linear amplitudes"
+                )
 
     def keep_blocks(self, block_ns: int) -> None:
         """From now on, remember the channels at the start of each block. A model can only be asked in order."""

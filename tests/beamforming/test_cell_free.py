@@ -61,7 +61,7 @@ def test_shadowing_halves_its_correlation_every_nine_metres():
 
 @pytest.mark.parametrize("wrap", [True, False])
 def test_the_gain_follows_the_distance_to_the_nearest_copy(wrap):
-    _, _, statistics, (stations, _, users, *_) = drawn(SMALL | {"problem.shadowing": "0dB", "problem.wrap": wrap})
+    _, _, statistics, (stations, _, users, *_), _ = drawn(SMALL | {"problem.shadowing": "0dB", "problem.wrap": wrap})
     shifts = [(x, y, 0) for x in (-300, 0, 300) for y in (-300, 0, 300)] if wrap else [(0, 0, 0)]
     distances = np.min([np.linalg.norm(stations[:, None] + shift - users, axis=2) for shift in shifts], axis=0)
     assert 10 * np.log10(statistics.gains) == pytest.approx(-30.5 - 36.7 * np.log10(distances))
@@ -71,7 +71,7 @@ def test_the_gain_follows_the_distance_to_the_nearest_copy(wrap):
 @pytest.mark.parametrize("rician", [{}, {"problem.rician": "3dB"}])
 def test_the_draws_have_the_stated_moments(rician):
     keys = SMALL | rician | {"problem.subcarriers": 512, "problem.taps": 512, "problem.bandwidth": "1MHz"}
-    (direct, bs_ris, ris_ue), _, statistics, _ = drawn(
+    (direct, bs_ris, ris_ue), _, statistics, *_ = drawn(
         keys | {"problem.surfaces": 2, "problem.elements": 3}, [3.5e9] * 512
     )
     moments = np.einsum("bukn,bukm->bunm", direct, direct.conj()) / 512
@@ -242,8 +242,8 @@ def test_any_hop_of_a_file_may_hold_still():
 @pytest.mark.parametrize(
     ("arrays", "message"),
     [
-        ({}, "an array `time` must give 2 seconds"),
-        ({"time": [0, 1, 2]}, "must give 2 seconds"),
+        ({}, "`time` must hold 2 times"),
+        ({"time": [0, 1, 2]}, "must hold 2 times"),
         ({"time": [1, 1]}, "ascending"),
         ({"time": ["a", "b"]}, "ascending"),
         ({"time": [0, 1], "bs_ris": np.ones((1, 1, 2, 1)), "ris_ue": np.ones((3, 1, 1, 2))}, "ris_ue does not fit"),
@@ -253,3 +253,9 @@ def test_any_hop_of_a_file_may_hold_still():
 def test_a_faulty_time_axis_is_refused(arrays, message):
     with pytest.raises(InputError, match=message):
         recording(**{"direct": np.ones((2, 1, 1, 1, 1))} | arrays)
+
+
+def test_every_snapshot_is_checked_for_decibels():
+    np.savez("late.npz", direct=np.array([1e-5, -90]).reshape(2, 1, 1, 1, 1), time=[0, 1e-3])
+    with pytest.raises(InputError, match="late.npz: .* SNR above 150 dB"):
+        backhaul.run({"problem.channels": "late.npz", "duration": "2ms"})

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import SLOW_RING, with_channels
+from support import SLOW_RING, SMALL, with_channels
 
 import backhaul
 from backhaul._algorithms.admm import next_copy
@@ -172,3 +172,26 @@ def test_a_user_or_a_station_that_nothing_reaches_does_no_harm(name):
     h[0] = h[:, 1] = 0
     summary = run(with_channels(h) | {"duration": "5ms"}, name).summary
     assert summary["user_rates"][1] == 0 and summary["sum_rate"] > 1
+
+
+@pytest.mark.parametrize("name", ["mr", "local-mmse", "central-mmse", "team-mmse", "wmmse", "admm"])
+def test_a_user_whom_only_the_ris_reaches_is_served(name):
+    keys = with_channels(np.zeros((1, 1, 1, 1)), np.full((1, 1, 1, 1), 2.0), np.full((1, 1, 1), 1.5))
+    keys |= {"problem.element": "ideal", "duration": "5ms"}
+    assert rate(keys, name) == pytest.approx(np.log2(1 + 9))
+
+
+def test_a_dead_station_is_not_relayed_for_ever():
+    def bytes_a_message(**keys):
+        early, late = (run(SMALL | keys | {"duration": end}, "wmmse").summary for end in ("80ms", "100ms"))
+        return (late["bytes_sent"] - early["bytes_sent"]) / (late["messages_sent"] - early["messages_sent"])
+
+    assert bytes_a_message(events=[{"at": "5ms", "node": 1, "state": "down"}]) == bytes_a_message()
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"), [("mr", {"clusters": False}), ("local-mmse", {"partial": True}), ("admm", {"penalty": 1})]
+)
+def test_a_key_that_the_problem_makes_idle_is_named(name, keys):
+    with pytest.warns(UserWarning, match=f"algorithm.{next(iter(keys))} has no effect"):
+        run(EXACT | {"problem.surfaces": 0}, name, **keys)

@@ -49,6 +49,7 @@ class ChannelModel(Part):
     """A source of channels, with its keys."""
 
     incidental: ClassVar[tuple[str, ...]] = ()
+    has_clusters: ClassVar[bool] = False
 
     def sizes(self, context: RunContext) -> Sizes:
         """Also checks the keys against the run."""

@@ -31,6 +31,7 @@ _BESSEL_TERMS = 64
 class CellFree(Drawn):
     name: ClassVar[str] = "cell-free"
     array_axis: ClassVar[int] = 1
+    has_clusters: ClassVar[bool] = True
 
     antennas: v.Count = key(4, "")
     users: v.Count = key(40, "")

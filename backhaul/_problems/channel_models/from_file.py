@@ -51,7 +51,8 @@ class ChannelFile(ChannelModel):
         snapshots = snapshots if with_ris else [channels.without_ris() for channels in snapshots]
         if len(times) == 1:
             return Realisation(snapshots[0])
-        return Realisation(snapshots[0], partial(Snapshots, times, snapshots), Statistics.measured(snapshots))
+        ageing = partial(Snapshots, times, snapshots)
+        return Realisation(snapshots[0], ageing, Statistics.measured(snapshots), snapshots=snapshots)
 
     def _parsed(self, inputs: Inputs) -> "Recording":
         from backhaul_beamforming import parse_recording

@@ -1,6 +1,5 @@
 """The paper's estimation error: each gain g is seen as g + CN(0, δ|g|²)."""
 
-import math
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
@@ -44,16 +43,15 @@ class GaussianError(Estimator):
 
     def radios(self, context: RunContext, system: "System", training: Training) -> list["Radio"]:
         radios = enumerate(super().radios(context, system, training))
-        bs_ris = [channel.bs_ris for channel in system.truth(0.0)]
+        antennas = system.statistics.direct.shape[-1]
         return [
-            replace(radio, error=partial(self._error, radio.gains, bs_ris[station], system.statistics.ris_ue))
+            replace(radio, error=partial(self._error, *system.mean_gains(station), antennas))
             for station, radio in radios
         ]
 
-    def _error(self, gains: Any, bs_ris: Any, ris_ue: Any, samples: float = 1) -> Any:
+    def _error(self, direct: Any, reflected: Any, antennas: int, samples: float = 1) -> Any:
         """A path by the RIS has the errors of two gains. Its elements are taken to reflect everything."""
         share = self.csi_error / samples
         share += self.csi_error * (1 + share) if self.csi_mode == "fixed" else 0
-        reflected = ris_ue @ np.einsum("knpm,knpm->m", bs_ris, bs_ris) / math.prod(bs_ris.shape[:2])
-        variances = share * gains + share * (2 + share) * reflected
-        return variances[:, None, None, None] * np.eye(bs_ris.shape[1], dtype=complex)
+        variances = share * direct + share * (2 + share) * reflected
+        return variances[:, None, None, None] * np.eye(antennas, dtype=complex)
