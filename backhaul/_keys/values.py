@@ -93,6 +93,14 @@ def _decibels(value: object) -> float:
     return float(number)
 
 
+def _drift(value: object) -> float:
+    """In parts per million, of either sign."""
+    number, unit = units.split_quantity(value, "50ppm")
+    if unit.lower() not in ("ppm", "%") and (unit or number):
+        raise InputError(f"{quoted(value)} needs the unit ppm or %")
+    return float(number * (10_000 if unit == "%" else 1))
+
+
 def parse_number(value: object) -> object:
     """A number may come as text, since people quote them."""
     if isinstance(value, str) and value.lstrip().startswith("-"):
@@ -123,6 +131,7 @@ Resistance = Annotated[float, _bounded(_ohms, "0", "1000000ohm"), _spelt(ohm=1)]
 Speed = Annotated[float, _bounded(_speed, "0", "10000m/s"), _spelt(**{"m/s": 1})]
 Distance = Annotated[float, _bounded(_metres, "0", "10000km"), _spelt(m=1)]
 Angle = Annotated[float, _bounded(_degrees, "0", "180deg"), _spelt(deg=1)]
+Drift = Annotated[float, _bounded(_drift, "-10%", "10%"), _spelt(ppm=1)]
 
 Params = dict[str, JsonValue]
 Whole = Annotated[int, Strict(), Field(ge=0, lt=2**63)]
@@ -146,6 +155,7 @@ _BASE_UNITS: tuple[tuple[str, Callable[[object], float]], ...] = (
     ("h", _henries),
     ("ohm", _ohms),
     ("deg", _degrees),
+    ("ppm", _drift),
 )
 
 

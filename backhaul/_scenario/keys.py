@@ -4,13 +4,14 @@ import re
 from collections import ChainMap
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from backhaul._algorithms.base import ALGORITHMS
 from backhaul._keys.validation import Known, fields_below, tables
 from backhaul._keys.values import (
     Amount,
     Count,
+    Drift,
     PositiveTime,
     Real,
     Section,
@@ -136,6 +137,11 @@ class Topology(Section):
         return dict.fromkeys(ignored, "link_attributes is false") | dict.fromkeys(sorted(unused), reason)
 
 
+def _one_or_each(kind: Any) -> Any:
+    choice = Discriminator(lambda value: "[]" if isinstance(value, list | tuple) else "")
+    return Annotated[Annotated[kind, Tag("")] | Annotated[list[kind], Tag("[]")], choice] | None
+
+
 class Stations(Section):
     """The keys of `[stations]`."""
 
@@ -149,6 +155,12 @@ class Stations(Section):
     )
     heartbeat: PositiveTime = key("5ms", "Time between heartbeats")
     heartbeat_timeout: PositiveTime = key("20ms", "Silence after which a neighbour is dropped")
+    clock_offset: _one_or_each(Time) = key(  # type: ignore[valid-type]
+        None, "Each clock starts ahead by up to this, at random; or a list with each station's"
+    )
+    clock_drift: _one_or_each(Drift) = key(  # type: ignore[valid-type]
+        None, 'Each clock runs fast or slow by up to this, such as "50ppm"; or a list with each station\'s'
+    )
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:

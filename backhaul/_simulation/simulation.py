@@ -17,6 +17,7 @@ from backhaul._problems.base import RunContext, Solution
 from backhaul._problems.metrics.base import find_metric
 from backhaul._scenario.resolve import ResolvedScenario
 from backhaul._scenario.slots import code_references
+from backhaul._simulation.clocks import skews
 from backhaul._simulation.fates import Fates
 from backhaul._simulation.graph import build_backbone
 from backhaul._simulation.link_schedule import LinkSchedule
@@ -41,6 +42,7 @@ class Simulation:
         self.failure: StationError | None = None
         self._backbone = build_backbone(scenario)
         self._links = LinkSchedule(self._keys, self._backbone, scenario.inputs)
+        self._skews = skews(self._keys.stations, len(self._backbone.graph), self._keys.seed)
         self._script = self._scripted_changes()
         self._network: Network | None = None
         self._code = UserCode(scenario.inputs, code_references(scenario.table))
@@ -155,6 +157,7 @@ class Simulation:
             inbox=stations.inbox,
             drop_in_flight=keys.topology.in_flight == "drop",
             local=self.problem.local,
+            skews=self._skews,
             watcher=self.problem.watcher(),
             **optional,
         )

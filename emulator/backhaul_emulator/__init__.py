@@ -18,6 +18,7 @@ from backhaul_emulator._payload import frozen, snapshot
 from backhaul_emulator._roll_call import Roll, RollCall
 from backhaul_emulator._rounds import Rounds
 from backhaul_emulator._running_sums import RunningSums
+from backhaul_emulator._skew import Skew
 from backhaul_emulator._streams import random_stream
 from backhaul_emulator._tracker import Tracker
 
@@ -42,6 +43,7 @@ __all__ = [
     "Rounds",
     "RunningSums",
     "Setup",
+    "Skew",
     "Station",
     "StationError",
     "Tracker",

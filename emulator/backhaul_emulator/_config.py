@@ -1,6 +1,6 @@
 """What a network is built from."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,6 +8,7 @@ import networkx as nx
 
 from backhaul_emulator._direction import Medium
 from backhaul_emulator._heartbeat import Heartbeat
+from backhaul_emulator._skew import Skew
 from backhaul_impairments import Link, LinkSpec
 from backhaul_topologies import Change
 
@@ -38,4 +39,5 @@ class NetworkConfig:
     local: Callable[[int], Any] = lambda node: None
     # Sees (time, node, state) at each publication, and returns when that has had its effect. The run lasts until then.
     watcher: Callable[[int, int, dict[str, Any]], int] | None = None
+    skews: Sequence[Skew] = ()  # of each station's clock; none where all are true
     medium: Callable[[int, int, Link], Medium] = lambda source, target, link: link

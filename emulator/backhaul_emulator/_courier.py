@@ -80,7 +80,7 @@ class Courier:
         while (wake_at := self._send_what_is_due(peer, route)) < math.inf:
             route.news.clear()
             with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout_at(wake_at):
+                async with asyncio.timeout_at(self._node.loop_time(wake_at)):
                     await route.news.wait()
 
     def _send_what_is_due(self, peer: int, route: _Route) -> float:

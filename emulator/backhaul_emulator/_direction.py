@@ -1,6 +1,7 @@
 """One direction of a link at work: it schedules deliveries, and counts and logs what becomes of each message."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -8,6 +9,7 @@ from backhaul_emulator._clock import DELIVERY, Clock, LightEvent
 from backhaul_emulator._inbox import Inbox, Inboxes, Message
 from backhaul_emulator._log import EventLog
 from backhaul_emulator._payload import snapshot
+from backhaul_emulator._skew import Skew
 from backhaul_emulator.records import Record
 from backhaul_impairments import Fate, LinkSpec
 
@@ -41,6 +43,19 @@ class InFlight(Message, LightEvent):
     callbacks: Any
 
 
+class SkewedInFlight(InFlight):
+    """One that is dated by its sender's own clock."""
+
+    __slots__ = ("_skew",)
+
+    def __init__(self, skew: Skew) -> None:
+        self._skew = skew
+
+    @property
+    def sent_at(self) -> float:
+        return self._skew.reading(self._sent_ns)
+
+
 class Direction:
     """The way from one station to one neighbour."""
 
@@ -49,6 +64,7 @@ class Direction:
     ) -> None:
         self.medium = medium
         self.up = True
+        self.new_message: Callable[[], InFlight] = InFlight
         self.outages = 0  # a message that left before the latest outage is lost
         self._src, self._dst = src, dst
         self._inboxes, self._clock, self._ledger = inboxes, clock, ledger
@@ -104,7 +120,7 @@ class Direction:
         }
 
     def _launch(self, payload: Any, size: int, port: str, seq: int, delay: int) -> None:
-        message: Any = InFlight()
+        message: Any = self.new_message()
         message.sender, message.payload, message.size = self._src, payload, size
         message._sent_ns, message._seq, message._outage = self._clock.ns, seq, self.outages
         message._inbox, message.callbacks = self._inboxes[port], self._on_arrival

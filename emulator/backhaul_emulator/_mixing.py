@@ -58,7 +58,7 @@ class Mixer:
             raise ValueError("these rounds already have a Mixer; stack the arrays, or use Rounds(node, name) for each")
         _in_use.add(rounds)
         self._node, self._rounds, self._conserved = node, rounds, conserved
-        self._restarts = {node.id: node.now} if node.now else {}
+        self._restarts = {node.id: node.now} if node.restarted else {}
         self._is_newcomer = bool(self._restarts)
         self._accounts: dict[int, _Account] = {}
 

@@ -12,14 +12,14 @@ import numpy as np
 
 from backhaul_emulator._clock import OBSERVER, TOPOLOGY
 from backhaul_emulator._config import NetworkConfig, Retune
-from backhaul_emulator._direction import Direction, InFlight, Ledger
+from backhaul_emulator._direction import Direction, InFlight, Ledger, SkewedInFlight
 from backhaul_emulator._heartbeat import Discovery
 from backhaul_emulator._host import Host, Staleness
 from backhaul_emulator._inbox import Inboxes
 from backhaul_emulator._json import loggable
 from backhaul_emulator._log import EventLog
 from backhaul_emulator._loop import CALLBACKS_PER_INSTANT, CURRENT_NODE, StationError, VirtualLoop
-from backhaul_emulator._node import Node
+from backhaul_emulator._node import Node, SkewedNode
 from backhaul_emulator._streams import random_stream
 from backhaul_emulator.records import Record
 from backhaul_impairments import Link
@@ -103,6 +103,8 @@ class Network:
         medium = self.setup.medium(source, target, self._new_link("link", source, target))
         direction = Direction(source, target, medium, self.hosts[target].inboxes, self._clock, self._ledger, self.log)
         direction.up = self.topology.carries(source, target)
+        if self.setup.skews:
+            direction.new_message = partial(SkewedInFlight, self.setup.skews[source])
         self.hosts[source].outgoing[target] = direction
         return direction
 
@@ -153,7 +155,7 @@ class Network:
         context.run(host.task.add_done_callback, partial(self._finished, node))
 
     async def _live(self, node: int) -> None:
-        await self._station(Node(self, node, self.setup.local(node)))
+        await self._station((SkewedNode if self.setup.skews else Node)(self, node, self.setup.local(node)))
 
     def _finished(self, node: int, task: asyncio.Task[None]) -> None:
         for inbox in self.hosts[node].inboxes.values():
@@ -258,7 +260,7 @@ class Network:
             "unfinished": unfinished,
             "alive": [node for node in range(len(self.hosts)) if node not in self.topology.dead],
             "waiting": [{"node": node, "since_ns": since, "for": what} for node, since, what in waits],
-            "messages_in_flight": sum(type(entry[3]) is InFlight for entry in self._clock.agenda),
+            "messages_in_flight": sum(isinstance(entry[3], InFlight) for entry in self._clock.agenda),
             "staleness_ns": asdict(self._staleness) | {"total": max(-(2**63), min(self._staleness.total, 2**63))},
             "last_step_ns": self._last_step,
             "checkpoints": self._checkpoints,

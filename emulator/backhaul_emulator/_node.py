@@ -52,12 +52,22 @@ class Node:
         self._host = network.hosts[node]
         self._life = self._host.life
         self._clock = network.loop.clock
+        self._restarted = self._clock.ns > 0
         self._port, self._inbox = "", self._host.inboxes[""]
         self._open_ports = {""}
 
     @property
     def now(self) -> float:
         return self._clock.ns / 1e9
+
+    @property
+    def restarted(self) -> bool:
+        """Whether this life began after the run did."""
+        return self._restarted
+
+    def loop_time(self, reading: float) -> float:
+        """The event loop's time, for `call_at` and the like, when this station's clock shows `reading`."""
+        return reading
 
     @property
     def neighbours(self) -> tuple[int, ...]:
@@ -163,3 +173,14 @@ class Node:
     @cached_property
     def _compute_rng(self) -> np.random.Generator:
         return self._network.stream("compute", self.id)
+
+
+class SkewedNode(Node):
+    """One whose clock is not the true one. A class of its own costs the others nothing."""
+
+    @property
+    def now(self) -> float:
+        return self._network.setup.skews[self.id].reading(self._clock.ns)
+
+    def loop_time(self, reading: float) -> float:
+        return self._network.setup.skews[self.id].when(reading)

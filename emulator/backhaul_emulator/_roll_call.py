@@ -44,7 +44,7 @@ class RollCall:
         self._steps = 0
         self._alarm, self._transit = -math.inf, 0.0
         self._seen: NDArray[np.float64] | None = None
-        self._restarts = {node.id: node.now} if node.now else {}
+        self._restarts = {node.id: node.now} if node.restarted else {}
         self._awaited: dict[int, float] = {}  # each station not seen since an alarm, with that alarm
         self._last_answers: dict[float, float] = {}  # by alarm
 

@@ -192,7 +192,8 @@ class Rounds:
         if self._waiting:
             self._wake_at(self._node.now + _POLL)
 
-    def _wake_at(self, time: float) -> None:
+    def _wake_at(self, reading: float) -> None:
+        time = self._node.loop_time(reading)
         if self._timer is None or time < self._timer.when() - 1e-9:
             if self._timer is not None:
                 self._timer.cancel()

@@ -58,6 +58,8 @@ UNITS: dict[str, dict[str, float]] = {
     "f": {"pF": 1e-12},
     "h": {"nH": 1e-9},
     "ohm": {"Ω": 1},
+    "deg": {"°": 1},
+    "ppm": {"ppm": 1},
 }
 
 

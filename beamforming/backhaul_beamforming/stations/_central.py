@@ -88,11 +88,11 @@ def central_for_free(central: Central) -> Station:
         loop, radio, running = asyncio.get_running_loop(), node.local, running_mean(node, central)
         lead = (central.samples - 1) * radio.block  # samples from pilots take time, so a cycle begins before its design
         period = central.period and max(central.period, lead)
-        for cycle in count(math.ceil(node.now / period)) if period else [0] if node.now == 0 else []:
+        for cycle in count(math.ceil(loop.time() / period)) if period else [] if node.restarted else [0]:
             await _timer(loop, cycle * (period or 0))
             estimate = running[0] if running else await _from_blocks(radio, central.samples) if lead else None
             pooled.setdefault(cycle, {})[node.id] = partial(_measured, radio, estimate, central.samples)
-            await _timer(loop, node.now)  # which rings after every other station's
+            await _timer(loop, loop.time())  # which rings after every other station's
             members, (precoders, capacitors) = design(cycle)
             publish(node, precoders[members.index(node.id)], capacitors)
             node.step()

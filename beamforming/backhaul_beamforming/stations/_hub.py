@@ -72,7 +72,7 @@ class _TreeMember:
         if self._central.period:
             return
         self._node.waiting_for("a solution from the hub")
-        await self._until(lambda: self._solved >= 0, _POLL if self._node.now else 2 * self._central.timeout)
+        await self._until(lambda: self._solved >= 0, _POLL if self._node.restarted else 2 * self._central.timeout)
         while self._solved < 0:
             if self._node.neighbours:
                 self._pass_on(_Plea(self._node.now))

@@ -1,0 +1,26 @@
+"""The stations' clocks."""
+
+from collections.abc import Callable
+from typing import Any
+
+from backhaul._scenario.keys import Stations
+from backhaul_emulator import Skew, random_stream
+from backhaul_userinput import InputError
+
+
+def skews(keys: Stations, nodes: int, seed: int) -> list[Skew]:
+    """Empty where every clock is true."""
+
+    def each(name: str, lowest: Callable[[float], float]) -> list[Any]:
+        given = getattr(keys, name) or 0
+        if not isinstance(given, list):
+            return (lowest(given) + (given - lowest(given)) * random_stream(seed, name).random(nodes)).tolist()
+        if len(given) != nodes:
+            raise InputError(f"stations.{name} has {len(given)} entries, but there are {nodes} stations")
+        return given
+
+    if not keys.given("clock_offset", "clock_drift"):
+        return []
+    pairs = zip(each("clock_offset", lambda most: 0), each("clock_drift", lambda most: -most), strict=True)
+    found = [Skew(round(offset), drift / 1e6) for offset, drift in pairs]
+    return found if any(skew != Skew() for skew in found) else []
