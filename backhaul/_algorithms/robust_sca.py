@@ -2,33 +2,94 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import ClassVar
+from typing import Annotated, Any, ClassVar
 
 from backhaul._algorithms.common_keys import Timeout, in_seconds
-from backhaul._algorithms.sca import Sca
+from backhaul._algorithms.sca import CROSS_TERMS, Sca
 from backhaul._algorithms.step_size import StepSize, with_rule
-from backhaul._keys.values import key
+from backhaul._keys.parts import Table
+from backhaul._keys.values import Time, key, one_of
 from backhaul._problems.beamforming import Beamforming
+from backhaul._problems.channel_models.base import COMPLEX_BYTES
 from backhaul_emulator import RollCall, Station
+
+_MOST_RELAYED = 32  # stations
+_OF_MIXING = ("pacing", "separate_steps", "running_sums")  # the shared sum has no form without any of these
+_OF_THE_SUM = ("patience", "yield_time", "compression", "own_clocks")
 
 
 class RobustSca(Sca, Timeout):
     name: ClassVar[str] = "robust-sca"
     stored_if_set: ClassVar[tuple[str, ...]] = ()
+    added_keys: ClassVar[dict[str, Any]] = {"shared_sum": False}
 
+    shared_sum: bool = key(
+        True, "Set the RIS by one network-wide sum; false mixes copies, and a key of that implies it"
+    )
+    patience: bool = key(True, "Keep a silent station's terms ten times as long while its links are up")
+    yield_time: Time = key("1s", "For how long a side that has lost the majority gives way; 0 for never")
+    compression: bool = key(True, "Send 16 bits a number, or 8 on a link that queues; `payload` implies false")
+    own_clocks: bool = key(True, "Estimate each neighbour's clock, and do not trust it")
     pacing: bool = key(True, "Scale steps to the delay")
     separate_steps: bool = key(True, "Give capacitors step sizes of their own")
     averaging: bool = key(True, "")
-    lookahead: bool | None = key(None, "Solve for all precoders at once; when absent, unless users outnumber antennas")
+    lookahead: bool | None = key(
+        None, "Solve for all precoders at once; when absent, unless mixing with too many users"
+    )
     capacitor_alpha: StepSize | None = key(None, "α for capacitors, with `separate_steps`")
+    cross_terms: Annotated[str, one_of(CROSS_TERMS)] | None = key(None, "")  # type: ignore[assignment]
+
+    @classmethod
+    def inferred(cls, table: Table) -> Table:
+        asks_to_mix = "capacitor_alpha" in table or any(_is_off(table, name) for name in (*_OF_MIXING, "lookahead"))
+        if _is_off(table, "shared_sum") or (asks_to_mix and "shared_sum" not in table):
+            return {"shared_sum": False, "cross_terms": "relay"}
+        return {"compression": False} if "payload" in table else {}
 
     def unused(self) -> dict[str, str]:
-        needs = {"timeout": self.pacing, "memory": self.averaging, "capacitor_alpha": self.separate_steps}
-        needs["epsilon"] = self.lookahead is False
-        needs |= dict.fromkeys(("tau", "alpha", "rho"), self.lookahead is False or not self.separate_steps)
+        needs = {"memory": self.averaging}
+        if self.shared_sum:
+            needs |= dict.fromkeys((*_OF_MIXING, "capacitor_alpha", "epsilon", "tau", "alpha", "rho"), False)
+            needs |= {"lookahead": self.lookahead is not False, "payload": not self.compression}
+        else:
+            needs |= dict.fromkeys(_OF_THE_SUM, False)
+            needs |= {
+                "timeout": self.pacing,
+                "capacitor_alpha": self.separate_steps,
+                "epsilon": self.lookahead is False,
+            }
+            needs |= dict.fromkeys(("tau", "alpha", "rho"), self.lookahead is False or not self.separate_steps)
         return {name: self.excuse() for name, is_met in needs.items() if not is_met}
 
+    def memory_need(self, problem: Beamforming) -> float:
+        if not self.shared_sum:
+            return super().memory_need(problem)
+        (b, u, k, n, m), context = problem.sizes, problem.context
+        has_tree = self._has_tree(b)
+        contribution = COMPLEX_BYTES * (k * u * (u if has_tree else min(n, u)) + m)
+        held = 8 * b if has_tree else 2 * b * b
+        return contribution * (held + 2 * b * context.steps_in_flight) + (problem.all_samples if self.averaging else 0)
+
     def station(self, problem: Beamforming) -> Station:
+        return self._summing(problem) if self.shared_sum else self._mixing()
+
+    def _has_tree(self, stations: int) -> bool:
+        return self.cross_terms == "tracking" if self.cross_terms else stations > _MOST_RELAYED
+
+    def _summing(self, problem: Beamforming) -> Station:
+        from backhaul_beamforming.stations.summing import Parts, summing_sca
+
+        parts = Parts(
+            self.averager(),
+            None if self.compression else self.payload,
+            tree=self._has_tree(problem.sizes.stations),
+            patience=self.patience,
+            own_clocks=self.own_clocks,
+            **in_seconds(timeout=self.timeout, yield_time=self.yield_time),
+        )
+        return partial(summing_sca, parts=parts)
+
+    def _mixing(self) -> Station:
         from backhaul_beamforming import SEPARATE_STEPS, ScaOptions, stations
 
         options = self.options(SEPARATE_STEPS if self.separate_steps else ScaOptions())
@@ -43,3 +104,8 @@ class RobustSca(Sca, Timeout):
             pacing = partial(stations.Paced, **in_seconds(timeout=self.timeout))
             recipe = recipe._replace(pacing=pacing, roll_call=roll_call)
         return partial(stations.asynchronous_sca, recipe=recipe)
+
+
+def _is_off(table: Table, name: str) -> bool:
+    """In any spelling that validation takes for false."""
+    return str(table.get(name)).strip().lower() in ("false", "0", "0.0", "off", "no", "n", "f")

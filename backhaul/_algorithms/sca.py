@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from backhaul._algorithms.common_keys import Averaging, Payload, Steps
 from backhaul._algorithms.step_size import StepSize, with_rule
@@ -14,6 +14,7 @@ if TYPE_CHECKING:  # the beamforming package loads numba, so only the runs that 
     from backhaul_beamforming import ScaOptions
     from backhaul_beamforming.stations import Recipe
 
+CROSS_TERMS = ("relay", "tracking")
 _REAL_BYTES = 8
 
 
@@ -26,8 +27,9 @@ class Sca(Steps, Payload, Averaging):
     alpha: StepSize | None = key(None, "α: a constant or a step-size rule; the algorithm's own when absent")
     rho: StepSize | None = key(None, "ρ after the first step: likewise; 1/(t+2)^0.99 when absent")
     epsilon: PositiveAmount | None = key(None, "Stop once a station's estimate of the sum rate moves by at most this")
-    cross_terms: Annotated[str, one_of(("relay", "tracking"))] = key(
-        "relay", "relay each origin's term, or use tracking, whose messages do not grow with the network"
+    cross_terms: Annotated[str, one_of(CROSS_TERMS)] = key(
+        "relay",
+        "relay each origin's term, or use tracking, whose messages do not grow; robust-sca relays up to 32 stations",
     )
     running_sums: bool = key(
         True, "Without rounds: track the gradient with running sums. false is the naive tracker, which loses mass"
@@ -37,13 +39,18 @@ class Sca(Steps, Payload, Averaging):
         alpha, rho = with_rule(defaults.alpha, self.alpha), with_rule(defaults.rho, self.rho)
         return replace(defaults, tau=self.tau, epsilon=self.epsilon, alpha=alpha, rho=rho)
 
+    def averager(self) -> Any:
+        from backhaul_beamforming import ChannelEstimate, LatestSample
+
+        return partial(ChannelEstimate, memory=self.memory) if self.averaging else LatestSample
+
     def papers_recipe(self, options: "ScaOptions") -> "Recipe":
-        from backhaul_beamforming import ChannelEstimate, LatestSample, stations
+        from backhaul_beamforming import stations
 
         return stations.Recipe(
             options,
             self.payload,
-            estimate=partial(ChannelEstimate, memory=self.memory) if self.averaging else LatestSample,
+            estimate=self.averager(),
             cross_terms=stations.TrackedTerms if self.cross_terms == "tracking" else stations.RelayedTerms,
             tracker=stations.RunningSumTracker if self.running_sums else stations.NaiveTracker,
             roll_call=RollCall if self.running_sums else stations.NoRollCall,

@@ -168,7 +168,8 @@ class Beamforming(Problem):
         self._keys.estimation.overhead(self._training)
 
     def prepare(self) -> None:
-        self._radios = self._keys.estimation.radios(self.context, self._system, self._training)
+        radios = self._keys.estimation.radios(self.context, self._system, self._training)
+        self._radios = [replace(radio, drivers=tuple(self._drivers)) for radio in radios]
 
     def watcher(self) -> Callable[[int, int, dict[str, Any]], int] | None:
         return self._command if self._drivers else None
@@ -185,7 +186,7 @@ class Beamforming(Problem):
             try:
                 if state and "precoders" in state:
                     self._precoders[node] = _checked_precoders(state["precoders"], shape, spec.power)
-                if state and "capacitors" in state:
+                if state and state.get("capacitors") is not None:
                     copies.append(_checked_capacitors(state["capacitors"], spec))
             except (TypeError, ValueError) as error:
                 raise StationError(node, t_ns, f"the published {error}") from None
@@ -217,7 +218,7 @@ class Beamforming(Problem):
         return closing
 
     def _command(self, t_ns: int, node: int, state: dict[str, Any]) -> int:
-        if node not in self._surfaces.drivers or "capacitors" not in state:
+        if node not in self._surfaces.drivers or state.get("capacitors") is None:
             return t_ns
         try:
             return self._surfaces.command(

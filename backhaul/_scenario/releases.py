@@ -19,9 +19,9 @@ def keys_left_unsaid(scenario: Raw) -> Raw:
     A resolved scenario spells out every key that has an effect, so it is known by lacking just those.
     """
     try:
-        if not scenario.keys() >= _TABLES or not ALGORITHMS.kind(scenario["algorithm"])[0].added_keys:
+        if not scenario.keys() >= _TABLES or not (added := ALGORITHMS.kind(scenario["algorithm"])[0].added_keys):
             return {}
-        algorithm = ALGORITHMS.read(scenario["algorithm"])
+        algorithm = ALGORITHMS.read(added | scenario["algorithm"])
     except (InputError, AttributeError):
         return {}  # validation will say what is wrong
     missing = algorithm.resolved().keys() - scenario["algorithm"].keys()

@@ -87,7 +87,7 @@ def run_sweep(
     if is_old and kept:
         warn(
             f"release 1.0 began {folder}, so there the scenario goes on meaning {spelt_out(kept)}. "
-            "For the corrected algorithm, choose another --out"
+            "For today's algorithm, choose another --out"
         )
     with open_runner(grid, workers, scheduler) as runner:
         return complete(grid, folder, runner, progress, report)

@@ -60,3 +60,4 @@ class Radio:
     serves: NDArray[np.bool_] = field(default_factory=lambda: np.ones(1, bool))
     error: Callable[..., Complex] = _no_error
     block: float = 0.0  # seconds between estimates from pilots; 0 where every sample is a new one
+    drivers: tuple[int, ...] = ()  # the station that sets each equal part of the elements; none for the mean

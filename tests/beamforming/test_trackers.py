@@ -6,8 +6,8 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from faults import NODES, TINY, fewer, one_of, schedules
+from hypothesis import given
 
 import backhaul
 from backhaul_beamforming import LocalChannel
@@ -17,51 +17,6 @@ from backhaul_emulator import Mixer
 from backhaul_emulator._loop import CURRENT_NODE
 
 pytestmark = pytest.mark.filterwarnings("ignore::backhaul.InputWarning")
-NODES = 4
-TINY = {"problem": {"users": 2, "elements": 2, "subcarriers": 1}, "log.interval": "1s"}
-one_of = st.sampled_from
-times = st.integers(0, 600).map("{}00us".format)
-node = st.integers(0, NODES - 1)
-
-
-def outage(target):
-    """Down for a moment, or for longer than any time-out."""
-    return st.builds(
-        lambda what, start, length: [
-            what | {"at": f"{start}00us", "state": "down"},
-            what | {"at": f"{start + length}00us", "state": "up"},
-        ],
-        target,
-        st.integers(0, 300),
-        one_of([1, 5, 30, 700]),
-    )
-
-
-faults = st.one_of(
-    outage(st.fixed_dictionaries({"node": node})),
-    outage(st.fixed_dictionaries({"link": one_of([[0, 1], [1, 0]]), "one_way": st.booleans()})),
-    st.builds(lambda at, n: [{"at": at, "partition": [[n]]}], times, node),
-)
-CALM = [{"at": "101ms", "repair": True}, {"at": "101ms", "loss": 0}]
-schedules = st.fixed_dictionaries(
-    {
-        "seed": st.integers(0, 99),
-        "topology.kind": one_of(["ring", "star", "mesh", "line"]),
-        "links": st.fixed_dictionaries(
-            {
-                "delay": one_of(["0.1ms", "1ms"]),
-                "jitter": one_of([0, "1ms"]),
-                "loss": one_of([0, 0.3, 0.7]),
-                "duplicate": one_of([0, 0.3]),
-            }
-        ),
-        "stations": st.fixed_dictionaries(
-            {"compute_jitter": one_of([0, "0.2ms", "1ms"]), "detection": one_of(["instant", "heartbeat"])}
-        ),
-        "events": st.lists(faults, max_size=4).map(lambda groups: [event for g in groups for event in g] + CALM),
-    }
-)
-fewer = settings(max_examples=settings().max_examples // 3)
 
 
 def latest_of(kind):
@@ -87,6 +42,7 @@ def whole_mass(sums):
 def test_running_sums_hold_the_sum_of_the_gradients_and_of_the_cross_terms(schedule, name, payload):
     (trackers, watching), (crosses, also_watching) = latest_of(RunningSumTracker), latest_of(TrackedTerms)
     algorithm = {"name": name, "cross_terms": "tracking", "payload": payload}
+    algorithm |= {"shared_sum": False} if name == "robust-sca" else {}
     with watching, also_watching:
         backhaul.run(TINY | schedule | {"algorithm": algorithm, "duration": "160ms"})
     for sums, terms in (

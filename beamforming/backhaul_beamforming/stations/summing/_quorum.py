@@ -1,0 +1,38 @@
+"""What a station does when it loses others, who may be dead or only cut off.
+
+Two sides that each design as if alone spoil each other's nulls and pull the RIS apart. So only the larger side goes on,
+or of two equal ones that with the lowest station. It cannot be known whether the larger side still exists.
+"""
+
+from backhaul_beamforming.stations.summing._sums import stations_in
+from backhaul_emulator import Node
+
+
+class Quorum:
+    """The whole is the largest group that was heard together. After `yield_time` those lost from it count as dead."""
+
+    def __init__(self, node: Node, yield_time: float) -> None:
+        self._node, self._yield_time = node, yield_time
+        self._side = self._ever = self._whole = 1 << node.id
+        self._whole_at, self._yields = node.now, False
+
+    def yields(self, members: int) -> bool:
+        """`members` has a bit for each other station in the sum."""
+        node, side = self._node, members | 1 << self._node.id
+        if side != self._side:
+            self._note(side)
+        if side.bit_count() >= self._whole.bit_count() or node.now - self._whole_at > self._yield_time:
+            self._whole, self._whole_at = side, node.now
+        has_lowest = bool(side & self._whole & -self._whole)
+        yields = 2 * side.bit_count() + has_lowest <= self._whole.bit_count()
+        if yields != self._yields:
+            node.log.info("stopped transmitting, since it has lost the majority" if yields else "transmits again")
+        self._yields = yields
+        return yields
+
+    def _note(self, side: int) -> None:
+        for station in stations_in(self._side & ~side):
+            self._node.log.info(f"gave up station {station}, which is silent", station=station)
+        for station in stations_in(side & ~self._side & self._ever):
+            self._node.log.info(f"took back station {station}", station=station)
+        self._side, self._ever = side, self._ever | side

@@ -1,0 +1,152 @@
+"""The station: it sums what it has heard, sets its precoders and its copy of the RIS by that, and contributes anew."""
+
+import asyncio
+import math
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from backhaul_beamforming._arrays import Complex
+from backhaul_beamforming._estimate import Averager, LatestSample
+from backhaul_beamforming._lookahead import Lookahead
+from backhaul_beamforming._pull import Pull
+from backhaul_beamforming.stations._common import begin, publish
+from backhaul_beamforming.stations.summing._peers import MESSAGES_PER_TIMEOUT, Peer
+from backhaul_beamforming.stations.summing._quorum import Quorum
+from backhaul_beamforming.stations.summing._relay import RelayedSum
+from backhaul_beamforming.stations.summing._sums import TRANSITS_BEFORE_TIMEOUT, Others, Sum, square
+from backhaul_beamforming.stations.summing._tree import TreeSum
+from backhaul_beamforming.stations.summing._wire import COARSE, FINE, Contribution, Wire
+from backhaul_emulator import Node
+
+_SMOOTHING = 0.1
+_PRICE_GAIN = 2.0
+_PROGRESS_PER_MEMORY = 5.0  # progress is capped, and so steps stay large, while the channel ages
+
+
+class Parts(NamedTuple):
+    """The station's settings. Times are seconds."""
+
+    estimate: Averager = LatestSample
+    precision: str | None = None  # of each real number sent; None follows the link
+    timeout: float = 0.05
+    tree: bool = False
+    patience: bool = True
+    yield_time: float = 1.0
+    own_clocks: bool = True
+
+
+async def summing_sca(node: Node, parts: Parts) -> None:
+    station = _Station(node, parts)
+    station.send()
+    while await node.compute():
+        station.step()
+        station.send()
+    await station.linger()
+
+
+class _Station:
+    def __init__(self, node: Node, parts: Parts) -> None:
+        self._node, self._parts, self._spec = node, parts, node.local.spec
+        sample = node.local.sample()
+        effective, _ = begin(node, sample)
+        self._estimate, self._pull = parts.estimate(sample), Pull(self._spec)
+        self._lookahead = Lookahead(self._spec, effective, node.count)
+        subcarriers, users, antennas = effective.shape
+        wire = Wire(subcarriers, users, users if parts.tree else min(antennas, users), self._spec.elements, parts.tree)
+        self._sum: Sum = (TreeSum if parts.tree else RelayedSum)(node, wire, parts.timeout, parts.patience)
+        self._born = self._stepped_at = self._active_at = node.now
+        self._peers: dict[int, Peer] = defaultdict(lambda: Peer(node, self._born, parts.timeout, parts.own_clocks))
+        self._quorum = Quorum(node, parts.yield_time)
+        self._tick = self._age = 0.0
+        self._agreed, self._agreed_at = self._pull.settings, -math.inf
+        self._contribute(effective)
+
+    def send(self) -> None:
+        for neighbour in self._node.neighbours:
+            peer = self._peers[neighbour]
+            if header := peer.take_turn(self._active_at):
+                precision = self._parts.precision or (COARSE if peer.is_slow else FINE)
+                self._node.send(neighbour, (header, self._sum.part_for(neighbour, precision)))
+
+    def step(self) -> None:
+        node, pull = self._node, self._pull
+        self._tick = _smoothed(self._tick, node.now - self._stepped_at)
+        self._stepped_at = self._active_at = node.now
+        others = self._listen()
+        yields, pace = self._quorum.yields(others.members), self._pace(others)
+        pull.follow(others.vector)
+        self._keep_stuck_elements(others, yields)
+
+        channel = self._estimate.add(node.local.sample())
+        reflection, slope = self._spec.respond(pull.settings)
+        effective = channel.effective(reflection)
+        gram = square(self._lookahead.share(effective)) + others.gram
+        precoders, sensitivity = self._lookahead.step(effective, gram, min(1.0, _PRICE_GAIN * pace))
+        if not yields:
+            gradient = pull.gradient(channel, slope, sensitivity, precoders)
+            most_progress = _PROGRESS_PER_MEMORY * self._estimate.horizon * pace
+            pull.step(gradient, others.members.bit_count() + 1, pace, most_progress)
+        else:
+            pull.rest()
+
+        self._contribute(effective)
+        if yields:  # its copy must not count in the mean, and a surface that it drives must stay as the others know it
+            copy = pull.settings if node.local.drivers else None
+            node.publish(precoders=np.zeros_like(precoders.swapaxes(0, 1)), capacitors=copy)
+        else:
+            publish(node, precoders, pull.settings)
+        node.step(others.made_at)
+
+    async def linger(self) -> None:
+        """Silence would mean death, so a station that has stopped keeps sending while any other steps."""
+        while True:
+            transits = (TRANSITS_BEFORE_TIMEOUT * peer.transit for peer in self._peers.values())
+            patience = max([self._parts.timeout, *transits])
+            if self._node.now - self._active_at >= patience:
+                return
+            await asyncio.sleep(patience / MESSAGES_PER_TIMEOUT)
+            self._listen()
+            self._sum.offer(self._own)
+            self.send()
+
+    def _listen(self) -> Others:
+        for message in self._node.drain():
+            (header, part), peer = message.payload, self._peers[message.sender]
+            if peer.absorb(message, header, self._tick):
+                self._sum.absorb(message.sender, part, peer.offset)
+                made_at = min(message.sent_at + peer.offset, self._node.now)
+                self._active_at = max(self._active_at, made_at - header.idle)
+        return self._sum.others()
+
+    def _pace(self, others: Others) -> float:
+        """A step's share of the mean age of the news."""
+        node = self._node
+        if others.members:
+            age = self._age = _smoothed(self._age, node.now - others.made_at[0])
+        else:  # the first messages are still on their way, or the station is alone
+            age = self._parts.timeout if node.neighbours and node.now - self._born < self._parts.timeout else 0.0
+        return self._tick / max(age, self._tick, 1e-12)
+
+    def _keep_stuck_elements(self, others: Others, yields: bool) -> None:
+        """A surface whose driver is lost holds its setting. That is about our copy when we last heard all."""
+        drivers, pull = self._node.local.drivers, self._pull
+        if not drivers:
+            return
+        present = others.members | 1 << self._node.id
+        is_stuck = [yields or not present >> driver & 1 for driver in drivers]
+        if any(is_stuck):
+            pull.settings = np.where(
+                np.repeat(is_stuck, len(self._agreed) // len(drivers)), self._agreed, pull.settings
+            )
+        if others.members and others.made_at[1] > self._agreed_at:
+            self._agreed, self._agreed_at = pull.settings, others.made_at[1]
+
+    def _contribute(self, effective: Complex) -> None:
+        self._own = Contribution(self._lookahead.share(effective), self._pull.vector)
+        self._sum.offer(self._own)
+
+
+def _smoothed(mean: float, value: float) -> float:
+    return mean + _SMOOTHING * (value - mean) if mean else value

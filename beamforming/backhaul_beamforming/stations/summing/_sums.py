@@ -1,0 +1,52 @@
+"""What a way of summing offers the station."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Protocol
+
+from backhaul_beamforming._arrays import Complex, Real
+from backhaul_beamforming.stations.summing._wire import Contribution
+
+TRANSITS_BEFORE_TIMEOUT = 3
+TIMEOUTS_OF_PATIENCE = 10
+
+
+class Others(NamedTuple):
+    """The sum of the other stations' contributions."""
+
+    members: int  # a bit for each station that is in it
+    gram: Complex | float
+    vector: Real | float
+    made_at: list[float]  # by this station's clock: the mean, and the oldest. Empty if there are no members
+
+
+NOBODY = Others(0, 0.0, 0.0, [])
+
+
+class Sum(Protocol):
+    """It is built from the node, the wire, the time-out, and whether to be patient with links that are up."""
+
+    def absorb(self, peer: int, part: Any, offset: float) -> None:
+        """Take in a neighbour's part of a message. `offset` turns its times into this station's."""
+
+    def others(self) -> Others:
+        """Called once a step."""
+
+    def offer(self, own: Contribution) -> None:
+        """Set the contribution that the next messages carry."""
+
+    def part_for(self, peer: int, precision: str) -> Any: ...
+
+
+def square(factor: Complex) -> Complex:
+    return factor @ factor.conj().swapaxes(1, 2)
+
+
+def mask_of(stations: Any) -> int:
+    return sum(1 << station for station in stations)
+
+
+def stations_in(mask: int) -> Iterator[int]:
+    while mask:
+        lowest = mask & -mask
+        yield lowest.bit_length() - 1
+        mask ^= lowest

@@ -1,0 +1,214 @@
+"""robust-sca on its shared sum: the pieces against plain oracles, and each part against the fault that it is for."""
+
+import numpy as np
+import plain
+import pytest
+from faults import NODES, fewer, one_of, schedules
+from hypothesis import given
+from support import ROOT, SLOW_RING, logged, records, run_station, with_channels
+
+import backhaul
+from backhaul import InputError, InputWarning, toolkit
+from backhaul_beamforming import Circuit, Ideal, LocalChannel, Specification
+from backhaul_beamforming._pull import Pull
+from backhaul_beamforming._rates import rate_derivatives
+from backhaul_beamforming.stations.summing._peers import Peer
+from backhaul_beamforming.stations.summing._relay import RelayedSum
+from backhaul_beamforming.stations.summing._tree import TreeSum
+from backhaul_beamforming.stations.summing._wire import Contribution, Wire
+
+ROBUST = SLOW_RING | {"algorithm.name": "robust-sca", "problem.elements": 24, "problem.subcarriers": 4}
+ROBUST |= {"duration": "200ms", "log.interval": "10ms"}
+
+
+def gaussian(rng, *shape):
+    return rng.standard_normal((*shape, 2)).view(complex)[..., 0]
+
+
+def rate(keys=None, **algorithm):
+    return backhaul.run(ROBUST | (keys or {}) | {"algorithm": algorithm}).summary["sum_rate"]
+
+
+def dying(*stations):
+    return {"events": [{"at": "80ms", "node": node, "state": "down"} for node in stations]}
+
+
+@pytest.mark.parametrize("element", [Circuit(), Ideal()])
+def test_the_pulls_gradient_is_that_of_the_rate_by_the_reflection(element):
+    rng = np.random.default_rng(0)
+    h, big_h, g, w = gaussian(rng, 2, 1, 2), gaussian(rng, 1, 3, 2), gaussian(rng, 2, 1, 3), gaussian(rng, 2, 1, 2)
+    spec = Specification(1.0, np.ones(2), np.array([3.5e9]), element, 3)
+    pull = Pull(spec)
+    pull.settings = settings = np.array([0.4, 1.0, 2.0])
+    reflection, slope = spec.reflection(settings)[0], spec.respond(settings)[1]
+
+    def received(reflection):
+        return ((h[:, 0].conj() + g[:, 0].conj() * reflection @ big_h[0]) @ w[:, 0].T)[None]
+
+    def change(direction):
+        ends = [toolkit.user_rates(received(reflection + 1e-6 * side * direction)).sum() for side in (1, -1)]
+        return (ends[0] - ends[1]) / 2e-6
+
+    tangents = slope[0, 0] + 1j * slope[0, 1]
+    three = spec.reflection(np.array([0.3, 0.9, 2.5]))[0]  # the centre is equally far from these
+    chords, squares = (three[1:] - three[0]).view(float).reshape(2, 2), abs(three) ** 2
+    centre = complex(*np.linalg.solve(chords, (squares[1:] - squares[0]) / 2))
+    along, outward = (np.diag(each / abs(each)) for each in (tangents, reflection - centre))
+    sensitivity = rate_derivatives(received(reflection), spec.weights)[0]
+    found = pull.gradient(LocalChannel.from_arrays(h, big_h, g), slope, sensitivity, w.swapaxes(0, 1).copy())
+    assert found == pytest.approx([change(o) + 1j * change(a) for o, a in zip(outward, along, strict=True)], rel=1e-4)
+
+
+@pytest.mark.parametrize(("precision", "error"), [("float64", 1e-15), ("int16", 3e-5), ("int8", 6e-3)])
+@pytest.mark.parametrize("triangular", [False, True])
+def test_the_wire_keeps_each_users_precision_though_gains_differ_by_decades(precision, error, triangular):
+    rng = np.random.default_rng(0)
+    factor = gaussian(rng, 2, 3, 3) * np.array([1e-4, 1, 1e4])[:, None]
+    factor, vector = np.tril(factor) if triangular else factor, rng.normal(size=2 * 5 + 3)
+    wire = Wire(2, 3, 3, 5, triangular)
+    packed = wire.pack(Contribution(factor, vector), precision)
+    back = wire.unpack(packed)
+    assert packed.numbers.size == 2 * 2 * (6 if triangular else 9) + 10
+    assert (abs(back.factor - factor).max(axis=(0, 2)) <= error * abs(factor).max(axis=(0, 2))).all()
+    assert (
+        back.vector[:-3] == pytest.approx(vector[:-3], abs=3 * error)
+        and back.vector[-3:].tolist() == vector[-3:].tolist()
+    )
+
+
+@pytest.mark.filterwarnings("ignore::backhaul.InputWarning")
+@fewer
+@given(schedules, one_of([RelayedSum, TreeSum]), one_of([0, "1s"]))
+def test_a_sum_counts_each_of_its_members_once_and_ends_with_all(schedule, kind, offset):
+    last = {}
+
+    async def station(node):
+        total = kind(node, Wire(1, 1, 1, 2, kind is TreeSum), 0.01, True)
+        peers = {peer: Peer(node, node.now, 0.01, True) for peer in range(NODES)}
+        own = Contribution(np.full((1, 1, 1), 10.0**node.id + 0j), np.eye(NODES + 3)[node.id])
+        while await node.compute():
+            for message in node.drain():
+                if peers[message.sender].absorb(message, message.payload[0], 1e-3):
+                    total.absorb(message.sender, message.payload[1], peers[message.sender].offset)
+            last[node.id] = others = total.others()
+            members = [others.members >> each & 1 for each in range(NODES)]
+            assert not members[node.id]
+            assert np.broadcast_to(others.vector, NODES + 3)[:NODES] == pytest.approx(members)
+            assert np.ravel(others.gram)[0] == pytest.approx(np.dot(members, 100.0 ** np.arange(NODES)))
+            total.offer(own)
+            for peer in node.neighbours:
+                if header := peers[peer].take_turn(node.now):
+                    node.send(peer, (header, total.part_for(peer, "float64")))
+
+    keys = {"problem.kind": "none", "algorithm.name": station, "stations.clock_offset": offset, "duration": "160ms"}
+    backhaul.run(schedule | keys)
+    assert [last[node].members | 1 << node for node in range(NODES)] == [2**NODES - 1] * NODES
+
+
+def test_a_peers_clock_and_a_links_capacity_are_found():
+    found = {}
+
+    async def station(node):
+        peer = Peer(node, node.now, 0.05, True)
+        while await node.compute():
+            for message in node.drain():
+                peer.absorb(message, message.payload, 1e-3)
+            if header := peer.take_turn(node.now):
+                node.send(1 - node.id, header, size=5000)
+            found[node.id] = peer.offset, peer.transit, peer.is_slow
+
+    result = run_station(station, {"stations.clock_offset": ["7s", "2s"], "links.rate": "10Mbit", "duration": "1s"})
+    assert [found[0][0], found[1][0], found[0][1]] == pytest.approx([5, -5, 0.005 + 0.004], abs=5e-4)
+    assert found[0][2] and found[1][2]
+    assert 0.5 < result.summary["bytes_sent"] / 2 * 8 / 1e7 < 1
+    assert result.links.mean_delay_s.max() < 0.015
+
+
+def test_unsynchronised_clocks_cost_nothing():
+    clocks = {"stations.clock_offset": ["0ms", "100ms", "3h", "100ms"], "stations.clock_drift": "1000ppm"}
+    true, own, trusting = rate(), rate(clocks), rate(clocks, own_clocks=False)
+    assert own == pytest.approx(true, rel=0.01) and trusting < 0.98 * true
+
+
+def test_a_narrow_link_gets_fewer_bits_and_no_standing_queue():
+    keys = {"links.rate": "2Mbit", "links.loss": 0}
+    logged(ROBUST | keys)
+    sent = [record for record in records("send") if record["src"] == 0 and record["dst"] == 1]
+    assert sent[-1]["bytes"] < 0.75 * max(record["bytes"] for record in sent)
+    assert max(record["delay_ns"] for record in sent[-20:]) < 20e6
+    assert rate(keys) > 1.03 * rate(keys, compression=False)
+
+
+@pytest.mark.parametrize("cross_terms", ["relay", "tracking"])
+def test_silence_on_links_that_are_up_is_no_death(cross_terms):
+    events = [{"at": "80ms", "loss": "100%"}, {"at": "390ms", "loss": 0}]
+
+    def given_up(patience):
+        logged(
+            ROBUST
+            | {"events": events, "duration": "400ms", "algorithm": {"patience": patience, "cross_terms": cross_terms}}
+        )
+        return sum("gave up" in str(record) for record in records("log"))
+
+    assert (given_up(True), given_up(False)) == (0, 12)
+
+
+@pytest.mark.parametrize(("cut_off", "yielding"), [([0, 1], [2, 3]), ([0], [0])])
+def test_in_a_partition_the_smaller_side_yields_as_if_it_were_dead(cut_off, yielding):
+    split = {"events": [{"at": "80ms", "partition": [cut_off]}], "duration": "300ms"}
+    result = backhaul.run(ROBUST | split)
+    assert np.flatnonzero(~result.solution["precoders"].any(axis=(1, 2, 3))).tolist() == yielding
+    assert result.summary["sum_rate"] == pytest.approx(rate(split | dying(*yielding)), rel=0.02)
+    assert result.summary["sum_rate"] > 1.1 * rate(split, yield_time=0)
+
+
+def test_a_side_that_yielded_to_the_dead_recovers():
+    keys = ROBUST | dying(0, 1) | {"algorithm.yield_time": "60ms", "duration": "400ms", "problem.reference": True}
+    result = backhaul.run(keys)
+    assert result.curve.set_index("time_s").sum_rate[0.17] == 0
+    assert result.summary["share_of_reference"] > 0.93
+
+
+def test_the_living_design_for_the_surface_that_a_dead_driver_left():
+    keys = dying(1) | {"problem.ris_control": [1, 2], "problem.elements": 72, "duration": "300ms"}
+    assert rate(keys) > 0.88 * rate(keys | {"problem.ris_control": "mean"})
+
+
+def test_tracking_is_as_good_as_relaying_beside_a_dominant_station():
+    h = plain.random_channels(np.random.default_rng(0), b=4, u=4)[0] * np.array([3, 3000, 3, 3])[:, None, None, None]
+    keys = SLOW_RING | with_channels(h) | {"algorithm.name": "robust-sca", "problem.reference": True}
+    assert backhaul.run(keys | {"algorithm.cross_terms": "tracking"}).summary["share_of_reference"] > 0.95
+
+
+def test_a_large_network_sums_along_a_tree():
+    def largest(nodes):
+        problem = {"model": "cell-free", "users": 3, "csi_error": 0}
+        logged(
+            {
+                "problem": problem,
+                "topology": {"kind": "nearest", "nodes": nodes},
+                "algorithm.name": "robust-sca",
+                "duration": "25ms",
+            }
+        )
+        return max(record["bytes"] for record in records("send"))
+
+    assert largest(33) == largest(50) < largest(16)
+
+
+@pytest.mark.parametrize("key", [{"pacing": False}, {"lookahead": "false"}, {"capacitor_alpha": 0.1}])
+def test_a_key_of_mixing_implies_it_and_contradicts_the_sum(key):
+    keys = ROBUST | {"duration": "1ms"}
+    assert backhaul.run(keys | {"algorithm": key}).scenario["algorithm"]["shared_sum"] is False
+    with pytest.raises(InputError, match=f"algorithm.{next(iter(key))} would have no effect"):
+        backhaul.run(keys | {"algorithm": key | {"shared_sum": True}})
+    with pytest.raises(InputError, match="algorithm.patience would have no effect"):
+        backhaul.run(keys | {"algorithm": key | {"patience": False}})
+
+
+def test_a_scenario_that_release_1_stored_runs_without_the_sum_and_one_of_today_with_it():
+    start, *_, end = records(path=ROOT / "tests/stored/release-1.0/robust.jsonl")
+    with pytest.warns(InputWarning, match="goes on meaning algorithm.shared_sum = false"):
+        assert backhaul.run(start["scenario"]).summary["sum_rate"] == pytest.approx(end["summary"]["sum_rate"])
+    today = backhaul.run(ROBUST | {"duration": "20ms"}, out="run")
+    assert backhaul.run(today.scenario).summary == today.summary == backhaul.replay("run", verify=True).summary
