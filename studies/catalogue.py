@@ -3,10 +3,11 @@
 from collections.abc import Callable
 
 from studies.frontier import frontier
+from studies.hard_cases import hard_cases, hard_causes, hard_cell_free, parts
 from studies.munich import munich
 from studies.paper import paper
 from studies.realism import realism
-from studies.remedy import remedy, remedy_grid, remedy_surprises
+from studies.remedy import remedy, remedy_grid
 from studies.rivals import break_even, league, order, users
 from studies.soundness import clocks, faults, surprises
 from studies.tools import Workspace, estimate, paired, rate, share, table, to_target, where
@@ -100,7 +101,10 @@ STUDIES: dict[str, Callable[[Workspace], dict[str, str]]] = {
         bursts,
         changes,
         remedy,
-        remedy_surprises,
+        hard_cases,
+        hard_cell_free,
+        hard_causes,
+        parts,
         central,
         walking,
         order,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from backhaul_analysis import interval
-from studies.tools import LINKS, SEEDS, Workspace, estimate, labelled, paired, share, table, where
+from studies.tools import LINKS, SEEDS, Workspace, estimate, labelled, share, table, where
 
 _SCORED = {"problem.reference": True, "log.interval": "20ms"}
 _RING = _SCORED | {"topology.kind": "ring"}
@@ -46,7 +46,7 @@ def remedy(workspace: Workspace) -> dict[str, str]:
     ):
         tables[marker] = table(_duel(workspace, marker, keys, vary), list(vary), _BOTH)
     variants = [{}, *({name: False} for name in _INGREDIENTS), {"cross_terms": "tracking"}, {"payload": "int8"}]
-    keys = _RING | {"links": LINKS["slow"], "algorithm": _ROBUST}
+    keys = _RING | {"links": LINKS["slow"], "algorithm": _ROBUST | {"shared_sum": False}}
     rows = workspace.sweep("ingredients", keys, vary={"algorithm": variants}, seeds=SEEDS)
     columns = {"Share (%)": share, "Traffic (MB)": lambda rows: estimate(rows.bytes_sent / 1e6)}
     return tables | {"ingredients": table(rows, ["algorithm"], columns)}
@@ -70,25 +70,3 @@ def remedy_grid(workspace: Workspace) -> dict[str, str]:
         ends = by_cell.columns[np.argsort(interval(by_cell)[0])[[0, -1]]]
         lines.append(f"| {name} | " + " | ".join(f"{estimate(by_cell[end])} ({', '.join(end)})" for end in ends) + " |")
     return {"remedy-grid": "\n".join(lines)}
-
-
-def remedy_surprises(workspace: Workspace) -> dict[str, str]:
-    """Control experiments, for the two cases in which robust-sca does better on slower links."""
-    keys = {"topology.kind": "ring", "problem.csi_error": 0, "algorithm": _ROBUST}
-    still, walking = {"duration": "1s", "log.interval": "100ms"}, {"problem.speed": "0.1m/s"}
-    sixth = {"scale": 4, "offset": 30, "floor": 0.01 / 6}  # the schedule that pacing gives on the slow links
-    controls = {
-        "Still: none": (still, "sum_rate"),
-        "Still: no RIS": (still | {"problem.surfaces": 0}, "sum_rate"),
-        "Still: RIS steps a sixth as large at first": (still | {"algorithm.capacitor_alpha": sixth}, "sum_rate"),
-        "0.1 m/s: none": (walking, "mean_sum_rate"),
-        "0.1 m/s: a memory of 16 samples": (walking | {"algorithm.memory": 16}, "mean_sum_rate"),
-    }
-    parts = []
-    for index, (name, (control, score)) in enumerate(controls.items()):
-        vary = {"links": list(LINKS.values())}
-        rows = workspace.sweep(f"remedy-surprise-{index}", keys | control, vary=vary, seeds=SEEDS // 2)
-        parts.append(rows.assign(control=name, sum_rate=rows[score], which=labelled(rows, "links", LINKS)))
-    perfect, slow = ({"which": name} for name in LINKS)
-    columns = {"Perfect": where(perfect), "Slow": where(slow), "Slow − perfect": paired(slow, perfect)}
-    return {"remedy-surprises": table(pd.concat(parts), ["control"], columns)}

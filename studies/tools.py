@@ -16,6 +16,7 @@ ROOT = Path(__file__).parents[1]
 SEEDS, QUICK_SEEDS = 20, 3
 LINKS = {"perfect": {"delay": "0.1ms", "loss": "0%"}, "slow": {"delay": "5ms", "loss": "30%"}}
 _OWN_LABELS = (
+    "case",
     "control",
     "fault",
     "knowledge",
