@@ -51,9 +51,9 @@ class AsTheyArrive:
         return list(self.made_at.values())
 
     def lag(self) -> float:
-        """The mean age of the values in use, in steps."""
+        """The mean age of the values in use, in steps. A clock that is ahead cannot make it negative."""
         now, made_at = self._node.now, self.used
-        return (now - sum(made_at) / len(made_at)) * self._steps / (now - self._born) if made_at else 0.0
+        return max(now - sum(made_at) / len(made_at), 0) * self._steps / (now - self._born) if made_at else 0.0
 
     async def flood(self, value: Any) -> dict[int, Any] | None:
         now, before = self._node.now, self.made_at.keys()

@@ -12,8 +12,9 @@ def skews(keys: Stations, nodes: int, seed: int) -> list[Skew]:
     """Empty where every clock is true."""
 
     def each(name: str, lowest: Callable[[float], float]) -> list[Any]:
-        given = getattr(keys, name) or 0
+        given = getattr(keys, name)
         if not isinstance(given, list):
+            given = given or 0
             return (lowest(given) + (given - lowest(given)) * random_stream(seed, name).random(nodes)).tolist()
         if len(given) != nodes:
             raise InputError(f"stations.{name} has {len(given)} entries, but there are {nodes} stations")

@@ -58,6 +58,11 @@ def test_rounds_and_hubs_give_the_same_result(algorithm):
     assert backhaul.run(keys | SKEWED).summary["sum_rate"] == backhaul.run(keys).summary["sum_rate"]
 
 
+@pytest.mark.parametrize("name", ["wmmse", "admm", "team-mmse", "consensus-sca"])
+def test_those_that_trust_the_clocks_still_run(name):
+    assert backhaul.run(SMALL | SKEWED | {"algorithm.name": name, "links.delay": "5ms"}).summary["sum_rate"] > 5
+
+
 def test_averaging_is_exact_and_the_log_verifies():
     assert backhaul.run(AVERAGE | SKEWED, out="run").summary["status"] == "converged"
     assert backhaul.replay("run", verify=True).scenario["stations"]["clock_drift"] == "50000ppm"
@@ -68,6 +73,7 @@ def test_averaging_is_exact_and_the_log_verifies():
     [
         ({"clock_offset": ["1ms"]}, "clock_offset has 1 entries, but there are 4 stations"),
         ({"clock_offset": ["1ms", "-1ms"]}, r"clock_offset\[1\]: '-1ms' is negative"),
+        ({"clock_drift": []}, "clock_drift has 0 entries"),
         ({"clock_drift": 50}, "clock_drift: 50 needs the unit ppm"),
         ({"clock_drift": "20%"}, "outside the range"),
     ],
