@@ -73,6 +73,7 @@ def build_grid(
     scenarios = {
         cell.record["id"]: cell.scenario for cell in cells if cell.record and cell.scenario and not cell.refusal
     }
+    _note_changed_forms(list(scenarios.values()), cells)
     first = next(iter(scenarios.values())).keys.seed
     manifest = {
         "format": SWEEP_FORMAT,
@@ -86,6 +87,21 @@ def build_grid(
         "cells": _records(cells),
     }
     return SweepGrid(manifest, scenarios, inputs, max(cell.memory for cell in cells))
+
+
+def _note_changed_forms(scenarios: list[ResolvedScenario], cells: list["_Cell"]) -> None:
+    """A varied key can imply another form of the algorithm, which the comparison would credit to that key."""
+    typed = " ".join(f"{key} {text}" for cell in cells for key, text in cell.typed.items())
+    forms: dict[tuple[str, str], set[Any]] = {}
+    for scenario in scenarios:
+        table = scenario.table["algorithm"]
+        for key in scenario.algorithm.added_keys.keys() & table.keys():
+            forms.setdefault((table["name"], key), set()).add(table[key])
+    for (name, key), values in forms.items():
+        if len(values) > 1 and key not in typed:
+            warn(
+                f"the cells of {name} also differ in algorithm.{key}, which follows from a varied key; set it to fix it"
+            )
 
 
 def _resolve(cell: _Cell, source: RawScenario, inputs: Inputs, checked: set[str], as_release_1: bool) -> None:
