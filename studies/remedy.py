@@ -63,10 +63,7 @@ def remedy_grid(workspace: Workspace) -> dict[str, str]:
     rows = rows.assign(who=labelled(rows, "algorithm", _AVERAGING))
     shares = 100 * rows.pivot(index="seed", columns=["who", *cell], values="share_of_reference")
     lines = ["| Share of the reference (%) | Worst cell | Best cell |", "| --- | --- | --- |"]
-    for name, by_cell in (
-        *((who, shares[who]) for who in _AVERAGING),
-        ("Paired gain", shares["Robust"] - shares["Paper"]),
-    ):
+    for name, by_cell in ((who, shares[who]) for who in _AVERAGING):
         ends = by_cell.columns[np.argsort(interval(by_cell)[0])[[0, -1]]]
         lines.append(f"| {name} | " + " | ".join(f"{estimate(by_cell[end])} ({', '.join(end)})" for end in ends) + " |")
     return {"remedy-grid": "\n".join(lines)}

@@ -9,6 +9,7 @@ from backhaul_analysis import interval
 from studies.tools import LINKS, SEEDS, Cell, Workspace, estimate, labelled, rate, share, table, to_target, where
 
 _PILOTS = {"model": "cell-free", "estimation": "pilots"}
+_BREAK_EVEN_SEEDS = 6
 _HUB = {"transport": "backhaul"}
 _LEAGUE: dict[str, dict[str, Any]] = {
     "mr": {"name": "mr"},
@@ -102,13 +103,13 @@ def break_even(workspace: Workspace) -> dict[str, str]:
     speeds = {"problem.speed": ["0.5m/s", "1.4m/s", "4m/s"]}
     delays = {"links.delay": ["0.1ms", "1ms", "2ms", "5ms", "10ms", "20ms"]}
     local = keys | {"algorithm": _serving_all(_LEAGUE["local-mmse"])}
-    floor = workspace.sweep("break-even-floor", local, vary=speeds, seeds=SEEDS // 2)
+    floor = workspace.sweep("break-even-floor", local, vary=speeds, seeds=_BREAK_EVEN_SEEDS)
     algorithms = {
         name: _serving_all(_LEAGUE[name]) for name in ("central-mmse, hub", "team-mmse", "wmmse", "robust-sca")
     }
     algorithms["central-mmse, hub"] |= {"period": "1ms"}
     vary = speeds | {"algorithm": list(algorithms.values())} | delays
-    rows = workspace.sweep("break-even", keys, vary=vary, seeds=SEEDS // 2)
+    rows = workspace.sweep("break-even", keys, vary=vary, seeds=_BREAK_EVEN_SEEDS)
     pairing = ["problem.speed", "seed"]
     rows = rows.join(floor.set_index(pairing).mean_sum_rate.rename("floor"), on=pairing)
     rows = rows.assign(design=labelled(rows, "algorithm", algorithms), gain=100 * (rows.mean_sum_rate / rows.floor - 1))
