@@ -50,7 +50,7 @@ def defaults(name, owners):
     """The commonest, and then those of the parts that differ."""
     shown = {kind.name: default(kind.model_fields[name], optional=True) for kind in owners}
     usual = max(shown.values(), key=list(shown.values()).count)
-    return "; ".join([usual, *(f"{value} for {part}" for part, value in shown.items() if value != usual)])
+    return "; ".join([usual, *(f"{value or 'absent'} for {part}" for part, value in shown.items() if value != usual)])
 
 
 def users(owners, kinds, family):

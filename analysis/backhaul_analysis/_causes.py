@@ -70,6 +70,7 @@ class Outages:
 def faults(outages: Outages, closing: Record, end: int, converged: bool) -> list[str]:
     """What went wrong with the stations and the network, the more basic first. Convergence excuses the lesser."""
     told = (
+        _giving_way(closing),
         _deaths(outages.downs, end),
         _splits(outages.splits, end, converged),
         _saturation(closing, end),
@@ -172,6 +173,11 @@ def _the_first_few(causes: Iterable[str]) -> list[str]:
 
 def _link(link: Record) -> str:
     return f"link {link['src']}→{link['dst']}"
+
+
+def _giving_way(closing: Record) -> list[str]:
+    told = closing.get("giving_way")
+    return [f"{_stations(told['nodes'])} gave way and transmitted nothing at the end: {told['why']}"] if told else []
 
 
 def _stations(nodes: Iterable[int]) -> str:

@@ -111,7 +111,7 @@ class BeamformingKeys(ProblemKeys):
 class Beamforming(Problem):
     """Scores on the true channel, with the RISs as their drivers set them, or at the mean of the living's copies."""
 
-    scored = frozenset({"precoders", "capacitors"})
+    scored = frozenset({"precoders", "capacitors", "giving_way"})
 
     def __init__(self, context: RunContext, keys: BeamformingKeys) -> None:
         super().__init__(context)
@@ -151,6 +151,7 @@ class Beamforming(Problem):
         self._capacitors: NDArray[np.float64] | None = None
         self._rates = np.zeros(sizes.users)
         self._places: Solution = {}
+        self._giving_way: list[tuple[int, str]] = []
 
     def without_ris(self) -> "Beamforming":
         """The same problem with the surfaces taken away. The reference keeps them."""
@@ -182,6 +183,9 @@ class Beamforming(Problem):
         shape = (sizes.users, sizes.subcarriers, sizes.antennas)
         self._time, self._precoders, copies = t_ns / SECOND, {}, []
         self._living = [node for node, state in enumerate(published) if state is not None]
+        self._giving_way = [
+            (node, str(s["giving_way"])) for node, s in enumerate(published) if s and s.get("giving_way")
+        ]
         for node, state in enumerate(published):
             try:
                 if state and "precoders" in state:
@@ -211,6 +215,8 @@ class Beamforming(Problem):
 
     def closing(self) -> Record:
         closing: Record = {"user_rates": [rate if math.isfinite(rate) else None for rate in self._rates.tolist()]}
+        if self._giving_way:
+            closing["giving_way"] = {"nodes": [node for node, _ in self._giving_way], "why": self._giving_way[0][1]}
         if self._drivers and self._surfaces.is_waiting:
             closing["unapplied"] = "the design has not yet reached the surfaces"
         if self._keys.reference:

@@ -5,7 +5,7 @@ import plain
 import pytest
 from faults import NODES, fewer, one_of, schedules
 from hypothesis import given
-from support import ROOT, SLOW_RING, logged, records, run_station, with_channels
+from support import ROOT, SLOW_RING, logged, quick_sweep, records, run_station, with_channels
 
 import backhaul
 from backhaul import InputError, InputWarning, toolkit
@@ -212,3 +212,37 @@ def test_a_scenario_that_release_1_stored_runs_without_the_sum_and_one_of_today_
         assert backhaul.run(start["scenario"]).summary["sum_rate"] == pytest.approx(end["summary"]["sum_rate"])
     today = backhaul.run(ROBUST | {"duration": "20ms"}, out="run")
     assert backhaul.run(today.scenario).summary == today.summary == backhaul.replay("run", verify=True).summary
+
+
+def test_the_summary_says_who_gave_way():
+    summary = backhaul.run(ROBUST | dying(1) | {"topology.kind": "line"}).summary
+    assert summary["sum_rate"] == 0
+    assert summary["reason"].startswith("stations 0, 2 and 3 gave way") and "yield_time" in summary["reason"]
+
+
+def test_a_station_that_stops_while_it_yields_transmits_again():
+    assert rate(dying(0, 1) | {"duration": "2s"}, steps=200, yield_time="300ms") > 10
+
+
+def test_a_station_that_restarts_behind_a_partition_goes_on_yielding():
+    restart = [{"at": "150ms", "node": 3, "state": "down"}, {"at": "160ms", "node": 3, "state": "up"}]
+    result = backhaul.run(ROBUST | {"events": [{"at": "50ms", "partition": [[3]]}, *restart]})
+    assert not result.solution["precoders"][3].any()
+
+
+def test_jitter_is_no_queue():
+    def sent(jitter):
+        keys = {"links": {"delay": "20ms", "jitter": jitter, "loss": 0}, "duration": "300ms"}
+        return backhaul.run(ROBUST | keys).summary["messages_sent"]
+
+    assert sent("18ms") > 0.7 * sent(0)
+
+
+def test_a_tree_goes_round_a_link_that_is_deaf_one_way():
+    keys = {"links.override": [{"link": [1, 0], "one_way": True, "loss": 1}], "duration": "300ms"}
+    assert rate(keys, cross_terms="tracking") > 0.95 * rate(keys)
+
+
+def test_a_sweep_says_when_a_varied_key_changes_the_form():
+    with pytest.warns(InputWarning, match="also differ in algorithm.shared_sum"):
+        quick_sweep(ROBUST | {"duration": "1ms"}, {"algorithm.pacing": [True, False]})

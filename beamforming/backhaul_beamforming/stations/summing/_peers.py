@@ -36,15 +36,21 @@ class Capacity:
         self.message_time = self.queue = 0.0
         self._memory, self._byte_time = memory, 0.0
         self._sent_at = self._arrived_at = self._busy_since = -math.inf
-        self._busy_bytes = 0
+        self._busy_bytes, self._jitter = 0, 0.0
 
     @property
     def spacing(self) -> float:
         """Between messages, so that the queue drains."""
         return _HEADROOM * self.message_time + self.queue / _MESSAGES_TO_DRAIN
 
-    def absorb(self, message: Message, now: float, queue: float, tick: float) -> None:
-        """`queue` is how much longer than the quickest this one took."""
+    def note_overtaken(self, excess: float) -> None:
+        """A queue keeps the order. So what an overtaken message took beyond the quickest is jitter."""
+        if excess > self._jitter:
+            self._jitter, self._byte_time, self.message_time, self.queue = excess, 0.0, 0.0, 0.0
+
+    def absorb(self, message: Message, now: float, excess: float, tick: float) -> None:
+        """`excess` is how much longer than the quickest this one took."""
+        queue = max(excess - self._jitter, 0.0)
         self._byte_time *= math.exp((self._arrived_at - now) / self._memory)
         if queue > _TICKS_OF_QUEUE * tick and message.sent_at - self._sent_at < self.queue:
             self._busy_bytes += message.size
@@ -71,9 +77,11 @@ class Peer:
 
     def absorb(self, message: Message, header: Header, tick: float) -> bool:
         """False for a message that is no newer than the last. `tick` is the time of a step."""
-        if message.sent_at <= self._newest:
-            return False
         now, capacity = self._node.now, self._capacity
+        if message.sent_at <= self._newest:
+            if message.sent_at < self._newest:
+                capacity.note_overtaken(now - message.sent_at - min(self._least_lags) - capacity.queue)
+            return False
         least = self._least_lag(lag := now - message.sent_at)
         if not self._own_clocks:
             self.transit = max(least, 0.0)

@@ -7,14 +7,17 @@ or of two equal ones that with the lowest station. It cannot be known whether th
 from backhaul_beamforming.stations.summing._sums import stations_in
 from backhaul_emulator import Node
 
+_WHY = "a larger side may be cut off and not dead; algorithm.yield_time sets for how long"
+
 
 class Quorum:
     """The whole is the largest group that was heard together. After `yield_time` those lost from it count as dead."""
 
     def __init__(self, node: Node, yield_time: float) -> None:
         self._node, self._yield_time = node, yield_time
-        self._side = self._ever = self._whole = 1 << node.id
-        self._whole_at, self._yields = node.now, False
+        self._side = self._ever = 1 << node.id
+        self._whole = (1 << node.count) - 1 if node.restarted else self._side  # it may be back on the wrong side
+        self._whole_at, self.is_yielding = node.now, False
 
     def yields(self, members: int) -> bool:
         """`members` has a bit for each other station in the sum."""
@@ -25,9 +28,10 @@ class Quorum:
             self._whole, self._whole_at = side, node.now
         has_lowest = bool(side & self._whole & -self._whole)
         yields = 2 * side.bit_count() + has_lowest <= self._whole.bit_count()
-        if yields != self._yields:
+        if yields != self.is_yielding:
             node.log.info("stopped transmitting, since it has lost the majority" if yields else "transmits again")
-        self._yields = yields
+            node.publish(giving_way=_WHY if yields else None)
+        self.is_yielding = yields
         return yields
 
     def _note(self, side: int) -> None:

@@ -50,7 +50,7 @@ class _Station:
     def __init__(self, node: Node, parts: Parts) -> None:
         self._node, self._parts, self._spec = node, parts, node.local.spec
         sample = node.local.sample()
-        effective, _ = begin(node, sample)
+        effective, self._precoders = begin(node, sample)
         self._estimate, self._pull = parts.estimate(sample), Pull(self._spec)
         self._lookahead = Lookahead(self._spec, effective, node.count)
         subcarriers, users, antennas = effective.shape
@@ -83,33 +83,39 @@ class _Station:
         reflection, slope = self._spec.respond(pull.settings)
         effective = channel.effective(reflection)
         gram = square(self._lookahead.share(effective)) + others.gram
-        precoders, sensitivity = self._lookahead.step(effective, gram, min(1.0, _PRICE_GAIN * pace))
+        self._precoders, sensitivity = self._lookahead.step(effective, gram, min(1.0, _PRICE_GAIN * pace))
         if not yields:
-            gradient = pull.gradient(channel, slope, sensitivity, precoders)
+            gradient = pull.gradient(channel, slope, sensitivity, self._precoders)
             most_progress = _PROGRESS_PER_MEMORY * self._estimate.horizon * pace
             pull.step(gradient, others.members.bit_count() + 1, pace, most_progress)
         else:
             pull.rest()
 
         self._contribute(effective)
-        if yields:  # its copy must not count in the mean, and a surface that it drives must stay as the others know it
-            copy = pull.settings if node.local.drivers else None
-            node.publish(precoders=np.zeros_like(precoders.swapaxes(0, 1)), capacitors=copy)
-        else:
-            publish(node, precoders, pull.settings)
+        self._publish()
         node.step(others.made_at)
 
     async def linger(self) -> None:
-        """Silence would mean death, so a station that has stopped keeps sending while any other steps."""
+        """Silence would mean death, so a station that has stopped keeps sending while any other steps, or it yields."""
         while True:
             transits = (TRANSITS_BEFORE_TIMEOUT * peer.transit for peer in self._peers.values())
             patience = max([self._parts.timeout, *transits])
-            if self._node.now - self._active_at >= patience:
+            if self._node.now - self._active_at >= patience and not self._quorum.is_yielding:
                 return
             await asyncio.sleep(patience / MESSAGES_PER_TIMEOUT)
-            self._listen()
+            others = self._listen()
+            if self._quorum.is_yielding and not self._quorum.yields(others.members):
+                self._publish()
             self._sum.offer(self._own)
             self.send()
+
+    def _publish(self) -> None:
+        node, settings = self._node, self._pull.settings
+        if not self._quorum.is_yielding:
+            publish(node, self._precoders, settings)
+        else:  # its copy must not count in the mean, and a surface that it drives must stay as the others know it
+            silence = np.zeros_like(self._precoders.swapaxes(0, 1))
+            node.publish(precoders=silence, capacitors=settings if node.local.drivers else None)
 
     def _listen(self) -> Others:
         for message in self._node.drain():

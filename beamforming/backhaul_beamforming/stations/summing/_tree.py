@@ -38,6 +38,7 @@ class _Heard(NamedTuple):
     side: Others | None
     arrived_at: float
     transit: float
+    answered_at: float  # when it last said that it hears this station; at first, when it was first heard
 
 
 class TreeSum:
@@ -52,6 +53,7 @@ class TreeSum:
         self._unread: dict[int, Any] = {}
         self._sides: dict[int, Others] = {}
         self._branches: set[int] = set()
+        self._audible: set[int] = set()
         self._full, self._full_at, self._grace = NOBODY, node.now, timeout
 
     def absorb(self, peer: int, part: Any, offset: float) -> None:
@@ -60,9 +62,10 @@ class TreeSum:
     def others(self) -> Others:
         node, now = self._node, self._node.now
         for peer, (part, offset) in self._unread.items():
-            self._heard[peer] = self._read(part, offset)
+            self._heard[peer] = self._read(part, offset, self._heard.get(peer))
         self._unread.clear()
-        live = {peer: self._heard[peer] for peer in node.neighbours if self._is_live(peer)}
+        self._audible = {peer for peer in node.neighbours if self._is_audible(peer)}
+        live = {peer: self._heard[peer] for peer in sorted(self._audible) if not self._is_deaf(self._heard[peer])}
         self._place = self._new_place(live)
         self._stamps[self._place.root] = max(self._place.stamp, self._stamps.get(self._place.root, -np.inf))
         self._branches = {peer for peer in live if peer == self._place.parent or live[peer].place.parent == node.id}
@@ -83,20 +86,23 @@ class TreeSum:
     def part_for(self, peer: int, precision: str) -> Any:
         place = self._place._replace(stamp=self._node.now) if self._place.root == self._node.id else self._place
         if peer not in self._branches:
-            return (place, self._node.now)
+            return (place, self._node.now, peer in self._audible)
         members, gram, vector, made_at = _added([self._own, *(s for other, s in self._sides.items() if other != peer)])
         packed = self._wire.pack(Contribution(_cholesky(gram), np.asarray(vector)), precision)
-        return (place, self._node.now, members, packed, *made_at)
+        return (place, self._node.now, True, members, packed, *made_at)
 
-    def _read(self, part: Any, offset: float) -> _Heard:
-        (place, sent_at, *rest), now, side = part, self._node.now, None
+    def _read(self, part: Any, offset: float, before: _Heard | None) -> _Heard:
+        (place, sent_at, hears_us, *rest), now, side = part, self._node.now, None
         if rest:
             members, packed, *made_at = rest
             factor, vector = self._wire.unpack(packed)
             side = Others(members, square(factor), vector, [min(time + offset, now) for time in made_at])
-        return _Heard(place, side, now, now - sent_at - offset)
+        return _Heard(place, side, now, now - sent_at - offset, before.answered_at if before and not hears_us else now)
 
-    def _is_live(self, peer: int) -> bool:
+    def _is_deaf(self, heard: _Heard) -> bool:
+        return heard.arrived_at - heard.answered_at > max(self._timeout, TRANSITS_BEFORE_TIMEOUT * heard.transit)
+
+    def _is_audible(self, peer: int) -> bool:
         heard = self._heard.get(peer)
         return heard is not None and self._silence(heard) <= self._patience
 
