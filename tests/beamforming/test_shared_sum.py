@@ -246,3 +246,10 @@ def test_a_tree_goes_round_a_link_that_is_deaf_one_way():
 def test_a_sweep_says_when_a_varied_key_changes_the_form():
     with pytest.warns(InputWarning, match="also differ in algorithm.shared_sum"):
         quick_sweep(ROBUST | {"duration": "1ms"}, {"algorithm.pacing": [True, False]})
+
+
+@pytest.mark.parametrize(("cut_off", "yielding"), [([0, 1], []), ([0], [0])])
+def test_without_a_ris_a_side_yields_only_if_it_cannot_null(cut_off, yielding):
+    keys = SLOW_RING | {"algorithm.name": "robust-sca", "problem.surfaces": 0, "duration": "150ms"}
+    precoders = backhaul.run(keys | {"events": [{"at": "50ms", "partition": [cut_off]}]}).solution["precoders"]
+    assert np.flatnonzero(~precoders.any(axis=(1, 2, 3))).tolist() == yielding

@@ -11,10 +11,13 @@ _WHY = "a larger side may be cut off and not dead; algorithm.yield_time sets for
 
 
 class Quorum:
-    """The whole is the largest group that was heard together. After `yield_time` those lost from it count as dead."""
+    """The whole is the largest group that was heard together. After `yield_time` those lost from it count as dead.
 
-    def __init__(self, node: Node, yield_time: float) -> None:
-        self._node, self._yield_time = node, yield_time
+    A side of `harmless` stations or more need not yield.
+    """
+
+    def __init__(self, node: Node, yield_time: float, harmless: float) -> None:
+        self._node, self._yield_time, self._harmless = node, yield_time, harmless
         self._side = self._ever = 1 << node.id
         self._whole = (1 << node.count) - 1 if node.restarted else self._side  # it may be back on the wrong side
         self._whole_at, self.is_yielding = node.now, False
@@ -27,7 +30,7 @@ class Quorum:
         if side.bit_count() >= self._whole.bit_count() or node.now - self._whole_at > self._yield_time:
             self._whole, self._whole_at = side, node.now
         has_lowest = bool(side & self._whole & -self._whole)
-        yields = 2 * side.bit_count() + has_lowest <= self._whole.bit_count()
+        yields = 2 * side.bit_count() + has_lowest <= self._whole.bit_count() and side.bit_count() < self._harmless
         if yields != self.is_yielding:
             node.log.info("stopped transmitting, since it has lost the majority" if yields else "transmits again")
             node.publish(giving_way=_WHY if yields else None)
