@@ -26,7 +26,7 @@ COLLAPSING = {
         (ROBUST | {"events": [{"at": "100ms", "node": 1, "state": "down"}]}, "converged", "settled"),
         (ROBUST | {"events": [{"at": "375ms", "partition": [[0]]}]}, "not-converged", "last twentieth"),
         (ROBUST | {"links.loss": 1}, "not-converged", "never heard"),
-        (ROBUST | {"duration": "10ms"}, "not-converged", "disagree"),
+        (ROBUST | {"duration": "10ms", "algorithm.shared_sum": False}, "not-converged", "disagree"),
         (
             ROBUST | {"problem.speed": "3m/s", "problem.surfaces": 0, "problem.elements": 144},
             "not-converged",

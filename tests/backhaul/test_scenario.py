@@ -164,5 +164,5 @@ def test_each_key_has_an_effect(keys):
 
 @pytest.mark.parametrize("keys", [{"memory": 2}, {"timeout": "1ms"}, {"capacitor_alpha": 0.1}], ids=str)
 def test_each_of_robust_scas_keys_has_an_effect(keys):
-    base = SMALL | {"algorithm.name": "robust-sca"}
+    base = SMALL | {"algorithm.name": "robust-sca", "links.loss": "70%"}
     assert backhaul.run(base | {"algorithm": keys}).summary["sum_rate"] != backhaul.run(base).summary["sum_rate"]
