@@ -7,19 +7,13 @@ SMALL = {"topology.nodes": 4, "duration": "2ms"}
 ALGORITHMS = [
     *({"name": name} for name in ("mr", "local-mmse", "central-mmse", "team-mmse", "wmmse", "admm")),
     {"name": "central-mmse", "transport": "backhaul"},
-    *({"name": name, "timing": "sync"} for name in ("wmmse", "admm")),
+    {"name": "wmmse", "timing": "sync"},
 ]
-BACKHAULS = {"a mesh": {}, "nearest neighbours, 1 ms": {"topology.kind": "nearest", "links.delay": "1ms"}}
 
 
 def main() -> None:
-    for label, links in BACKHAULS.items():
-        print(f"  on {label}")
-        for algorithm in ALGORITHMS:
-            scenario = BOOK | {"algorithm": algorithm}
-            work = f"backhaul.run({scenario | links!r}).summary['sum_rate']"
-            cost = in_new_process(work, f"backhaul.run({scenario | SMALL!r})")
-            name = " ".join(algorithm.values())
-            print(
-                f"    {name:<24} {cost.seconds:6.1f} s {cost.megabytes:6.0f} MB {cost.facts:6.1f} bit/s/Hz", flush=True
-            )
+    for algorithm in ALGORITHMS:
+        scenario = BOOK | {"algorithm": algorithm}
+        cost = in_new_process(f"backhaul.run({scenario!r}).summary['sum_rate']", f"backhaul.run({scenario | SMALL!r})")
+        name = " ".join(algorithm.values())
+        print(f"  {name:<24} {cost.seconds:6.1f} s {cost.megabytes:6.0f} MB {cost.facts:6.1f} bit/s/Hz", flush=True)
