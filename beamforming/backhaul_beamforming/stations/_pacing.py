@@ -105,13 +105,13 @@ class Paced:
     def _ages(self, live: dict[int, Heard], made_at: list[float], weights: dict[int, float]) -> tuple[float, float]:
         """How old news is from a neighbour and from anywhere. Without `made_at`, the second is a guess."""
         node, now = self._node, self._node.now
-        self._tick = _smoothed(self._tick, now - self._last_step)
+        self._tick = smoothed(self._tick, now - self._last_step)
         self._last_step = now
         if live:
             hop = now - sum(held.made_at for held in live.values()) / len(live)
             hops = 0.75 * node.count * min(weights.values(), default=0)  # B/4 on a ring, below 1 on a mesh or star
             reach = now - sum(made_at) / len(made_at) if made_at else hop * hops
-            self._hop, self._reach = _smoothed(self._hop, hop), _smoothed(self._reach, max(reach, hop))
+            self._hop, self._reach = smoothed(self._hop, hop), smoothed(self._reach, max(reach, hop))
             hop, reach = self._hop, self._reach
         else:  # the first messages are still on their way, or the station is alone
             hop = reach = self.timeout if weights and now - self._born < self.timeout else 0.0
@@ -136,5 +136,5 @@ def _neighbours_weights(node: Node) -> dict[int, float]:
     return weights
 
 
-def _smoothed(mean: float, value: float) -> float:
+def smoothed(mean: float, value: float) -> float:
     return mean + _SMOOTHING * (value - mean) if mean else value

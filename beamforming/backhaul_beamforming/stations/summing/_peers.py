@@ -6,10 +6,10 @@ A message's *lag* is its arrival by this station's clock less its sending by the
 import math
 from typing import NamedTuple
 
+from backhaul_beamforming.stations._send_rate import MESSAGES_PER_TIMEOUT
 from backhaul_emulator import Message, Node
 
 _MESSAGES_PER_TRANSIT = 24
-MESSAGES_PER_TIMEOUT = 16  # enough that a lossy link is not taken for a dead one
 _FIRST_MESSAGES = 3  # in each doubling of the time, until the peer has answered
 _OVERDUE_TRANSITS = 3
 _TIMEOUTS_REMEMBERED = 2  # or twice that: the least lag is of recent messages, since clocks drift and links change

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from backhaul_beamforming.stations._news import TRANSITS_BEFORE_TIMEOUT
 from backhaul_beamforming.stations.summing._sums import (
     NOBODY,
     TIMEOUTS_OF_PATIENCE,
-    TRANSITS_BEFORE_TIMEOUT,
     Others,
     mask_of,
     square,

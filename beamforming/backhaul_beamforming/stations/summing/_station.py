@@ -12,15 +12,17 @@ from backhaul_beamforming._estimate import Averager, LatestSample
 from backhaul_beamforming._lookahead import Lookahead
 from backhaul_beamforming._pull import Pull
 from backhaul_beamforming.stations._common import begin, publish
-from backhaul_beamforming.stations.summing._peers import MESSAGES_PER_TIMEOUT, Peer
+from backhaul_beamforming.stations._news import TRANSITS_BEFORE_TIMEOUT
+from backhaul_beamforming.stations._pacing import smoothed
+from backhaul_beamforming.stations._send_rate import MESSAGES_PER_TIMEOUT
+from backhaul_beamforming.stations.summing._peers import Peer
 from backhaul_beamforming.stations.summing._quorum import Quorum
 from backhaul_beamforming.stations.summing._relay import RelayedSum
-from backhaul_beamforming.stations.summing._sums import TRANSITS_BEFORE_TIMEOUT, Others, Sum, square
+from backhaul_beamforming.stations.summing._sums import Others, Sum, square
 from backhaul_beamforming.stations.summing._tree import TreeSum
 from backhaul_beamforming.stations.summing._wire import COARSE, FINE, Contribution, Wire
 from backhaul_emulator import Node
 
-_SMOOTHING = 0.1
 _PRICE_GAIN = 2.0
 _PROGRESS_PER_MEMORY = 5.0  # progress is capped, and so steps stay large, while the channel ages
 
@@ -73,7 +75,7 @@ class _Station:
 
     def step(self) -> None:
         node, pull = self._node, self._pull
-        self._tick = _smoothed(self._tick, node.now - self._stepped_at)
+        self._tick = smoothed(self._tick, node.now - self._stepped_at)
         self._stepped_at = self._active_at = node.now
         others = self._listen()
         yields, pace = self._quorum.yields(others.members), self._pace(others)
@@ -131,7 +133,7 @@ class _Station:
         """A step's share of the mean age of the news."""
         node = self._node
         if others.members:
-            age = self._age = _smoothed(self._age, node.now - others.made_at[0])
+            age = self._age = smoothed(self._age, node.now - others.made_at[0])
         else:  # the first messages are still on their way, or the station is alone
             age = self._parts.timeout if node.neighbours and node.now - self._born < self._parts.timeout else 0.0
         return self._tick / max(age, self._tick, 1e-12)
@@ -153,7 +155,3 @@ class _Station:
     def _contribute(self, effective: Complex) -> None:
         self._own = Contribution(self._lookahead.share(effective), self._pull.vector)
         self._sum.offer(self._own)
-
-
-def _smoothed(mean: float, value: float) -> float:
-    return mean + _SMOOTHING * (value - mean) if mean else value

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple, Protocol
 from backhaul_beamforming._arrays import Complex, Real
 from backhaul_beamforming.stations.summing._wire import Contribution
 
-TRANSITS_BEFORE_TIMEOUT = 3
 TIMEOUTS_OF_PATIENCE = 10
 
 

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from backhaul_beamforming._arrays import Complex
+from backhaul_beamforming.stations._news import TRANSITS_BEFORE_TIMEOUT
 from backhaul_beamforming.stations.summing._sums import (
     NOBODY,
     TIMEOUTS_OF_PATIENCE,
-    TRANSITS_BEFORE_TIMEOUT,
     Others,
     square,
 )
