@@ -1,12 +1,46 @@
-"""An estimate of a run's memory, so that one that cannot fit is refused before it starts."""
+"""The limits on memory, so that a run whose estimate cannot fit is refused before it starts."""
 
-import os
-from pathlib import Path
+import math
+from typing import NamedTuple
 
+import psutil
+
+from backhaul._simulation.cgroups import cgroup_limits
 from backhaul_userinput import InputError
 
 _PROCESS = 250e6
 _PER_DIRECTION = 12e3  # link state, random streams and their blocks
+# For each limit on one process: psutil's names for it and for the size that it bounds, and ours.
+_ULIMITS = (
+    ("RLIMIT_AS", "vms", "the address-space limit (ulimit -v)"),
+    ("RLIMIT_DATA", "data", "the data limit (ulimit -d)"),
+)
+
+
+class MemoryLimit(NamedTuple):
+    """The bytes that a run may take, and a clause that says so and names the cause. The tighter limit is the lesser."""
+
+    size: float
+    clause: str
+
+    def require(self, needed: float) -> None:
+        if needed > self.size:
+            raise TooLarge(
+                f"this scenario needs an estimated {gigabytes(needed)} of memory, and {self.clause}; "
+                "reduce the nodes, users, subcarriers, antennas or elements",
+                needed,
+            )
+
+
+class TooLarge(InputError):
+    """A run's estimate, `needed`, is over a limit."""
+
+    def __init__(self, message: str, needed: float = math.inf) -> None:
+        super().__init__(message)
+        self.needed = needed
+
+
+UNLIMITED = MemoryLimit(math.inf, "no limit is known")
 
 
 def network_bytes(links: int) -> float:
@@ -14,20 +48,39 @@ def network_bytes(links: int) -> float:
     return _PROCESS + 2 * links * _PER_DIRECTION
 
 
-def machine_bytes() -> float:
-    """Physical memory, or a container's limit if that is lower."""
-    limits = [float("inf")]
-    if hasattr(os, "sysconf"):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    cgroup = Path("/sys/fs/cgroup/memory.max")
-    if os.access(cgroup, os.R_OK) and (limit := cgroup.read_text().strip()).isdecimal():
-        limits.append(int(limit))
+def shared_limit() -> MemoryLimit:
+    """The limit on this process and its children together."""
+    total = psutil.virtual_memory().total
+    groups = [
+        MemoryLimit(size, f"the cgroup of this job or container allows {gigabytes(size)} ({file})")
+        for size, file in cgroup_limits()
+    ]
+    return min([MemoryLimit(total, f"the machine has {gigabytes(total)}"), *groups], key=lambda limit: limit.size)
+
+
+def own_limit() -> MemoryLimit:
+    """The limit on a run in this process."""
+    limits = [shared_limit()]
+    for allowed, bounded, name in _ulimits():
+        usage = psutil.Process().memory_info()
+        # An estimate includes the interpreter and its libraries, so what is loaded of them must not count twice.
+        left = max(0, allowed - getattr(usage, bounded) + min(usage.rss, _PROCESS))
+        limits.append(MemoryLimit(left, f"{name} of {gigabytes(allowed)} leaves {gigabytes(left)}"))
     return min(limits)
 
 
-def require(needed: float) -> None:
-    if needed > (available := machine_bytes()):
-        raise InputError(
-            f"this scenario needs an estimated {needed / 1e9:,.1f} GB of memory, and the machine has "
-            f"{available / 1e9:,.1f} GB; reduce the nodes, users, subcarriers, antennas or elements"
-        )
+def child_limit() -> MemoryLimit:
+    """The limit on a run in a new process, which inherits the ulimits but not what this one has used of them."""
+    inherited = [MemoryLimit(allowed, f"{name} is {gigabytes(allowed)}") for allowed, _, name in _ulimits()]
+    return min([shared_limit(), *inherited])
+
+
+def gigabytes(size: float) -> str:
+    return f"{size / 1e9:,.{2 if size < 10e9 else 1}f} GB"
+
+
+def _ulimits() -> list[tuple[int, str, str]]:
+    """Those that are set. psutil has none on Windows and macOS."""
+    known = [(getattr(psutil, constant), *names) for constant, *names in _ULIMITS if hasattr(psutil, constant)]
+    soft = [(psutil.Process().rlimit(number)[0], bounded, name) for number, bounded, name in known]
+    return [limit for limit in soft if limit[0] != psutil.RLIM_INFINITY]

@@ -21,7 +21,7 @@ from backhaul._simulation.clocks import skews
 from backhaul._simulation.fates import Fates
 from backhaul._simulation.graph import build_backbone
 from backhaul._simulation.link_schedule import LinkSchedule
-from backhaul._simulation.memory import network_bytes, require
+from backhaul._simulation.memory import MemoryLimit, network_bytes, own_limit
 from backhaul._simulation.observer import Observer
 from backhaul._simulation.saturation import saturated
 from backhaul_analysis import RunState, SummaryBuilder
@@ -35,9 +35,14 @@ _CHECKS_BEFORE_THINNING = 100
 
 
 class Simulation:
-    """One run of a scenario. Building it finds every fault of the input that can be found without drawing."""
+    """One run of a scenario. Building it finds every fault of the input that can be found without drawing.
 
-    def __init__(self, scenario: ResolvedScenario, fates: Fates | None = None) -> None:
+    Its `memory` must be within `limit`, which is by default this process's.
+    """
+
+    def __init__(
+        self, scenario: ResolvedScenario, fates: Fates | None = None, limit: MemoryLimit | None = None
+    ) -> None:
         self.scenario, self._keys, self._fates = scenario, scenario.keys, fates
         self.failure: StationError | None = None
         self._backbone = build_backbone(scenario)
@@ -54,7 +59,7 @@ class Simulation:
         self._observer = Observer(self.problem, added)
         self.criteria = algorithm.judged(self._observer.criteria)
         self.memory = network_bytes(context.links) + self.problem.memory_need + algorithm.memory_need(self.problem)
-        require(self.memory)
+        (limit or own_limit()).require(self.memory)
         if (warning := algorithm.ignores_links()) and self._has_impairments():
             warn(warning)
 

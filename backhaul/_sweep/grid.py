@@ -12,6 +12,7 @@ from backhaul._keys.values import base_value
 from backhaul._scenario.raw import Raw, RawScenario, flatten
 from backhaul._scenario.releases import in_oldest_spelling
 from backhaul._scenario.resolve import ResolvedScenario, refuse_ignored, resolve_leniently
+from backhaul._simulation.memory import MemoryLimit, own_limit
 from backhaul._simulation.simulation import Simulation, versions
 from backhaul._sweep.axes import Axes, Typed, read_axes
 from backhaul_analysis import SWEEP_FORMAT, Criteria, metric_record
@@ -50,8 +51,13 @@ class _Cell:
 
 
 def build_grid(
-    source: RawScenario, vary: Mapping[str, Any] | None, seeds: int | None, as_release_1: bool = False
+    source: RawScenario,
+    vary: Mapping[str, Any] | None,
+    seeds: int | None,
+    limit: MemoryLimit | None = None,
+    as_release_1: bool = False,
 ) -> SweepGrid:
+    """`limit` is that of the workers who will do the runs."""
     table, axes = read_axes(source, vary, seeds)
     source = source.with_keys({"problem.reference": True} if "reference" in table.target else None)
     inputs = Inputs(with_state=True)
@@ -60,7 +66,7 @@ def build_grid(
     with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
         for cell in cells:
             try:
-                _resolve(cell, source, inputs, checked, as_release_1)
+                _resolve(cell, source, inputs, checked, limit, as_release_1)
             except InputError as error:
                 cell.refusal = str(error)
     _refuse_bad_values(cells)
@@ -104,13 +110,16 @@ def _note_changed_forms(scenarios: list[ResolvedScenario], cells: list["_Cell"])
             )
 
 
-def _resolve(cell: _Cell, source: RawScenario, inputs: Inputs, checked: set[str], as_release_1: bool) -> None:
+def _resolve(
+    cell: _Cell, source: RawScenario, inputs: Inputs, checked: set[str], limit: MemoryLimit | None, as_release_1: bool
+) -> None:
     """`checked` holds the pairs of a problem and an algorithm that are known to load."""
     keys = {key: choice.value for key, choice in cell.point.items()}
     scenario, ignored = resolve_leniently(source.with_keys(keys), inputs, as_release_1)
-    simulation = Simulation(scenario)
+    simulation = Simulation(scenario, limit=limit)
     nodes = simulation.problem.context.sites or simulation.problem.context.nodes
-    if (work := digest(scenario.table["problem"], scenario.table["algorithm"], nodes)) not in checked:
+    work = digest(scenario.table["problem"], scenario.table["algorithm"], nodes)
+    if work not in checked and simulation.memory <= own_limit().size:  # what only a worker can hold is not drawn here
         simulation.station()
         checked.add(work)
     cell.scenario, cell.ignored, cell.memory = scenario, ignored, simulation.memory

@@ -17,7 +17,7 @@ from backhaul._sweep.grid import SweepGrid, build_grid
 from backhaul._sweep.probes import Asker, Probes
 from backhaul._sweep.search import Range, Search, crossing, read_range
 from backhaul._sweep.targets import Target, final_score, on_perfect_links, read_target
-from backhaul._sweep.verbs import Runner, complete, open_runner
+from backhaul._sweep.verbs import Runner, complete, open_workers, runner_for
 from backhaul._verbs.folders import locked, refuse_occupied
 from backhaul._verbs.progress import progress_bar
 from backhaul._verbs.run import PathLike
@@ -97,14 +97,15 @@ def run_limit(
     source = source.with_keys({"problem.reference": True} if goal.kind == "reference" else None)
     values, axes = _read_axes(source, search, vary, seeds)
     scan = [Typed(str(values.typed(number)), values.typed(number)) for number in values.scan()]
-    grid = build_grid(source, axes | {values.key: scan}, seeds)
-    cells = _cells(source, axes, grid, len(scan))
-    with open_runner(grid, workers, scheduler) as runner, locked(folder):
-        refuse_occupied(folder, but=analysis.LIMITS)
-        _, fresh = complete(grid, folder / "scan", runner, progress, report=False)
-        fresh += _bisect(cells, values, goal, grid, folder / "scan", runner, progress)
-        record = _record(cells, values, goal, axes, grid)
-        _write(folder, record, cells, draw)
+    with open_workers(workers, scheduler) as crew:
+        grid = build_grid(source, axes | {values.key: scan}, seeds, crew.limit)
+        cells, runner = _cells(source, axes, grid, len(scan)), runner_for(grid, crew)
+        with locked(folder):
+            refuse_occupied(folder, but=analysis.LIMITS)
+            _, fresh = complete(grid, folder / "scan", runner, progress, report=False)
+            fresh += _bisect(cells, values, goal, grid, folder / "scan", runner, progress)
+            record = _record(cells, values, goal, axes, grid)
+            _write(folder, record, cells, draw)
     return record, fresh
 
 

@@ -11,11 +11,14 @@ from contextlib import contextmanager
 from multiprocessing import resource_tracker as multiprocessing_tracker
 from typing import Any
 
-from loky import BrokenProcessPool, ProcessPoolExecutor
+import psutil
+from loky import BrokenProcessPool, ProcessPoolExecutor, cpu_count
 from loky.backend import resource_tracker as loky_tracker
 
 from backhaul._inputs.files import Inputs
+from backhaul._simulation.memory import TooLarge, child_limit, gigabytes, shared_limit
 from backhaul._sweep.worker import Job, Results, failed, run_job
+from backhaul_userinput import warn
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -24,7 +27,26 @@ _QUEUED_PER_WORKER = 2  # so that a worker never idles while its result is store
 _worker_inputs = Inputs()
 
 
-def run_locally(waiting: deque[Job], inputs: Inputs, workers: int) -> Results:
+class LocalWorkers:
+    """Processes on this machine: as many as are `wanted`, or one a core, as far as they fit in memory together."""
+
+    def __init__(self, wanted: int | None) -> None:
+        self._wanted = wanted
+        self.limit = child_limit()
+
+    def run(self, jobs: deque[Job], inputs: Inputs, largest: float) -> Results:
+        """`largest` is the memory of the largest run."""
+        shared = shared_limit()
+        fitting = max(1, int((shared.size - psutil.Process().memory_info().rss) // largest))
+        if self._wanted and min(self._wanted, len(jobs)) > fitting:
+            warn(
+                f"using {fitting} of the {self._wanted} workers, because a run needs up to an estimated "
+                f"{gigabytes(largest)} of memory, and {shared.clause}"
+            )
+        return _run_on_pools(jobs, inputs, min(self._wanted or cpu_count(), fitting))
+
+
+def _run_on_pools(waiting: deque[Job], inputs: Inputs, workers: int) -> Results:
     """Each worker is a pool of its own, so a process that dies takes only its current run with it."""
     pools = [_new_pool(inputs) for _ in range(min(workers, len(waiting)))]
     queues: list[list[tuple[Future[bytes], Job]]] = [[] for _ in pools]
@@ -102,4 +124,7 @@ def _leave_with(parent: int) -> None:
 
 
 def _run(job: Job) -> bytes:
-    return run_job(job, _worker_inputs)
+    try:
+        return run_job(job, _worker_inputs)
+    except TooLarge as error:
+        return failed(str(error), retry=True)

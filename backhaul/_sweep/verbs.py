@@ -7,17 +7,14 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import loky
-
 import backhaul_analysis as analysis
 from backhaul._scenario.raw import RawScenario, ScenarioLike, open_scenario
 from backhaul._scenario.releases import explain_difference, keys_as_in_release_1, spelt_out
 from backhaul._scenario.resolve import recover
-from backhaul._simulation.memory import machine_bytes
 from backhaul._simulation.simulation import Simulation, versions
-from backhaul._sweep.cluster import connect, run_on_cluster
+from backhaul._sweep.cluster import Cluster, connect
 from backhaul._sweep.grid import SweepGrid, build_grid
-from backhaul._sweep.local import run_locally
+from backhaul._sweep.local import LocalWorkers
 from backhaul._sweep.store import claim_for_sweep, holds_release_1_form, unfinished_jobs
 from backhaul._sweep.worker import Job, Results
 from backhaul._verbs.folders import locked
@@ -82,28 +79,33 @@ def run_sweep(
 ) -> tuple[Sweep, int]:
     """The finished sweep, and how many runs it took this time."""
     is_old = holds_release_1_form(folder)
-    grid = build_grid(source, vary, seeds, as_release_1=is_old)
-    kept = {k: v for scenario in grid.scenarios.values() for k, v in keys_as_in_release_1(scenario.table).items()}
-    if is_old and kept:
-        warn(
-            f"release 1.0 began {folder}, so there the scenario goes on meaning {spelt_out(kept)}. "
-            "For today's algorithm, choose another --out"
-        )
-    with open_runner(grid, workers, scheduler) as runner:
-        return complete(grid, folder, runner, progress, report)
+    with open_workers(workers, scheduler) as crew:
+        grid = build_grid(source, vary, seeds, crew.limit, as_release_1=is_old)
+        kept = {k: v for scenario in grid.scenarios.values() for k, v in keys_as_in_release_1(scenario.table).items()}
+        if is_old and kept:
+            warn(
+                f"release 1.0 began {folder}, so there the scenario goes on meaning {spelt_out(kept)}. "
+                "For today's algorithm, choose another --out"
+            )
+        return complete(grid, folder, runner_for(grid, crew), progress, report)
 
 
 @contextmanager
-def open_runner(grid: SweepGrid, workers: int | None, scheduler: str | None) -> Iterator[Runner]:
+def open_workers(workers: int | None, scheduler: str | None) -> Iterator[LocalWorkers | Cluster]:
     if workers is not None and (scheduler or not 1 <= workers <= MAX_WORKERS):
         raise InputError(f"--workers is 1 to {MAX_WORKERS} local processes, and does not combine with --scheduler")
-    inputs = grid.inputs.packed()
     if scheduler:
         with connect(scheduler) as client:
-            yield lambda jobs: run_on_cluster(jobs, inputs, client)
+            yield Cluster(client)
     else:
-        fitting = max(1, int(min(machine_bytes() / grid.memory, MAX_WORKERS)))
-        yield lambda jobs: run_locally(jobs, inputs, workers or min(loky.cpu_count(), fitting))
+        yield LocalWorkers(workers)
+
+
+def runner_for(grid: SweepGrid, crew: LocalWorkers | Cluster) -> Runner:
+    inputs = grid.inputs.packed()
+    if isinstance(crew, Cluster):
+        return lambda jobs: crew.run(jobs, inputs)
+    return lambda jobs: crew.run(jobs, inputs, grid.memory)
 
 
 def complete(grid: SweepGrid, folder: Path, runner: Runner, progress: bool, report: bool) -> tuple[Sweep, int]:

@@ -10,6 +10,7 @@ from backhaul._inputs.files import Inputs
 from backhaul._scenario.raw import Raw
 from backhaul._scenario.resolve import ResolvedScenario
 from backhaul._scenario.slots import slots
+from backhaul._simulation.memory import MemoryLimit, TooLarge
 from backhaul._simulation.simulation import Simulation, versions
 from backhaul_analysis import SUMMARY_FORMAT, SWEEP_FORMAT, compact_curve
 from backhaul_userinput import InputWarning
@@ -27,15 +28,17 @@ class Job(NamedTuple):
 Results = Generator[tuple[Job, bytes], None, None]
 
 
-def run_job(job: Job, inputs: Inputs) -> bytes:
-    """The contents of the run's file."""
+def run_job(job: Job, inputs: Inputs, limit: MemoryLimit | None = None) -> bytes:
+    """The contents of the run's file. Raises TooLarge if the run does not fit this worker."""
     if job.version != versions()["backhaul"]:
         return failed(f"a worker has backhaul {versions()['backhaul']}, not {job.version}", retry=True)
     warnings.simplefilter("ignore", InputWarning)  # the grid's validation gave them
     try:
         used = inputs.subset({slot.file for slot in slots(job.resolved)})
-        simulation = Simulation(ResolvedScenario(job.resolved | {"seed": job.seed}, used))
+        simulation = Simulation(ResolvedScenario(job.resolved | {"seed": job.seed}, used), limit=limit)
         state = simulation.run(simulation.station(), topology=False)
+    except TooLarge:
+        raise
     except Exception as error:  # of this seed's random graph, say, or of this worker's machine
         return failed(f"{type(error).__name__}: {error}", retry=True)
     if simulation.failure:
