@@ -1,14 +1,13 @@
 """How kernels are compiled: cached on disk where that is possible, and announced the first time."""
 
-import contextlib
 import logging
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from filelock import FileLock
 from numba.core import event
+
+from backhaul_beamforming._kernel_cache import cache_on_disk
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -21,29 +20,13 @@ def kernel(*, reorder_sums: bool = False) -> Callable[[F], F]:
     """
 
     def compile_lazily(function: F) -> F:
-        options: dict[str, Any] = {
-            "error_model": "numpy",
-            "fastmath": {"reassoc", "contract"} if reorder_sums else False,
-        }
-        try:
-            return _with_locked_cache(numba.njit(cache=True, **options)(function))
-        except RuntimeError:  # neither the install nor the user's cache folder is writable
-            return numba.njit(**options)(function)  # type: ignore[return-value]
+        fastmath = {"reassoc", "contract"} if reorder_sums else False
+        dispatcher = numba.njit(error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True)(function)
+        if not numba.config.DISABLE_JIT:
+            cache_on_disk(dispatcher)
+        return dispatcher  # type: ignore[return-value]
 
     return compile_lazily
-
-
-def _with_locked_cache(dispatcher: Any) -> Any:
-    """numba numbers its cache files without a lock, so workers that compile at once could take the same name."""
-    if (cache := getattr(dispatcher, "_cache", None)) is not None:
-        save = cache.save_overload
-
-        def save_alone(*arguments: Any) -> None:
-            with contextlib.suppress(OSError), FileLock(Path(cache.cache_path, "kernels.lock"), timeout=30):
-                save(*arguments)
-
-        cache.save_overload = save_alone
-    return dispatcher
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

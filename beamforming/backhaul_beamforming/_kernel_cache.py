@@ -1,0 +1,111 @@
+"""Compiled kernels on disk. Every private numba name that we use is in this module.
+
+numba's own cache judges a kernel by its own file alone, though the kernels that it calls are compiled into it. It also
+trusts whatever it reads, and lets every process that misses compile for itself.
+"""
+
+import contextlib
+import hashlib
+import pickle
+import uuid
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+from filelock import FileLock
+from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.serialize import dumps
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+_LONGEST_WAIT = 60  # seconds, for another process that is compiling
+
+
+def cache_on_disk(dispatcher: Any) -> None:
+    """Leaves the dispatcher without a cache if no folder is writable, or if numba is not built as we expect."""
+    try:
+        numbas = FunctionCache(dispatcher.py_func)
+    except RuntimeError:
+        return
+    if not all(hasattr(numbas, name) for name in ("_cache_file", "_index_key")):
+        return
+    files = numbas._cache_file = KernelFiles(Path(numbas.cache_path), dispatcher.py_func)
+    load_or_compile = dispatcher.compile
+
+    def compile_once(signature: Any) -> Any:
+        """Whoever waited for the lock finds the kernel on disk."""
+        is_stored = files.path(numbas._index_key(signature, dispatcher.targetctx.codegen())).exists()
+        with global_compiler_lock, contextlib.nullcontext() if is_stored else _alone_in(files.folder):
+            return load_or_compile(signature)
+
+    dispatcher._cache, dispatcher.compile = numbas, compile_once
+
+
+class KernelFiles:
+    """One kernel's files, each named by all that went into it and headed by a checksum."""
+
+    def __init__(self, folder: Path, function: Any) -> None:
+        self.folder = folder
+        self._kernel = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+        self._sources = _hash_of_sources(Path(function.__code__.co_filename).parent, function.__module__.count("."))
+
+    def path(self, key: Any) -> Path:
+        """The key holds the argument types and the processor."""
+        tools = (numba.__version__, llvmlite.__version__, np.__version__, numba.config.PYVERSION)
+        variant = hashlib.sha256(repr((key, tools)).encode()).hexdigest()[:16]
+        return self.folder / f"{self._kernel}-{self._sources}-{variant}.kernel"
+
+    def load(self, key: Any) -> Any:
+        """None for a file that is missing or damaged, which is then compiled and written again."""
+        with contextlib.suppress(OSError):
+            stored = self.path(key).read_bytes()
+            if hashlib.sha256(stored[_CHECKSUM_BYTES:]).digest() == stored[:_CHECKSUM_BYTES]:
+                return pickle.loads(stored[_CHECKSUM_BYTES:])
+        return None
+
+    def save(self, key: Any, compiled: Any) -> None:
+        """A full disk costs only time."""
+        data, partial = dumps(compiled), self.folder / f"{uuid.uuid4().hex}.partial"
+        with contextlib.suppress(OSError):
+            try:
+                partial.write_bytes(hashlib.sha256(data).digest() + data)
+                partial.replace(self.path(key))
+            finally:
+                partial.unlink(missing_ok=True)
+            self._remove(keep=self._sources)
+
+    def flush(self) -> None:
+        self._remove(keep=None)
+
+    def _remove(self, keep: str | None) -> None:
+        for file in self.folder.glob(f"{self._kernel}-*.kernel"):
+            if file.name.split("-")[1] != keep:
+                file.unlink(missing_ok=True)
+
+
+@cache
+def _hash_of_sources(folder: Path, depth: int) -> str:
+    """Of the whole package, since a kernel takes in constants and other kernels from anywhere in it."""
+    if depth > 1:
+        return _hash_of_sources(folder.parent, depth - 1)
+    sources = [file.read_bytes() for file in sorted(folder.rglob("[!.]*.py"))]
+    return hashlib.sha256(b"\0".join(sources)).hexdigest()[:16]
+
+
+@contextlib.contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    """Files are replaced whole, so where the lock cannot be had it is safe to go on without."""
+    with contextlib.ExitStack() as held:
+        with contextlib.suppress(OSError, NotImplementedError):
+            held.enter_context(_lock(folder))
+        yield
+
+
+@cache
+def _lock(folder: Path) -> FileLock:
+    """One object for each folder, which a kernel can enter again for the kernels that it calls."""
+    return FileLock(folder / "kernels.lock", timeout=_LONGEST_WAIT)

@@ -1,0 +1,52 @@
+"""The kernels' cache follows every source, survives damage, and is filled once."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+INNER = "from backhaul_beamforming._jit import kernel\n\n@kernel()\ndef factor():\n    return {}\n"
+OUTER = """
+from backhaul_beamforming._jit import kernel
+from own.inner import factor
+
+@kernel()
+def scaled(x):
+    return factor() * x
+"""
+CALL = "from own.stations.outer import scaled; print(scaled(10), sum(scaled.stats.cache_misses.values()))"
+
+
+@pytest.fixture
+def package():
+    Path("own/stations").mkdir(parents=True)
+    Path("own/inner.py").write_text(INNER.format(2))
+    Path("own/stations/outer.py").write_text(OUTER)
+
+
+def start():
+    environment = os.environ | {"NUMBA_CACHE_DIR": "cache", "PYTHONDONTWRITEBYTECODE": "1"}
+    return subprocess.Popen([sys.executable, "-c", CALL], env=environment, stdout=subprocess.PIPE, text=True)
+
+
+def result_and_compilations(process):
+    return tuple(map(int, process.communicate()[0].split()))
+
+
+def test_of_workers_that_start_together_one_compiles(package):
+    assert sorted(map(result_and_compilations, [start(), start(), start()])) == [(20, 0), (20, 0), (20, 1)]
+
+
+def test_an_edit_in_another_file_and_a_damaged_file_are_both_noticed(package):
+    assert result_and_compilations(start()) == (20, 1)
+    Path("own/inner.py").write_text(INNER.format(3))
+    assert result_and_compilations(start()) == (30, 1)
+    inner, outer = sorted(Path("cache").rglob("*.kernel"), key=lambda file: file.name)  # the stale ones are gone
+    inner.write_bytes(b"")
+    stored = bytearray(outer.read_bytes())
+    stored[2000] ^= 1  # within the machine code, where unpickling would not notice
+    outer.write_bytes(stored)
+    assert result_and_compilations(start()) == (30, 1)
+    assert result_and_compilations(start()) == (30, 0)
