@@ -6,6 +6,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+_TASKS = vars(asyncio.tasks)
+_log_shielded_failure: Any = _TASKS.get("_log_on_exception")  # absent from older Pythons
+
 
 class _InGivenOrder(set[Any]):
     """A set that is walked in the order in which its members were added."""
@@ -35,17 +38,36 @@ def _set_for_tasks(members: Iterable[Any] = ()) -> set[Any]:
     return _InGivenOrder(members) if getattr(asyncio._get_running_loop(), "repeats", False) else set(members)
 
 
+def _log_unless_ours(future: asyncio.Future[Any]) -> None:
+    """Stands in for the callback with which `shield` reports a failure after its waiter was cancelled.
+
+    On our loop a report ends the run, but the station may still await the shielded task and handle its failure.
+    """
+    if not getattr(future.get_loop(), "repeats", False):
+        _log_shielded_failure(future)
+
+
+def _swap_current_task(loop: asyncio.AbstractEventLoop, task: asyncio.Task[Any] | None) -> asyncio.Task[Any] | None:
+    """Make `task` the thread's current task, and return the one that was. `loop` must be the running loop.
+
+    Before Python 3.14 each loop has a current task of its own, so there is nothing to swap.
+    """
+    return _TASKS["_swap_current_task"](loop, task) if sys.version_info >= (3, 14) else None
+
+
 @contextmanager
 def running(loop: asyncio.AbstractEventLoop) -> Iterator[None]:
-    """Make `loop` this thread's running loop. A notebook's own loop is set aside meanwhile."""
+    """Make `loop` this thread's running loop. A notebook's own loop and task are set aside meanwhile."""
     outer, hooks = asyncio._get_running_loop(), sys.get_asyncgen_hooks()
-    vars(asyncio.tasks)["set"] = _set_for_tasks
+    _TASKS.update(set=_set_for_tasks, _log_on_exception=_log_unless_ours)
     asyncio._set_running_loop(loop)
+    outer_task = _swap_current_task(loop, None)
     sys.set_asyncgen_hooks(None, None)
     try:
         yield
     finally:
         sys.set_asyncgen_hooks(*hooks)
+        _swap_current_task(loop, outer_task)
         asyncio._set_running_loop(outer)
 
 
