@@ -14,7 +14,7 @@ from backhaul_emulator._mixing import Mixer, mix
 from backhaul_emulator._network import Network, Station
 from backhaul_emulator._newest import Newest
 from backhaul_emulator._node import Node
-from backhaul_emulator._payload import frozen, snapshot
+from backhaul_emulator._payload import Sealed, frozen, integer_size, snapshot
 from backhaul_emulator._roll_call import Roll, RollCall
 from backhaul_emulator._rounds import Rounds
 from backhaul_emulator._running_sums import RunningSums
@@ -42,6 +42,7 @@ __all__ = [
     "RollCall",
     "Rounds",
     "RunningSums",
+    "Sealed",
     "Setup",
     "Skew",
     "Station",
@@ -49,6 +50,7 @@ __all__ = [
     "Tracker",
     "frozen",
     "gossip",
+    "integer_size",
     "json_line",
     "loggable",
     "mix",

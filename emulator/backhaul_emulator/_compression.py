@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from backhaul_emulator._payload import frozen
 
 PRECISIONS = ("float64", "float32", "int16", "int8")
+_DOUBLE, _COMPLEX = np.dtype(float), np.dtype(complex)
 
 
 class _Scaled(NamedTuple):
@@ -53,6 +54,8 @@ def top_k(values: ArrayLike, k: int, precision: str = "float64") -> Any:
 def restore(payload: Any) -> NDArray[Any]:
     """The double-precision array that a result of `quantise` or `top_k` stands for. Copy it before changing it."""
     if isinstance(payload, np.ndarray):
+        if payload.dtype is _DOUBLE or payload.dtype is _COMPLEX:
+            return payload
         return payload.astype(complex if payload.dtype.kind == "c" else float, copy=False)
     if isinstance(payload, _Scaled):
         reals = payload.scale * payload.integers

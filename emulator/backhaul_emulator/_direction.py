@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from backhaul_emulator._clock import DELIVERY, Clock, LightEvent
 from backhaul_emulator._inbox import Inbox, Inboxes, Message
-from backhaul_emulator._log import EventLog
+from backhaul_emulator._log import EventLog, template
 from backhaul_emulator._payload import snapshot
 from backhaul_emulator._skew import Skew
 from backhaul_emulator.records import Record
@@ -68,7 +68,10 @@ class Direction:
         self.outages = 0  # a message that left before the latest outage is lost
         self._src, self._dst = src, dst
         self._inboxes, self._clock, self._ledger = inboxes, clock, ledger
-        self._log = log.append if log.keeps_messages else None
+        self._log = log if log.keeps_messages else None
+        if self._log:
+            self._send_line = template("send", t_ns=..., src=src, dst=dst, seq=..., bytes=..., delay_ns=...)
+            self._deliver_line = template("deliver", t_ns=..., src=src, dst=dst, seq=..., delay_ns=...)
         self._on_arrival = (self._arrive,)
         self._sent = self._bytes = self._duplicated = self._delivered = self._total_delay = 0
         self._last_delivery: int | None = None
@@ -82,28 +85,19 @@ class Direction:
         self._ledger.messages_sent += 1
         self._ledger.bytes_sent += size
         fate = self.medium.transmit(now, size) if self.up else "link-down"
-        if self._log:
-            delay = fate if type(fate) is int else fate[0] if type(fate) is tuple else None
-            self._log(
-                {
-                    "event": "send",
-                    "t_ns": now,
-                    "src": self._src,
-                    "dst": self._dst,
-                    "seq": seq,
-                    "bytes": size,
-                    "delay_ns": delay,
-                }
-            )
         if type(fate) is int:
+            if self._log:
+                self._log.append_line(self._send_line % (now, seq, size, fate))
             self._launch(payload, size, port, seq, fate)
         elif type(fate) is tuple:
+            self._note("send", seq, bytes=size, delay_ns=fate[0])
             self._duplicated += 1
             self._ledger.messages_duplicated += 1
             self._note("duplicate", seq, delay_ns=fate[1])
             self._launch(payload, size, port, seq, fate[0])
             self._launch(snapshot(payload)[0], size, port, seq, fate[1])
         else:
+            self._note("send", seq, bytes=size, delay_ns=None)
             self._drop(seq, str(fate))
 
     def statistics(self) -> Record:
@@ -140,16 +134,7 @@ class Direction:
             self._last_delivery = now
             self._ledger.messages_delivered += 1
             if self._log:
-                self._log(
-                    {
-                        "event": "deliver",
-                        "t_ns": now,
-                        "src": self._src,
-                        "dst": self._dst,
-                        "seq": message._seq,
-                        "delay_ns": delay,
-                    }
-                )
+                self._log.append_line(self._deliver_line % (now, message._seq, delay))
             inbox.messages.append(message)
             if inbox.waiters:
                 inbox.wake_one()
@@ -161,13 +146,5 @@ class Direction:
 
     def _note(self, event: str, seq: int, **fields: Any) -> None:
         if self._log:
-            self._log(
-                {
-                    "event": event,
-                    "t_ns": self._clock.ns,
-                    "src": self._src,
-                    "dst": self._dst,
-                    "seq": seq,
-                    **fields,
-                }
-            )
+            record = {"event": event, "t_ns": self._clock.ns, "src": self._src, "dst": self._dst, "seq": seq}
+            self._log.append(record | fields)

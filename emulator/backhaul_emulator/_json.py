@@ -30,6 +30,8 @@ def json_line(value: Any) -> bytes:
 
 def loggable(value: Any) -> Any:
     """The value in a form that a log can hold, or TypeError. A run calls this whether it keeps a log or not."""
+    if type(value) is str and value.isascii():
+        return value
     try:
         json_line(value)
     except TypeError:

@@ -43,10 +43,13 @@ class EventLog:
             self.append(record)
 
     def append(self, record: Record) -> None:
-        """The hot path, for callers that have checked `keeps_messages`."""
-        line = json_line(record)
+        self.append_line(json_line(record))
+
+    def append_line(self, line: bytes) -> None:
+        """The hot path, for callers that have checked `keeps_messages` and fill in a `template`."""
         if self._watcher is not None:
-            self._watcher.debug(**orjson.loads(line))
+            record = orjson.loads(line)
+            self._watcher.debug(**record)
             if record["event"] not in self._kept:
                 return
         self._lines.append(line)
@@ -70,6 +73,12 @@ class EventLog:
             raise structlog.DropEvent
 
         return _logger([_describe_exception, as_event]).bind(node=node)
+
+
+def template(event: str, **fields: Any) -> bytes:
+    """An event's line, with %d for each field given as `...`. Filling that in is quicker than encoding a dictionary."""
+    marked = {name: "%d" if value is ... else value for name, value in fields.items()}
+    return json_line({"event": event, **marked}).replace(b'"%d"', b"%d")
 
 
 def _logger(processors: list[Any]) -> FilteringBoundLogger:

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from backhaul_emulator._newest import latest
 from backhaul_emulator._node import Node
-from backhaul_emulator._payload import frozen
+from backhaul_emulator._payload import Sealed, frozen
 from backhaul_emulator._rounds import Rounds
 
 Vector = NDArray[np.float64]
+_PAIR_BYTES = 16  # a weight and a round, or a station and a time
 _in_use: WeakSet[Rounds] = WeakSet()
 
 
@@ -29,6 +30,9 @@ class _Account(NamedTuple):
     round: int = -1
     last_flow: Vector | float = 0.0
     total_flow: Vector | float = 0.0
+
+
+_UNUSED = _Account()
 
 
 def mix(own: NDArray[Any], theirs: Mapping[int, NDArray[Any]], weights: Mapping[int, float]) -> NDArray[Any]:
@@ -64,16 +68,16 @@ class Mixer:
 
     async def mix(self, vector: Vector) -> Vector:
         """This station's row of V x. Ends the round."""
-        vector = frozen(np.array(vector))
-        weights, round, known = self._node.weights, self._rounds.round, self._restarts
-        accounts = {peer: self._accounts.get(peer, _Account()) for peer in self._node.neighbours}
-        offers: dict[int, _Offer] = await self._rounds.exchange(
-            {peer: _Offer(weights[peer], account.round, vector, known) for peer, account in accounts.items()}
-        )
+        node, vector = self._node, frozen(np.array(vector))
+        weights, round, known = node.weights, self._rounds.round, self._restarts
+        accounts = {peer: self._accounts.get(peer, _UNUSED) for peer in node.neighbours}
+        size = vector.nbytes + _PAIR_BYTES * (1 + len(known))
+        own = {peer: Sealed(_Offer(weights[peer], held.round, vector, known), size) for peer, held in accounts.items()}
+        offers: dict[int, _Offer] = {peer: sealed.value for peer, sealed in (await self._rounds.exchange(own)).items()}
         mixed = vector + 0.0
         for peer, offer in offers.items():
             account, self._restarts = accounts[peer], latest(self._restarts, offer.restarts)
-            if any(offer.restarts.get(end) != known.get(end) for end in (peer, self._node.id)):
+            if offer.restarts != known and any(offer.restarts.get(end) != known.get(end) for end in (peer, node.id)):
                 continue  # one end has yet to learn of a restart, so neither mixes
             if account.round == offer.round:
                 flow = min(weights[peer], offer.weight) * (offer.vector - vector)

@@ -17,7 +17,7 @@ from backhaul_emulator._heartbeat import Discovery
 from backhaul_emulator._host import Host, Staleness
 from backhaul_emulator._inbox import Inboxes
 from backhaul_emulator._json import loggable
-from backhaul_emulator._log import EventLog
+from backhaul_emulator._log import EventLog, template
 from backhaul_emulator._loop import CALLBACKS_PER_INSTANT, CURRENT_NODE, StationError, VirtualLoop
 from backhaul_emulator._node import Node, SkewedNode
 from backhaul_emulator._streams import random_stream
@@ -29,6 +29,8 @@ Station = Callable[[Node], Coroutine[Any, Any, Any]]
 Observer = Callable[[int, list[dict[str, Any] | None]], Mapping[str, float | None]]
 _GAP_AT_EVERY_CHANGE_UP_TO = 32  # nodes; for larger graphs the gap is sampled
 _GAP_SAMPLES = 20
+_STEP = template("step", t_ns=..., node=..., step=..., staleness_ns=...)
+_STEP_ALONE = template("step", t_ns=..., node=..., step=..., staleness_ns=None)
 
 
 class Network:
@@ -118,15 +120,10 @@ class Network:
             self._staleness.total += staleness
             self._staleness.worst = max(self._staleness.worst, staleness)
         if self.log.keeps_messages:
-            self.log.append(
-                {
-                    "event": "step",
-                    "t_ns": self._clock.ns,
-                    "node": node,
-                    "step": host.steps,
-                    "staleness_ns": staleness,
-                }
-            )
+            if staleness is None:
+                self.log.append_line(_STEP_ALONE % (self._clock.ns, node, host.steps))
+            else:
+                self.log.append_line(_STEP % (self._clock.ns, node, host.steps, staleness))
 
     def _new_link(self, purpose: str, source: int, target: int) -> Link:
         spec = self.setup.link_spec(source, target, self.now)

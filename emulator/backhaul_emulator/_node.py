@@ -4,13 +4,13 @@ import asyncio
 import copy
 import operator
 from collections.abc import Coroutine, Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
 from structlog.typing import FilteringBoundLogger
 
-from backhaul_emulator._clock import OBSERVER
+from backhaul_emulator._clock import OBSERVER, TIMER, to_ticks
 from backhaul_emulator._config import NetworkConfig
 from backhaul_emulator._direction import Direction
 from backhaul_emulator._host import Host
@@ -18,7 +18,7 @@ from backhaul_emulator._inbox import Message
 from backhaul_emulator._json import loggable
 from backhaul_emulator._log import EventLog
 from backhaul_emulator._loop import VirtualLoop
-from backhaul_emulator._payload import FIXED_SIZES, UNMEASURABLE, WORD, snapshot
+from backhaul_emulator._payload import FIXED_SIZES, UNMEASURABLE, WORD, Sealed, snapshot
 
 MAX_MESSAGE_BYTES = 2**32
 MAX_PENDING_EVENTS = 5_000_000
@@ -108,8 +108,9 @@ class Node:
         if host.life != self._life:
             return
         kind = type(payload)
-        measured = 8 if kind is int and -WORD < payload < WORD else FIXED_SIZES.get(kind)
-        if measured is None:
+        if kind is Sealed:
+            measured = payload.size
+        elif (measured := 8 if kind is int and -WORD < payload < WORD else FIXED_SIZES.get(kind)) is None:
             payload, measured = snapshot(payload)
         if size is not None:
             measured = operator.index(size)
@@ -138,7 +139,16 @@ class Node:
         if setup.steps is not None and self._host.steps >= setup.steps:
             return False
         jitter = setup.compute_jitter and setup.compute_jitter * (2 * self._compute_rng.random() - 1)
-        await asyncio.sleep(max(setup.compute + jitter, 1) / 1e9)
+        done: asyncio.Future[None] = asyncio.Future(
+            loop=self._network.loop
+        )  # asyncio.sleep, less a timer and a turn of the loop
+        ticks = to_ticks(max(setup.compute + jitter, 1) / 1e9)
+        alarm = self._clock.after(ticks, TIMER, partial(done.set_result, None))
+        try:
+            await done
+        except asyncio.CancelledError:
+            alarm.cancel()
+            raise
         return True
 
     def step(self, used: Iterable[float] = ()) -> None:

@@ -3,15 +3,28 @@
 import copy
 import dataclasses
 import sys
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 A = TypeVar("A", bound=NDArray[Any])
+T = TypeVar("T")
 FIXED_SIZES: dict[type, int] = {float: 8, complex: 16, bool: 1, type(None): 0}
 WORD = 2**63
 UNMEASURABLE = sys.maxsize  # the size of an object whose wire format only its author knows
+
+
+@dataclasses.dataclass(slots=True)
+class Sealed(Generic[T]):
+    """A payload that knows its size, and that no station will change. So it is neither measured nor copied."""
+
+    value: T
+    size: int
+
+
+def integer_size(number: int) -> int:
+    return 8 if -WORD < number < WORD else (number.bit_length() + 7) // 8
 
 
 def frozen(array: A) -> A:
@@ -25,6 +38,8 @@ def frozen(array: A) -> A:
 def snapshot(payload: Any) -> tuple[Any, int]:
     """A safe copy and its bytes: the sum over its numbers, text and arrays, with no framing."""
     kind = type(payload)
+    if kind is Sealed:
+        return payload, payload.size
     if kind in FIXED_SIZES:
         return payload, FIXED_SIZES[kind]
     if kind is np.ndarray and not payload.dtype.hasobject:
@@ -33,7 +48,7 @@ def snapshot(payload: Any) -> tuple[Any, int]:
     if isinstance(payload, tuple):
         return _snapshot_of_tuple(payload)
     if isinstance(payload, int):
-        return payload, max(8, (payload.bit_length() + 7) // 8)
+        return payload, integer_size(payload)
     if kind is list:
         items, size = _snapshot_of_tuple(tuple(payload))
         return list(items), size

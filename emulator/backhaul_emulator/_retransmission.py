@@ -7,7 +7,10 @@ _TRIES_BEFORE_BACKOFF = 4  # on these links a loss rarely means congestion
 
 
 class RoundTrip:
+    """`first_timeout` is how long to wait for an answer to a first try."""
+
     def __init__(self) -> None:
+        self.first_timeout = _FIRST_TIMEOUT
         self._mean: float | None = None
         self._deviation = 0.0
 
@@ -16,12 +19,11 @@ class RoundTrip:
             self._mean, self._deviation = seconds, seconds / 4
         self._deviation += (abs(seconds - self._mean) - self._deviation) / 4
         self._mean += (seconds - self._mean) / 8
+        self.first_timeout = self._mean + max(4 * self._deviation, self._mean / 10, _LEAST_MARGIN)
 
     def timeout(self, tries: int) -> float:
         """How long to wait for an answer to the given try, counted from 1."""
-        if self._mean is None:
-            base, doublings = _FIRST_TIMEOUT, tries - 1
-        else:
-            base = self._mean + max(4 * self._deviation, self._mean / 10, _LEAST_MARGIN)
-            doublings = tries - _TRIES_BEFORE_BACKOFF
-        return max(base, min(base * 2 ** min(max(doublings, 0), 20), _BACKOFF_LIMIT))
+        doublings = tries - (1 if self._mean is None else _TRIES_BEFORE_BACKOFF)
+        if doublings <= 0:
+            return self.first_timeout
+        return max(self.first_timeout, min(self.first_timeout * 2 ** min(doublings, 20), _BACKOFF_LIMIT))

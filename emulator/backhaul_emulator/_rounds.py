@@ -6,42 +6,63 @@ That one rule also covers links that change and stations that restart. Sets of s
 """
 
 import asyncio
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
-from backhaul_emulator._newest import Newest
 from backhaul_emulator._node import Node
-from backhaul_emulator._payload import snapshot
+from backhaul_emulator._payload import Sealed, integer_size, snapshot
 from backhaul_emulator._retransmission import RoundTrip
 
 _FINISHED = 2**62
 _FLOOD, _DIRECT = "f", "d"
 _POLL = 0.002  # how often a waiting station looks at its neighbour set
 _SILENCE_BEFORE_ASKING = 0.02
+_NUMBER_BYTES = 8
+_LABEL_BYTES = 3 * _NUMBER_BYTES + 1  # an item's key and time
 _Key = tuple[int, str, int]  # round, kind, origin
 
 
-class _Packet(NamedTuple):
-    previous: int  # the last round that the sender finished; it still serves that round's items
+@dataclass(slots=True)
+class _Item:
+    """A payload in transit. Stations share it, and only hand out copies of its value."""
+
+    key: _Key
+    made_at: float
+    value: Any
+    size: int
+
+
+@dataclass(slots=True)
+class _Status:
+    """What a packet says of its sender."""
+
+    previous: int  # the last round that it finished; it still serves that round's items
     round: int
     flooded: dict[int, int]  # for each round, the origins held
-    direct: tuple[int, ...]  # the rounds for which the receiver's own item is held
-    adjacent: int  # the sender's neighbours, whose floods need no relay
-    answers: float | None  # the send time of the packet that this one answers; None asks for an answer
-    items: tuple[tuple[int, str, int, float, Any], ...]
+    direct: list[int]  # the rounds for which the receiver's own item is held
+    adjacent: int  # its neighbours, whose floods need no relay
+
+    def skipped(self, round: int) -> bool:
+        return self.round > round and self.previous != round
 
 
-@dataclass
+@dataclass(slots=True)
 class _Peer:
-    news: _Packet = field(default_factory=lambda: _Packet(-1, 0, {}, (), -1, None, ()))
+    news: _Status = field(default_factory=lambda: _Status(-1, 0, {}, [], -1))
     news_at: float = -1.0
     sent_at: float = 0.0
     trip: RoundTrip = field(default_factory=RoundTrip)
     unanswered: dict[_Key, tuple[float, int]] = field(default_factory=dict)  # when to retry, and tries so far
 
-    def skipped(self, round: int) -> bool:
-        return self.news.round > round and self.news.previous != round
+
+class _Peers(dict[int, _Peer]):
+    def __init__(self, node: Node) -> None:
+        self._node = node
+
+    def __missing__(self, peer: int) -> _Peer:
+        return self.setdefault(peer, _Peer(sent_at=self._node.now))
 
 
 class Rounds:
@@ -54,14 +75,18 @@ class Rounds:
         self.used: list[float] = []
         self._node = node.port(name)
         self._previous, self._round = -1, 0
-        self._floods: dict[int, Newest[Any]] = {}
+        self._floods: dict[int, dict[int, _Item]] = {}  # by round and origin
         self._held: dict[int, int] = {}  # the origins in `_floods`, as masks
-        self._offers: dict[int, tuple[float, dict[int, Any]]] = {}
-        self._received: dict[int, Newest[Any]] = {}
-        self._peers: dict[int, _Peer] = {}
-        self._waiting = False
-        self._progress = asyncio.Event()
+        self._offers: dict[int, tuple[_Item, dict[int, _Item]]] = {}  # for any other peer, and by peer
+        self._received: dict[int, dict[int, _Item]] = {}
+        self._peers = _Peers(self._node)
+        self._neighbours: tuple[int, ...] = ()
+        self._adjacent = 0  # those, as a mask
+        self._missing: Callable[[], list[int]] | None = None  # says who is waited for
+        self._late: list[int] = []
+        self._progress: asyncio.Future[None] | None = None
         self._timer: asyncio.TimerHandle | None = None
+        self._timer_at = math.inf
         self._server = asyncio.create_task(self._serve())
 
     @property
@@ -70,16 +95,16 @@ class Rounds:
 
     async def flood(self, payload: Any) -> list[Any] | None:
         """Every station's payload for this round, in order of id. None if a station has finished without it."""
-        node, payload = self._node, snapshot(payload)[0]
+        node, (payload, size) = self._node, snapshot(payload)
         if node.id in self._floods.get(self._round, ()):  # the last round had no exchange to end it
             self._enter(max(self._round + 1, self._ahead()))
         self.used = []
         while True:
-            self._hold_flood(self._round, node.id, node.now, payload)
+            self._hold(_Item((self._round, _FLOOD, node.id), node.now, payload, size))
             held = self._floods[self._round]
-            await self._wait(lambda held=held: [] if self._left_behind() else _absent(held, node.count))  # type: ignore[misc]
+            await self._wait(self._absent_from_flood)
             if len(held) == node.count:
-                self.used += [held[origin].made_at for origin in held if origin != node.id]
+                self.used += [item.made_at for origin, item in held.items() if origin != node.id]
                 return [snapshot(held[origin].value)[0] for origin in range(node.count)]
             if not self._ahead():
                 return None
@@ -87,33 +112,44 @@ class Rounds:
 
     async def exchange(self, payloads: dict[int, Any]) -> dict[int, Any]:
         """Swap payloads with these neighbours, and end the round. Those that left meanwhile are omitted."""
-        node, round = self._node, self._round
+        node, round, peers = self._node, self._round, self._peers
         if round not in self._held:
             self.used = []
-        self._offers[round] = (node.now, {peer: snapshot(payload)[0] for peer, payload in payloads.items()})
-        got = self._received.setdefault(round, Newest())
+        key, now = (round, _DIRECT, node.id), node.now
+        offers = {peer: _Item(key, now, *snapshot(payload)) for peer, payload in payloads.items()}
+        self._offers[round] = (_Item(key, now, None, 0), offers)
+        got = self._received.setdefault(round, {})
 
         def missing() -> list[int]:
-            return [p for p in node.neighbours if p in payloads and p not in got and not self._peer(p).skipped(round)]
+            return [p for p in node.neighbours if p not in got and p in payloads and not peers[p].news.skipped(round)]
 
         await self._wait(missing)
         answers = {peer: got[peer] for peer in payloads if peer in got and got[peer].value is not None}
         self.used += [answer.made_at for answer in answers.values()]
         self._enter(max(round + 1, self._ahead()))
-        return {peer: answer.value for peer, answer in answers.items()}
+        return {peer: snapshot(answer.value)[0] for peer, answer in answers.items()}
 
     def finish(self) -> None:
         """Take part in no more rounds, but keep serving the last one."""
         self._round = _FINISHED
         self._flush_all()
 
-    def _left_behind(self) -> bool:
-        return any(self._peer(peer).skipped(self._round) for peer in self._node.neighbours)
+    def _absent_from_flood(self) -> list[int]:
+        """Nobody is waited for once a neighbour has left this station behind."""
+        for peer in self._node.neighbours:
+            if self._peers[peer].news.skipped(self._round):
+                return []
+        held = self._floods[self._round]
+        return [origin for origin in range(self._node.count) if origin not in held]
 
     def _ahead(self) -> int:
         """The round of a neighbour that has left this one behind for good, or 0."""
-        peers = (self._peer(peer) for peer in self._node.neighbours)
-        return max((p.news.round for p in peers if p.skipped(self._round) and p.news.round < _FINISHED), default=0)
+        ahead = 0
+        for peer in self._node.neighbours:
+            news = self._peers[peer].news
+            if ahead < news.round < _FINISHED and news.skipped(self._round):
+                ahead = news.round
+        return ahead
 
     def _enter(self, round: int) -> None:
         self._previous, self._round = self._round, round
@@ -122,97 +158,123 @@ class Rounds:
                 del store[old]
 
     async def _wait(self, missing: Callable[[], list[int]]) -> None:
-        self._waiting = True
+        self._missing, self._late = missing, []
         self._flush_all()
-        while late := missing():
-            self._node.waiting_for(f"round {self._round} lacks stations {late[:8]}")
-            self._progress.clear()
-            await self._progress.wait()
-        self._waiting = False
+        while self._is_blocked():
+            self._progress = asyncio.Future()
+            await self._progress
+        self._missing = None
         self._node.waiting_for(None)
 
+    def _is_blocked(self) -> bool:
+        late = self._missing() if self._missing else []
+        if late and late != self._late:
+            self._node.waiting_for(f"round {self._round} lacks stations {late[:8]}")
+        self._late = late
+        return bool(late)
+
+    def _resume_if_complete(self) -> None:
+        if self._progress and not self._progress.done() and not self._is_blocked():
+            self._progress.set_result(None)
+
     async def _serve(self) -> None:
-        while message := await self._node.receive():
-            packet: _Packet = message.payload
-            peer = self._peer(message.sender)
-            if message.sent_at >= peer.news_at:
-                peer.news, peer.news_at = packet._replace(items=()), message.sent_at
-            if packet.answers is not None:
-                peer.trip.measure(self._node.now - packet.answers)
+        node = self._node
+        while message := await node.receive():
+            status, answers, items = message.payload.value
+            sender, sent_at = message.sender, message.sent_at
+            peer = self._peers[sender]
+            if sent_at >= peer.news_at:
+                peer.news, peer.news_at = status, sent_at
+            if answers is not None:
+                peer.trip.measure(node.now - answers)
             fresh = 0
-            for round, kind, origin, made_at, payload in packet.items:
-                if round >= self._round and kind == _DIRECT:
-                    self._received.setdefault(round, Newest()).offer(origin, made_at, payload)
-                elif round >= self._round and self._hold_flood(round, origin, made_at, payload):
+            for item in items:
+                round, kind, origin = item.key
+                if round >= self._round and self._hold(item) and kind == _FLOOD:
                     fresh |= 1 << origin
-            wants_answer = packet.items or packet.answers is None
-            self._flush(message.sender, answers=message.sent_at if wants_answer else None)
-            for other in self._node.neighbours if fresh else ():
-                if other != message.sender and fresh & ~self._peer(other).news.adjacent & ~(1 << other):
+            self._flush(sender, sent_at if items or answers is None else None)
+            for other in node.neighbours if fresh else ():
+                if other != sender and fresh & ~self._peers[other].news.adjacent & ~(1 << other):
                     self._flush(other)
-            self._progress.set()
+            self._resume_if_complete()
 
-    def _hold_flood(self, round: int, origin: int, made_at: float, payload: Any) -> bool:
-        self._held[round] = self._held.get(round, 0) | 1 << origin
-        return self._floods.setdefault(round, Newest()).offer(origin, made_at, payload)
+    def _hold(self, item: _Item) -> bool:
+        """Keep it, unless one as new is held."""
+        round, kind, origin = item.key
+        if kind == _FLOOD:
+            self._held[round] = self._held.get(round, 0) | 1 << origin
+        held = (self._floods if kind == _FLOOD else self._received).setdefault(round, {})
+        if origin in held and held[origin].made_at >= item.made_at:
+            return False
+        held[origin] = item
+        return True
 
-    def _lacked(self, target: int) -> Iterator[tuple[_Key, float, Any]]:
+    def _lacked(self, target: int, news: _Status) -> list[_Item]:
         """What this station should get to a neighbour, as far as it knows."""
-        me, news = self._node.id, self._peer(target).news
+        lacked = []
         for round, held in self._held.items():
-            wanted = held & (~news.adjacent | 1 << me) & ~(1 << target) if round >= news.round else 0
-            for origin in _members(wanted & ~news.flooded.get(round, 0)):
-                yield (round, _FLOOD, origin), *self._floods[round][origin]
-        for round, (made_at, payloads) in self._offers.items():
+            if round >= news.round:
+                wanted = held & (~news.adjacent | 1 << self._node.id) & ~(1 << target | news.flooded.get(round, 0))
+                if wanted:
+                    lacked += map(self._floods[round].__getitem__, _members(wanted))
+        for round, (nothing, offers) in self._offers.items():
             if round >= news.round and round not in news.direct:
-                yield (round, _DIRECT, me), made_at, payloads.get(target)
+                lacked.append(offers.get(target, nothing))
+        return lacked
 
     def _flush(self, target: int, answers: float | None = None) -> None:
-        node, peer = self._node, self._peer(target)
+        """`answers` is the send time of the packet that this one answers. A packet without one asks for an answer."""
+        peer, now = self._peers[target], self._node.now
         items, unanswered = [], {}
-        for key, made_at, payload in self._lacked(target):
-            due, tries = peer.unanswered.get(key, (0.0, 0))
-            if due <= node.now + 1e-10:
-                items.append((*key, made_at, payload))
-                due, tries = node.now + peer.trip.timeout(tries + 1), tries + 1
-            unanswered[key] = (due, tries)
+        for item in self._lacked(target, peer.news):
+            due, tries = peer.unanswered.get(item.key, (0.0, 0))
+            if due <= now + 1e-10:
+                items.append(item)
+                due, tries = now + peer.trip.timeout(tries + 1), tries + 1
+            unanswered[item.key] = (due, tries)
             self._wake_at(due)
         peer.unanswered = unanswered
-        silence = _SILENCE_BEFORE_ASKING + 2 * peer.trip.timeout(1)
-        if items or answers is not None or (self._waiting and node.now - peer.sent_at > silence):
-            adjacent = sum(1 << other for other in node.neighbours) if self._held else 0
-            direct = tuple(round for round, got in self._received.items() if target in got)
-            flooded = {round: held for round, held in self._held.items() if round >= self._round}
-            peer.sent_at = node.now
-            node.send(target, _Packet(self._previous, self._round, flooded, direct, adjacent, answers, tuple(items)))
+        is_silent = self._missing and now - peer.sent_at > _SILENCE_BEFORE_ASKING + 2 * peer.trip.first_timeout
+        if items or answers is not None or is_silent:
+            peer.sent_at = now
+            self._node.send(target, self._packet(target, answers, items))
+
+    def _packet(self, target: int, answers: float | None, items: list[_Item]) -> Sealed[Any]:
+        if self._neighbours is not (neighbours := self._node.neighbours):
+            self._neighbours, self._adjacent = neighbours, sum(1 << peer for peer in neighbours)
+        status = _Status(self._previous, self._round, {}, [], self._adjacent if self._held else 0)
+        size = (2 if answers is None else 3) * _NUMBER_BYTES + integer_size(status.adjacent)
+        for round, held in self._held.items():
+            if round >= self._round:
+                status.flooded[round] = held
+                size += _NUMBER_BYTES + integer_size(held)
+        for round, got in self._received.items():
+            if target in got:
+                status.direct.append(round)
+                size += _NUMBER_BYTES
+        for item in items:
+            size += _LABEL_BYTES + item.size
+        return Sealed((status, answers, items), size)
 
     def _flush_all(self) -> None:
         for target in self._node.neighbours:
             self._flush(target)
-        if self._waiting:
+        if self._missing:
             self._wake_at(self._node.now + _POLL)
 
     def _wake_at(self, reading: float) -> None:
         time = self._node.loop_time(reading)
-        if self._timer is None or time < self._timer.when() - 1e-9:
+        if time < self._timer_at - 1e-9:
             if self._timer is not None:
                 self._timer.cancel()
             self._timer = asyncio.get_running_loop().call_at(time, self._wake)
+            self._timer_at = self._timer.when()
 
     def _wake(self) -> None:
-        self._timer = None
+        self._timer, self._timer_at = None, math.inf
         if not self._server.done():  # a crash cancels tasks, but not timers
             self._flush_all()
-            self._progress.set()
-
-    def _peer(self, peer: int) -> _Peer:
-        if peer not in self._peers:
-            self._peers[peer] = _Peer(sent_at=self._node.now)
-        return self._peers[peer]
-
-
-def _absent(held: Newest[Any], count: int) -> list[int]:
-    return [origin for origin in range(count) if origin not in held]
+            self._resume_if_complete()
 
 
 def _members(mask: int) -> Iterator[int]:
