@@ -68,7 +68,7 @@ class ChannelNoise:
 
     def around(self, channel: LocalChannel) -> LocalChannel:
         """An independent sample of a single-precision channel."""
-        return LocalChannel(*[self.perturb(part) for part in channel])
+        return LocalChannel._make(map(self.perturb, channel))
 
     def perturb(self, gains: Planar) -> Planar:
         return _perturb(gains, self._spread, self._state)
@@ -83,10 +83,10 @@ def _perturb(gains: Planar, spread: np.float32, state: NDArray[np.uint64]) -> Pl
     a, b, c, counter = state[0], state[1], state[2], state[3]
     for k in range(gains.shape[0]):
         for row in range(gains.shape[1]):
+            drawn = u64(k * gains.shape[1] + row)
             for m in range(lanes):
-                old_b, old_c, count = b[m], c[m], counter[m]
-                bits = a[m] + old_b + count
-                counter[m] = count + u64(1)
+                old_b, old_c = b[m], c[m]
+                bits = a[m] + old_b + counter[m] + drawn
                 a[m] = old_b ^ (old_b >> u64(11))
                 b[m] = old_c + (old_c << u64(3))
                 c[m] = ((old_c << u64(24)) | (old_c >> u64(40))) + bits
@@ -100,6 +100,8 @@ def _perturb(gains: Planar, spread: np.float32, state: NDArray[np.uint64]) -> Pl
                 re, im = gains[k, row, 0, m], gains[k, row, 1, m]
                 sample[k, row, 0, m] = re * factor_re[m] - im * factor_im[m]
                 sample[k, row, 1, m] = re * factor_im[m] + im * factor_re[m]
+    for m in range(lanes):
+        counter[m] += u64(gains.shape[0] * gains.shape[1])
     return sample
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from backhaul_beamforming._arrays import Complex, Real
 from backhaul_beamforming._jit import kernel
 from backhaul_beamforming._radio import Specification
-from backhaul_beamforming._rates import precoder_gradient
+from backhaul_beamforming._rates import precoder_gradient, rate_derivatives
 
 
 @dataclass(frozen=True)
@@ -63,19 +63,16 @@ class Iterate:
         self._accumulated_c = np.zeros_like(self.capacitors)
         self._is_first = True  # ρ⁰ = 1
 
-    def step_precoders(self, effective: Complex, sensitivity: Complex, curvature: Real, pace: float = 1.0) -> None:
-        """Solve OP_w, and move toward the solution."""
-        options = self.options
+    def step_precoders(self, effective: Complex, received: Complex, pace: float = 1.0) -> Complex:
+        """Solve OP_w, and move toward the solution. Returns the sum rate's sensitivity before the move."""
+        options, spec = self.options, self._spec
         rho = 1.0 if self._is_first else options.rho(self.t)
-        own, pricing = precoder_gradient(effective, sensitivity)
-        if not options.cooperation:
-            pricing[:] = 0
-        linear = _linear_term(
-            effective, curvature, self.precoders, own, pricing, self._accumulated_w,
-            rho, 1.0 if self._is_first else rho * pace, options.tau, options.as_printed,
+        self.precoders, sensitivity = _precoder_step(
+            effective, received, spec.weights, self.precoders, self._accumulated_w,
+            rho, 1.0 if self._is_first else rho * pace, pace * options.alpha(self.t),
+            options.tau, spec.power, options.cooperation, options.as_printed,
         )  # fmt: skip
-        best_response = maximise_surrogate(effective, rho * curvature, linear, options.tau, self._spec.power)
-        self.precoders = self.precoders + pace * options.alpha(self.t) * (best_response - self.precoders)
+        return sensitivity
 
     def step_capacitors(self, gradient: Real, pace: float = 1.0, t: float | None = None) -> None:
         """Solve OP_c for `gradient`, the paper's γ + π, and move toward the solution. This ends the step.
@@ -91,6 +88,35 @@ class Iterate:
         )  # fmt: skip
         self.t += pace
         self._is_first = False
+
+
+@kernel()
+def _precoder_step(
+    effective: Complex,
+    received: Complex,
+    weights: Real,
+    precoders: Complex,
+    accumulated: Complex,
+    rho: float,
+    learning: float,
+    alpha: float,
+    tau: float,
+    power: float,
+    cooperation: bool,
+    as_printed: bool,
+) -> tuple[Complex, Complex]:
+    """w + α(ŵ − w) for the best response ŵ, and the sensitivity."""
+    sensitivity, curvature = rate_derivatives(received, weights)
+    own, pricing = precoder_gradient(effective, sensitivity)
+    if not cooperation:
+        pricing.fill(0)
+    linear = _linear_term(effective, curvature, precoders, own, pricing, accumulated, rho, learning, tau, as_printed)
+    for k, u in np.ndindex(curvature.shape):
+        curvature[k, u] *= rho
+    stepped = maximise_surrogate(effective, curvature, linear, tau, power)
+    for at in np.ndindex(stepped.shape):
+        stepped[at] = precoders[at] + alpha * (stepped[at] - precoders[at])
+    return stepped, sensitivity
 
 
 @kernel()
@@ -167,12 +193,12 @@ def maximise_surrogate(effective: Complex, curvature: Real, linear: Complex, tau
             gain, overlap = 0.0, 0j
             for n in range(antennas):
                 gain += effective[k, u, n].real ** 2 + effective[k, u, n].imag ** 2
-                overlap += effective[k, u, n] * linear[k, u, n] / 2
-            share = overlap / gain if gain > 1e-300 else 0j
+                overlap += effective[k, u, n] * linear[k, u, n] * 0.5
+            share = complex(overlap.real / gain, overlap.imag / gain) if gain > 1e-300 else 0j
             stiffness[k, u], energy_along[k, u] = curvature[k, u] * gain, (share.conjugate() * overlap).real
             for n in range(antennas):
                 along[k, u, n] = share * effective[k, u, n].conjugate()
-                across = linear[k, u, n] / 2 - along[k, u, n]
+                across = linear[k, u, n] * 0.5 - along[k, u, n]
                 energy_across += across.real**2 + across.imag**2
     damping = least_damping(stiffness.ravel(), energy_along.ravel(), energy_across, tau / 2, power)
     best = np.empty_like(linear)
@@ -180,7 +206,9 @@ def maximise_surrogate(effective: Complex, curvature: Real, linear: Complex, tau
         for u in range(users):
             for n in range(antennas):
                 part = along[k, u, n]
-                best[k, u, n] = part * (1 / (stiffness[k, u] + damping)) + (linear[k, u, n] / 2 - part) * (1 / damping)
+                best[k, u, n] = part * (1 / (stiffness[k, u] + damping)) + (linear[k, u, n] * 0.5 - part) * (
+                    1 / damping
+                )
     return best
 
 

@@ -4,8 +4,11 @@ A station sends the total that it has ever pushed to a peer, and the peer adds t
 total that it saw. So `mass` is always what the station added itself, plus totals seen, minus totals sent.
 """
 
+import operator
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +28,11 @@ class Total(NamedTuple):
     peer_born: float | None  # the life of the receiver that the total is meant for, once known
     amount: NDArray[Any]
 
+    @property
+    def size(self) -> int:
+        """In bytes, on the wire."""
+        return self.amount.nbytes + (16 if self.peer_born is None else 24)
+
 
 @dataclass(slots=True)
 class _Account:
@@ -43,7 +51,9 @@ class RunningSums:
         self._average = self.mass[:-1].copy()
         self._born = born
         self._zero = frozen(np.zeros(len(self.mass), wire_type))
-        self._accounts: dict[int, _Account] = {}
+        self._accounts: dict[int, _Account] = defaultdict(partial(_Account, self._zero, self._zero))
+        self._is_rounded = self._zero.dtype != float
+        self._difference: Any = partial(np.subtract, dtype=float) if self._is_rounded else operator.sub
 
     def add(self, change: Vector) -> None:
         """This station's own vector changed."""
@@ -59,42 +69,38 @@ class RunningSums:
         """Give each peer its share of the mass, except those that have fallen silent."""
         for peer in silent:
             self._suspend(peer)
-        held = self.mass.copy()
-        if held[-1] < _LEAST_WEIGHT:
+        if self.mass[-1] < _LEAST_WEIGHT:
             return
+        gifts = {share: share * self.mass for share in set(shares.values())}
         for peer, share in shares.items():
-            account = self._account(peer)
+            account = self._accounts[peer]
             if not account.suspended:
-                total = frozen((account.sent + share * held).astype(self._zero.dtype, copy=False))
-                self.mass -= np.subtract(total, account.sent, dtype=float)  # what the rounded total really gives
+                total = account.sent + gifts[share]
+                total = frozen(total.astype(self._zero.dtype) if self._is_rounded else total)
+                self.mass -= self._difference(total, account.sent)  # what the rounded total really gives
                 account.sent = total
 
     def total_for(self, peer: int, now: float) -> Total:
-        account = self._account(peer)
+        account = self._accounts[peer]
         return Total(now, self._born, account.born, account.sent)
 
     def absorb(self, peer: int, total: Total) -> None:
-        account = self._account(peer)
+        account = self._accounts[peer]
         if total.made_at <= account.seen_at:
             return
         if account.suspended:
             account.suspended = False
-            self.mass += np.subtract(account.seen, account.sent, dtype=float)
+            self.mass += self._difference(account.seen, account.sent)
         if account.born not in (None, total.born):  # the peer restarted, and lost what it was given
             self.mass += account.sent
             account.sent = self._zero
         amount = total.amount if total.peer_born in (None, self._born) else self._zero
-        self.mass += np.subtract(amount, account.seen, dtype=float)
+        self.mass += self._difference(amount, account.seen)
         account.seen, account.seen_at, account.born = amount, total.made_at, total.born
 
     def _suspend(self, peer: int) -> None:
         """Undo all exchange with a silent peer until it speaks again, so that the living sum to their own."""
-        account = self._account(peer)
+        account = self._accounts[peer]
         if not account.suspended:
             account.suspended = True
-            self.mass -= np.subtract(account.seen, account.sent, dtype=float)
-
-    def _account(self, peer: int) -> _Account:
-        if peer not in self._accounts:
-            self._accounts[peer] = _Account(self._zero, self._zero)
-        return self._accounts[peer]
+            self.mass -= self._difference(account.seen, account.sent)

@@ -117,7 +117,7 @@ def test_the_corrected_surrogate_has_the_sum_rates_gradient(as_printed, matches)
     effective, received, _ = state()
     options = ScaOptions(tau=1e8, alpha=StepRule(exponent=0), as_printed=as_printed)
     iterate = Iterate(Specification(1e6, WEIGHTS, F, Circuit(), 10), options, by_subcarrier(W[0]))
-    iterate.step_precoders(effective[0], *rate_derivatives(received, WEIGHTS))
+    iterate.step_precoders(effective[0], received)
     assert (
         np.allclose(1e8 * (iterate.precoders - by_subcarrier(W[0])), rate_gradient_of_station_0(), atol=1e-4) == matches
     )

@@ -33,7 +33,7 @@ def latest_of(kind):
 def whole_mass(sums):
     """What the stations hold, and what they have pushed that is not yet taken in."""
     held = sum(each.mass for each in sums.values())
-    accounts = [(sums[a]._account(b), sums[b]._account(a)) for a, b in permutations(sums, 2)]
+    accounts = [(sums[a]._accounts[b], sums[b]._accounts[a]) for a, b in permutations(sums, 2)]
     return held + sum(np.subtract(there.sent, back.seen, dtype=float) for there, back in accounts)
 
 

@@ -13,7 +13,7 @@ from backhaul_beamforming._rates import cross_terms
 from backhaul_beamforming.stations._common import totals_type
 from backhaul_beamforming.stations._news import is_silent
 from backhaul_beamforming.stations._pacing import StepPlan
-from backhaul_emulator import Node, Relay, RunningSums, quantise, restore
+from backhaul_emulator import Node, Relay, RunningSums, integer_size, quantise, restore, snapshot
 
 _SMOOTHING = 0.1
 
@@ -33,7 +33,8 @@ class CrossTerms(Protocol):
     def offer(self, own: Complex, plan: StepPlan) -> None:
         """Set the term that the next messages carry."""
 
-    def part_for(self, peer: int) -> Any: ...
+    def part_for(self, peer: int) -> tuple[Any, int]:
+        """What to send, and its size."""
 
 
 class RelayedTerms:
@@ -42,6 +43,7 @@ class RelayedTerms:
     def __init__(self, node: Node, precision: str, factored: bool, timeout: float, own: Complex) -> None:
         self._node, self._precision, self._factored, self._timeout = node, precision, factored, timeout
         self._relay = Relay(node)
+        self._entry_size = snapshot((node.id, node.now, quantise(own, precision)))[1]
         self._in_use: dict[int, Any] = {}
         self._silent: set[int] = set()
         # When each origin's newest term was made, and when it was due after the usual transit time. Judging
@@ -56,8 +58,9 @@ class RelayedTerms:
             self._times[origin] = (made_at, made_at + usual + _SMOOTHING * (transit - usual))
 
     def total(self, own: Complex, gone: set[int]) -> Complex:
-        now, self._in_use = self._node.now, self._relay.entries
+        self._in_use = self._relay.entries
         if gone or self._timeout < math.inf:
+            now = self._node.now
             absent = gone | {origin for origin, times in self._times.items() if is_silent(*times, now, self._timeout)}
             if absent or self._silent:
                 self._log_silence(absent - gone)
@@ -65,10 +68,7 @@ class RelayedTerms:
         terms = [restore(entry[2]) for entry in self._in_use.values()]
         if self._factored:
             return _square(np.concatenate([own, *terms], 2))
-        total = own.copy()
-        for term in terms:
-            total += term
-        return total
+        return sum(terms, own)
 
     def made_at(self) -> list[float]:
         return [entry[1] for entry in self._in_use.values()]
@@ -84,8 +84,9 @@ class RelayedTerms:
     def offer(self, own: Complex, plan: StepPlan) -> None:
         self._relay.offer(quantise(own, self._precision))
 
-    def part_for(self, peer: int) -> Any:
-        return self._relay.part_for(peer, self._in_use.values())
+    def part_for(self, peer: int) -> tuple[Any, int]:
+        part = self._relay.part_for(peer, self._in_use.values())  # a mask of stations, and then entries
+        return part, integer_size(part[0]) + (len(part) - 1) * self._entry_size
 
 
 class TrackedTerms:
@@ -124,8 +125,9 @@ class TrackedTerms:
         self._sums.push(plan.pushing, plan.lost)
         self._gain = plan.fraction or self._gain
 
-    def part_for(self, peer: int) -> Any:
-        return self._sums.total_for(peer, self._node.now)
+    def part_for(self, peer: int) -> tuple[Any, int]:
+        total = self._sums.total_for(peer, self._node.now)
+        return total, total.size
 
     def _term(self, own: Complex) -> Complex:
         return _square(own) if self._factored else own

@@ -41,9 +41,9 @@ def collect(node: Node, heard: dict[int, Heard]) -> dict[int, Heard]:
     """Empty the inbox into `heard`, and return what is new. An old message never replaces a newer one."""
     fresh, now = {}, node.now
     for message in node.drain():
-        held = heard.get(message.sender)
-        if held is None or held.made_at < message.sent_at:
-            fresh[message.sender] = heard[message.sender] = Heard(message.sent_at, now, message.payload)
+        sender, sent_at = message.sender, message.sent_at
+        if sender not in heard or heard[sender].made_at < sent_at:
+            fresh[sender] = heard[sender] = Heard(sent_at, now, message.payload.value)
     return fresh
 
 

@@ -4,7 +4,7 @@ from typing import Protocol
 
 from backhaul_beamforming._arrays import Complex
 from backhaul_beamforming._lookahead import Lookahead
-from backhaul_beamforming._rates import cross_terms, rate_derivatives
+from backhaul_beamforming._rates import cross_terms
 from backhaul_beamforming._sca import Iterate
 from backhaul_beamforming.stations._common import EpsilonRule
 from backhaul_emulator import Node
@@ -31,8 +31,8 @@ class PaperPrecoding:
     factored = False
 
     def __init__(self, node: Node, iterate: Iterate, effective: Complex) -> None:
-        self._iterate, self._weights = iterate, node.local.spec.weights
-        self._stopping = EpsilonRule(iterate.options.epsilon, self._weights)
+        self._iterate = iterate
+        self._stopping = EpsilonRule(iterate.options.epsilon, node.local.spec.weights)
 
     def term(self, effective: Complex) -> Complex:
         return cross_terms(effective, self._iterate.precoders)
@@ -40,10 +40,8 @@ class PaperPrecoding:
     def step(self, effective: Complex, total: Complex, pace: float) -> tuple[Complex, Complex] | None:
         if self._stopping.fires(total):
             return None
-        sensitivity, curvature = rate_derivatives(total, self._weights)
         before = self._iterate.precoders
-        self._iterate.step_precoders(effective, sensitivity, curvature, pace)
-        return sensitivity, before
+        return self._iterate.step_precoders(effective, total, pace), before
 
 
 class LookaheadPrecoding:

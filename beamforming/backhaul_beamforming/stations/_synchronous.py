@@ -4,7 +4,7 @@ import numpy as np
 
 from backhaul_beamforming._estimate import Averager, LatestSample
 from backhaul_beamforming._radio import Radio
-from backhaul_beamforming._rates import cross_terms, rate_derivatives
+from backhaul_beamforming._rates import cross_terms
 from backhaul_beamforming._sca import Iterate, ScaOptions
 from backhaul_beamforming.stations._common import EpsilonRule, begin, publish
 from backhaul_emulator import Mixer, Node, Rounds, frozen
@@ -24,18 +24,17 @@ async def synchronous_sca(node: Node, options: ScaOptions, averager: Averager = 
         effective = sample.effective(spec.respond(iterate.capacitors)[0])
         terms = await rounds.flood(frozen(cross_terms(effective, iterate.precoders)))
         # Every station holds the same sum, so under the ε rule all stop together.
-        if terms is None or stopping.fires(received := np.sum(terms, axis=0)):
+        if terms is None or stopping.fires(received := sum(terms[1:], terms[0])):
             break
-        sensitivity, curvature = rate_derivatives(received, spec.weights)
+        precoders, sensitivity = iterate.precoders, iterate.step_precoders(effective, received)
         slope = spec.respond(iterate.capacitors)[1]  # worked out again, since holding it through the flood costs memory
-        gradient = sample.capacitor_gradient(slope, sensitivity, iterate.precoders)
+        gradient = sample.capacitor_gradient(slope, sensitivity, precoders)
         tracked, last_gradient = tracked + gradient - last_gradient, gradient
-        iterate.step_precoders(effective, sensitivity, curvature)
         # After a restart the precoders begin again with large steps, but the shared capacitors keep the others' pace.
         iterate.step_capacitors(node.count * tracked if options.cooperation else gradient, t=rounds.round)
-        shared = np.stack([iterate.capacitors, tracked] if options.cooperation else [iterate.capacitors])
-        mixed = await mixer.mix(frozen(shared))
-        iterate.capacitors, tracked = np.clip(mixed[0], *spec.element.limits), mixed[-1]
+        shared = np.array([iterate.capacitors, tracked] if options.cooperation else [iterate.capacitors])
+        mixed = await mixer.mix(shared)
+        iterate.capacitors, tracked = mixed[0].clip(*spec.element.limits), mixed[-1]
         publish(node, iterate.precoders, iterate.capacitors)
         node.step(rounds.used)
     rounds.finish()

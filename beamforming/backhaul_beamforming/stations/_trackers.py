@@ -7,7 +7,7 @@ import numpy as np
 from backhaul_beamforming._arrays import Real
 from backhaul_beamforming.stations._common import totals_type
 from backhaul_beamforming.stations._pacing import StepPlan
-from backhaul_emulator import Node, RunningSums, mix, quantise, restore
+from backhaul_emulator import Node, RunningSums, mix, quantise, restore, snapshot
 
 
 class GradientTracker(Protocol):
@@ -16,7 +16,8 @@ class GradientTracker(Protocol):
     def update(self, gradient: Real, plan: StepPlan, stations: int) -> Real:
         """Take in this station's new gradient and its neighbours' news, and return the sum over the stations."""
 
-    def part_for(self, peer: int) -> Any: ...
+    def part_for(self, peer: int) -> tuple[Any, int]:
+        """What to send, and its size."""
 
 
 class OwnGradient:
@@ -28,8 +29,8 @@ class OwnGradient:
     def update(self, gradient: Real, plan: StepPlan, stations: int) -> Real:
         return gradient
 
-    def part_for(self, peer: int) -> Any:
-        return None
+    def part_for(self, peer: int) -> tuple[Any, int]:
+        return None, 0
 
 
 class NaiveTracker:
@@ -46,8 +47,8 @@ class NaiveTracker:
         self._gradient, self._part = gradient, quantise(self._tracked, self._precision)
         return stations * self._tracked
 
-    def part_for(self, peer: int) -> Any:
-        return self._part
+    def part_for(self, peer: int) -> tuple[Any, int]:
+        return snapshot(self._part)
 
 
 class RunningSumTracker:
@@ -66,5 +67,6 @@ class RunningSumTracker:
         self.sums.push(plan.pushing, plan.lost)
         return stations * average
 
-    def part_for(self, peer: int) -> Any:
-        return self.sums.total_for(peer, self._node.now)
+    def part_for(self, peer: int) -> tuple[Any, int]:
+        total = self.sums.total_for(peer, self._node.now)
+        return total, total.size
