@@ -29,11 +29,10 @@ from backhaul_impairments.units import SECOND, watts
 from backhaul_userinput import InputError, error_context
 
 if TYPE_CHECKING:  # the beamforming package loads numba, so only the runs that need it import it
-    from backhaul_beamforming import Circuit, Ideal, Radio, Realisation, Specification, System
+    from backhaul_beamforming import Circuit, Ideal, Radio, Realisation, System
 
 REFERENCE_ITERATIONS = 1000
 _AGREEMENT = 0.01  # of the range of a setting
-_ROUNDING = 1e-6  # allows for an own algorithm that works in single precision
 _CIRCUIT = ("l1", "l2", "resistance", "impedance", "c_min", "c_max")
 _DEVICE = ("ris_control", "ris_delay", "ris_bits")
 _FAIRNESS = (least_rate, jain_index)
@@ -147,7 +146,8 @@ class Beamforming(Problem):
         )
         self._radios: list[Radio] = []
         self._time, self._living = 0.0, list(range(sizes.stations))
-        self._precoders: dict[int, NDArray[np.complex128]] = {}
+        self._senders: list[int] = []
+        self._precoders = np.zeros((0, sizes.users, sizes.subcarriers, sizes.antennas), complex)  # theirs
         self._capacitors: NDArray[np.float64] | None = None
         self._rates = np.zeros(sizes.users)
         self._places: Solution = {}
@@ -179,24 +179,26 @@ class Beamforming(Problem):
         return self._radios[node]
 
     def score(self, t_ns: int, published: Published) -> Scores:
-        spec, sizes = self._system.spec, self.sizes
-        shape = (sizes.users, sizes.subcarriers, sizes.antennas)
-        self._time, self._precoders, copies = t_ns / SECOND, {}, []
-        self._living = [node for node, state in enumerate(published) if state is not None]
-        self._giving_way = [
-            (node, str(s["giving_way"])) for node, s in enumerate(published) if s and s.get("giving_way")
-        ]
-        for node, state in enumerate(published):
-            try:
-                if state and "precoders" in state:
-                    self._precoders[node] = _checked_precoders(state["precoders"], shape, spec.power)
-                if state and state.get("capacitors") is not None:
-                    copies.append(_checked_capacitors(state["capacitors"], spec))
-            except (TypeError, ValueError) as error:
-                raise StationError(node, t_ns, f"the published {error}") from None
-        mean, disagreement = _mean_and_spread(copies or [spec.start_capacitors()])
+        import backhaul_beamforming as radio
+
+        spec, self._time = self._system.spec, t_ns / SECOND
+        living = {node: state for node, state in enumerate(published) if state is not None}
+        precoders = {node: state["precoders"] for node, state in living.items() if "precoders" in state}
+        copies = {node: state["capacitors"] for node, state in living.items() if state.get("capacitors") is not None}
+        self._living = list(living)
+        self._giving_way = [(node, str(why)) for node, state in living.items() if (why := state.get("giving_way"))]
+        try:
+            self._senders, self._precoders = (
+                list(precoders),
+                radio.checked_precoders(precoders, spec, self.sizes.antennas),
+            )
+            settings = radio.checked_capacitors(copies, spec) if copies else spec.start_capacitors()[None]
+        except radio.Inadmissible as error:
+            raise StationError(error.node, t_ns, str(error)) from None
+        mean, disagreement = radio.mean_and_spread(settings)
         self._capacitors = spec.applied(self._surfaces.settings(t_ns) if self._drivers else mean)
-        self._rates = rates = self._data_share * self._system.rates(self._time, self._precoders, self._capacitors)
+        rates = self._system.rates(self._time, self._senders, self._precoders, self._capacitors)
+        self._rates = rates = self._data_share * rates
         fairness = {metric.name: metric.measure({"user_rates": rates}) for metric in _FAIRNESS if metric.measure}
         return finite(sum_rate=float(spec.weights @ rates), disagreement=disagreement, **fairness)
 
@@ -204,8 +206,7 @@ class Beamforming(Problem):
         spec, sizes = self._system.spec, self.sizes
         settings = spec.start_capacitors() if self._capacitors is None else self._capacitors
         precoders = np.zeros((sizes.stations, sizes.users, sizes.subcarriers, sizes.antennas), complex)
-        for node, own in self._precoders.items():
-            precoders[node] = own.swapaxes(0, 1)
+        precoders[self._senders] = self._precoders
         return {
             "precoders": precoders,
             "reflection": spec.reflection(settings),
@@ -224,14 +225,11 @@ class Beamforming(Problem):
         return closing
 
     def _command(self, t_ns: int, node: int, state: dict[str, Any]) -> int:
+        from backhaul_beamforming import checked_capacitors
+
         if node not in self._surfaces.drivers or state.get("capacitors") is None:
             return t_ns
-        try:
-            return self._surfaces.command(
-                t_ns, node, _checked_capacitors(state["capacitors"], self._system.spec).copy()
-            )
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"the published {error}") from None
+        return self._surfaces.command(t_ns, node, checked_capacitors({node: state["capacitors"]}, self._system.spec)[0])
 
     @cached_property
     def _surfaces(self) -> DrivenSurfaces:
@@ -259,7 +257,7 @@ class Beamforming(Problem):
             system = self._system if self._with_ris else self._build(with_ris=True)
             channels = [system.truth(time)[node] for node in self._living]
             design = joint_design(channels, replace(system.spec, levels=None), REFERENCE_ITERATIONS)
-            rates = system.rates(time, dict(zip(self._living, design.precoders, strict=True)), design.capacitors)
+            rates = system.rates(time, self._living, design.precoders.swapaxes(1, 2), design.capacitors)
             _references[name] = float(system.spec.weights @ rates)
         return _references[name]
 
@@ -291,30 +289,3 @@ def _places(drawn: "Realisation") -> Solution:
     stations, surfaces, users, *_ = drawn.geometry
     positions = {"station_positions": stations, "ris_positions": surfaces, "user_positions": users}
     return positions | {"serves": drawn.statistics.serves}
-
-
-def _mean_and_spread(copies: list[NDArray[np.float64]]) -> tuple[NDArray[np.float64], float]:
-    """The mean, and the largest RMS distance of a copy from it. Equal copies give exactly zero."""
-    offsets = np.array(copies) - copies[0]
-    shift = offsets.sum(axis=0) / len(copies)
-    offsets -= shift
-    return copies[0] + shift, math.sqrt(np.vecdot(offsets, offsets).max() / max(len(shift), 1))
-
-
-def _checked_precoders(given: Any, shape: tuple[int, int, int], power: float) -> NDArray[np.complex128]:
-    """In the kernels' order, [K, U, N]. What is not finite passes, and counts as divergence."""
-    precoders = np.asarray(given, dtype=complex)
-    if precoders.shape != shape:
-        raise ValueError(f"precoders have the shape {list(precoders.shape)}, not [U, K, N] = {list(shape)}")
-    if np.inf > (used := np.vdot(precoders, precoders).real) > power * (1 + _ROUNDING):
-        raise ValueError(f"precoders use {used:.6g} W, over the limit of {power:.6g} W")
-    return precoders.swapaxes(0, 1).copy()
-
-
-def _checked_capacitors(given: Any, spec: "Specification") -> NDArray[np.float64]:
-    capacitors, (low, high) = np.asarray(given, dtype=float), spec.element.limits
-    if capacitors.shape != (spec.elements,):
-        raise ValueError(f"capacitors have the shape {list(capacitors.shape)}, not [{spec.elements}]")
-    if spec.elements and (capacitors.min() < low - _ROUNDING or capacitors.max() > high + _ROUNDING):
-        raise ValueError(f"capacitors leave their range, {low:g} to {high:g}")
-    return capacitors

@@ -24,10 +24,12 @@ from backhaul_beamforming._joint import Design, joint_design, precoder_design
 from backhaul_beamforming._levels import even_in_phase
 from backhaul_beamforming._noise import noisy_samplers
 from backhaul_beamforming._pilots import PilotReceiver
+from backhaul_beamforming._published import Inadmissible, checked_capacitors, checked_precoders
 from backhaul_beamforming._radio import Radio, Specification
 from backhaul_beamforming._rician import LineOfSight, factor_by_distance
 from backhaul_beamforming._sca import SEPARATE_STEPS, ScaOptions, StepRule
 from backhaul_beamforming._scattering import CorrelatedFading, shadowing
+from backhaul_beamforming._scoring import mean_and_spread
 from backhaul_beamforming._statistics import Statistics, assign_pilots, form_clusters
 from backhaul_beamforming._system import System
 
@@ -49,6 +51,7 @@ __all__ = [
     "Hop",
     "Hops",
     "Ideal",
+    "Inadmissible",
     "LatestSample",
     "LineOfSight",
     "LocalChannel",
@@ -66,7 +69,9 @@ __all__ = [
     "System",
     "Units",
     "assign_pilots",
+    "checked_capacitors",
     "checked_channels",
+    "checked_precoders",
     "convert_deepmimo",
     "convert_sionna",
     "even_in_phase",
@@ -75,6 +80,7 @@ __all__ = [
     "form_clusters",
     "joint_design",
     "lorentzian_design",
+    "mean_and_spread",
     "noisy_samplers",
     "offsets_between",
     "parse_channels",

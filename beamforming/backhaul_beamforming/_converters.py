@@ -98,7 +98,7 @@ def _convert(
     if bs_ris is not None:
         _check_fit(**hops)
     _check_reach(**hops)
-    keys = {"problem.channels": str(Path(out)), "problem.bandwidth": f"{float(bandwidth)}Hz"}
+    keys = {"problem.channels": Path(out).as_posix(), "problem.bandwidth": f"{float(bandwidth)}Hz"}
     if carrier := _common_carrier([hop.carrier for hop in hops.values()]):
         keys["problem.carrier"] = f"{carrier}Hz"
     else:

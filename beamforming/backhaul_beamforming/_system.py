@@ -1,6 +1,6 @@
 """The true radio system, which only the observer and the estimators see."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,7 @@ from backhaul_beamforming._channels import Channels, RayleighFading, Streams
 from backhaul_beamforming._noise import noisy_samplers
 from backhaul_beamforming._radio import Radio, Specification
 from backhaul_beamforming._rates import cross_terms, user_rates
+from backhaul_beamforming._scoring import joint_effective
 from backhaul_beamforming._statistics import Statistics
 from backhaul_userinput import InputError
 
@@ -99,14 +100,12 @@ class System:
             Radio(self.spec, sample) for sample in noisy_samplers(lambda: self.truth(clock()), delta, fixed, streams)
         ]
 
-    def rates(self, time: float, precoders: dict[int, Complex], capacitors: Real) -> Real:
-        """Each user's rate in bit/s/Hz on the true channel, from the stations that transmit ([K, U, N] each)."""
-        truth, reflection = self.truth(time), self.spec.respond(capacitors)[0]
-        subcarriers, users = truth[0].direct.shape[:2]
-        received = np.zeros((subcarriers, users, users), complex)
-        for station, own in precoders.items():
-            received += cross_terms(truth[station].effective(reflection), own)
-        return user_rates(received) / subcarriers
+    def rates(self, time: float, stations: Sequence[int], precoders: Complex, capacitors: Real) -> Real:
+        """Each user's rate in bit/s/Hz on the true channel, when these stations transmit with [B, U, K, N]."""
+        ris_ue, reflection = self.truth(time)[0].ris_ue, self.spec.respond(capacitors)[0]
+        effective = joint_effective(self._direct, self._bs_ris, ris_ue, reflection, np.array(stations, np.intp))
+        side_by_side = np.ascontiguousarray(precoders.transpose(2, 1, 0, 3)).reshape(effective.shape)
+        return user_rates(cross_terms(effective, side_by_side)) / len(effective)
 
     def _advance(self, time: float) -> list[LocalChannel]:
         if self._gains_at and (gains := self._gains_at(time)) is not None and gains is not self._gains:
@@ -118,5 +117,6 @@ class System:
         if bs_ris is not None:
             self._bs_ris = read_only(to_planar(bs_ris.swapaxes(2, 3)))
         shared = read_only(to_planar(ris_ue.swapaxes(0, 1)))
-        own = zip(read_only(to_planar(direct.swapaxes(1, 2))), self._bs_ris, strict=True)
+        self._direct = read_only(to_planar(direct.swapaxes(1, 2)))
+        own = zip(self._direct, self._bs_ris, strict=True)
         self._truth = [LocalChannel(h, bs_ris, shared) for h, bs_ris in own]
