@@ -2,12 +2,13 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from multiprocessing import resource_tracker as multiprocessing_tracker
 from typing import Any
 
@@ -24,6 +25,7 @@ _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 _QUEUED_PER_WORKER = 2  # so that a worker never idles while its result is stored
+_POLL_SECONDS = 0.5
 _worker_inputs = Inputs()
 
 
@@ -57,7 +59,8 @@ def _run_on_pools(waiting: deque[Job], inputs: Inputs, workers: int) -> Results:
                     if len(queue) == depth and len(waiting) > depth * len(pools):
                         job = waiting.popleft()
                         queue.append((_submit(pool, job), job))
-            wait([queue[0][0] for queue in queues if queue], return_when=FIRST_COMPLETED)
+            # On Windows, Ctrl-C does not end a wait.
+            wait([queue[0][0] for queue in queues if queue], _POLL_SECONDS, FIRST_COMPLETED)
             for index, queue in enumerate(queues):
                 if queue and queue[0][0].done():
                     future, job = queue.pop(0)
@@ -97,7 +100,7 @@ def _submit(pool: Any, job: Job) -> Future[bytes]:
 @contextmanager
 def _interrupts_held() -> Iterator[None]:
     """A process that starts meanwhile inherits this, so Ctrl-C cannot reach it before it knows to ignore it."""
-    if not hasattr(signal, "pthread_sigmask"):
+    if sys.platform == "win32":  # which has no signal masks
         yield
         return
     for tracker in (multiprocessing_tracker, loky_tracker):  # starting one of these lets Ctrl-C through again
@@ -113,13 +116,18 @@ def _start_worker(inputs: Inputs, parent: int) -> None:
     global _worker_inputs
     _worker_inputs = inputs
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
-    os.dup2(2, 1)  # an algorithm's prints must not end up in --json output
+    # An algorithm's prints must not end up in --json output, nor fail on a letter that the encoding lacks.
+    sys.stdout = sys.stderr
+    with suppress(OSError):  # a Windows program without a console has neither stream
+        os.dup2(2, 1)
     threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
 
 
 def _leave_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.5)
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_POLL_SECONDS)
     os._exit(1)
 
 
