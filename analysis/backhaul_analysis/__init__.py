@@ -2,7 +2,7 @@
 
 from backhaul_analysis._criteria import Criteria, Metric, metric_record
 from backhaul_analysis._difference import first_difference
-from backhaul_analysis._files import write_atomically, write_csv, write_json
+from backhaul_analysis._files import replace_file, write_atomically, write_csv, write_json
 from backhaul_analysis._limits import LIMIT_FORMAT, LIMITS, Crossing, Limit, median_limit, read_limits
 from backhaul_analysis._log_reader import find_log, read_log, select
 from backhaul_analysis._rebuild import RunState, rebuild
@@ -52,6 +52,7 @@ __all__ = [
     "read_run",
     "read_sweep",
     "rebuild",
+    "replace_file",
     "run_path",
     "select",
     "share_of_best",

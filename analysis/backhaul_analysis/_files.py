@@ -4,27 +4,51 @@ import csv
 import io
 import os
 import re
-from collections.abc import Mapping, Sequence
+import sys
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import orjson
 
 from backhaul_userinput import printable
 
 _SIGNED_QUANTITY = re.compile(r"[-+][\d.]+(e[-+]?\d+)? ?[a-zµ%/]*", re.IGNORECASE)
+_PAUSES = (0.01, 0.03, 0.1, 0.3, 1.0)  # seconds
 
 
-def write_atomically(path: Path, data: bytes) -> None:
+@contextmanager
+def open_atomically(path: Path) -> Iterator[BinaryIO]:
+    """A file to write, which takes the name only once the block has ended well."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         with partial.open("wb") as file:
-            file.write(data)
+            yield file
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        replace_file(partial, path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def replace_file(new: Path, path: Path) -> None:
+    """Windows refuses while either file is open: for a moment in a virus scanner, or for good in a spreadsheet."""
+    if sys.platform != "win32":
+        new.replace(path)
+        return
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            new.replace(path)
+            return
+        time.sleep(pause)
+    raise PermissionError(f"{path} cannot be replaced; close any program that has it open")
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    with open_atomically(path) as file:
+        file.write(data)
 
 
 def write_json(path: Path, value: Any) -> None:

@@ -5,7 +5,7 @@ import gzip
 import io
 import math
 import zlib
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Generator, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ import orjson
 from backhaul_analysis._criteria import Criteria
 from backhaul_analysis._migration import upgraded_start
 from backhaul_emulator.records import EVENTS, LOG_FORMAT, Record
-from backhaul_userinput import InputError, find_node, nearest, quoted, warn
+from backhaul_userinput import InputError, find_node, nearest, quoted, shell_word, warn
 
 MAX_LINE_LENGTH = 2**28
 _NODE_FIELDS = ("node", "src", "dst")
@@ -26,11 +26,12 @@ def find_log(path: Path) -> Path:
         if candidate.is_file():
             return candidate
     if (path / "sweep.json").is_file():
-        raise InputError(f"{path} is a sweep, which keeps no logs; make one with: backhaul rerun {path} ROW")
+        command = f"backhaul rerun {shell_word(path)} ROW"
+        raise InputError(f"{path} is a sweep, which keeps no logs; make one with: {command}")
     raise InputError(f"{path}: {'the folder holds no events.jsonl' if path.is_dir() else 'no such file or folder'}")
 
 
-def read_log(path: Path) -> Iterator[tuple[int, Record]]:
+def read_log(path: Path) -> Generator[tuple[int, Record], None, None]:
     """Each record with its line number. A log that is cut off ends early, with a warning."""
     time, nodes, closed, number = 0, None, False, 0
     for number, line, is_whole in _lines(path):

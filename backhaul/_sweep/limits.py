@@ -1,6 +1,5 @@
 """The verb `limit`: for each cell, the value of a key at which the objective stops meeting a target."""
 
-import tempfile
 import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -18,7 +17,7 @@ from backhaul._sweep.probes import Asker, Probes
 from backhaul._sweep.search import Range, Search, crossing, read_range
 from backhaul._sweep.targets import Target, final_score, on_perfect_links, read_target
 from backhaul._sweep.verbs import Runner, complete, open_workers, runner_for
-from backhaul._verbs.folders import locked, refuse_occupied
+from backhaul._verbs.folders import locked, refuse_occupied, scratch_folder
 from backhaul._verbs.progress import progress_bar
 from backhaul._verbs.run import PathLike
 from backhaul_analysis import Crossing, Metric
@@ -67,7 +66,7 @@ def limit(
     import pandas as pd
 
     with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
+        folder = Path(stack.enter_context(scratch_folder()) if out is None else out)
         source = open_scenario(scenario, overrides)
         record, _ = run_limit(
             source, search, target, vary, seeds, folder, workers, scheduler, progress, out is not None

@@ -1,6 +1,5 @@
 """A sweep from start to table, and one of its rows again with a full log."""
 
-import tempfile
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
@@ -17,7 +16,7 @@ from backhaul._sweep.grid import SweepGrid, build_grid
 from backhaul._sweep.local import LocalWorkers
 from backhaul._sweep.store import claim_for_sweep, holds_release_1_form, unfinished_jobs
 from backhaul._sweep.worker import Job, Results
-from backhaul._verbs.folders import locked
+from backhaul._verbs.folders import locked, scratch_folder
 from backhaul._verbs.progress import progress_bar
 from backhaul._verbs.result import Result
 from backhaul._verbs.run import PathLike, execute
@@ -52,7 +51,7 @@ def sweep(
     import pandas as pd
 
     with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
+        folder = Path(stack.enter_context(scratch_folder()) if out is None else out)
         source = open_scenario(scenario, overrides)
         finished, _ = run_sweep(source, vary, seeds, folder, workers, scheduler, progress, out is not None)
     if crashes := describe_crashes(finished):

@@ -4,6 +4,7 @@ import io
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -53,6 +54,11 @@ def locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def scratch_folder() -> TemporaryDirectory[str]:
+    """Windows cannot delete a file that a virus scanner has open, which must not cost the caller its results."""
+    return TemporaryDirectory(ignore_cleanup_errors=True)
 
 
 def refuse_occupied(folder: Path, but: str | None = None) -> None:

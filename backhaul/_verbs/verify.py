@@ -1,7 +1,7 @@
 """Running a logged scenario again, and comparing the two logs event by event."""
 
 import warnings
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 import orjson
@@ -39,7 +39,7 @@ def verify_log(log: Path, folders: list[Path], allow_code: bool, tolerance: floa
             raise InputError(f"{error}. The log cannot be verified. {origin}") from None
     skipped = ("versions", *(_OF_THE_FATES if fates else ()), *(_CHANGED_IN_FORMAT_2 if start["format"] == 1 else ()))
     comparison = _Comparison(log, tolerance, skipped, origin)
-    with suppress(_Stop), warnings.catch_warnings(action="ignore", category=InputWarning):
+    with closing(comparison), suppress(_Stop), warnings.catch_warnings(action="ignore", category=InputWarning):
         simulation.run(simulation.station(), comparison.check, comparison.stop_if_settled)
     comparison.conclude()
 
@@ -76,6 +76,10 @@ class _Comparison:
     def stop_if_settled(self, progress: float) -> None:
         if self._settled:
             raise _Stop
+
+    def close(self) -> None:
+        """An error would keep the log open, and Windows could then neither replace nor delete it."""
+        self._logged.close()
 
     def conclude(self) -> None:
         if self._error:

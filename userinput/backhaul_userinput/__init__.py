@@ -9,6 +9,7 @@ from backhaul_userinput._errors import (
     nearest,
     printable,
     quoted,
+    shell_word,
     warn,
 )
 from backhaul_userinput._files import file_text
@@ -36,6 +37,7 @@ __all__ = [
     "quoted",
     "read_bytes",
     "refuse_known",
+    "shell_word",
     "split_header",
     "warn",
 ]

@@ -1,6 +1,9 @@
 """Errors and warnings about input, and the helpers that word them."""
 
 import difflib
+import re
+import shlex
+import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -50,6 +53,14 @@ def quoted(value: object) -> str:
     """A value as a short quotation for a message."""
     text = repr(value)
     return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def shell_word(value: object) -> str:
+    """A value as one argument of a suggested command."""
+    text = str(value)
+    if sys.platform != "win32":
+        return shlex.quote(text)
+    return text if re.fullmatch(r"[\w.:/\\-]+", text) else f'"{text}"'  # cmd.exe knows no single quotes
 
 
 def nearest(name: str, valid: Iterable[str]) -> str:

@@ -1,12 +1,12 @@
 """A run in the Trace Event JSON format, which Perfetto opens."""
 
-import os
 from collections.abc import Iterator
 from pathlib import Path
 
 import orjson
 
 from backhaul_analysis._criteria import Criteria, title
+from backhaul_analysis._files import open_atomically
 from backhaul_analysis._rebuild import rebuild
 from backhaul_analysis._tally import in_flight
 from backhaul_analysis.reports._events import describe, station_names
@@ -24,18 +24,11 @@ def write_perfetto(log: Path, out: Path) -> None:
     if out.exists() and out.samefile(log):
         raise InputError(f"{out} is the log itself; name another file for the trace")
     out.parent.mkdir(parents=True, exist_ok=True)
-    partial = out.with_name(f".{out.name}.{os.getpid()}.partial")
     trace = _Trace()
-    try:
-        with partial.open("wb") as file:
-            file.write(b'{"displayTimeUnit":"ms","traceEvents":[\n' + orjson.dumps(_process(_NETWORK, "Network")))
-            rebuild(log, watch=lambda record: file.writelines(b",\n" + orjson.dumps(e) for e in trace.events(record)))
-            file.write(b"\n]}\n")
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(out)
-    finally:
-        partial.unlink(missing_ok=True)
+    with open_atomically(out) as file:
+        file.write(b'{"displayTimeUnit":"ms","traceEvents":[\n' + orjson.dumps(_process(_NETWORK, "Network")))
+        rebuild(log, watch=lambda record: file.writelines(b",\n" + orjson.dumps(e) for e in trace.events(record)))
+        file.write(b"\n]}\n")
 
 
 class _Trace:
