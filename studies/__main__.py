@@ -1,5 +1,6 @@
 import argparse
 import re
+import sys
 from importlib.metadata import version
 from pathlib import Path
 
@@ -18,6 +19,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - STUDIES.keys():
         parser.error(f"unknown study {min(unknown)!r}")
+    sys.stdout.reconfigure(errors="backslashreplace")  # a Windows code page lacks some of the tables' signs
     workspace = Workspace(arguments.out, arguments.quick)
     for name in arguments.names or STUDIES:
         for marker, table in STUDIES[name](workspace).items():
@@ -29,7 +31,7 @@ def main() -> None:
 def _replace_table(marker: str, table: str) -> None:
     pattern = rf"(?<=<!-- {marker} -->\n\n)(\|.*\n)+"
     for page in (ROOT / "docs").glob("*.md"):
-        page.write_text(re.sub(pattern, lambda _: table + "\n", page.read_text("utf-8")), "utf-8")
+        page.write_text(re.sub(pattern, lambda _: table + "\n", page.read_text("utf-8")), "utf-8", newline="\n")
 
 
 if __name__ == "__main__":

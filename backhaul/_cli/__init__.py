@@ -30,6 +30,10 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
     is_in_command = any(os.path.dirname(name) == os.path.dirname(__file__) for name in set(callers) - {__file__})
     if is_in_command and not any("importlib._bootstrap" in name for name in callers):
         raise KeyboardInterrupt
-    cursor = "\x1b[?25h\n" if sys.stderr.isatty() else ""  # a progress bar may have hidden it
-    print(f"{cursor}Interrupted.", file=sys.stderr, flush=True)
+    if sys.stderr.isatty():
+        # A progress bar may have hidden the cursor. Its library knows which consoles take escape codes.
+        if console := getattr(sys.modules.get("rich.console"), "Console", None):
+            console(stderr=True).show_cursor()
+        print(file=sys.stderr)
+    print("Interrupted.", file=sys.stderr, flush=True)
     os._exit(130)

@@ -1,6 +1,5 @@
 """How a command ends: warnings and errors on standard error, and the exit status."""
 
-import os
 import sys
 import traceback
 import warnings
@@ -12,6 +11,7 @@ from typing import Any, TextIO
 import typer
 
 import backhaul
+from backhaul._cli.streams import discard, escape_what_cannot_be_encoded, piped
 from backhaul_userinput import InputError, InputWarning, printable
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -20,13 +20,9 @@ _OWN_PACKAGES = ("backhaul_emulator", "asyncio", "_simulation", "_problems", "_a
 
 def say(text: str) -> None:
     try:
-        print(printable(text), file=sys.stderr)
+        print(printable(text), file=piped(sys.stderr))
     except BrokenPipeError:  # nobody listens any more, which is no reason to stop the work
-        _discard(sys.stderr)
-
-
-def _discard(stream: TextIO) -> None:
-    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        discard(sys.stderr)
 
 
 @contextmanager
@@ -39,9 +35,8 @@ def guarded(resumable: bool = False) -> Iterator[TextIO]:
             shown.add(str(message))
             say(f"warning: {message}")
 
-    output = sys.stdout
-    for stream in (output, sys.stderr):
-        getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
+    escape_what_cannot_be_encoded()
+    output = piped(sys.stdout)
     hint = " Finished runs are kept, and the same command resumes." if resumable else ""
     try:
         with warnings.catch_warnings(action="always", category=InputWarning), redirect_stdout(sys.stderr):
@@ -55,7 +50,7 @@ def guarded(resumable: bool = False) -> Iterator[TextIO]:
         say(f"Interrupted.{hint}")
         raise typer.Exit(INTERRUPTED) from None
     except BrokenPipeError:  # a reader such as `head` has seen enough
-        _discard(output)
+        discard(output)
     except (OSError, MemoryError) as error:
         say(f"error: {str(error) or 'out of memory'}.{hint}")
         raise typer.Exit(BAD_INPUT if isinstance(error, FileNotFoundError | PermissionError) else FAILED) from None
