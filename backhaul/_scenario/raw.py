@@ -12,6 +12,8 @@ from backhaul_userinput import InputError, check_nesting, decode, error_context,
 
 ScenarioLike = str | os.PathLike[str] | Mapping[str, Any] | None
 Raw = dict[str, Any]
+BACKSLASH_HINT = "within double quotes a backslash begins an escape, so write a path with / or in single quotes"
+_BACKSLASH_IN_QUOTES = re.compile(r'"[^"\\]*\\')
 _MAX_DEPTH = 32
 _SMART_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
 
@@ -72,7 +74,8 @@ def parse_value(text: str) -> Any:
         return _toml(f"value = {text}")["value"] if "\n" not in text else text
     except InputError:
         if text.startswith(("[", "{")):
-            raise InputError(f"{quoted(text)} is not a TOML list or table; text inside one needs quotes") from None
+            hint = BACKSLASH_HINT if _BACKSLASH_IN_QUOTES.search(text) else "text inside one needs quotes"
+            raise InputError(f"{quoted(text)} is not a TOML list or table; {hint}") from None
         return text
 
 
@@ -86,6 +89,8 @@ def _toml(text: str) -> Raw:
         line = re.search(r"line (\d+)", str(error))
         shown = text.split("\n")[int(line[1]) - 1].strip() if line else ""
         hint = '; a value with a unit needs quotes, as in "5ms"' if re.search(r"=\s*[-\d.]+ ?[a-zµ%]", shown) else ""
+        if _BACKSLASH_IN_QUOTES.search(shown):
+            hint = f"; {BACKSLASH_HINT}"
         raise InputError(f"not valid TOML: {error}" + (f": {quoted(shown)}{hint}" if shown else "")) from None
 
 

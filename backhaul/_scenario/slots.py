@@ -1,5 +1,7 @@
 """The places where a scenario names files and code, and reading what they name."""
 
+import os
+import re
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -8,9 +10,12 @@ from typing import Any, NamedTuple
 from backhaul._algorithms.base import ALGORITHMS
 from backhaul._inputs.files import Inputs, sha256
 from backhaul._problems.base import PROBLEMS
-from backhaul._scenario.raw import Raw, RawScenario
+from backhaul._scenario.raw import BACKSLASH_HINT, Raw, RawScenario
 from backhaul_analysis import Metric
 from backhaul_userinput import MAX_TEXT_BYTES, InputError
+
+_AFTER_A_DRIVE = re.compile(r"[A-Za-z]:[\\/][^:]*")
+_ESCAPED = re.compile(r"[\b\t\n\f\r]")  # what TOML makes of "data\new.csv"
 
 
 class Slot(NamedTuple):
@@ -40,14 +45,26 @@ def gather(source: RawScenario, inputs: Inputs) -> Raw:
             slot.holder[slot.place] = f"{inputs.add_object(slot.value)}:{name}"
     for slot in slots(raw):
         if not inputs.stands_in(slot.file):
-            outside = any(f"{slot.path}.".startswith(f"{prefix}.") for prefix in source.overridden)
-            folder = Path() if outside and Path(slot.file).exists() else source.folder
             try:
-                name = inputs.read(folder / Path(slot.file).expanduser(), slot.limit)
+                name = inputs.read(_locate(slot, source), slot.limit)
             except (InputError, RuntimeError) as error:
-                raise InputError(f"{slot.path}: {error}") from None
+                hint = f"; {BACKSLASH_HINT}" if _ESCAPED.search(slot.file) else ""
+                raise InputError(f"{slot.path}: {error}{hint}") from None
             slot.holder[slot.place] = name + slot.value.removeprefix(slot.file)
     return raw
+
+
+def _locate(slot: Slot, source: RawScenario) -> Path:
+    """A path that was written on Windows, with backslashes, is found on any system."""
+    if slot.limit is None and _AFTER_A_DRIVE.fullmatch(slot.value):
+        raise InputError(f"add the name within the file, as in {slot.value}:name")
+    outside = any(f"{slot.path}.".startswith(f"{prefix}.") for prefix in source.overridden)
+    folders = [Path(), source.folder] if outside else [source.folder]
+    spellings = [Path(slot.file).expanduser()]
+    if "\\" in slot.file:
+        spellings.append(Path(os.path.expanduser(slot.file.replace("\\", "/"))))
+    paths = (folder / spelling for spelling in spellings for folder in folders)
+    return next(filter(os.path.exists, paths), source.folder / spellings[0])
 
 
 def slots(raw: Raw) -> list[Slot]:
