@@ -2,7 +2,8 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Iterable
+import sys
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,12 +13,14 @@ import orjson
 from backhaul._inputs.fingerprint import Fingerprint, fingerprint, pack
 from backhaul._inputs.helpers import find_helpers
 from backhaul_analysis import write_atomically
-from backhaul_userinput import InputError, file_context, read_bytes, warn
+from backhaul_userinput import MAX_TEXT_BYTES, InputError, file_context, read_bytes, warn
 
 T = TypeVar("T")
 MAX_BINARY_BYTES = 2**31
 _OBJECT_FILE = "<python>"  # stands for the file of a function or class that was passed as an object
 _HELPER_PATH = re.compile(r"((\w+/)*\w+\.py)?")
+# What Windows takes in no file's name: these characters, a last dot or space, and a device's name at the start.
+_NOT_ON_WINDOWS = re.compile(r'[\0-\x1f<>:"\\|?*]|[. ]$|^(?=(con|prn|aux|nul|com\d|lpt\d) *(\.|$))', re.IGNORECASE)
 
 
 @dataclass
@@ -146,7 +149,12 @@ def without_hash(name: str) -> str:
 
 
 def _stored_path(folder: Path, name: str, digest: str) -> Path:
-    return folder / "inputs" / digest[:12] / name.rpartition("/")[2]
+    file = name.rpartition("/")[2]
+    return _stored_folder(folder, digest) / (_NOT_ON_WINDOWS.sub("_", file) if sys.platform == "win32" else file)
+
+
+def _stored_folder(folder: Path, digest: str) -> Path:
+    return folder / "inputs" / digest[:12]
 
 
 def _with_helpers(file: str, hashes: dict[str, str]) -> list[str]:
@@ -158,13 +166,25 @@ def sha256(data: bytes) -> str:
 
 
 def _find(name: str, digest: str, folders: list[Path]) -> tuple[Path, bytes]:
-    """A file with this hash, as stored in one of the folders or lying in it."""
+    """A file with this hash, as stored in one of the folders or lying in it.
+
+    On its way from another system, a file may have got another name or other line ends.
+    """
     file, _, helper = name.partition("/")
     if Path(file).name != file or not re.fullmatch(r"[0-9a-f]{64}", digest) or not _HELPER_PATH.fullmatch(helper):
         raise InputError(f"the entry for the input file {name!r} is damaged")
     found = [p for f in folders for p in (_stored_path(f, name, digest), f / (helper or file)) if p.is_file()]
-    for path in found:
-        if sha256(data := read_bytes(path, MAX_BINARY_BYTES)) == digest:
-            return path, data
+    renamed = [p for f in folders for p in sorted(_stored_folder(f, digest).glob("[!.]*")) if p.is_file()]
+    for path in dict.fromkeys(found + renamed):
+        for data in _with_either_line_end(read_bytes(path, MAX_BINARY_BYTES)):
+            if sha256(data) == digest:
+                return path, data
     state = f"has changed: {found[0]} has another hash" if found else "was not found"
     raise InputError(f"the input file {helper or file} (SHA-256 {digest[:12]}) {state}; name its folder with --inputs")
+
+
+def _with_either_line_end(data: bytes) -> Iterator[bytes]:
+    yield data
+    if len(data) <= MAX_TEXT_BYTES:
+        yield (unix := data.replace(b"\r\n", b"\n"))
+        yield unix.replace(b"\n", b"\r\n")
