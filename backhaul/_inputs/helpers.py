@@ -4,6 +4,7 @@ They are found by reading the code, and never by running it.
 """
 
 import ast
+import os
 import sys
 import warnings
 from collections.abc import Iterator
@@ -69,7 +70,18 @@ def _modules_in(folder: Path) -> Iterator[tuple[str, ...]]:
 
 
 def _module_file(stem: Path) -> Path | None:
-    return next((file for file in (stem / "__init__.py", stem.with_name(f"{stem.name}.py")) if file.is_file()), None)
+    package, module = stem / "__init__.py", stem.with_name(f"{stem.name}.py")
+    if package.is_file() and _is_spelt_so(stem):
+        return package
+    return module if module.is_file() and _is_spelt_so(module) else None
+
+
+def _is_spelt_so(path: Path) -> bool:
+    """An import minds letter case even where the file system does not, so the class Solver is not solver.py."""
+    try:
+        return path.name in os.listdir(path.parent)
+    except OSError:  # a folder that may be entered, but not listed
+        return True
 
 
 def _is_beside(name: str, folder: Path) -> bool:
@@ -79,4 +91,4 @@ def _is_beside(name: str, folder: Path) -> bool:
     installed = getattr(PathFinder.find_spec(name), "origin", None)
     if file := _module_file(folder / name):
         return not is_library_file(file) and (name in OLD_NAMES or not installed or not is_library_file(installed))
-    return (folder / name).is_dir() and not installed
+    return (folder / name).is_dir() and _is_spelt_so(folder / name) and not installed

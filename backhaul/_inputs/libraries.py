@@ -1,6 +1,7 @@
 """Telling installed code, which its version identifies, from a user's own, which must be hashed."""
 
 import site
+import sys
 import sysconfig
 from functools import cache
 from pathlib import Path
@@ -12,7 +13,9 @@ OLD_NAMES = ("analysis", "beamforming", "emulator", "impairments", "topologies",
 @cache
 def _library_folders() -> list[Path]:
     folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
-    folders += [*site.getsitepackages(), site.getusersitepackages()]
+    # On Windows, the list holds the whole environment's folder, and the compiled standard modules lie apart.
+    folders += [folder for folder in site.getsitepackages() if folder not in site.PREFIXES]
+    folders += [site.getusersitepackages(), str(Path(sys.base_exec_prefix, "DLLs"))]
     # The product may lie elsewhere: in an editable install, or in a folder on PYTHONPATH.
     names = ["backhaul", *(part for name in OLD_NAMES for part in (name, f"{name}.py", f"backhaul_{name}"))]
     own = [str(Path(__file__).parents[2] / name) for name in names]
