@@ -15,7 +15,7 @@ from backhaul._cli.limit import limit
 from backhaul._cli.outcome import FAILED, guarded, say
 from backhaul._cli.plot import plot
 from backhaul._scenario.raw import open_scenario
-from backhaul_userinput import InputError
+from backhaul_userinput import InputError, shell_word
 
 if TYPE_CHECKING:
     from backhaul import Result
@@ -48,7 +48,7 @@ def init(file: Annotated[Path, Argument(help="Where to write it.")] = Path("scen
             raise InputError(f"{file} already exists; name another file")
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_bytes(files("backhaul").joinpath("template.toml").read_bytes())
-        say(f"Wrote {file}. Try: backhaul run {file}")
+        say(f"Wrote {file}. Try: backhaul run {shell_word(file)}")
 
 
 @app.command()
