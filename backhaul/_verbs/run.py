@@ -16,6 +16,7 @@ from backhaul._simulation.simulation import Simulation
 from backhaul._verbs.folders import LOG, claim_for_run, locked, write_results
 from backhaul._verbs.progress import progress_bar
 from backhaul._verbs.result import Result
+from backhaul_analysis import replace_file
 from backhaul_emulator import Station
 from backhaul_userinput import error_context
 
@@ -79,7 +80,7 @@ def _open_log(folder: Path, has_failed: Callable[[], bool]) -> Iterator[BinaryIO
         with path.open("wb") as log:
             yield log
         if is_repeat and not (has_failed() and (folder / "summary.json").exists()):
-            path.replace(folder / LOG)
+            replace_file(path, folder / LOG)
     finally:
         if is_repeat:
             path.unlink(missing_ok=True)
