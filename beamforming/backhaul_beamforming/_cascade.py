@@ -21,7 +21,12 @@ class LocalChannel(NamedTuple):
 
     def capacitor_gradient(self, slope: Planar, sensitivity: Complex, precoders: Complex) -> Real:
         """∇_c of the sum rate through this station's channel alone, [M]; the stations' gradients add up."""
-        return _capacitor_gradient(self.bs_ris, self.ris_ue, slope, sensitivity, precoders)
+        return _capacitor_gradient(self.bs_ris, self.ris_ue, slope, sensitivity, precoders, None)
+
+    def gradient_and_normal(self, slope: Planar, sensitivity: Complex, precoders: Complex) -> tuple[Real, Real]:
+        """That, and the same if each reflection moved a quarter turn to the right of where its capacitor takes it."""
+        normal = np.zeros(slope.shape[2])
+        return _capacitor_gradient(self.bs_ris, self.ris_ue, slope, sensitivity, precoders, normal), normal
 
     def arrays(self) -> tuple[Complex, Complex, Complex]:
         """Complex `direct` [U, K, N], `bs_ris` [K, M, N] and `ris_ue` [U, K, M], as in channel files."""
@@ -68,9 +73,9 @@ def _pull_weights(sensitivity: Complex, precoders: Complex) -> Complex:
 
 @kernel(reorder_sums=True)
 def _capacitor_gradient(
-    bs_ris: Planar, ris_ue: Planar, slope: Planar, sensitivity: Complex, precoders: Complex
+    bs_ris: Planar, ris_ue: Planar, slope: Planar, sensitivity: Complex, precoders: Complex, normal: Real | None
 ) -> Real:
-    """2 Re Σ_k φ′ Σ_n H_n Σ_u g_u* Σ_q Z_uq* w_qn."""
+    """2 Re Σ_k φ′ Σ_n H_n Σ_u g_u* Σ_q Z_uq* w_qn. Twice the imaginary part is added to `normal`."""
     subcarriers, users, antennas = precoders.shape
     elements = slope.shape[2]
     gradient, weights = np.zeros(elements), _pull_weights(sensitivity, precoders)
@@ -90,4 +95,6 @@ def _capacitor_gradient(
                 re = pull_re[m] * h_re - pull_im[m] * h_im
                 im = pull_re[m] * h_im + pull_im[m] * h_re
                 gradient[m] += 2 * (slope[k, 0, m] * re - slope[k, 1, m] * im)
+                if normal is not None:
+                    normal[m] += 2 * (slope[k, 0, m] * im + slope[k, 1, m] * re)
     return gradient

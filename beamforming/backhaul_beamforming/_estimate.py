@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from backhaul_beamforming._arrays import Planar
+from backhaul_beamforming._arrays import Planar, Real
 from backhaul_beamforming._cascade import LocalChannel
 from backhaul_beamforming._jit import kernel
 
@@ -39,6 +39,7 @@ class ChannelEstimate:
 
     def __init__(self, first: LocalChannel, memory: float | None = None) -> None:
         self.mean = LocalChannel(*(part.copy() for part in first))
+        self._flat = [part.reshape(-1) for part in self.mean]  # views
         self.memory = np.inf if memory is None else memory
         self._count = self._calls = 1
         self._last = first if isinstance(first, BlockEstimate) else None
@@ -62,20 +63,37 @@ class ChannelEstimate:
             return self.mean
         self._count, self._last = self._count + 1, sample if isinstance(sample, BlockEstimate) else None
         if self._trials is not None:
-            misses = sample.direct.ravel() - self._trials
-            self._errors += (np.einsum("ij,ij->i", misses, misses) - self._errors) / _ERROR_MEMORY
-            self._trials += misses / np.minimum(_MEMORIES, self._count)[:, None]
-            self.memory = float(_MEMORIES[np.argmax(self._errors <= _TOLERANCE * self._errors.min())])
+            self.memory = _best_memory(sample.direct.ravel(), self._trials, self._errors, self._count)
         moving = 1 / min(self._count, self.memory)
-        for mean, part, gain in zip(self.mean, sample, (moving, 1 / self._count, moving), strict=True):
-            _blend(mean.reshape(-1), part.reshape(-1), mean.dtype.type(gain))
+        for mean, part, gain in zip(self._flat, sample, (moving, 1 / self._count, moving), strict=True):
+            if mean.size:
+                _blend(mean, part.ravel(), gain)
         return self.mean
 
 
 Averager = Callable[[LocalChannel], ChannelEstimate | LatestSample]
 
 
+@kernel(reorder_sums=True)
+def _best_memory(sample: Planar, trials: Real, errors: Real, count: int) -> float:
+    """Each row of `trials` is a running mean with one of the memories. It and its error are updated in place."""
+    least = np.inf
+    for row in range(len(_MEMORIES)):
+        squares, gain = 0.0, 1 / min(_MEMORIES[row], count)
+        for index in range(len(sample)):
+            miss = sample[index] - trials[row, index]
+            squares += miss * miss
+            trials[row, index] += gain * miss
+        errors[row] += (squares - errors[row]) / _ERROR_MEMORY
+        least = min(least, errors[row])
+    for row in range(len(_MEMORIES)):
+        if errors[row] <= _TOLERANCE * least:
+            return _MEMORIES[row]
+    return np.inf
+
+
 @kernel()
-def _blend(mean: Planar, sample: Planar, gain: np.floating) -> None:
+def _blend(mean: Planar, sample: Planar, gain: float) -> None:
+    own_gain = mean.dtype.type(gain)
     for index in range(len(mean)):
-        mean[index] += gain * (sample[index] - mean[index])
+        mean[index] += own_gain * (sample[index] - mean[index])

@@ -11,6 +11,7 @@ import numpy as np
 
 from backhaul_beamforming._arrays import Complex, Real, energy
 from backhaul_beamforming._jit import kernel
+from backhaul_beamforming._matrices import product, regularised_inverse
 from backhaul_beamforming._radio import Specification
 from backhaul_beamforming._rates import cross_terms, rate_derivatives, user_rates
 
@@ -73,9 +74,11 @@ def _plan(gram: Complex, weights: Real, iterations: int, tolerance: float) -> Co
     """
     subcarriers, users, _ = gram.shape
     curvature = np.empty((subcarriers, users))
-    curvature[:] = weights / np.log(2)
-    plan = _regularised_inverse(gram, curvature)
-    received = _product(gram, plan)
+    for k in range(subcarriers):
+        for u in range(users):
+            curvature[k, u] = weights[u] / np.log(2)
+    plan = regularised_inverse(gram, curvature)
+    received = product(gram, plan)
     for k in range(subcarriers):
         for q in range(users):
             spent = 0.0
@@ -87,44 +90,20 @@ def _plan(gram: Complex, weights: Real, iterations: int, tolerance: float) -> Co
                 plan[k, u, q] *= scale
     value = -np.inf
     for _ in range(iterations):
-        received = _product(gram, plan)
-        last, rate = value, (weights * user_rates(received)).sum()
-        value = rate - (plan.conj() * received).real.sum()  # less the priced power
+        received = product(gram, plan)
+        rate = priced_power = 0.0
+        for u, user_rate in enumerate(user_rates(received)):
+            rate += weights[u] * user_rate
+        for at in np.ndindex(plan.shape):
+            priced_power += (plan[at].conjugate() * received[at]).real
+        last, value = value, rate - priced_power
         if value - last < tolerance * rate:
             break
         sensitivity, curvature = rate_derivatives(received, weights)
-        plan = _regularised_inverse(gram, curvature)
+        plan = regularised_inverse(gram, curvature)
         for k in range(subcarriers):
             for q in range(users):
                 linear = sensitivity[k, q, q] + curvature[k, q] * received[k, q, q]  # the paper's e
                 for u in range(users):
                     plan[k, u, q] *= linear
     return plan
-
-
-@kernel()
-def _product(left: Complex, right: Complex) -> Complex:
-    return cross_terms(left, right.transpose(0, 2, 1).copy())
-
-
-@kernel()
-def _regularised_inverse(gram: Complex, curvature: Real) -> Complex:
-    """(I + diag(c) G)⁻¹ by Gauss–Jordan. G is positive semi-definite, so every true pivot is at least 1."""
-    subcarriers, users, _ = gram.shape
-    inverse = np.empty_like(gram)
-    for k in range(subcarriers):
-        matrix = inverse[k]
-        for u in range(users):
-            for q in range(users):
-                matrix[u, q] = curvature[k, u] * gram[k, u, q] + (u == q)
-        for p in range(users):
-            pivot = 1 / max(abs(matrix[p, p].real), 1.0)  # rounding may fall short
-            matrix[p, p] = 1
-            for q in range(users):
-                matrix[p, q] *= pivot
-            for u in range(users):
-                if u != p:
-                    factor, matrix[u, p] = matrix[u, p], 0
-                    for q in range(users):
-                        matrix[u, q] -= factor * matrix[p, q]
-    return inverse

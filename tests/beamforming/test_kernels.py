@@ -219,7 +219,7 @@ from backhaul_beamforming._rates import cross_terms
 real = np.random.default_rng(0).normal
 z, w = (real(size=(2, 4, n)) + 1j * real(size=(2, 4, n)) for n in (4, 2))
 planar = [real(size=shape) for shape in ((2, 2, 2, 9), (2, 4, 2, 9), (2, 2, 9))]
-calls = {"gradient": lambda: _capacitor_gradient(*planar, z, w), "terms": lambda: cross_terms(w, w)}
+calls = {"gradient": lambda: _capacitor_gradient(*planar, z, w, None), "terms": lambda: cross_terms(w, w)}
 print(sorted((name, calls[name]().tobytes()) for name in sys.argv[1:]))
 """
 

@@ -16,6 +16,7 @@ from backhaul_beamforming.stations.summing._peers import Peer
 from backhaul_beamforming.stations.summing._relay import RelayedSum
 from backhaul_beamforming.stations.summing._tree import TreeSum
 from backhaul_beamforming.stations.summing._wire import Contribution, Wire
+from backhaul_emulator import Sealed
 
 ROBUST = SLOW_RING | {"algorithm.name": "robust-sca", "problem.elements": 24, "problem.subcarriers": 4}
 ROBUST |= {"duration": "200ms", "log.interval": "10ms"}
@@ -88,8 +89,8 @@ def test_a_sum_counts_each_of_its_members_once_and_ends_with_all(schedule, kind,
         own = Contribution(np.full((1, 1, 1), 10.0**node.id + 0j), np.eye(NODES + 3)[node.id])
         while await node.compute():
             for message in node.drain():
-                if peers[message.sender].absorb(message, message.payload[0], 1e-3):
-                    total.absorb(message.sender, message.payload[1], peers[message.sender].offset)
+                if peers[message.sender].absorb(message, message.payload.value[0], 1e-3):
+                    total.absorb(message.sender, message.payload.value[1], peers[message.sender].offset)
             last[node.id] = others = total.others()
             members = [others.members >> each & 1 for each in range(NODES)]
             assert not members[node.id]
@@ -98,7 +99,8 @@ def test_a_sum_counts_each_of_its_members_once_and_ends_with_all(schedule, kind,
             total.offer(own)
             for peer in node.neighbours:
                 if header := peers[peer].take_turn(node.now):
-                    node.send(peer, (header, total.part_for(peer, "float64")))
+                    part, size = total.part_for(peer, "float64")
+                    node.send(peer, Sealed((header, part), size))
 
     keys = {"problem.kind": "none", "algorithm.name": station, "stations.clock_offset": offset, "duration": "160ms"}
     backhaul.run(schedule | keys)

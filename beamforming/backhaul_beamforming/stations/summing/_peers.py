@@ -7,6 +7,7 @@ import math
 from typing import NamedTuple
 
 from backhaul_beamforming.stations._send_rate import MESSAGES_PER_TIMEOUT
+from backhaul_beamforming.stations.summing._sums import NUMBER_BYTES
 from backhaul_emulator import Message, Node
 
 _MESSAGES_PER_TRANSIT = 24
@@ -27,6 +28,10 @@ class Header(NamedTuple):
     least_lag: float | None  # of the receiver's messages; None until one has arrived
     spacing: float  # how far apart the receiver should send
     coarse: bool  # it should send few bits
+
+    @property
+    def size(self) -> int:
+        return (3 if self.least_lag is None else 4) * NUMBER_BYTES + 1
 
 
 class Capacity:

@@ -1,21 +1,22 @@
 """The sum by relaying every contribution over every path: quick, but a message grows with the network."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from backhaul_beamforming._matrices import square
 from backhaul_beamforming.stations._news import TRANSITS_BEFORE_TIMEOUT
 from backhaul_beamforming.stations.summing._sums import (
     NOBODY,
+    NUMBER_BYTES,
     TIMEOUTS_OF_PATIENCE,
     Others,
     mask_of,
-    square,
     stations_in,
 )
 from backhaul_beamforming.stations.summing._wire import Contribution, Packed, Wire
-from backhaul_emulator import Node
+from backhaul_emulator import Node, integer_size
 
 _SMOOTHING = 0.1
 _TURNS_HEARD_DIRECTLY = 6
@@ -27,7 +28,7 @@ class _Entry:
     made_at: float  # by this station's
     transit: float  # the usual one. Judging silence by it keeps a straggler from reviving a dead origin
     neighbours: int
-    forms: dict[str, Packed] = field(default_factory=dict)  # by precision
+    forms: dict[str, Packed]  # by precision
     unpacked: Contribution | None = None
 
 
@@ -50,40 +51,39 @@ class RelayedSum:
             if (held := self._held.get(origin)) is None or held.stamp < stamp:
                 transit = now - (made_at := min(made_at + offset, now))
                 usual = held.transit + _SMOOTHING * (transit - held.transit) if held else transit
-                self._held[origin] = _Entry(stamp, made_at, usual, neighbours, {packed.numbers.dtype.name: packed})
+                self._held[origin] = _Entry(stamp, made_at, usual, neighbours, {packed.precision: packed})
 
     def others(self) -> Others:
         now = self._node.now
-        silences = {  # in time-outs, which stretch for a slow path
-            origin: (now - held.made_at - held.transit) / max(self._timeout, TRANSITS_BEFORE_TIMEOUT * held.transit)
-            for origin, held in self._held.items()
-        }
-        linked = self._linked() if max(silences.values(), default=0) > 1 else 0
-        self._in_use = {
-            origin: self._held[origin]
-            for origin, silence in silences.items()
-            if silence <= (self._patience if linked >> origin & 1 else 1)
-        }
+        self._in_use, linked = {}, 0
+        for origin, held in self._held.items():
+            # In time-outs, which stretch for a slow path.
+            silence = (now - held.made_at - held.transit) / max(self._timeout, TRANSITS_BEFORE_TIMEOUT * held.transit)
+            if silence <= 1 or (silence <= self._patience and (linked := linked or self._linked()) >> origin & 1):
+                self._in_use[origin] = held
         if not self._in_use:
             return NOBODY
         factors, vectors = zip(*map(self._contribution, self._in_use.values()), strict=True)
         times = [held.made_at for held in self._in_use.values()]
         gram = square(np.concatenate(factors, axis=2))
-        return Others(mask_of(self._in_use), gram, sum(vectors), [sum(times) / len(times), min(times)])
+        return Others(mask_of(self._in_use), gram, sum(vectors[1:], vectors[0]), [sum(times) / len(times), min(times)])
 
     def offer(self, own: Contribution) -> None:
-        node, self._turns = self._node, self._turns + 1
+        now, neighbours, self._turns = self._node.now, self._node.neighbours, self._turns + 1
         recent = self._turns - _TURNS_HEARD_DIRECTLY
-        self._direct = mask_of(peer for peer in node.neighbours if self._heard_in_turn.get(peer, recent) > recent)
-        self._own = _Entry(node.now, node.now, 0.0, mask_of(node.neighbours), unpacked=own)
+        self._direct = mask_of([peer for peer in neighbours if self._heard_in_turn.get(peer, recent) > recent])
+        self._own = _Entry(now, now, 0.0, mask_of(neighbours), {}, own)
 
-    def part_for(self, peer: int, precision: str) -> Any:
+    def part_for(self, peer: int, precision: str) -> tuple[Any, int]:
         covered = self._hears.get(peer, 0) | 1 << peer
-        needed = [(origin, held) for origin, held in self._in_use.items() if not covered >> origin & 1]
-        return self._direct, *(
-            (origin, held.stamp, held.made_at, held.neighbours, self._packed(held, precision))
-            for origin, held in [(self._node.id, self._own), *needed]
-        )
+        part: list[Any] = [self._direct]
+        size = integer_size(self._direct)
+        for origin, held in ((self._node.id, self._own), *self._in_use.items()):
+            if not covered >> origin & 1 or held is self._own:
+                packed = held.forms.get(precision) or self._pack(held, precision)
+                part.append((origin, held.stamp, held.made_at, held.neighbours, packed))
+                size += 3 * NUMBER_BYTES + integer_size(held.neighbours) + packed.size
+        return part, size
 
     def _linked(self) -> int:
         """The stations to which a path of working links leads, by what each last said of its neighbours."""
@@ -100,7 +100,5 @@ class RelayedSum:
             entry.unpacked = self._wire.unpack(next(iter(entry.forms.values())))
         return entry.unpacked
 
-    def _packed(self, entry: _Entry, precision: str) -> Packed:
-        if precision not in entry.forms:
-            entry.forms[precision] = self._wire.pack(self._contribution(entry), precision)
-        return entry.forms[precision]
+    def _pack(self, entry: _Entry, precision: str) -> Packed:
+        return entry.forms.setdefault(precision, self._wire.pack(self._contribution(entry), precision))

@@ -10,6 +10,7 @@ import numpy as np
 from backhaul_beamforming._arrays import Complex
 from backhaul_beamforming._estimate import Averager, LatestSample
 from backhaul_beamforming._lookahead import Lookahead
+from backhaul_beamforming._matrices import square
 from backhaul_beamforming._pull import Pull
 from backhaul_beamforming.stations._common import begin, publish
 from backhaul_beamforming.stations._news import TRANSITS_BEFORE_TIMEOUT
@@ -18,10 +19,10 @@ from backhaul_beamforming.stations._send_rate import MESSAGES_PER_TIMEOUT
 from backhaul_beamforming.stations.summing._peers import Peer
 from backhaul_beamforming.stations.summing._quorum import Quorum
 from backhaul_beamforming.stations.summing._relay import RelayedSum
-from backhaul_beamforming.stations.summing._sums import Others, Sum, square
+from backhaul_beamforming.stations.summing._sums import Others, Sum
 from backhaul_beamforming.stations.summing._tree import TreeSum
 from backhaul_beamforming.stations.summing._wire import COARSE, FINE, Contribution, Wire
-from backhaul_emulator import Node
+from backhaul_emulator import Node, Sealed
 
 _PRICE_GAIN = 2.0
 _PROGRESS_PER_MEMORY = 5.0  # progress is capped, and so steps stay large, while the channel ages
@@ -71,7 +72,8 @@ class _Station:
             peer = self._peers[neighbour]
             if header := peer.take_turn(self._active_at):
                 precision = self._parts.precision or (COARSE if peer.is_slow else FINE)
-                self._node.send(neighbour, (header, self._sum.part_for(neighbour, precision)))
+                part, size = self._sum.part_for(neighbour, precision)
+                self._node.send(neighbour, Sealed((header, part), header.size + size))
 
     def step(self) -> None:
         node, pull = self._node, self._pull
@@ -122,7 +124,7 @@ class _Station:
 
     def _listen(self) -> Others:
         for message in self._node.drain():
-            (header, part), peer = message.payload, self._peers[message.sender]
+            (header, part), peer = message.payload.value, self._peers[message.sender]
             if peer.absorb(message, header, self._tick):
                 self._sum.absorb(message.sender, part, peer.offset)
                 made_at = min(message.sent_at + peer.offset, self._node.now)

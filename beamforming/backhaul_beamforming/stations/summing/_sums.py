@@ -1,12 +1,13 @@
 """What a way of summing offers the station."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, Protocol
 
 from backhaul_beamforming._arrays import Complex, Real
 from backhaul_beamforming.stations.summing._wire import Contribution
 
 TIMEOUTS_OF_PATIENCE = 10
+NUMBER_BYTES = 8
 
 
 class Others(NamedTuple):
@@ -33,15 +34,15 @@ class Sum(Protocol):
     def offer(self, own: Contribution) -> None:
         """Set the contribution that the next messages carry."""
 
-    def part_for(self, peer: int, precision: str) -> Any: ...
+    def part_for(self, peer: int, precision: str) -> tuple[Any, int]:
+        """What to send, and its size."""
 
 
-def square(factor: Complex) -> Complex:
-    return factor @ factor.conj().swapaxes(1, 2)
-
-
-def mask_of(stations: Any) -> int:
-    return sum(1 << station for station in stations)
+def mask_of(stations: Iterable[int]) -> int:
+    mask = 0
+    for station in stations:
+        mask |= 1 << station
+    return mask
 
 
 def stations_in(mask: int) -> Iterator[int]:

@@ -5,23 +5,22 @@ The root is the lowest station within reach. Its stamps spread down the tree, an
 a newer stamp or a shorter path, so it never hangs from its own child for long.
 """
 
-import contextlib
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from backhaul_beamforming._arrays import Complex
+from backhaul_beamforming._matrices import cholesky, square
 from backhaul_beamforming.stations._news import TRANSITS_BEFORE_TIMEOUT
 from backhaul_beamforming.stations.summing._sums import (
     NOBODY,
+    NUMBER_BYTES,
     TIMEOUTS_OF_PATIENCE,
     Others,
-    square,
 )
 from backhaul_beamforming.stations.summing._wire import Contribution, Wire
-from backhaul_emulator import Node
+from backhaul_emulator import Node, integer_size
 
-_RIDGES = (1e-15, 1e-13, 1e-11)  # shares of the diagonal. The least that gives a sum of low rank a factor is added
+_LABEL_BYTES = 5 * NUMBER_BYTES + 1  # a place, a time and a flag
 
 
 class _Place(NamedTuple):
@@ -83,13 +82,15 @@ class TreeSum:
         now = self._node.now
         self._own = Others(1 << self._node.id, square(own.factor), own.vector, [now, now])
 
-    def part_for(self, peer: int, precision: str) -> Any:
-        place = self._place._replace(stamp=self._node.now) if self._place.root == self._node.id else self._place
+    def part_for(self, peer: int, precision: str) -> tuple[Any, int]:
+        now = self._node.now
+        place = self._place._replace(stamp=now) if self._place.root == self._node.id else self._place
         if peer not in self._branches:
-            return (place, self._node.now, peer in self._audible)
+            return (place, now, peer in self._audible), _LABEL_BYTES
         members, gram, vector, made_at = _added([self._own, *(s for other, s in self._sides.items() if other != peer)])
-        packed = self._wire.pack(Contribution(_cholesky(gram), np.asarray(vector)), precision)
-        return (place, self._node.now, True, members, packed, *made_at)
+        packed = self._wire.pack(Contribution(cholesky(np.asarray(gram)), np.asarray(vector)), precision)
+        size = _LABEL_BYTES + integer_size(members) + packed.size + len(made_at) * NUMBER_BYTES
+        return (place, now, True, members, packed, *made_at), size
 
     def _read(self, part: Any, offset: float, before: _Heard | None) -> _Heard:
         (place, sent_at, hears_us, *rest), now, side = part, self._node.now, None
@@ -136,15 +137,6 @@ def _added(sides: list[Others]) -> Others:
     members, grams, vectors, times = zip(*sides, strict=True)
     counts = [each.bit_count() for each in members]
     mean = sum(count * time[0] for count, time in zip(counts, times, strict=True)) / sum(counts)
-    return Others(sum(members), sum(grams), sum(vectors), [mean, min(time[1] for time in times)])
-
-
-def _cholesky(gram: Any) -> Complex:
-    """A lower triangular factor. However it is rounded, it gives a valid G."""
-    for ridge in _RIDGES:
-        ridged = gram.copy()
-        diagonal = np.einsum("kuu->ku", ridged)
-        diagonal += ridge * diagonal.real + 1e-200
-        with contextlib.suppress(np.linalg.LinAlgError):
-            return np.linalg.cholesky(ridged)
-    return np.full_like(gram, np.nan)
+    return Others(
+        sum(members), sum(grams[1:], grams[0]), sum(vectors[1:], vectors[0]), [mean, min(time[1] for time in times)]
+    )

@@ -1,15 +1,15 @@
 """A contribution to the shared sum, and its form on the wire."""
 
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from backhaul_beamforming._arrays import Complex, Real
-from backhaul_emulator import frozen
+from backhaul_beamforming._jit import kernel
 
 FINE, COARSE = "int16", "int8"
+_LARGEST = {"int16": 2**15 - 1, "int8": 2**7 - 1}
 SCALARS = 3  # that end the vector, and travel unrounded
 
 
@@ -28,49 +28,101 @@ class Packed(NamedTuple):
 
     numbers: NDArray[Any]
     scales: NDArray[np.float64]  # of those rows, the pull and those columns; and then the scalars themselves
+    precision: str  # which the link is not charged for, since it follows from the length
+
+    @property
+    def size(self) -> int:
+        return self.numbers.nbytes + self.scales.nbytes
 
 
 class Wire:
     """Packs the contributions of one problem. Of a lower triangular factor the zeros are left out."""
 
     def __init__(self, subcarriers: int, users: int, columns: int, elements: int, triangular: bool) -> None:
-        self._shape, self._users, self._is_triangular = (subcarriers, users, columns), users, triangular
-        self._kept, self._starts = _layout(self._shape, elements, triangular)
-        self._lengths = np.diff(self._starts)
+        self._shape, self._is_triangular = (subcarriers, users, columns), triangular
+        self._numbers = 2 * (subcarriers * (users * (users + 1) // 2 if triangular else users * columns) + elements)
 
     def pack(self, contribution: Contribution, precision: str) -> Packed:
-        (factor, vector), columns = contribution, np.zeros(0)
-        if self._is_triangular:
-            sizes = np.abs(factor)
-            columns = (sizes / (sizes.max(axis=(0, 2))[:, None] + 1e-300)).max(axis=(0, 1)) + 1e-100
-            factor = factor / columns
-        reals = np.concatenate([factor.take(self._kept).view(float), vector[:-SCALARS], [0]])
-        scales = np.maximum.reduceat(np.abs(reals), self._starts[:-1]) + 1e-300
-        if precision.startswith("int"):
-            scales /= _largest(precision)
-            numbers = np.rint(reals[:-1] / scales.repeat(self._lengths))
-        else:
-            numbers = reals[:-1] / scales.repeat(self._lengths)
-        return Packed(frozen(numbers.astype(precision)), frozen(np.concatenate([scales, columns, vector[-SCALARS:]])))
+        numbers = np.empty(self._numbers, precision)
+        return Packed(
+            numbers, _pack(*contribution, self._is_triangular, _LARGEST.get(precision, 0), numbers), precision
+        )
 
     def unpack(self, packed: Packed) -> Contribution:
-        reals = packed.numbers * packed.scales[: self._users + 1].repeat(self._lengths)
-        factor, split = np.zeros(self._shape, complex), self._starts[self._users]
-        factor.put(self._kept, reals[:split].view(complex))
-        if self._is_triangular:
-            factor *= packed.scales[self._users + 1 : -SCALARS]
-        return Contribution(factor, np.concatenate([reals[split:], packed.scales[-SCALARS:]]))
+        factor = np.zeros(self._shape, complex)
+        return Contribution(factor, _unpack(packed.numbers, packed.scales, self._is_triangular, factor))
 
 
-@cache
-def _largest(precision: str) -> int:
-    return int(np.iinfo(precision).max)
+@kernel()
+def _pack(factor: Complex, vector: Real, triangular: bool, largest: int, numbers: NDArray[Any]) -> Real:
+    """Fills in the numbers, user by user and then the pull, and returns the scales. `largest` is 0 for floats."""
+    subcarriers, users, columns = factor.shape
+    scales, reals = np.empty(users + 1 + columns * triangular + SCALARS), np.empty(len(numbers))
+    shrink = np.ones(columns)
+    if triangular:
+        for n, scale in enumerate(_column_scales(factor)):
+            scales[users + 1 + n], shrink[n] = scale, 1 / scale
+    end = 0
+    for u in range(users):
+        start = end
+        for k in range(subcarriers):
+            for n in range(u + 1 if triangular else columns):
+                reals[end], reals[end + 1] = factor[k, u, n].real * shrink[n], factor[k, u, n].imag * shrink[n]
+                end += 2
+        scales[u] = _scale_down(reals[start:end], largest, numbers[start:end])
+    scales[users] = _scale_down(vector[:-SCALARS], largest, numbers[end:])
+    for back in range(1, SCALARS + 1):
+        scales[-back] = vector[-back]
+    return scales
 
 
-@cache
-def _layout(shape: tuple[int, int, int], elements: int, triangular: bool) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The factor's entries that are sent, user by user, and where each group with one scale starts among the reals."""
-    places = np.arange(np.prod(shape)).reshape(shape)
-    rows = [places[:, user, : user + 1 if triangular else None].ravel() for user in range(shape[1])]
-    lengths = [*(2 * len(row) for row in rows), 2 * elements]
-    return np.concatenate(rows), np.cumsum([0, *lengths])
+@kernel()
+def _column_scales(factor: Complex) -> Real:
+    """Each column's largest entry, once every user's largest is 1."""
+    subcarriers, users, columns = factor.shape
+    powers, own = np.zeros(columns), np.empty(columns)
+    for u in range(users):
+        peak = 0.0
+        for n in range(u + 1):
+            own[n] = 0.0
+            for k in range(subcarriers):
+                own[n] = max(own[n], factor[k, u, n].real ** 2 + factor[k, u, n].imag ** 2)
+            peak = max(peak, own[n])
+        for n in range(u + 1):
+            powers[n] = max(powers[n], own[n] / (peak + 1e-300))
+    for n in range(columns):
+        powers[n] = np.sqrt(powers[n]) + 1e-100
+    return powers
+
+
+@kernel()
+def _scale_down(reals: Real, largest: int, numbers: NDArray[Any]) -> float:
+    """The scale is NaN if any of the reals is."""
+    peak = 0
+    for bits in reals.view(np.int64):  # without their signs, floats are ordered as their bits are, with NaN last
+        peak = max(peak, bits & (2**63 - 1))
+    scale = (np.int64(peak).view(np.float64) + 1e-290) / max(largest, 1)
+    shrink = 1 / scale
+    for index in range(len(reals)):
+        numbers[index] = np.rint(reals[index] * shrink) if largest else reals[index] * shrink
+    return scale
+
+
+@kernel()
+def _unpack(numbers: NDArray[Any], scales: Real, triangular: bool, factor: Complex) -> Real:
+    """Fills in the factor, and returns the vector."""
+    subcarriers, users, columns = factor.shape
+    at = 0
+    for u in range(users):
+        for k in range(subcarriers):
+            for n in range(u + 1 if triangular else columns):
+                scale = scales[u] * scales[users + 1 + n] if triangular else scales[u]
+                factor[k, u, n] = complex(numbers[at] * scale, numbers[at + 1] * scale)
+                at += 2
+    pull, scale = numbers[at:], scales[users]
+    vector = np.empty(len(pull) + SCALARS)
+    for index in range(len(pull)):
+        vector[index] = pull[index] * scale
+    for back in range(1, SCALARS + 1):
+        vector[-back] = scales[-back]
+    return vector
