@@ -16,11 +16,13 @@ from backhaul_emulator import (
     RollCall,
     Rounds,
     RunningSums,
+    Sealed,
     Tracker,
     frozen,
     mix,
     quantise,
     restore,
+    size_of,
     top_k,
 )
 
@@ -46,6 +48,7 @@ __all__ = [
     "RollCall",
     "Rounds",
     "RunningSums",
+    "Sealed",
     "Tracker",
     "capacitor_gradient",
     "cross_terms",
@@ -57,6 +60,7 @@ __all__ = [
     "precoder_gradient",
     "quantise",
     "restore",
+    "size_of",
     "top_k",
     "user_rates",
 ]

@@ -91,11 +91,11 @@ def _plan(gram: Complex, weights: Real, iterations: int, tolerance: float) -> Co
     value = -np.inf
     for _ in range(iterations):
         received = product(gram, plan)
-        rate = priced_power = 0.0
-        for u, user_rate in enumerate(user_rates(received)):
-            rate += weights[u] * user_rate
-        for at in np.ndindex(plan.shape):
-            priced_power += (plan[at].conjugate() * received[at]).real
+        rates, rate, priced_power = user_rates(received), 0.0, 0.0
+        for u in range(users):
+            rate += float(weights[u] * rates[u])
+        for k, u, q in np.ndindex(subcarriers, users, users):
+            priced_power += float((plan[k, u, q].conjugate() * received[k, u, q]).real)
         last, value = value, rate - priced_power
         if value - last < tolerance * rate:
             break

@@ -14,7 +14,7 @@ from backhaul_emulator._mixing import Mixer, mix
 from backhaul_emulator._network import Network, Station
 from backhaul_emulator._newest import Newest
 from backhaul_emulator._node import Node
-from backhaul_emulator._payload import Sealed, frozen, integer_size, snapshot
+from backhaul_emulator._payload import Sealed, frozen, size_of, snapshot
 from backhaul_emulator._roll_call import Roll, RollCall
 from backhaul_emulator._rounds import Rounds
 from backhaul_emulator._running_sums import RunningSums
@@ -50,7 +50,6 @@ __all__ = [
     "Tracker",
     "frozen",
     "gossip",
-    "integer_size",
     "json_line",
     "loggable",
     "mix",
@@ -58,6 +57,7 @@ __all__ = [
     "quantise",
     "random_stream",
     "restore",
+    "size_of",
     "snapshot",
     "top_k",
 ]

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import operator
 import sys
 from typing import Any, Generic, TypeVar
 
@@ -23,8 +24,9 @@ class Sealed(Generic[T]):
     size: int
 
 
-def integer_size(number: int) -> int:
-    return 8 if -WORD < number < WORD else (number.bit_length() + 7) // 8
+def size_of(payload: Any) -> int:
+    """The bytes that a link is charged for it."""
+    return 8 if type(payload) is int and -WORD < payload < WORD else snapshot(payload)[1]
 
 
 def frozen(array: A) -> A:
@@ -39,7 +41,7 @@ def snapshot(payload: Any) -> tuple[Any, int]:
     """A safe copy and its bytes: the sum over its numbers, text and arrays, with no framing."""
     kind = type(payload)
     if kind is Sealed:
-        return payload, payload.size
+        return payload, operator.index(payload.size)
     if kind in FIXED_SIZES:
         return payload, FIXED_SIZES[kind]
     if kind is np.ndarray and not payload.dtype.hasobject:
@@ -48,7 +50,7 @@ def snapshot(payload: Any) -> tuple[Any, int]:
     if isinstance(payload, tuple):
         return _snapshot_of_tuple(payload)
     if isinstance(payload, int):
-        return payload, integer_size(payload)
+        return payload, max(8, (payload.bit_length() + 7) // 8)
     if kind is list:
         items, size = _snapshot_of_tuple(tuple(payload))
         return list(items), size

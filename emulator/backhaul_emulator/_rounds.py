@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from backhaul_emulator._node import Node
-from backhaul_emulator._payload import Sealed, integer_size, snapshot
+from backhaul_emulator._payload import Sealed, size_of, snapshot
 from backhaul_emulator._retransmission import RoundTrip
 
 _FINISHED = 2**62
@@ -211,7 +211,7 @@ class Rounds:
 
     def _lacked(self, target: int, news: _Status) -> list[_Item]:
         """What this station should get to a neighbour, as far as it knows."""
-        lacked = []
+        lacked: list[_Item] = []
         for round, held in self._held.items():
             if round >= news.round:
                 wanted = held & (~news.adjacent | 1 << self._node.id) & ~(1 << target | news.flooded.get(round, 0))
@@ -243,11 +243,11 @@ class Rounds:
         if self._neighbours is not (neighbours := self._node.neighbours):
             self._neighbours, self._adjacent = neighbours, sum(1 << peer for peer in neighbours)
         status = _Status(self._previous, self._round, {}, [], self._adjacent if self._held else 0)
-        size = (2 if answers is None else 3) * _NUMBER_BYTES + integer_size(status.adjacent)
+        size = (2 if answers is None else 3) * _NUMBER_BYTES + size_of(status.adjacent)
         for round, held in self._held.items():
             if round >= self._round:
                 status.flooded[round] = held
-                size += _NUMBER_BYTES + integer_size(held)
+                size += _NUMBER_BYTES + size_of(held)
         for round, got in self._received.items():
             if target in got:
                 status.direct.append(round)

@@ -15,7 +15,7 @@ from backhaul_beamforming.stations._news import Heard, News, collect
 from backhaul_beamforming.stations._pacing import NO_STEP, Pacing, StepPlan, Unpaced
 from backhaul_beamforming.stations._precoding import PaperPrecoding, Precoding
 from backhaul_beamforming.stations._trackers import GradientTracker, RunningSumTracker
-from backhaul_emulator import Node, RollCall, Sealed, mix, quantise, restore, snapshot
+from backhaul_emulator import Node, RollCall, Sealed, mix, quantise, restore, size_of
 
 _PROGRESS_PER_MEMORY = 5.0  # progress is capped, and so steps stay large, while the channel ages
 
@@ -71,11 +71,11 @@ class _Station:
 
     def send(self) -> None:
         capacitors, roll = quantise(self._iterate.capacitors, self._precision), self._roll_call.roll
-        common_size = snapshot((capacitors, roll))[1]
+        common_size = size_of((capacitors, roll))
         for peer, report in self._pacing.recipients(self._active_at):
             gradient, gradient_size = self._tracker.part_for(peer)
             cross, cross_size = self._cross.part_for(peer)
-            size = common_size + gradient_size + cross_size + (snapshot(report)[1] if report else 0)
+            size = common_size + gradient_size + cross_size + (size_of(report) if report else 0)
             self._node.send(peer, Sealed(News(capacitors, gradient, cross, report, roll), size))
 
     def step(self) -> bool:

@@ -13,7 +13,7 @@ from backhaul_beamforming._rates import cross_terms
 from backhaul_beamforming.stations._common import totals_type
 from backhaul_beamforming.stations._news import is_silent
 from backhaul_beamforming.stations._pacing import StepPlan
-from backhaul_emulator import Node, Relay, RunningSums, integer_size, quantise, restore, snapshot
+from backhaul_emulator import Node, Relay, RunningSums, quantise, restore, size_of
 
 _SMOOTHING = 0.1
 
@@ -43,7 +43,7 @@ class RelayedTerms:
     def __init__(self, node: Node, precision: str, factored: bool, timeout: float, own: Complex) -> None:
         self._node, self._precision, self._factored, self._timeout = node, precision, factored, timeout
         self._relay = Relay(node)
-        self._entry_size = snapshot((node.id, node.now, quantise(own, precision)))[1]
+        self._entry_size = size_of((node.id, node.now, quantise(own, precision)))
         self._in_use: dict[int, Any] = {}
         self._silent: set[int] = set()
         # When each origin's newest term was made, and when it was due after the usual transit time. Judging
@@ -86,7 +86,7 @@ class RelayedTerms:
 
     def part_for(self, peer: int) -> tuple[Any, int]:
         part = self._relay.part_for(peer, self._in_use.values())  # a mask of stations, and then entries
-        return part, integer_size(part[0]) + (len(part) - 1) * self._entry_size
+        return part, size_of(part[0]) + (len(part) - 1) * self._entry_size
 
 
 class TrackedTerms:

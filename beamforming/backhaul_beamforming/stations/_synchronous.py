@@ -21,13 +21,13 @@ async def synchronous_sca(node: Node, options: ScaOptions, averager: Averager = 
     tracked = last_gradient = np.zeros(spec.elements)
     while await node.compute():
         sample = estimate.add(radio.sample())
-        effective = sample.effective(spec.respond(iterate.capacitors)[0])
+        reflection, slope = spec.respond(iterate.capacitors)
+        effective = sample.effective(reflection)
         terms = await rounds.flood(frozen(cross_terms(effective, iterate.precoders)))
         # Every station holds the same sum, so under the ε rule all stop together.
         if terms is None or stopping.fires(received := sum(terms[1:], terms[0])):
             break
         precoders, sensitivity = iterate.precoders, iterate.step_precoders(effective, received)
-        slope = spec.respond(iterate.capacitors)[1]  # worked out again, since holding it through the flood costs memory
         gradient = sample.capacitor_gradient(slope, sensitivity, precoders)
         tracked, last_gradient = tracked + gradient - last_gradient, gradient
         # After a restart the precoders begin again with large steps, but the shared capacitors keep the others' pace.

@@ -7,7 +7,7 @@ import numpy as np
 from backhaul_beamforming._arrays import Real
 from backhaul_beamforming.stations._common import totals_type
 from backhaul_beamforming.stations._pacing import StepPlan
-from backhaul_emulator import Node, RunningSums, mix, quantise, restore, snapshot
+from backhaul_emulator import Node, RunningSums, mix, quantise, restore, size_of
 
 
 class GradientTracker(Protocol):
@@ -48,7 +48,7 @@ class NaiveTracker:
         return stations * self._tracked
 
     def part_for(self, peer: int) -> tuple[Any, int]:
-        return snapshot(self._part)
+        return self._part, size_of(self._part)
 
 
 class RunningSumTracker:

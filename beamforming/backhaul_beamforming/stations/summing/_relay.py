@@ -16,7 +16,7 @@ from backhaul_beamforming.stations.summing._sums import (
     stations_in,
 )
 from backhaul_beamforming.stations.summing._wire import Contribution, Packed, Wire
-from backhaul_emulator import Node, integer_size
+from backhaul_emulator import Node, size_of
 
 _SMOOTHING = 0.1
 _TURNS_HEARD_DIRECTLY = 6
@@ -77,12 +77,12 @@ class RelayedSum:
     def part_for(self, peer: int, precision: str) -> tuple[Any, int]:
         covered = self._hears.get(peer, 0) | 1 << peer
         part: list[Any] = [self._direct]
-        size = integer_size(self._direct)
+        size = size_of(self._direct)
         for origin, held in ((self._node.id, self._own), *self._in_use.items()):
             if not covered >> origin & 1 or held is self._own:
                 packed = held.forms.get(precision) or self._pack(held, precision)
                 part.append((origin, held.stamp, held.made_at, held.neighbours, packed))
-                size += 3 * NUMBER_BYTES + integer_size(held.neighbours) + packed.size
+                size += 3 * NUMBER_BYTES + size_of(held.neighbours) + packed.size
         return part, size
 
     def _linked(self) -> int:

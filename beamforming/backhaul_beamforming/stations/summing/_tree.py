@@ -18,7 +18,7 @@ from backhaul_beamforming.stations.summing._sums import (
     Others,
 )
 from backhaul_beamforming.stations.summing._wire import Contribution, Wire
-from backhaul_emulator import Node, integer_size
+from backhaul_emulator import Node, size_of
 
 _LABEL_BYTES = 5 * NUMBER_BYTES + 1  # a place, a time and a flag
 
@@ -89,7 +89,7 @@ class TreeSum:
             return (place, now, peer in self._audible), _LABEL_BYTES
         members, gram, vector, made_at = _added([self._own, *(s for other, s in self._sides.items() if other != peer)])
         packed = self._wire.pack(Contribution(cholesky(np.asarray(gram)), np.asarray(vector)), precision)
-        size = _LABEL_BYTES + integer_size(members) + packed.size + len(made_at) * NUMBER_BYTES
+        size = _LABEL_BYTES + size_of(members) + packed.size + len(made_at) * NUMBER_BYTES
         return (place, now, True, members, packed, *made_at), size
 
     def _read(self, part: Any, offset: float, before: _Heard | None) -> _Heard:
