@@ -1,20 +1,27 @@
 """The command line. Heavy modules are imported inside the commands, so that `--help` is quick."""
 
+import gc
 import os
 import signal
 import sys
 from types import FrameType
 
+# Imports make a million objects that all stay. With Python's thresholds the collector goes through them many times.
+_COLLECTOR_THRESHOLDS = (2000, 20, 100)
+
 
 def main() -> None:
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, _interrupt)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a run uses one thread, so others would only be started
+    gc.set_threshold(*_COLLECTOR_THRESHOLDS)
     from backhaul._cli.commands import app
 
     try:
         app(prog_name="backhaul")
     finally:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # the work is over, and Python is only tidying up
+        gc.freeze()  # which need not look at every object
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:

@@ -70,7 +70,7 @@ def run(
         if "sweep" in source.raw:
             say("Running the base scenario; backhaul sweep runs the grid of its [sweep] table.")
         folder = out or Path("runs", f"{scenario.stem if scenario else 'run'}-{digest(simulation.start_fields())[:8]}")
-        _show(execute(simulation, station, folder, progress=True), as_json, output)
+        execute(simulation, station, folder, progress=True, show=lambda result: _show(result, as_json, output))
 
 
 @app.command()
@@ -229,8 +229,9 @@ def _show(result: "Result", as_json: bool, output: TextIO, details: bool = False
     tables = result._state.tables() if details else {}
     if as_json:
         display.print_json(result.summary | tables, output)
-        return
-    fields = display.summary_fields(result.summary, result._state.criteria)
-    display.print_fields(fields + [("Saved in", result.folder)] * bool(result.folder), output)
-    for name, rows in tables.items():
-        display.print_table(name.capitalize(), rows, output)
+    else:
+        fields = display.summary_fields(result.summary, result._state.criteria)
+        display.print_fields(fields + [("Saved in", result.folder)] * bool(result.folder), output)
+        for name, rows in tables.items():
+            display.print_table(name.capitalize(), rows, output)
+    output.flush()

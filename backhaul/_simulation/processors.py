@@ -1,18 +1,19 @@
 """The structlog processors that see a run's events."""
 
 import logging
-from collections.abc import Sequence
+import sys
+from collections.abc import Callable, MutableMapping, Sequence
 from typing import Any
 
-import structlog
-from structlog.typing import Processor
-
 from backhaul_userinput import warn
+
+Processor = Callable[[Any, str, MutableMapping[str, Any]], Any]  # structlog's type, without its slow import
 
 
 def processors_for(given: Sequence[Processor] | None) -> Sequence[Processor]:
     """Those that were given, or else those of structlog's global configuration, if it takes debug events."""
-    if given is not None or not structlog.is_configured():
+    structlog = sys.modules.get("structlog")  # nobody can have configured it without importing it
+    if given is not None or structlog is None or not structlog.is_configured():
         return given or ()
     configuration = structlog.get_config()
     logger = configuration["logger_factory"]("backhaul")

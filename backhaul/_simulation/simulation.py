@@ -1,5 +1,6 @@
 """One run, assembled from a resolved scenario: graph, links, problem and algorithm on the emulator."""
 
+import os
 import platform
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
@@ -9,7 +10,6 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-from structlog.typing import Processor
 from threadpoolctl import ThreadpoolController
 
 from backhaul._inputs.user_code import UserCode
@@ -23,6 +23,7 @@ from backhaul._simulation.graph import build_backbone
 from backhaul._simulation.link_schedule import LinkSchedule
 from backhaul._simulation.memory import MemoryLimit, network_bytes, own_limit
 from backhaul._simulation.observer import Observer
+from backhaul._simulation.processors import Processor
 from backhaul._simulation.saturation import saturated
 from backhaul_analysis import RunState, SummaryBuilder
 from backhaul_emulator import EventLog, Heartbeat, Network, NetworkConfig, Retune, Station, StationError
@@ -65,7 +66,7 @@ class Simulation:
 
     def station(self) -> Station:
         """Draws the problem and loads the algorithm, either of which may still find bad input."""
-        with self._code.active():
+        with _thread_pools().limit(limits=1), self._code.active():
             self.problem.prepare()
             return self.scenario.algorithm.station(self.problem)
 
@@ -223,6 +224,7 @@ def versions() -> dict[str, str]:
 @cache
 def _thread_pools() -> ThreadpoolController:
     """Finding the pools takes milliseconds, so it is done once, after every library that has one is loaded."""
-    import scipy.linalg  # noqa: F401
+    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":  # or else SciPy's pool has one thread whenever it is loaded
+        import scipy.linalg  # noqa: F401
 
     return ThreadpoolController()

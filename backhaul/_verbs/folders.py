@@ -84,8 +84,6 @@ def claim_for_run(folder: Path, start: Record) -> None:
 
 
 def write_results(folder: Path, state: RunState, solution: dict[str, NDArray[Any]] | None) -> None:
-    from backhaul_analysis.reports import draw_convergence
-
     if solution is not None:
         arrays = io.BytesIO()
         np.savez(arrays, format=np.array(SOLUTION_FORMAT), **solution)  # type: ignore[arg-type]
@@ -96,4 +94,9 @@ def write_results(folder: Path, state: RunState, solution: dict[str, NDArray[Any
     )
     write_csv(folder / "links.csv", state.links)
     write_json(folder / "summary.json", state.summary)
+
+
+def draw_figure(folder: Path, state: RunState) -> None:
+    from backhaul_analysis.reports import draw_convergence
+
     draw_convergence(state, folder / "convergence")

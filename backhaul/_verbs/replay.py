@@ -10,7 +10,7 @@ import backhaul_analysis as analysis
 from backhaul._scenario.resolve import recover
 from backhaul._simulation.fates import Fates
 from backhaul._simulation.simulation import Simulation
-from backhaul._verbs.folders import locked, refuse_occupied, write_results
+from backhaul._verbs.folders import draw_figure, locked, refuse_occupied, write_results
 from backhaul._verbs.load import StoredLimits, StoredSweep
 from backhaul._verbs.plotting import refuse_own_file
 from backhaul._verbs.result import Result
@@ -65,6 +65,7 @@ def replay(
         with locked(Path(out)):
             refuse_occupied(Path(out))
             write_results(Path(out), state, None)
+            draw_figure(Path(out), state)
     if perfetto is not None:
         from backhaul_analysis.reports import write_perfetto
 

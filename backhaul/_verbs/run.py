@@ -2,18 +2,16 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from structlog.typing import Processor
-
 from backhaul._scenario.raw import RawScenario, ScenarioLike, open_scenario
 from backhaul._scenario.resolve import resolve
-from backhaul._simulation.processors import processors_for
+from backhaul._simulation.processors import Processor, processors_for
 from backhaul._simulation.simulation import Simulation
-from backhaul._verbs.folders import LOG, claim_for_run, locked, write_results
+from backhaul._verbs.folders import LOG, claim_for_run, draw_figure, locked, write_results
 from backhaul._verbs.progress import progress_bar
 from backhaul._verbs.result import Result
 from backhaul_analysis import replace_file
@@ -53,22 +51,30 @@ def execute(
     out: PathLike | None,
     progress: bool,
     processors: Sequence[Processor] | None = None,
+    show: Callable[[Result], None] = lambda result: None,
 ) -> Result:
+    """`show` gets the result as soon as it is stored, which is before the figure is drawn."""
     folder, watching = None if out is None else Path(out), processors_for(processors)
-    with progress_bar("Running", progress) as advance:
-        if folder is None:
-            state = simulation.run(station, None, advance, processors=watching)
-        else:
-            with locked(folder):
+    with nullcontext() if folder is None else locked(folder):
+        with progress_bar("Running", progress) as advance:
+            if folder is None:
+                state = simulation.run(station, None, advance, processors=watching)
+            else:
                 claim_for_run(folder, simulation.start_fields())
                 simulation.scenario.inputs.store(folder)
                 with _open_log(folder, has_failed=lambda: simulation.failure is not None) as log:
                     state = simulation.run(station, partial(_write_through, log), advance, processors=watching)
-                if not simulation.failure:
-                    write_results(folder, state, simulation.solution())
-    if simulation.failure:
-        raise simulation.failure
-    return Result(state, simulation.solution(), folder)
+        if simulation.failure:
+            raise simulation.failure
+        result = Result(state, simulation.solution(), folder)
+        if folder is not None:
+            write_results(folder, state, simulation.solution())
+        try:
+            show(result)
+        finally:  # a reader who has left is no reason to omit the figure
+            if folder is not None:
+                draw_figure(folder, state)
+    return result
 
 
 @contextmanager

@@ -13,12 +13,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import llvmlite
 import numba
 import numpy as np
 from filelock import FileLock
 from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
@@ -31,7 +31,7 @@ def cache_on_disk(dispatcher: Any) -> None:
         numbas = FunctionCache(dispatcher.py_func)
     except RuntimeError:
         return
-    if not all(hasattr(numbas, name) for name in ("_cache_file", "_index_key")):
+    if not all(hasattr(numbas, name) for name in ("_cache_file", "_index_key", "_load_overload")):
         return
     files = numbas._cache_file = KernelFiles(Path(numbas.cache_path), dispatcher.py_func)
     load_or_compile = dispatcher.compile
@@ -42,6 +42,12 @@ def cache_on_disk(dispatcher: Any) -> None:
         with global_compiler_lock, contextlib.nullcontext() if is_stored else _alone_in(files.folder):
             return load_or_compile(signature)
 
+    def load(signature: Any, context: Any) -> Any:
+        """numba's own would first import its whole compiler, where machine code needs only the allocator."""
+        rtsys.initialize(context)
+        return numbas._load_overload(signature, context)
+
+    numbas.load_overload = load
     dispatcher._cache, dispatcher.compile = numbas, compile_once
 
 
@@ -55,7 +61,7 @@ class KernelFiles:
 
     def path(self, key: Any) -> Path:
         """The key holds the argument types and the processor."""
-        tools = (numba.__version__, llvmlite.__version__, np.__version__, numba.config.PYVERSION)
+        tools = (numba.__version__, np.__version__, numba.config.PYVERSION)
         variant = hashlib.sha256(repr((key, tools)).encode()).hexdigest()[:16]
         return self.folder / f"{self._kernel}-{self._sources}-{variant}.kernel"
 

@@ -1,15 +1,15 @@
 """The event log: lines reach the file in batches, and a caller's structlog processors see every event."""
 
-import sys
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, MutableMapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import orjson
-import structlog
-from structlog.typing import EventDict, FilteringBoundLogger, Processor
 
 from backhaul_emulator._json import json_line, loggable
 from backhaul_emulator.records import EVENTS, LEVELS, Record
+
+if TYPE_CHECKING:
+    from structlog.typing import FilteringBoundLogger, Processor
 
 _BATCH = 512
 
@@ -25,14 +25,18 @@ class EventLog:
         write: Callable[[bytes], object] | None = None,
         level: str = "messages",
         listener: Callable[[Record], None] | None = None,
-        processors: Sequence[Processor] = (),
+        processors: Sequence["Processor"] = (),
     ) -> None:
         self._write = write
         self._listener = listener
         self._lines: list[bytes] = []
         depth = LEVELS.index(level) if write else -1
         self._kept = {event for event, (least, _) in EVENTS.items() if LEVELS.index(least) <= depth}
-        self._watcher = _logger([*processors, _discard]) if processors else None
+        self._watcher = None
+        if processors:
+            from backhaul_emulator._loggers import logger_through
+
+            self._watcher = logger_through(processors)
         self.keeps_messages = "send" in self._kept or bool(processors)
 
     def emit(self, event: str, t_ns: int, **fields: Any) -> None:
@@ -61,39 +65,21 @@ class EventLog:
         if self._write and lines:
             self._write(b"".join(lines))
 
-    def logger_for(self, node: int, clock: Callable[[], int], is_alive: Callable[[], bool]) -> FilteringBoundLogger:
+    def logger_for(self, node: int, clock: Callable[[], int], is_alive: Callable[[], bool]) -> "FilteringBoundLogger":
         """A station's bound logger. Each call of it becomes a `log` event at the virtual time."""
+        from backhaul_emulator._loggers import logger_into
 
-        def as_event(logger: Any, level: str, entry: EventDict) -> EventDict:
+        def as_event(level: str, entry: MutableMapping[str, Any]) -> None:
             if is_alive():
                 message = loggable(str(entry.pop("event", "")))
                 if entry.get("node") is node:  # the event says so itself
                     del entry["node"]
                 self.emit("log", clock(), node=node, level=level, message=message, fields=loggable(entry))
-            raise structlog.DropEvent
 
-        return _logger([_describe_exception, as_event]).bind(node=node)
+        return logger_into(as_event).bind(node=node)
 
 
 def template(event: str, **fields: Any) -> bytes:
     """An event's line, with %d for each field given as `...`. Filling that in is quicker than encoding a dictionary."""
     marked = {name: "%d" if value is ... else value for name, value in fields.items()}
     return json_line({"event": event, **marked}).replace(b'"%d"', b"%d")
-
-
-def _logger(processors: list[Any]) -> FilteringBoundLogger:
-    """Every choice is spelt out, so that structlog's global configuration plays no part."""
-    wrapper = structlog.make_filtering_bound_logger(0)
-    return structlog.wrap_logger(structlog.ReturnLogger(), processors, wrapper, dict).bind()
-
-
-def _describe_exception(logger: Any, level: str, entry: EventDict) -> EventDict:
-    """In one line, since a traceback would put this machine's paths into the log."""
-    if given := entry.pop("exc_info", None):
-        error = given if isinstance(given, BaseException) else given[1] if isinstance(given, tuple) else sys.exception()
-        entry["exception"] = f"{type(error).__name__}: {error}"
-    return entry
-
-
-def _discard(logger: Any, level: str, entry: Any) -> Any:
-    raise structlog.DropEvent

@@ -5,10 +5,9 @@ import copy
 import operator
 from collections.abc import Coroutine, Iterable
 from functools import cached_property, partial
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
-from structlog.typing import FilteringBoundLogger
 
 from backhaul_emulator._clock import OBSERVER, TIMER, to_ticks
 from backhaul_emulator._config import NetworkConfig
@@ -19,6 +18,9 @@ from backhaul_emulator._json import loggable
 from backhaul_emulator._log import EventLog
 from backhaul_emulator._loop import VirtualLoop
 from backhaul_emulator._payload import FIXED_SIZES, UNMEASURABLE, WORD, Sealed, snapshot
+
+if TYPE_CHECKING:
+    from structlog.typing import FilteringBoundLogger
 
 MAX_MESSAGE_BYTES = 2**32
 MAX_PENDING_EVENTS = 5_000_000
@@ -85,7 +87,7 @@ class Node:
         return self._network.stream("station", self.id)
 
     @cached_property
-    def log(self) -> FilteringBoundLogger:
+    def log(self) -> "FilteringBoundLogger":
         """A structlog logger that is bound to this station and to the virtual time. Its calls become `log` events."""
         return self._network.log.logger_for(self.id, lambda: self._clock.ns, lambda: self._host.life == self._life)
 
@@ -108,8 +110,9 @@ class Node:
         if host.life != self._life:
             return
         kind = type(payload)
+        measured: int | None
         if kind is Sealed:
-            measured = payload.size
+            measured = operator.index(payload.size)
         elif (measured := 8 if kind is int and -WORD < payload < WORD else FIXED_SIZES.get(kind)) is None:
             payload, measured = snapshot(payload)
         if size is not None:

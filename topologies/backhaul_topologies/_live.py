@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from backhaul_topologies._spectrum import laplacian_extremes
+from backhaul_topologies._spectrum import laplacian_extremes, matrix_of
 from backhaul_topologies._weights import WEIGHT_RULES
 
 Edge = tuple[int, int]
@@ -107,14 +107,11 @@ class LiveTopology:
 
     def spectral_gap(self) -> float:
         """One minus V's second-largest eigenvalue modulus, over the living nodes."""
-        from scipy.sparse import coo_array
-
         living = {node: index for index, node in enumerate(sorted(set(range(self.size)) - self.dead))}
         if self.components != 1 or len(living) == 1:
             return float(self.components == 1)
         cells = [(living[i], living[j], (i == j) - w) for i in living for j, w in self._rows[i].items()]
-        rows, columns, values = zip(*cells, strict=True)
-        low, high = laplacian_extremes(coo_array((values, (rows, columns))))
+        low, high = laplacian_extremes(matrix_of(cells, len(living)))
         return float(f"{max(0, min(low, 2 - high)):.9g}")  # the digits on which machines agree
 
     def apply(self, changes: Iterable[Change]) -> Delta:

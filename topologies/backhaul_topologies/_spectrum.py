@@ -8,10 +8,22 @@ _DENSE_UP_TO = 150
 _LANCZOS_RESTARTS = 25
 
 
+def matrix_of(cells: list[tuple[int, int, float]], size: int) -> Any:
+    """From rows, columns and values. A small one is dense, which spares the import of SciPy."""
+    rows, columns, values = zip(*cells, strict=True)
+    if size > _DENSE_UP_TO:
+        from scipy.sparse import coo_array
+
+        return coo_array((values, (rows, columns)))
+    matrix = np.zeros((size, size))
+    matrix[rows, columns] = values
+    return matrix
+
+
 def laplacian_extremes(laplacian: Any) -> tuple[float, float]:
-    """The second-smallest and the largest eigenvalue of a connected graph's sparse Laplacian."""
+    """The second-smallest and the largest eigenvalue of a connected graph's Laplacian."""
     if laplacian.shape[0] <= _DENSE_UP_TO:
-        values = np.linalg.eigvalsh(laplacian.toarray())
+        values = np.linalg.eigvalsh(laplacian if isinstance(laplacian, np.ndarray) else laplacian.toarray())
         return float(values[1]), float(values[-1])
     laplacian = laplacian.astype(float).tocsc()
     ceiling = 2 * laplacian.diagonal().max()

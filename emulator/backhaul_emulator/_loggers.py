@@ -1,0 +1,41 @@
+"""The structlog side of the event log. It is slow to import, so only a run that uses it does."""
+
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import structlog
+from structlog.typing import EventDict, FilteringBoundLogger, Processor
+
+
+def logger_into(take: Callable[[str, EventDict], None]) -> FilteringBoundLogger:
+    """One whose calls all end in `take`, with their level."""
+
+    def hand_over(logger: Any, level: str, entry: EventDict) -> EventDict:
+        take(level, entry)
+        raise structlog.DropEvent
+
+    return _logger([_describe_exception, hand_over])
+
+
+def logger_through(processors: Sequence[Processor]) -> FilteringBoundLogger:
+    """One that shows its calls to the processors, and prints nothing."""
+    return _logger([*processors, _discard])
+
+
+def _logger(processors: list[Any]) -> FilteringBoundLogger:
+    """Every choice is spelt out, so that structlog's global configuration plays no part."""
+    wrapper = structlog.make_filtering_bound_logger(0)
+    return structlog.wrap_logger(structlog.ReturnLogger(), processors, wrapper, dict).bind()
+
+
+def _describe_exception(logger: Any, level: str, entry: EventDict) -> EventDict:
+    """In one line, since a traceback would put this machine's paths into the log."""
+    if given := entry.pop("exc_info", None):
+        error = given if isinstance(given, BaseException) else given[1] if isinstance(given, tuple) else sys.exception()
+        entry["exception"] = f"{type(error).__name__}: {error}"
+    return entry
+
+
+def _discard(logger: Any, level: str, entry: Any) -> Any:
+    raise structlog.DropEvent
