@@ -188,3 +188,7 @@ def wmmse(h, power, iterations):
             w[b] = np.einsum("knm,qkm->qkn", vectors, target / (values + price))
     _, total, interference = powers(sum(map(cross, h, w)))
     return np.log2(total / interference).sum()
+
+
+def gaussian(rng, *shape):
+    return rng.standard_normal((*shape, 2)).view(complex)[..., 0]

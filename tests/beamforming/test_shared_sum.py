@@ -5,6 +5,7 @@ import plain
 import pytest
 from faults import NODES, fewer, one_of, schedules
 from hypothesis import given
+from plain import gaussian
 from support import ROOT, SLOW_RING, logged, quick_sweep, records, run_station, with_channels
 
 import backhaul
@@ -20,10 +21,6 @@ from backhaul_emulator import Sealed
 
 ROBUST = SLOW_RING | {"algorithm.name": "robust-sca", "problem.elements": 24, "problem.subcarriers": 4}
 ROBUST |= {"duration": "200ms", "log.interval": "10ms"}
-
-
-def gaussian(rng, *shape):
-    return rng.standard_normal((*shape, 2)).view(complex)[..., 0]
 
 
 def rate(keys=None, **algorithm):
@@ -153,6 +150,13 @@ def test_silence_on_links_that_are_up_is_no_death(cross_terms):
         return sum("gave up" in str(record) for record in records("log"))
 
     assert (given_up(True), given_up(False)) == (0, 12)
+
+
+def test_nobody_is_given_up_while_the_tree_grows():
+    logged(
+        ROBUST | {"topology": {"kind": "grid", "nodes": 36}, "links": {"loss": 0, "delay": "0.1ms"}, "duration": "30ms"}
+    )
+    assert not list(records("log"))
 
 
 @pytest.mark.parametrize(("cut_off", "yielding"), [([0, 1], [2, 3]), ([0], [0])])

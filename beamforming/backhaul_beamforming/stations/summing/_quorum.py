@@ -16,16 +16,17 @@ class Quorum:
     A side of `harmless` stations or more need not yield.
     """
 
-    def __init__(self, node: Node, yield_time: float, harmless: float) -> None:
-        self._node, self._yield_time, self._harmless = node, yield_time, harmless
+    def __init__(self, node: Node, timeout: float, yield_time: float, harmless: float) -> None:
+        self._node, self._timeout, self._yield_time, self._harmless = node, timeout, yield_time, harmless
         self._side = self._ever = 1 << node.id
+        self._given_up, self._changed_at = 0, node.now
         self._whole = (1 << node.count) - 1 if node.restarted else self._side  # it may be back on the wrong side
         self._whole_at, self.is_yielding = node.now, False
 
     def yields(self, members: int) -> bool:
         """`members` has a bit for each other station in the sum."""
         node, side = self._node, members | 1 << self._node.id
-        if side != self._side:
+        if side != self._side or self._ever != side | self._given_up:
             self._note(side)
         if side.bit_count() >= self._whole.bit_count() or node.now - self._whole_at > self._yield_time:
             self._whole, self._whole_at = side, node.now
@@ -38,8 +39,14 @@ class Quorum:
         return yields
 
     def _note(self, side: int) -> None:
-        for station in stations_in(self._side & ~side):
-            self._node.log.info(f"gave up station {station}, which is silent", station=station)
-        for station in stations_in(side & ~self._side & self._ever):
-            self._node.log.info(f"took back station {station}", station=station)
-        self._side, self._ever = side, self._ever | side
+        """While a tree grows, stations drop out of a side as others join it. Only those that stay out are given up."""
+        node = self._node
+        self._changed_at = node.now if side != self._side else self._changed_at
+        given_up = self._given_up & ~side
+        if side.bit_count() < self._side.bit_count() or node.now - self._changed_at > self._timeout:
+            given_up = self._ever & ~side
+        for station in stations_in(given_up & ~self._given_up):
+            node.log.info(f"gave up station {station}, which is silent", station=station)
+        for station in stations_in(self._given_up & side):
+            node.log.info(f"took back station {station}", station=station)
+        self._side, self._ever, self._given_up = side, self._ever | side, given_up

@@ -62,7 +62,8 @@ class _Station:
         self._born = self._stepped_at = self._active_at = node.now
         self._peers: dict[int, Peer] = defaultdict(lambda: Peer(node, self._born, parts.timeout, parts.own_clocks))
         # Without a RIS to pull apart, a side with an antenna for each user nulls its own interference.
-        self._quorum = Quorum(node, parts.yield_time, math.inf if self._spec.elements else users / antennas)
+        harmless = math.inf if self._spec.elements else users / antennas
+        self._quorum = Quorum(node, parts.timeout, parts.yield_time, harmless)
         self._tick = self._age = 0.0
         self._agreed, self._agreed_at = self._pull.settings, -math.inf
         self._contribute(effective)
