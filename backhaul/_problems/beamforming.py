@@ -197,7 +197,7 @@ class Beamforming(Problem):
             raise StationError(error.node, t_ns, str(error)) from None
         mean, disagreement = radio.mean_and_spread(settings)
         self._capacitors = spec.applied(self._surfaces.settings(t_ns) if self._drivers else mean)
-        rates = self._system.rates(self._time, self._senders, self._precoders, self._capacitors)
+        rates = self._system.published_rates(self._time, self._senders, self._precoders, self._capacitors)
         self._rates = rates = self._data_share * rates
         fairness = {metric.name: metric.measure({"user_rates": rates}) for metric in _FAIRNESS if metric.measure}
         return finite(sum_rate=float(spec.weights @ rates), disagreement=disagreement, **fairness)
@@ -257,7 +257,7 @@ class Beamforming(Problem):
             system = self._system if self._with_ris else self._build(with_ris=True)
             channels = [system.truth(time)[node] for node in self._living]
             design = joint_design(channels, replace(system.spec, levels=None), REFERENCE_ITERATIONS)
-            rates = system.rates(time, self._living, design.precoders.swapaxes(1, 2), design.capacitors)
+            rates = system.rates(time, dict(zip(self._living, design.precoders, strict=True)), design.capacitors)
             _references[name] = float(system.spec.weights @ rates)
         return _references[name]
 

@@ -49,7 +49,7 @@ class Lookahead:
         price = self._price * min(max(load, 0.1), 10) ** (_PRICE_GAIN * pace)
         self._price = min(max(price, _PRICE_RANGE[0] * self._first_price), _PRICE_RANGE[1] * self._first_price)
         # Far below the noise no price meets the limit well, and unused power can be spent without doing harm.
-        harmless = energy(cross_terms(effective, precoders)) / _HARMLESS_POWER
+        harmless = energy(cross_terms(effective, precoders)) / _HARMLESS_POWER if load < 1 else 1.0
         return precoders / math.sqrt(max(load, min(1.0, harmless), 1e-300)), plan
 
 

@@ -100,8 +100,14 @@ class System:
             Radio(self.spec, sample) for sample in noisy_samplers(lambda: self.truth(clock()), delta, fixed, streams)
         ]
 
-    def rates(self, time: float, stations: Sequence[int], precoders: Complex, capacitors: Real) -> Real:
-        """Each user's rate in bit/s/Hz on the true channel, when these stations transmit with [B, U, K, N]."""
+    def rates(self, time: float, precoders: dict[int, Complex], capacitors: Real) -> Real:
+        """Each user's rate in bit/s/Hz on the true channel, from the stations that transmit ([K, U, N] each)."""
+        _, subcarriers, users, _, antennas = self._direct.shape
+        stacked = np.array(list(precoders.values()), complex).reshape(len(precoders), subcarriers, users, antennas)
+        return self.published_rates(time, list(precoders), stacked.swapaxes(1, 2), capacitors)
+
+    def published_rates(self, time: float, stations: Sequence[int], precoders: Complex, capacitors: Real) -> Real:
+        """The same, for the precoders of these stations as one array [B, U, K, N]."""
         ris_ue, reflection = self.truth(time)[0].ris_ue, self.spec.respond(capacitors)[0]
         effective = joint_effective(self._direct, self._bs_ris, ris_ue, reflection, np.array(stations, np.intp))
         side_by_side = np.ascontiguousarray(precoders.transpose(2, 1, 0, 3)).reshape(effective.shape)

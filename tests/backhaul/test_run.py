@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from fractions import Fraction
@@ -108,9 +109,35 @@ def test_an_own_beamformer_is_scored_like_the_built_in_start():
     assert backhaul.run(SMALL | {"algorithm.name": station}).summary["sum_rate"] == pytest.approx(expected, rel=1e-9)
 
 
-def test_help_loads_nothing_heavy():
-    code = "import sys, backhaul._cli; print(sorted({'numpy', 'pydantic', 'networkx'} & sys.modules.keys()))"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
+HEAVY = {"numpy", "networkx", "numba", "scipy.linalg", "scipy.sparse", "pandas", "matplotlib", "bokeh", "structlog"}
+AT_FIRST_OUTPUT = """
+import io, os, sys
+from backhaul._cli import main
+
+class Probe(io.StringIO):
+    def write(self, text):
+        if super().write(text):
+            print(*sys.modules, file=sys.__stdout__, flush=True)
+            os._exit(0)
+
+sys.stdout = Probe()
+main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("arguments", "needed"),
+    [
+        (["--help"], set()),
+        (["run", "--set", "problem.kind=average", "--set", "duration=5ms"], {"numpy", "networkx"}),
+        (["run", "--set", "duration=5ms"], {"numpy", "networkx", "numba"}),
+    ],
+)
+def test_a_command_answers_before_it_imports_what_it_does_not_need(arguments, needed):
+    backhaul.run({"duration": "5ms"})  # so that the kernels need no compiler
+    environment = {name: value for name, value in os.environ.items() if name != "OPENBLAS_NUM_THREADS"}
+    loaded = subprocess.check_output([sys.executable, "-c", AT_FIRST_OUTPUT, *arguments], text=True, env=environment)
+    assert HEAVY & set(loaded.split()) == needed
 
 
 def test_topology_draws_and_shows_labels_as_text():

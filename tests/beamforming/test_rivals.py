@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from plain import gaussian
 from support import SLOW_RING, SMALL, with_channels
 
 import backhaul
@@ -18,10 +19,6 @@ CELL_FREE = {
 }
 PAPER = {"problem.elements": 16, "problem.subcarriers": 2}
 EXACT = {"problem.csi_error": 0, "duration": "10ms"}
-
-
-def gaussian(rng, *shape):
-    return rng.standard_normal((*shape, 2)).view(complex)[..., 0]
 
 
 def run(keys, name, **algorithm):

@@ -104,7 +104,7 @@ def test_a_restart_is_made_good_even_over_a_link_that_stays_down():
     with watching:
         backhaul.run(TINY | keys)
     sums = {n: each.sums for n, each in trackers.items()}
-    settled = sums[0]._account(1)
+    settled = sums[0]._accounts[1]
     assert settled.suspended
     gradients = np.sum([each._gradient for each in trackers.values()], axis=0)
     assert whole_mass(sums) - settled.sent + settled.seen == pytest.approx([*gradients, NODES], abs=1e-7)

@@ -10,6 +10,7 @@ from backhaul_beamforming._jit import kernel
 
 FINE, COARSE = "int16", "int8"
 _LARGEST = {"int16": 2**15 - 1, "int8": 2**7 - 1}
+_NAMES = {np.dtype(name): name for name in ("float64", "float32", *_LARGEST)}
 SCALARS = 3  # that end the vector, and travel unrounded
 
 
@@ -28,7 +29,10 @@ class Packed(NamedTuple):
 
     numbers: NDArray[Any]
     scales: NDArray[np.float64]  # of those rows, the pull and those columns; and then the scalars themselves
-    precision: str  # which the link is not charged for, since it follows from the length
+
+    @property
+    def precision(self) -> str:
+        return _NAMES[self.numbers.dtype]
 
     @property
     def size(self) -> int:
@@ -44,9 +48,7 @@ class Wire:
 
     def pack(self, contribution: Contribution, precision: str) -> Packed:
         numbers = np.empty(self._numbers, precision)
-        return Packed(
-            numbers, _pack(*contribution, self._is_triangular, _LARGEST.get(precision, 0), numbers), precision
-        )
+        return Packed(numbers, _pack(*contribution, self._is_triangular, _LARGEST.get(precision, 0), numbers))
 
     def unpack(self, packed: Packed) -> Contribution:
         factor = np.zeros(self._shape, complex)
