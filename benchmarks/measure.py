@@ -14,18 +14,20 @@ from threadpoolctl import threadpool_limits
 _CHILD = """
 import json, re, time, warnings, backhaul
 warnings.simplefilter("ignore")
+def megabytes(field):
+    return int(re.search(field + r":\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024 / 1e6
 {warm_up}
-began = time.process_time()
+idle, began = megabytes("VmRSS"), time.process_time()
 facts = {work}
 seconds = time.process_time() - began
-peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024 / 1e6
-print(json.dumps([seconds, peak, facts]))
+print(json.dumps([seconds, megabytes("VmHWM"), idle, facts]))
 """
 
 
 class Cost(NamedTuple):
     seconds: float
-    megabytes: float
+    megabytes: float  # at the peak
+    idle_megabytes: float  # after warming up
     facts: Any
 
 
@@ -47,10 +49,10 @@ def compare(unit: str, contenders: dict[str, Callable[[], int]], rounds: int = 7
         print(f"  {name:<52} {1e6 * median(own[1:]):8.1f} µs a {unit}  {ratio:5.2f}×")
 
 
-def in_new_process(work: str, warm_up: str = "") -> Cost:
-    """The CPU time of a Python expression, and the peak memory of a process that evaluates it."""
+def in_new_process(work: str, warm_up: str = "", folder: str | None = None) -> Cost:
+    """The CPU time of a Python expression, and the peak memory of a process that evaluates it in `folder`."""
     code = _CHILD.format(work=work, warm_up=warm_up)
-    return Cost(*json.loads(subprocess.run([sys.executable, "-c", code], stdout=subprocess.PIPE, check=True).stdout))
+    return Cost(*json.loads(subprocess.check_output([sys.executable, "-c", code], cwd=folder)))
 
 
 def wall_time(*arguments: str) -> float:

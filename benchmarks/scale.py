@@ -29,7 +29,9 @@ def backbone(nodes: int, path: Path) -> str:
     links = set(nx.minimum_spanning_tree(graph).edges)
     links.update(sorted(set(graph.edges) - links, key=lambda edge: graph.edges[edge]["weight"])[: round(0.19 * nodes)])
     sites = (f"node [ id {node} Longitude {10 * x - 90} Latitude {10 * y + 35} ]" for node, (x, y) in places)
-    path.write_text("\n".join(["graph [", *sites, *(f"edge [ source {a} target {b} ]" for a, b in links), "]"]))
+    path.write_text(
+        "\n".join(["graph [", *sites, *(f"edge [ source {a} target {b} ]" for a, b in links), "]"]), "utf-8"
+    )
     return str(path)
 
 
@@ -45,7 +47,7 @@ def large_radio(stations: int, algorithm: str) -> dict[str, Any]:
 
 
 def cases(folder: Path) -> dict[str, list[dict[str, Any]]]:
-    (folder / "flood.py").write_text(FLOOD)
+    (folder / "flood.py").write_text(FLOOD, "utf-8")
     flood = {"problem.kind": "none", "topology.nodes": 2, "algorithm.name": f"{folder / 'flood.py'}:station"}
     ring = AVERAGE | {"topology.kind": "ring"}
     return {
