@@ -15,9 +15,12 @@ from typing import Any, NamedTuple
 from backhaul._inputs.libraries import is_library, is_library_file
 from backhaul_userinput import InputError
 
-_CONSTANTS = (type(None), bool, int, float, complex, str, bytes, tuple, functools.partial, type(...))
+_CONSTANTS: tuple[type, ...] = (type(None), bool, int, float, complex, str, bytes, tuple, functools.partial, type(...))
+if sys.version_info >= (3, 14):  # which compiles the slice of x[:2] to a constant
+    _CONSTANTS += (slice,)
 _CACHED = type(functools.cache(id))
 _MACHINERY = {"__dict__", "__weakref__", "_abc_impl", "__firstlineno__"}  # of a class
+_MACHINERY |= {"__annotate_func__", "__annotations_cache__", "__classdictcell__"}
 
 
 class Fingerprint(NamedTuple):
@@ -135,7 +138,7 @@ class _Walker(pickle.Pickler):
         if isinstance(item, ModuleType):
             return tuple((name, value) for name, value in vars(item).items() if not name.startswith("__"))
         if isinstance(item, type):
-            return (item.__name__, item.__bases__, *(pair for pair in vars(item).items() if pair[0] not in _MACHINERY))
+            return (item.__name__, item.__bases__, *_members(item))
         keywords, attributes = tuple((item.__kwdefaults__ or {}).items()), tuple(vars(item).items())
         return (item.__code__, item.__defaults__, keywords, attributes, closure, tuple(self._globals(item)))
 
@@ -151,6 +154,15 @@ class _Walker(pickle.Pickler):
                     self.doubt = f"{function.__name__} calls {name}"
             elif name == "import_module":
                 self.doubt = f"{function.__name__} imports modules while it runs"
+
+
+def _members(kind: type) -> Iterator[tuple[str, Any]]:
+    """What a class defines. From Python 3.14 its annotations are computed on demand, and may name what is undefined."""
+    yield from (pair for pair in vars(kind).items() if pair[0] not in _MACHINERY)
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format, get_annotations
+
+        yield from get_annotations(kind, format=Format.FORWARDREF).items()
 
 
 def _contents(function: FunctionType) -> Iterator[Any]:

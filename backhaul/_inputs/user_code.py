@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -49,7 +50,7 @@ def short_name(reference: str) -> str:
 def check_call(function: Any, name: str, given: Sequence[str], params: Mapping[str, Any], key: str) -> None:
     """That the function takes the arguments that are `given` to it, and then the `params`."""
     try:
-        inspect.signature(function).bind(*given, **params)
+        _signature(function).bind(*given, **params)
     except TypeError as error:
         raise InputError(f"{key}: {name}({', '.join(given)}, ...) cannot be called with them: {error}") from None
 
@@ -65,6 +66,15 @@ def construct(kind: type, given: Mapping[str, Any], params: Mapping[str, Any]) -
 
 def params_for(kind: type, params: Mapping[str, Any]) -> dict[str, Any]:
     """Those that the class takes, where several classes share one table."""
-    parameters = inspect.signature(kind).parameters
+    parameters = _signature(kind).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
     return {name: value for name, value in params.items() if takes_any or name in parameters}
+
+
+def _signature(function: Any) -> inspect.Signature:
+    """From Python 3.14 an annotation may name what is imported only for type checking."""
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        return inspect.signature(function, annotation_format=Format.FORWARDREF)
+    return inspect.signature(function)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import quick_sweep, write
+from support import quick_sweep, run_station, write
 
 import backhaul
 from backhaul import InputError, InputWarning
@@ -168,6 +168,18 @@ def boxed(value):
 def test_a_functions_identity_follows_all_that_it_can_reach(make):
     one, again, two = (fingerprint(publishing(make(value)), with_state=True) for value in (1, 1, 2))
     assert (one.digest == again.digest != two.digest, one.doubt) == (True, None)
+
+
+@pytest.mark.parametrize("index", [":{}", ":, :{}"])
+def test_a_slice_is_part_of_a_functions_identity(index):
+    one, two = (fingerprint(eval(f"lambda x: x[{index.format(end)}]", {}), with_state=False) for end in (1, 2))
+    assert one.digest != two.digest
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="annotations are deferred from Python 3.14")
+def test_an_annotation_may_name_what_is_not_imported():
+    write({"typed.py": "async def station(node: Node): pass"})
+    assert run_station("typed.py:station").summary["time_s"] == 0
 
 
 def test_a_function_starts_each_run_afresh_and_resumes_until_its_helper_is_edited(monkeypatch):
