@@ -4,7 +4,6 @@ A station sends the total that it has ever pushed to a peer, and the peer adds t
 total that it saw. So `mass` is always what the station added itself, plus totals seen, minus totals sent.
 """
 
-import operator
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -52,8 +51,6 @@ class RunningSums:
         self._born = born
         self._zero = frozen(np.zeros(len(self.mass), wire_type))
         self._accounts: dict[int, _Account] = defaultdict(partial(_Account, self._zero, self._zero))
-        self._is_rounded = self._zero.dtype != float
-        self._difference: Any = partial(np.subtract, dtype=float) if self._is_rounded else operator.sub
 
     def add(self, change: Vector) -> None:
         """This station's own vector changed."""
@@ -71,14 +68,11 @@ class RunningSums:
             self._suspend(peer)
         if self.mass[-1] < _LEAST_WEIGHT:
             return
-        gifts = {share: share * self.mass for share in set(shares.values())}
+        held = self.mass.copy()
         for peer, share in shares.items():
             account = self._accounts[peer]
             if not account.suspended:
-                total = account.sent + gifts[share]
-                total = frozen(total.astype(self._zero.dtype) if self._is_rounded else total)
-                self.mass -= self._difference(total, account.sent)  # what the rounded total really gives
-                account.sent = total
+                account.sent = self._give(account.sent, share, held)
 
     def total_for(self, peer: int, now: float) -> Total:
         account = self._accounts[peer]
@@ -90,12 +84,12 @@ class RunningSums:
             return
         if account.suspended:
             account.suspended = False
-            self.mass += self._difference(account.seen, account.sent)
+            self._gain(account.seen, account.sent)
         if account.born not in (None, total.born):  # the peer restarted, and lost what it was given
             self.mass += account.sent
             account.sent = self._zero
         amount = total.amount if total.peer_born in (None, self._born) else self._zero
-        self.mass += self._difference(amount, account.seen)
+        self._gain(amount, account.seen)
         account.seen, account.seen_at, account.born = amount, total.made_at, total.born
 
     def _suspend(self, peer: int) -> None:
@@ -103,4 +97,13 @@ class RunningSums:
         account = self._accounts[peer]
         if not account.suspended:
             account.suspended = True
-            self.mass -= self._difference(account.seen, account.sent)
+            self._gain(account.sent, account.seen)
+
+    def _gain(self, more: NDArray[Any], less: NDArray[Any]) -> None:
+        self.mass += np.subtract(more, less, dtype=float)
+
+    def _give(self, sent: NDArray[Any], share: float, held: Vector) -> NDArray[Any]:
+        """The new total. The mass loses what that really gives, once it is rounded."""
+        total = frozen((sent + share * held).astype(sent.dtype, copy=False))
+        self._gain(sent, total)
+        return total

@@ -10,12 +10,13 @@ from backhaul_beamforming._arrays import Complex, Real
 from backhaul_beamforming._estimate import Averager, LatestSample
 from backhaul_beamforming._sca import Iterate, ScaOptions
 from backhaul_beamforming.stations._common import begin, publish
+from backhaul_beamforming.stations._compiled import mix
 from backhaul_beamforming.stations._cross_terms import CrossTerms, RelayedTerms
 from backhaul_beamforming.stations._news import Heard, News, collect
 from backhaul_beamforming.stations._pacing import NO_STEP, Pacing, StepPlan, Unpaced
 from backhaul_beamforming.stations._precoding import PaperPrecoding, Precoding
 from backhaul_beamforming.stations._trackers import GradientTracker, RunningSumTracker
-from backhaul_emulator import Node, RollCall, Sealed, mix, quantise, restore, size_of
+from backhaul_emulator import Node, RollCall, Sealed, quantise, restore, size_of
 
 _PROGRESS_PER_MEMORY = 5.0  # progress is capped, and so steps stay large, while the channel ages
 

@@ -11,6 +11,7 @@ import numpy as np
 from backhaul_beamforming._arrays import Complex
 from backhaul_beamforming._rates import cross_terms
 from backhaul_beamforming.stations._common import totals_type
+from backhaul_beamforming.stations._compiled import summed
 from backhaul_beamforming.stations._news import is_silent
 from backhaul_beamforming.stations._pacing import StepPlan
 from backhaul_emulator import Node, Relay, RunningSums, quantise, restore, size_of
@@ -68,7 +69,7 @@ class RelayedTerms:
         terms = [restore(entry[2]) for entry in self._in_use.values()]
         if self._factored:
             return _square(np.concatenate([own, *terms], 2))
-        return sum(terms, own)
+        return summed(own, terms)
 
     def made_at(self) -> list[float]:
         return [entry[1] for entry in self._in_use.values()]

@@ -7,6 +7,7 @@ from backhaul_beamforming._radio import Radio
 from backhaul_beamforming._rates import cross_terms
 from backhaul_beamforming._sca import Iterate, ScaOptions
 from backhaul_beamforming.stations._common import EpsilonRule, begin, publish
+from backhaul_beamforming.stations._compiled import summed
 from backhaul_emulator import Mixer, Node, Rounds, frozen
 
 
@@ -25,7 +26,7 @@ async def synchronous_sca(node: Node, options: ScaOptions, averager: Averager = 
         effective = sample.effective(reflection)
         terms = await rounds.flood(frozen(cross_terms(effective, iterate.precoders)))
         # Every station holds the same sum, so under the ε rule all stop together.
-        if terms is None or stopping.fires(received := sum(terms[1:], terms[0])):
+        if terms is None or stopping.fires(received := summed(terms[0], terms[1:])):
             break
         precoders, sensitivity = iterate.precoders, iterate.step_precoders(effective, received)
         gradient = sample.capacitor_gradient(slope, sensitivity, precoders)

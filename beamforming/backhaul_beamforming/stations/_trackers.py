@@ -6,8 +6,9 @@ import numpy as np
 
 from backhaul_beamforming._arrays import Real
 from backhaul_beamforming.stations._common import totals_type
+from backhaul_beamforming.stations._compiled import CompiledSums, mix
 from backhaul_beamforming.stations._pacing import StepPlan
-from backhaul_emulator import Node, RunningSums, mix, quantise, restore, size_of
+from backhaul_emulator import Node, quantise, restore, size_of
 
 
 class GradientTracker(Protocol):
@@ -57,12 +58,12 @@ class RunningSumTracker:
     def __init__(self, node: Node, precision: str) -> None:
         self._node = node
         self._gradient = np.zeros(node.local.spec.elements)
-        self.sums = RunningSums(self._gradient, node.now, totals_type(precision))
+        self.sums = CompiledSums(self._gradient, node.now, totals_type(precision))
 
     def update(self, gradient: Real, plan: StepPlan, stations: int) -> Real:
         for peer, held in plan.heard.items():
             self.sums.absorb(peer, held.news.gradient)
-        self.sums.add(gradient - self._gradient)
+        self.sums.replace(self._gradient, gradient)
         self._gradient, average = gradient, self.sums.average()
         self.sums.push(plan.pushing, plan.lost)
         return stations * average
