@@ -23,6 +23,11 @@ from backhaul._keys.parts import OWN
 from backhaul._scenario.keys import known_keys
 from backhaul._scenario.raw import open_scenario
 from backhaul._scenario.resolve import resolve
+from backhaul._verbs.folders import SOLUTION_FORMAT
+from backhaul_analysis._limits import LIMIT_FORMAT
+from backhaul_analysis._summary import SUMMARY_FORMAT
+from backhaul_analysis._sweep_folder import SWEEP_FORMAT
+from backhaul_emulator.records import LOG_FORMAT
 
 STORED = Path(__file__).parent / "stored"
 PACKAGES = ("backhaul", "analysis", "beamforming", "emulator", "impairments", "topologies", "userinput")
@@ -72,8 +77,9 @@ def assert_offers(now, released, where=""):
         assert now == released, where
 
 
-def test_all_that_release_1_offered_is_still_there():
-    assert_offers(interface(), json.loads((STORED / "release-1.0/interface.json").read_text()))
+@pytest.mark.parametrize("release", sorted(STORED.glob("release-*")), ids=lambda path: path.name)
+def test_all_that_a_release_offered_is_still_there(release):
+    assert_offers(interface(), json.loads((release / "interface.json").read_text()))
 
 
 def test_the_old_package_names_give_the_same_modules():
@@ -115,6 +121,33 @@ def test_a_stored_sweep_opens_whole_and_resumes_with_nothing_to_do(stored):
     assert cli_json("sweep", stored / "scenario.toml", "--out", stored / "sweep")["new"] == 0
     kept = [name for name in table if not re.search("(to|reached)_target|notes", name)]  # 1.0 counted a spike
     pd.testing.assert_frame_equal(pd.read_csv(stored / "sweep/results.csv")[kept], table[kept])
+
+
+@pytest.mark.parametrize(("name", "objective"), [("cell-free", "sum_rate"), ("own", "miss")])
+def test_a_stored_shared_sum_and_a_stored_problem_of_ones_own_open_and_verify(name, objective):
+    folder = Path(shutil.copytree(STORED / "format-2" / name, name))
+    summary = json.loads((folder / "summary.json").read_text())
+    assert backhaul.load(folder).summary == summary and objective in summary
+    assert backhaul.replay(folder, verify=True, allow_code=True).summary.items() >= summary.items()
+
+
+def test_a_stored_search_opens_whole_and_resumes_with_nothing_to_do():
+    folder = Path(shutil.copytree(STORED / "format-2/limit", "limit"))
+    table = pd.read_csv(folder / "limits.csv")
+    assert backhaul.load(folder).table.limit.tolist() == pytest.approx(table.limit.tolist())
+    keys = ("problem.kind=average", "duration=30ms", "log.interval=10ms")
+    question = ("--search", "links.delay=1ms..8ms", "--target", 0.01, "--seeds", 1)
+    assert cli_json("limit", *(word for key in keys for word in ("--set", key)), *question, "--out", folder)["new"] == 0
+    pd.testing.assert_frame_equal(pd.read_csv(folder / "limits.csv")[list(table)], table)
+
+
+def test_every_format_that_is_written_has_a_sample():
+    newest = sorted(STORED.glob("format-*"))[-1]
+    files = ("run/summary.json", "sweep/sweep.json", "limit/limit.json")
+    stored = [json.loads((newest / name).read_text())["format"] for name in files]
+    with (newest / "run/events.jsonl").open() as log, np.load(newest / "run/solution.npz") as solution:
+        stored += [json.loads(log.readline())["format"], solution["format"]]
+    assert stored == [SUMMARY_FORMAT, SWEEP_FORMAT, LIMIT_FORMAT, LOG_FORMAT, SOLUTION_FORMAT]
 
 
 if __name__ == "__main__":  # pins the interface anew, after an addition
