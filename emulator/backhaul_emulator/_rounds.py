@@ -9,6 +9,7 @@ import asyncio
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from backhaul_emulator._node import Node
@@ -82,9 +83,9 @@ class Rounds:
         self._peers = _Peers(self._node)
         self._neighbours: tuple[int, ...] = ()
         self._adjacent = 0  # those, as a mask
-        self._missing: Callable[[], list[int]] | None = None  # says who is waited for
-        self._late: list[int] = []
-        self._progress: asyncio.Future[None] | None = None
+        self._flooded = -1  # the last round whose flood has returned
+        self._is_waiting = False
+        self._waiters: dict[asyncio.Future[None], Callable[[], list[int]]] = {}  # each says whom it waits for
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = math.inf
         self._server = asyncio.create_task(self._serve())
@@ -96,13 +97,15 @@ class Rounds:
     async def flood(self, payload: Any) -> list[Any] | None:
         """Every station's payload for this round, in order of id. None if a station has finished without it."""
         node, (payload, size) = self._node, snapshot(payload)
-        if node.id in self._floods.get(self._round, ()):  # the last round had no exchange to end it
+        if self._flooded == self._round:  # the last round had no exchange to end it
             self._enter(max(self._round + 1, self._ahead()))
         self.used = []
         while True:
-            self._hold(_Item((self._round, _FLOOD, node.id), node.now, payload, size))
-            held = self._floods[self._round]
-            await self._wait(self._absent_from_flood)
+            round = self._round
+            self._hold(_Item((round, _FLOOD, node.id), node.now, payload, size))
+            held = self._floods[round]
+            await self._wait(partial(self._absent_from, held))
+            self._flooded = round
             if len(held) == node.count:
                 self.used += [item.made_at for origin, item in held.items() if origin != node.id]
                 return [snapshot(held[origin].value)[0] for origin in range(node.count)]
@@ -134,12 +137,11 @@ class Rounds:
         self._round = _FINISHED
         self._flush_all()
 
-    def _absent_from_flood(self) -> list[int]:
+    def _absent_from(self, held: dict[int, _Item]) -> list[int]:
         """Nobody is waited for once a neighbour has left this station behind."""
         for peer in self._node.neighbours:
             if self._peers[peer].news.skipped(self._round):
                 return []
-        held = self._floods[self._round]
         return [origin for origin in range(self._node.count) if origin not in held]
 
     def _ahead(self) -> int:
@@ -158,24 +160,27 @@ class Rounds:
                 del store[old]
 
     async def _wait(self, missing: Callable[[], list[int]]) -> None:
-        self._missing, self._late = missing, []
+        self._is_waiting = True
         self._flush_all()
-        while self._is_blocked():
-            self._progress = asyncio.Future()
-            await self._progress
-        self._missing = None
+        while self._is_blocked(missing):
+            complete: asyncio.Future[None] = asyncio.Future()
+            self._waiters[complete] = missing
+            try:
+                await complete
+            finally:
+                del self._waiters[complete]
+        self._is_waiting = False
         self._node.waiting_for(None)
 
-    def _is_blocked(self) -> bool:
-        late = self._missing() if self._missing else []
-        if late and late != self._late:
+    def _is_blocked(self, missing: Callable[[], list[int]]) -> bool:
+        if late := missing():
             self._node.waiting_for(f"round {self._round} lacks stations {late[:8]}")
-        self._late = late
         return bool(late)
 
     def _resume_if_complete(self) -> None:
-        if self._progress and not self._progress.done() and not self._is_blocked():
-            self._progress.set_result(None)
+        for complete, missing in self._waiters.items():
+            if not complete.done() and not self._is_blocked(missing):
+                complete.set_result(None)
 
     async def _serve(self) -> None:
         node = self._node
@@ -234,7 +239,7 @@ class Rounds:
             unanswered[item.key] = (due, tries)
             self._wake_at(due)
         peer.unanswered = unanswered
-        is_silent = self._missing and now - peer.sent_at > _SILENCE_BEFORE_ASKING + 2 * peer.trip.first_timeout
+        is_silent = self._is_waiting and now - peer.sent_at > _SILENCE_BEFORE_ASKING + 2 * peer.trip.first_timeout
         if items or answers is not None or is_silent:
             peer.sent_at = now
             self._node.send(target, self._packet(target, answers, items))
@@ -259,7 +264,7 @@ class Rounds:
     def _flush_all(self) -> None:
         for target in self._node.neighbours:
             self._flush(target)
-        if self._missing:
+        if self._is_waiting:
             self._wake_at(self._node.now + _POLL)
 
     def _wake_at(self, reading: float) -> None:
