@@ -6,6 +6,7 @@ trusts whatever it reads, and lets every process that misses compile for itself.
 
 import contextlib
 import hashlib
+import os
 import pickle
 import uuid
 from collections.abc import Iterator
@@ -47,7 +48,11 @@ def cache_on_disk(dispatcher: Any) -> None:
         rtsys.initialize(context)
         return numbas._load_overload(signature, context)
 
-    numbas.load_overload = load
+    def save(*arguments: Any) -> None:
+        with contextlib.suppress(OSError):  # a full disk costs only time
+            type(numbas).save_overload(numbas, *arguments)
+
+    numbas.load_overload, numbas.save_overload = load, save
     dispatcher._cache, dispatcher.compile = numbas, compile_once
 
 
@@ -74,15 +79,13 @@ class KernelFiles:
         return None
 
     def save(self, key: Any, compiled: Any) -> None:
-        """A full disk costs only time."""
         data, partial = dumps(compiled), self.folder / f"{uuid.uuid4().hex}.partial"
-        with contextlib.suppress(OSError):
-            try:
-                partial.write_bytes(hashlib.sha256(data).digest() + data)
-                partial.replace(self.path(key))
-            finally:
-                partial.unlink(missing_ok=True)
-            self._remove(keep=self._sources)
+        try:
+            partial.write_bytes(hashlib.sha256(data).digest() + data)
+            partial.replace(self.path(key))
+        finally:
+            partial.unlink(missing_ok=True)
+        self._remove(keep=self._sources)
 
     def flush(self) -> None:
         self._remove(keep=None)
@@ -105,13 +108,16 @@ def _hash_of_sources(folder: Path, depth: int) -> str:
 @contextlib.contextmanager
 def _alone_in(folder: Path) -> Iterator[None]:
     """Files are replaced whole, so where the lock cannot be had it is safe to go on without."""
+    lock = _lock(folder, os.getpid())
     with contextlib.ExitStack() as held:
-        with contextlib.suppress(OSError, NotImplementedError):
-            held.enter_context(_lock(folder))
+        try:
+            held.enter_context(lock)
+        except (OSError, NotImplementedError):
+            lock.timeout = 0  # its holder may be suspended, and is waited for only once
         yield
 
 
 @cache
-def _lock(folder: Path) -> FileLock:
-    """One object for each folder, which a kernel can enter again for the kernels that it calls."""
+def _lock(folder: Path, process: int) -> FileLock:
+    """One object, which a kernel can enter again for the kernels that it calls. A forked process needs its own."""
     return FileLock(folder / "kernels.lock", timeout=_LONGEST_WAIT)

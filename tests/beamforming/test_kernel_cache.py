@@ -26,9 +26,9 @@ def package():
     Path("own/stations/outer.py").write_text(OUTER)
 
 
-def start():
+def start(code=CALL):
     environment = os.environ | {"NUMBA_CACHE_DIR": "cache", "PYTHONDONTWRITEBYTECODE": "1"}
-    return subprocess.Popen([sys.executable, "-c", CALL], env=environment, stdout=subprocess.PIPE, text=True)
+    return subprocess.Popen([sys.executable, "-c", code], env=environment, stdout=subprocess.PIPE, text=True)
 
 
 def result_and_compilations(process):
@@ -50,3 +50,21 @@ def test_an_edit_in_another_file_and_a_damaged_file_are_both_noticed(package):
     outer.write_bytes(stored)
     assert result_and_compilations(start()) == (30, 1)
     assert result_and_compilations(start()) == (30, 0)
+
+
+AWKWARD = """
+import os, shutil
+from own.stations.outer import scaled
+scaled(1)
+if not os.fork():
+    print(scaled(1.5), flush=True)
+    os._exit(0)
+os.wait()
+shutil.rmtree("cache")
+open("cache", "w").close()
+print(scaled(1j))
+"""
+
+
+def test_kernels_compile_in_a_forked_process_and_once_the_cache_is_gone(package):
+    assert start(AWKWARD).communicate()[0].split() == ["3.0", "2j"]
