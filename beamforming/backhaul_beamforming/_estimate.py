@@ -39,7 +39,7 @@ class ChannelEstimate:
 
     def __init__(self, first: LocalChannel, memory: float | None = None) -> None:
         self.mean = LocalChannel(*(part.copy() for part in first))
-        self._flat = [part.reshape(-1) for part in self.mean]  # views
+        self._shapes = [part.shape for part in first]
         self.memory = np.inf if memory is None else memory
         self._count = self._calls = 1
         self._last = first if isinstance(first, BlockEstimate) else None
@@ -58,6 +58,8 @@ class ChannelEstimate:
 
     def add(self, sample: LocalChannel) -> LocalChannel:
         """Take in a sample, and return the mean. The next call changes that object in place."""
+        if (shapes := [part.shape for part in sample]) != self._shapes:  # the kernels check no bounds
+            raise ValueError(f"a sample should have the shapes {self._shapes}, not {shapes}")
         self._calls += 1
         if sample is self._last:
             return self.mean
@@ -65,9 +67,9 @@ class ChannelEstimate:
         if self._trials is not None:
             self.memory = _best_memory(sample.direct.ravel(), self._trials, self._errors, self._count)
         moving = 1 / min(self._count, self.memory)
-        for mean, part, gain in zip(self._flat, sample, (moving, 1 / self._count, moving), strict=True):
+        for mean, part, gain in zip(self.mean, sample, (moving, 1 / self._count, moving), strict=True):
             if mean.size:
-                _blend(mean, part.ravel(), gain)
+                _blend(mean.reshape(-1), part.ravel(), gain)
         return self.mean
 
 

@@ -108,6 +108,8 @@ class System:
 
     def published_rates(self, time: float, stations: Sequence[int], precoders: Complex, capacitors: Real) -> Real:
         """The same, for the precoders of these stations as one array [B, U, K, N]."""
+        if not all(0 <= station < len(self._direct) for station in stations):  # the kernel checks no bounds
+            raise IndexError(f"the stations are 0 to {len(self._direct) - 1}, not {list(stations)}")
         ris_ue, reflection = self.truth(time)[0].ris_ue, self.spec.respond(capacitors)[0]
         effective = joint_effective(self._direct, self._bs_ris, ris_ue, reflection, np.array(stations, np.intp))
         side_by_side = np.ascontiguousarray(precoders.transpose(2, 1, 0, 3)).reshape(effective.shape)

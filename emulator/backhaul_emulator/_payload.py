@@ -23,10 +23,17 @@ class Sealed(Generic[T]):
     value: T
     size: int
 
+    def __deepcopy__(self, memo: Any) -> "Sealed[T]":
+        return self
+
 
 def size_of(payload: Any) -> int:
     """The bytes that a link is charged for it."""
-    return 8 if type(payload) is int and -WORD < payload < WORD else snapshot(payload)[1]
+    if type(payload) is int and -WORD < payload < WORD:
+        return 8
+    if (size := snapshot(payload)[1]) >= UNMEASURABLE:
+        raise TypeError(f"cannot measure this {type(payload).__name__} on the wire")
+    return size
 
 
 def frozen(array: A) -> A:

@@ -1,5 +1,6 @@
 """What was written for speed, against plain NumPy and against measuring a message in full."""
 
+import copy
 from unittest.mock import patch
 
 import numpy as np
@@ -9,10 +10,11 @@ from plain import gaussian
 
 import backhaul
 from backhaul import Node
-from backhaul.toolkit import Sealed, size_of
-from backhaul_beamforming import Circuit, Ideal, mean_and_spread
+from backhaul.toolkit import ChannelEstimate, RunningSums, Sealed, mix, size_of
+from backhaul_beamforming import Circuit, Ideal, LocalChannel, mean_and_spread
 from backhaul_beamforming._arc import arc_of
 from backhaul_beamforming._matrices import cholesky, product, regularised_inverse, square
+from backhaul_beamforming.stations import _compiled
 from backhaul_beamforming.stations.summing._wire import Contribution, Wire
 
 RESTART = [{"at": "20ms", "node": 1, "state": "down"}, {"at": "30ms", "node": 1, "state": "up"}]
@@ -57,6 +59,31 @@ def test_a_sealed_payload_arrives_as_it_is_at_the_size_that_it_states():
     result = backhaul.run({"problem.kind": "none", "topology.nodes": 2, "algorithm.name": station})
     assert [(message.payload is sealed, message.size) for message in got] == [(True, 123)] * 2
     assert (result.summary["bytes_sent"], size_of((sealed, 1.0, "ab"))) == (246, 133)
+    with pytest.raises(TypeError, match="cannot measure this object"):
+        size_of(sealed.value)
+
+
+@pytest.mark.parametrize("wire_type", [np.float64, np.float32])
+def test_compiled_mixing_and_running_sums_are_the_toolkits_to_the_last_bit(wire_type):
+    def outcome(kind, mixing):
+        rng = np.random.default_rng(0)
+        pair = [kind(rng.normal(size=9), 0.0, wire_type) for _ in range(2)]
+        for now, own in enumerate([0, 1] * 10):
+            pair[own].push({1 - own: rng.random()}, [1 - own] if now == 6 else [])
+            pair[1 - own].absorb(own, pair[own].total_for(1 - own, now))
+        return mixing(pair[0].mass, {1: pair[1].mass}, {1: 0.3, 2: 0.2}).tolist()
+
+    assert outcome(_compiled.CompiledSums, _compiled.mix) == outcome(RunningSums, mix)
+
+
+def test_an_estimate_can_be_copied_and_refuses_a_sample_of_another_size():
+    def sample(value, users=2):
+        return LocalChannel(*(np.full(shape, value) for shape in ((1, users, 2, 1), (1, 1, 2, 3), (1, users, 2, 3))))
+
+    estimate = copy.deepcopy(ChannelEstimate(sample(0.0)))
+    assert all((part == 0.5).all() for part in estimate.add(sample(1.0)))
+    with pytest.raises(ValueError, match="a sample should have the shapes"):
+        estimate.add(sample(1.0, users=50))
 
 
 @pytest.mark.parametrize(("users", "columns"), [(1, 1), (4, 2), (5, 9), (41, 3)])
