@@ -62,10 +62,9 @@ def own_limit() -> MemoryLimit:
     """The limit on a run in this process."""
     limits = [shared_limit()]
     for allowed, bounded, name in _ulimits():
-        usage = psutil.Process().memory_info()
-        # An estimate includes the interpreter and its libraries, so what is loaded of them must not count twice.
-        left = max(0, allowed - getattr(usage, bounded) + min(usage.rss, _PROCESS))
-        limits.append(MemoryLimit(left, f"{name} of {gigabytes(allowed)} leaves {gigabytes(left)}"))
+        # An estimate includes the interpreter and its libraries, which are already among what is reserved.
+        size = max(0, allowed - getattr(psutil.Process().memory_info(), bounded)) + _PROCESS
+        limits.append(MemoryLimit(size, f"{name} of {gigabytes(allowed)} leaves {gigabytes(size)}"))
     return min(limits)
 
 

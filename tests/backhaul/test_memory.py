@@ -82,9 +82,10 @@ from backhaul._simulation.memory import child_limit
 keys = {"problem.kind": "average", "duration": "1ms"}
 backhaul.run(keys)
 from backhaul._simulation.memory import own_limit
-untouched = mmap.mmap(-1, int(own_limit().size - 240e6), flags=mmap.MAP_PRIVATE)
+untouched = mmap.mmap(-1, int(own_limit().size - 280e6), flags=mmap.MAP_PRIVATE)
+backhaul.run(keys)  # it fits into the 30 MB that are left
 try:
-    backhaul.run(keys)
+    backhaul.run(keys | {"topology.nodes": 100})
 except backhaul.InputError as error:
     print(error, child_limit().size)
 """
@@ -95,7 +96,7 @@ except backhaul.InputError as error:
 def test_a_ulimit_counts_what_the_process_has_reserved(flag):
     shell = f'ulimit {flag} 2000000 && OPENBLAS_NUM_THREADS=1 exec "$0" -c "$1"'
     done = subprocess.run(["bash", "-c", shell, sys.executable, UNDER_ULIMIT], capture_output=True, text=True)
-    assert f"(ulimit {flag}) of 2.05 GB leaves 0.24 GB; reduce" in done.stdout, done.stderr
+    assert f"(ulimit {flag}) of 2.05 GB leaves 0.28 GB; reduce" in done.stdout, done.stderr
     assert done.stdout.endswith(" 2048000000\n")
 
 
