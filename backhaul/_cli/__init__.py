@@ -21,7 +21,6 @@ def main() -> None:
         app(prog_name="backhaul")
     finally:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # the work is over, and Python is only tidying up
-        gc.freeze()  # which need not look at every object
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:

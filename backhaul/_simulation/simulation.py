@@ -51,7 +51,8 @@ class Simulation:
         self._skews = skews(self._keys.stations, len(self._backbone.graph), self._keys.seed)
         self._script = self._scripted_changes()
         self._network: Network | None = None
-        self._code = UserCode(scenario.inputs, code_references(scenario.table))
+        references = code_references(scenario.table)
+        self._code, self._runs_user_code = UserCode(scenario.inputs, references), bool(references)
         algorithm, context = scenario.algorithm, self._context()
         with self._code.active():
             self.problem = algorithm.adapted(scenario.problem.build(context))
@@ -68,7 +69,10 @@ class Simulation:
         """Draws the problem and loads the algorithm, either of which may still find bad input."""
         with _thread_pools().limit(limits=1), self._code.active():
             self.problem.prepare()
-            return self.scenario.algorithm.station(self.problem)
+            station = self.scenario.algorithm.station(self.problem)
+        if self._runs_user_code:
+            _thread_pools.cache_clear()  # it may have loaded a library with a pool of its own
+        return station
 
     def solution(self) -> Solution:
         with self._code.active():
@@ -223,7 +227,7 @@ def versions() -> dict[str, str]:
 
 @cache
 def _thread_pools() -> ThreadpoolController:
-    """Finding the pools takes milliseconds, so it is done once, after every library that has one is loaded."""
+    """Finding the pools takes milliseconds, so it is done once, after our libraries that have one are loaded."""
     if os.environ.get("OPENBLAS_NUM_THREADS") != "1":  # or else SciPy's pool has one thread whenever it is loaded
         import scipy.linalg  # noqa: F401
 

@@ -1,7 +1,9 @@
 """A row of a sweep is the code that it says it is."""
 
+import ctypes.util
 import functools
 import importlib.util
+import subprocess
 import sys
 import threading
 from dataclasses import dataclass
@@ -228,3 +230,22 @@ def test_a_helper_package_finds_its_data():
     source = "import kit, importlib.resources as r\nasync def station(node): node.publish(value=int((r.files(kit) / 'n').read_text()))"
     write({"own/algo.py": source, "own/kit/__init__.py": "", "own/kit/n": "7"})
     assert backhaul.run(BASE | {"algorithm.name": "own/algo.py:station"}).summary["error"] == 7
+
+
+def test_a_helpers_open_file_is_complete_when_the_command_ends():
+    station = "import notes\nasync def station(node):\n    notes.FILE.write('x')"
+    write({"notes.py": "FILE = open('notes.txt', 'w')", "own.py": station})
+    keys = ["--set", "problem.kind=none", "--set", "algorithm.name=own.py:station"]
+    subprocess.run([sys.executable, "-m", "backhaul", "run", *keys], check=True, capture_output=True)
+    assert Path("notes.txt").read_text() == "xxxx"
+
+
+def test_a_thread_pool_that_own_code_loads_is_limited_too():
+    if not (library := ctypes.util.find_library("gomp")):
+        pytest.skip("needs GNU OpenMP")
+    station = "async def station(node):\n    node.publish(threads=OMP.omp_get_max_threads())"
+    write({"own.py": f"import ctypes\nOMP = ctypes.CDLL({library!r})\nOMP.omp_set_num_threads(3)\n{station}"})
+    assert (
+        backhaul.run({"problem.kind": "none", "algorithm.name": "own.py:station"}).solution["threads"].tolist()
+        == [1] * 4
+    )
