@@ -60,7 +60,7 @@ def _locate(slot: Slot, source: RawScenario) -> Path:
         raise InputError(f"add the name within the file, as in {slot.value}:name")
     outside = any(f"{slot.path}.".startswith(f"{prefix}.") for prefix in source.overridden)
     folders = [Path(), source.folder] if outside else [source.folder]
-    spellings = [Path(slot.file).expanduser()]
+    spellings = [Path(os.path.expanduser(slot.file))]
     if "\\" in slot.file:
         spellings.append(Path(os.path.expanduser(slot.file.replace("\\", "/"))))
     paths = (folder / spelling for spelling in spellings for folder in folders)
