@@ -114,10 +114,10 @@ def rerun(
 ) -> None:
     """Run one row of a sweep again, with its full log."""
     with guarded() as output:
-        _show(
-            backhaul.rerun(folder, row, out=out or folder / f"row-{row}", allow_code=allow_code, progress=True),
-            as_json,
-            output,
+        from backhaul._sweep import run_row
+
+        run_row(
+            folder, row, out or folder / f"row-{row}", allow_code, True, lambda result: _show(result, as_json, output)
         )
 
 

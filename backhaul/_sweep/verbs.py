@@ -134,7 +134,12 @@ def rerun(
     path: PathLike, row: int, *, out: PathLike | None = None, allow_code: bool = False, progress: bool = False
 ) -> Result:
     """Run the sweep's row with this number again, with its full log. Warns if the result is not the row's."""
-    folder = Path(path)
+    return run_row(Path(path), row, out, allow_code, progress, lambda result: None)
+
+
+def run_row(
+    folder: Path, row: int, out: PathLike | None, allow_code: bool, progress: bool, show: Callable[[Result], None]
+) -> Result:
     manifest = analysis.read_manifest(folder)
     seeds = manifest["seeds"]
     if not 0 <= row < len(manifest["cells"]) * len(seeds):
@@ -144,7 +149,7 @@ def rerun(
         raise InputError(f"row {row} is not applicable: {cell['not_applicable']}")
     keys = {"seed": seed, "log.level": "messages"}
     simulation = Simulation(recover(manifest | cell, keys, [folder, Path()], allow_code))
-    result = execute(simulation, simulation.station(), out, progress)
+    result = execute(simulation, simulation.station(), out, progress, show=show)
     stored = analysis.read_run(analysis.run_path(folder, cell["id"], seed))
     if stored and (difference := _difference(stored, result.summary)):
         origin = explain_difference(analysis.versions_of(stored, manifest), versions(), result.scenario)
