@@ -8,7 +8,7 @@ demo: .venv/installed
 	$(BIN)/backhaul run examples/slow-ring.toml --set algorithm.name=robust-sca
 
 test: .venv/installed
-	$(BIN)/pytest --numprocesses 2
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -1,7 +1,11 @@
+import gc
 import os
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+# The tests' heap is large and mostly imports, so with Python's thresholds the collector takes much of the time.
+gc.set_threshold(2000, 20, 100)
 
 # Seeded, so that a run of the suite is repeatable. FUZZ=5000 searches further, with fresh seeds.
 settings.register_profile(
