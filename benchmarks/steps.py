@@ -19,10 +19,10 @@ def plain_recursion(rounds: int = 50) -> int:
     return 4 * rounds
 
 
-def logged_run(**overrides: str) -> int:
+def logged_run(elements: int = 144, **overrides: str) -> int:
     """From the scenario to the closed log: validation, channels, emulator, observer and every event."""
     with tempfile.TemporaryFile() as log:
-        simulation, station = prepare(open_scenario({"algorithm": overrides}))
+        simulation, station = prepare(open_scenario({"algorithm": overrides, "problem.elements": elements}))
         return simulation.run(station, log.write).summary["steps"]
 
 
@@ -38,5 +38,6 @@ def main() -> None:
         "the same, also drawing its figure as PNG and PDF": run_with_files,
         "robust-sca": partial(logged_run, name="robust-sca"),
         "synchronous": partial(logged_run, timing="sync"),
+        "the default run with 4 elements a surface": partial(logged_run, elements=4),
     }
     compare("step", contenders)
