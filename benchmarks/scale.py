@@ -81,6 +81,7 @@ def main() -> None:
                     else AVERAGE
                 )
                 warm_up = f"from tests.support import logged; logged({tiny!r}, {str(log)!r})"
+                in_new_process("0", warm_up)  # compiling would count as peak memory
                 cost = in_new_process(f"logged({scenario!r}, {str(log)!r}).summary['messages_sent']", warm_up)
                 each = 1e6 * cost.seconds / cost.facts
                 print(
