@@ -1,12 +1,7 @@
 """robust-sca on a grid of 100 stations, with 40 users, 4 antennas, one subcarrier and no RIS, against release 1.0."""
 
-import subprocess
-import tempfile
-from pathlib import Path
+from benchmarks.measure import in_new_process, release_folder
 
-from benchmarks.measure import in_new_process
-
-RELEASE = "3e202ef"
 GRID = {
     "topology": {"kind": "grid", "nodes": 100},
     "problem": {"users": 40, "antennas": 4, "subcarriers": 1, "surfaces": 0},
@@ -15,16 +10,13 @@ GRID = {
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as release:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=Path(__file__).parents[1])
-        subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
+    with release_folder() as release:
         figures = [_measure("release 1.0", release), _measure("now", None)]
     speed, traffic, rate = (old / new for old, new in zip(*figures, strict=True))
     print(f"  {speed:.1f}× as fast, with 1/{traffic:.0f} of the traffic and {1 / rate:.1%} of the rate")
 
 
 def _measure(name: str, folder: str | None) -> tuple[float, float, float]:
-    """Python looks for packages in its working folder first."""
     warm_up = f"backhaul.run({GRID | {'duration': '5ms'}!r})"
     cost = in_new_process(f"backhaul.run({GRID!r}).summary", warm_up, folder)
     steps, messages, traffic, rate = (cost.facts[key] for key in ("steps", "messages_sent", "bytes_sent", "sum_rate"))

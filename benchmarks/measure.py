@@ -3,12 +3,17 @@
 import json
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
+
+RELEASE = "3e202ef"  # 1.0
 
 # Peak memory comes from /proc: getrusage would include what the parent held when it started the process.
 _CHILD = """
@@ -53,6 +58,15 @@ def in_new_process(work: str, warm_up: str = "", folder: str | None = None) -> C
     """The CPU time of a Python expression, and the peak memory of a process that evaluates it in `folder`."""
     code = _CHILD.format(work=work, warm_up=warm_up)
     return Cost(*json.loads(subprocess.check_output([sys.executable, "-c", code], cwd=folder)))
+
+
+@contextmanager
+def release_folder() -> Iterator[str]:
+    """The source of release 1.0. A process started there runs it: Python looks in its working folder first."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=Path(__file__).parents[1])
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield folder
 
 
 def wall_time(*arguments: str) -> float:
