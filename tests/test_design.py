@@ -54,7 +54,7 @@ def test_nothing_else_knows_them_by_name(folders, names):
 
 
 def test_simpys_private_names_stay_in_one_module():
-    assert [p.name for p, text in sources("emulator").items() if re.search(r"\b_(now|queue|ok)\b", text)] == [
+    assert [p.name for p, text in sources("emulator").items() if re.search(r"\b_(now|queue|ok|eid)\b", text)] == [
         "_clock.py"
     ]
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from heapq import heapify
+from heapq import heapify, heappush
 from typing import Any
 
 import simpy
@@ -67,6 +67,7 @@ class Clock(simpy.Environment):
     def __init__(self) -> None:
         super().__init__(0)
         self.agenda: list[tuple[Any, Any, int, Any]] = self._queue
+        self.order = self._eid  # numbers the agenda's entries, which hot paths push as `schedule` would
         self.idle = 0  # scheduled events that are no reason to keep running
         self.cancelled = 0
 
@@ -76,7 +77,7 @@ class Clock(simpy.Environment):
             alarm.callbacks = None
         else:
             self.idle += background
-            self.schedule(alarm, priority, delay)  # type: ignore[arg-type]
+            heappush(self.agenda, (self.ns + delay, priority, next(self.order), alarm))
         return alarm
 
     def note_cancelled(self, alarm: Alarm) -> None:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from heapq import heappush
 from typing import Any, Protocol
 
 from backhaul_emulator._clock import DELIVERY, Clock, LightEvent
@@ -68,6 +69,7 @@ class Direction:
         self.outages = 0  # a message that left before the latest outage is lost
         self._src, self._dst = src, dst
         self._inboxes, self._clock, self._ledger = inboxes, clock, ledger
+        self._own_inbox = inboxes[""]
         self._log = log if log.keeps_messages else None
         if self._log:
             self._send_line = template("send", t_ns=..., src=src, dst=dst, seq=..., bytes=..., delay_ns=...)
@@ -116,9 +118,10 @@ class Direction:
     def _launch(self, payload: Any, size: int, port: str, seq: int, delay: int) -> None:
         message: Any = self.new_message()
         message.sender, message.payload, message.size = self._src, payload, size
-        message._sent_ns, message._seq, message._outage = self._clock.ns, seq, self.outages
-        message._inbox, message.callbacks = self._inboxes[port], self._on_arrival
-        self._clock.schedule(message, DELIVERY, delay)  # type: ignore[arg-type]
+        clock = self._clock
+        message._sent_ns, message._seq, message._outage = clock.ns, seq, self.outages
+        message._inbox, message.callbacks = self._inboxes[port] if port else self._own_inbox, self._on_arrival
+        heappush(clock.agenda, (clock.ns + delay, DELIVERY, next(clock.order), message))
 
     def _arrive(self, message: InFlight) -> None:
         inbox = message._inbox

@@ -203,7 +203,10 @@ class VirtualLoop(asyncio.AbstractEventLoop):
                 if allowance < 0:
                     raise self._livelock(handle)
                 try:
-                    handle.context.run(handle.callback, *handle.args)
+                    if len(handle.args) == 1:  # a task's wake-up, and far quicker than unpacking
+                        handle.context.run(handle.callback, handle.args[0])
+                    else:
+                        handle.context.run(handle.callback, *handle.args)
                 except (StationError, KeyboardInterrupt):
                     raise
                 except BaseException as cause:
