@@ -182,8 +182,14 @@ def test_the_living_design_for_the_surface_that_a_dead_driver_left():
 
 def test_tracking_is_as_good_as_relaying_beside_a_dominant_station():
     h = plain.random_channels(np.random.default_rng(0), b=4, u=4)[0] * np.array([3, 3000, 3, 3])[:, None, None, None]
-    keys = SLOW_RING | with_channels(h) | {"algorithm.name": "robust-sca", "problem.reference": True}
-    assert backhaul.run(keys | {"algorithm.cross_terms": "tracking"}).summary["share_of_reference"] > 0.95
+
+    def sum_rate(**algorithm):
+        return backhaul.run(SLOW_RING | with_channels(h) | {"algorithm": algorithm}).summary["sum_rate"]
+
+    # The reference is no oracle on these channels: rounding decides which optimum it finds.
+    tracked = sum_rate(name="robust-sca", cross_terms="tracking")
+    assert tracked == pytest.approx(sum_rate(name="robust-sca", cross_terms="relay"), rel=1e-3)
+    assert tracked > 1.1 * sum_rate(name="central-mmse", transport="backhaul")
 
 
 def test_a_large_network_sums_along_a_tree():
