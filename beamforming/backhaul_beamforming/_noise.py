@@ -76,10 +76,12 @@ class ChannelNoise:
 
 @kernel()
 def _perturb(gains: Planar, spread: np.float32, state: NDArray[np.uint64]) -> Planar:
+    """Each stage is a short loop of its own. In one long loop, every operation would wait for the one before."""
     lanes = gains.shape[3]
     sample = np.empty(gains.shape, f32)
     high, low = np.empty(lanes, i32), np.empty(lanes, i32)
-    factor_re, factor_im = np.empty(lanes, f32), np.empty(lanes, f32)
+    octaves, ratio, square = np.empty(lanes, f32), np.empty(lanes, f32), np.empty(lanes, f32)
+    cos, sin = np.empty(lanes, f32), np.empty(lanes, f32)
     a, b, c, counter = state[0], state[1], state[2], state[3]
     for k in range(gains.shape[0]):
         for row in range(gains.shape[1]):
@@ -92,28 +94,37 @@ def _perturb(gains: Planar, spread: np.float32, state: NDArray[np.uint64]) -> Pl
                 c[m] = ((old_c << u64(24)) | (old_c >> u64(40))) + bits
                 high[m], low[m] = i32(bits >> u64(33)), i32(bits)
             for m in range(lanes):
-                radius = spread * np.sqrt(_minus_log((f32(high[m]) + f32(0.5)) * f32(2.0**-31)))
-                radius = -radius if low[m] & 1 else radius  # the lowest bit picks the half plane
-                cos, sin = _cos_sin(f32(low[m]) * f32(np.pi / 2**32))
-                factor_re[m], factor_im[m] = f32(1) + radius * cos, radius * sin
+                octaves[m], ratio[m] = _reduce_for_log((f32(high[m]) + f32(0.5)) * f32(2.0**-31))
             for m in range(lanes):
+                square[m] = _minus_log(octaves[m], ratio[m])
+            for m in range(lanes):
+                cos[m], sin[m] = _cos_sin(f32(low[m]) * f32(np.pi / 2**32))
+            for m in range(lanes):
+                radius = spread * np.sqrt(square[m])
+                radius = -radius if low[m] & 1 else radius  # the lowest bit picks the half plane
+                factor_re, factor_im = f32(1) + radius * cos[m], radius * sin[m]
                 re, im = gains[k, row, 0, m], gains[k, row, 1, m]
-                sample[k, row, 0, m] = re * factor_re[m] - im * factor_im[m]
-                sample[k, row, 1, m] = re * factor_im[m] + im * factor_re[m]
+                sample[k, row, 0, m] = re * factor_re - im * factor_im
+                sample[k, row, 1, m] = re * factor_im + im * factor_re
     for m in range(lanes):
         counter[m] += u64(gains.shape[0] * gains.shape[1])
     return sample
 
 
 @kernel()
-def _minus_log(u: np.float32) -> np.float32:
-    """For 0 < u ≤ 1: split off the power of two, then use ln x = 2 artanh((x − 1)/(x + 1))."""
+def _reduce_for_log(u: np.float32) -> tuple[np.float32, np.float32]:
+    """For 0 < u ≤ 1, written as 2⁻ⁿ x with x between √½ and √2: n, and s = (x − 1)/(x + 1)."""
     bits = f32(u).view(i32)
-    exponent = i32(i32(bits - i32(0x3F3504F3)) >> i32(23))  # leaves a mantissa between √½ and √2
+    exponent = i32(i32(bits - i32(0x3F3504F3)) >> i32(23))  # the constant is √½
     mantissa = i32(bits - i32(exponent << i32(23))).view(f32)
-    s = (mantissa - f32(1)) / (mantissa + f32(1))
+    return -f32(exponent), (mantissa - f32(1)) / (mantissa + f32(1))
+
+
+@kernel()
+def _minus_log(octaves: np.float32, s: np.float32) -> np.float32:
+    """−ln u from that n and s, since ln x = 2 artanh s."""
     s2 = s * s
-    return -f32(exponent) * f32(np.log(2)) - s * (f32(2) + s2 * (f32(2 / 3) + s2 * (f32(2 / 5) + s2 * f32(2 / 7))))
+    return octaves * f32(np.log(2)) - s * (f32(2) + s2 * (f32(2 / 3) + s2 * (f32(2 / 5) + s2 * f32(2 / 7))))
 
 
 @kernel()
