@@ -1,10 +1,11 @@
 """Means and quantiles with 95% confidence intervals, and medians of costs to reach a target."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 _RESAMPLES = 1000
 _LEVELS = 2001  # the ends of a quantile's interval are among this many of the values
@@ -44,9 +45,14 @@ def pooled_quantile(samples: Sequence[ArrayLike], share: float) -> tuple[float, 
     pooled = np.concatenate(ordered)
     levels = np.unique(np.quantile(pooled, np.linspace(0, 1, _LEVELS), method="inverted_cdf"))
     counts = np.array([sample.searchsorted(levels, side="right") for sample in ordered], dtype=float)
-    drawn = np.random.default_rng(0).multinomial(len(ordered), [1 / len(ordered)] * len(ordered), _RESAMPLES)
-    below = drawn @ counts
+    below = _redraws(len(ordered)) @ counts
     redrawn = levels[(below >= share * below[:, -1:]).argmax(axis=1)]
     value = float(np.quantile(pooled, share, method="inverted_cdf"))
     low, high = np.quantile(redrawn, [0.025, 0.975])
     return value, min(float(low), value), max(float(high), value)
+
+
+@lru_cache(maxsize=1)  # a sweep's cells have the same number of seeds
+def _redraws(samples: int) -> NDArray[np.float64]:
+    """How often each resample draws each sample."""
+    return np.random.default_rng(0).multinomial(samples, [1 / samples] * samples, _RESAMPLES).astype(float)

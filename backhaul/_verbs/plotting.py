@@ -57,7 +57,7 @@ class Plottable(ABC):
         if path:
             path.parent.mkdir(parents=True, exist_ok=True)
             write_atomically(path, plots.render(figure, path.suffix[1:].lower(), _DPI))
-            write_csv(path.with_suffix(".csv"), chart.rows)
+            write_csv(path.with_suffix(".csv"), list(chart.rows))
         return figure
 
     @abstractmethod

@@ -1,5 +1,6 @@
 """What a figure shows, as data. Numbers are in the units of their axes."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -44,12 +45,15 @@ class Line:
 
 @dataclass
 class LineChart:
-    """Panels, each with its title and a line for each entry. `rows` is the data for a CSV file."""
+    """Panels, each with its title and a line for each entry.
+
+    `rows` is the data for a CSV file. Read it once: a report needs none, so it may be made on demand.
+    """
 
     x: Axis
     y: Axis
     panels: list[tuple[str, list[Line]]]
-    rows: list[dict[str, Any]]
+    rows: Iterable[dict[str, Any]]
     entries: list[str] = field(default_factory=list)
     legend: str = ""
     level: tuple[float, str] | None = None  # a horizontal line, and its meaning

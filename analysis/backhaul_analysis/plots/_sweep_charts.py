@@ -1,5 +1,7 @@
 """A sweep's charts: final values over a key, curves over time, and heat maps."""
 
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -93,14 +95,16 @@ def curves(grid: RunTable, measure: Measure, roles: Roles, labels: Labels) -> Li
     points = [[roles.fixed | panel | each for each in roles.lines] for panel in roles.panels]
     ends = [max((r.curve[TIME][-1] for p in panel for r in _scored(grid, p)), default=0) or 1e-3 for panel in points]
     factor, title = time_unit(max(ends))
-    rows: list[dict[str, Any]] = []
+    tables: list[Iterator[dict[str, Any]]] = []
 
     def line(point: Point, times: Numbers) -> Line:
         runs = _scored(grid, point)
         values = np.reshape([_curve(run, measure, times) for run in runs], (-1, len(times)))
         centre, keys = summarise(measure, values), grid.columns(point)
-        for time, column, each in zip(times, centre.T, values.T, strict=True):
-            rows.append(keys | {TIME: float(f"{time:.9g}")} | _numbers(measure, column, runs, each))
+        tables.append(
+            keys | {TIME: float(f"{time:.9g}")} | _numbers(measure, column, runs, each)
+            for time, column, each in zip(times, centre.T, values.T, strict=True)
+        )
         shown, is_few = measure.shown(centre), np.isnan(centre[1]).all()
         failures = {factor * times[-1]: grid.failures(point)}
         return Line(factor * times, shown[0], shown[1:], measure.shown(values) if is_few else None, failures=failures)
@@ -109,7 +113,7 @@ def curves(grid: RunTable, measure: Measure, roles: Roles, labels: Labels) -> Li
         (labels.heading(roles.apart, panel), [line(point, np.linspace(0, end, _SAMPLES)) for point in lines])
         for panel, lines, end in zip(roles.panels, points, ends, strict=True)
     ]
-    return _chart(Axis(labels(title, "x", TIME)), measure, panels, rows, roles, labels)
+    return _chart(Axis(labels(title, "x", TIME)), measure, panels, chain(*tables), roles, labels)
 
 
 def heat_map(grid: RunTable, measure: Measure, across: Key, roles: Roles, labels: Labels) -> HeatMap:
@@ -129,7 +133,7 @@ def _chart(
     x: Axis,
     measure: Measure,
     panels: list[tuple[str, list[Line]]],
-    rows: list[dict[str, Any]],
+    rows: Iterable[dict[str, Any]],
     roles: Roles,
     labels: Labels,
 ) -> LineChart:
