@@ -3,7 +3,7 @@ import os
 import platform
 import sys
 
-PARTS = ("steps", "messages", "grid", "startup", "growth", "scale", "book", "sweeps", "reports")
+PARTS = ("steps", "messages", "release", "grid", "startup", "growth", "scale", "book", "sweeps", "reports")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):
