@@ -1,4 +1,4 @@
-"""Prints the lowest version that pyproject.toml allows of each dependency, as a constraints file for pip."""
+"""Prints the lowest version that pyproject.toml allows of each dependency and of Dask, as constraints for pip."""
 
 import tomllib
 from pathlib import Path
@@ -17,5 +17,5 @@ def lowest(dependency: str) -> str:
 
 if __name__ == "__main__":
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))["project"]
-    for dependency in project["dependencies"]:
+    for dependency in project["dependencies"] + project["optional-dependencies"]["cluster"]:
         print(lowest(dependency))
