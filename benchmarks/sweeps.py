@@ -37,16 +37,18 @@ def _bookkeeping(seeds: int) -> None:
         began = time.perf_counter()
         backhaul.sweep(SHORT_RUN, vary=GRID, seeds=seeds, out=folder)
         resumed = time.perf_counter() - began
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
     print(
         f"  {runs:,} runs of 30 ms: workers {workers:.0f} s, bookkeeping {parent:.1f} s "
-        f"({parent / (parent + workers):.1%}), peak {peak:.0f} MB; resumed, with its report, in {resumed:.1f} s",
+        f"({parent / (parent + workers):.1%}), its peak {peak:.0f} MB; resumed, with its report, in {resumed:.1f} s",
         flush=True,
     )
 
 
 def main() -> None:
     _scaling()
+    with tempfile.TemporaryDirectory() as folder:
+        backhaul.sweep(SHORT_RUN, seeds=2, out=folder)  # compiles
     for seeds in (10, 100):
         _bookkeeping(seeds)
     with tempfile.TemporaryDirectory() as folder:

@@ -32,10 +32,15 @@ class Turn(NamedTuple):
 def releases_in_turn() -> Iterator[Callable[[str, int], tuple[list[Turn], list[Turn]]]]:
     """A function from a Python expression and a number of rounds to the turns of release 1.0, and of this one."""
     with release_folder() as folder, _worker(folder) as old, _worker(None) as new:
+        if _turn(old, "backhaul.__file__").facts == _turn(new, "backhaul.__file__").facts:
+            sys.exit("both processes imported the same release; unset PYTHONSAFEPATH")
 
         def take_turns(work: str, rounds: int) -> tuple[list[Turn], list[Turn]]:
-            _warm_up, *pairs = [(_turn(old, work), _turn(new, work)) for _ in range(rounds + 1)]
-            return [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+            turns: dict[subprocess.Popen[str], list[Turn]] = {old: [], new: []}
+            for number in range(rounds + 1):  # the first warms up
+                for worker in (old, new) if number % 2 else (new, old):
+                    turns[worker].append(_turn(worker, work))
+            return turns[old][1:], turns[new][1:]
 
         yield take_turns
 
