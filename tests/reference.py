@@ -69,7 +69,7 @@ def page():
     lines = []
     for title, remark, (header, *rows) in (
         ("Top level", "", plain(ScenarioKeys, ("seed", "duration"))),
-        ("`[topology]`", "See [links and topologies](links.md).", plain(Topology)),
+        ("`[topology]`", "See [topologies](topologies.md).", plain(Topology)),
         ("`[links]`", "For each direction of each link.", plain(LinkKeys)),
         ("`[[links.override]]`", LINK_KEYS, plain(Override)),
         ("`[[events]]`", f"{LINK_KEYS} Link keys without a `link` or `node` change every link.", plain(Event)),
