@@ -35,7 +35,9 @@ class Link:
         old, self._spec = self._spec, spec
         if old is None or old.delays() != spec.delays():
             self._delays = spec.delays().stream(lambda: self._streams("delay"))
-        if old is None or (old.rate, old.opportunities) != (spec.rate, spec.opportunities):
+        shortened = max(0, old.delay - spec.delay) if old and old.netem_limit and not spec.netem_rate else 0
+        self._wire_free -= shortened  # a shaper's clock runs ahead by the delay
+        if old is None or shortened or (old.rate, old.opportunities) != (spec.rate, spec.opportunities):
             self._wire: Wire | None = None
             if spec.opportunities or spec.rate:
                 self._wire = RateWire(spec.rate) if spec.rate else TraceWire(spec.opportunities)
@@ -76,13 +78,16 @@ class Link:
             return None
         delay = next(self._delays)
         overtakes = self._overtakes(spec)
-        if spec.netem_limit:  # delay first, then the wire; the limit counts both
-            arrival = now if overtakes else self._send(now + delay, size)
-            heappush(held, arrival)
-        else:
+        if not spec.netem_limit:
             departure = self._send(now, size)
             arrival = departure if overtakes else departure + delay
             heappush(held, departure)
+        elif spec.netem_rate:  # delay first, then the wire, which keeps the order; the limit counts both
+            arrival = now if overtakes else self._send(now + delay, size)
+            heappush(held, arrival)
+        else:  # a shaper gets each message after the stated delay; its own draw then moves it, and may reorder it
+            arrival = self._send(now + spec.delay, size) - spec.delay + (0 if overtakes else delay)
+            heappush(held, arrival)
         if spec.in_order:
             arrival = self._last_arrival = max(arrival, self._last_arrival)
         return arrival - now

@@ -72,6 +72,7 @@ def read_netem(text: str) -> tuple[Settings, Reading]:
     settings = _settings(_Words(arguments))
     if rates:
         settings["rate"] = min(*rates, settings.get("rate", rates[0]))
+        settings.setdefault("netem_rate", False)
     reading.warn_of_unused("of tc's settings, netem's options and the rates of tbf and htb are read")
     return settings, reading
 
@@ -127,7 +128,7 @@ def _rate(words: _Words) -> Settings:
     rate = parse_rate(words.take("rate"), netem=True)
     if words.has_number():
         raise InputError("netem's rate overheads (packet overhead, cell size) are not supported")
-    return {"rate": rate}
+    return {"rate": rate, "netem_rate": True}
 
 
 def _gap(words: _Words) -> Settings:

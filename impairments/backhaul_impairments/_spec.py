@@ -34,6 +34,7 @@ class LinkSpec:
     opportunities: tuple[int, ...] = ()  # of a Mahimahi trace
     queue: int = 1000
     netem_limit: int | None = None  # set by netem strings alone; it also selects netem's queueing
+    netem_rate: bool = False  # whether the rate is netem's own, the only one that keeps its messages in order
 
     def __post_init__(self) -> None:
         self.losses()
@@ -67,7 +68,7 @@ _SUPERSEDES = {
     "loss": ("loss_model",),
     "loss_model": ("loss", "loss_burst"),
     "rate": ("opportunities",),
-    "opportunities": ("rate",),
+    "opportunities": ("rate", "netem_rate"),
 }
 
 
