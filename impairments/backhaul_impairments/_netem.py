@@ -4,6 +4,7 @@ import re
 from collections import deque
 from collections.abc import Callable
 
+from backhaul_impairments._kernel import kernel_share
 from backhaul_impairments._loss import FourState, GilbertElliott, LossModel, RandomLoss
 from backhaul_impairments._spec import Settings
 from backhaul_impairments._tc import read_tc
@@ -39,17 +40,18 @@ class _Words(deque[str]):
     def chance(self, option: str) -> RandomLoss | None:
         """A probability with an optional correlation."""
         probability = self.percent(option)
-        correlation = self.correlation(option)
+        correlation = self.correlation()
+        if correlation and 0 < probability < 1:
+            share = 100 * kernel_share(probability, correlation)
+            warn(
+                f"netem {option} {100 * probability:g}% {100 * correlation:g}%: here it hits {100 * probability:g}% of "
+                "the messages, with a true correlation; in Linux, whose formula changes the mean, it hits "
+                + (f"{share:.3g}%" if share >= 0.01 else "under 0.01%")
+            )
         return RandomLoss(probability, correlation) if probability else None
 
-    def correlation(self, option: str) -> float:
-        correlation = self.percent(option) if self.has_number() else 0.0
-        if correlation:
-            warn(
-                f"netem {option}: a true correlation is applied and the stated mean is kept; "
-                "the Linux kernel's formula distorts it, so a real netem link will differ"
-            )
-        return correlation
+    def correlation(self) -> float:
+        return self.percent("correlation") if self.has_number() else 0.0
 
     def parameters(self, model: str, names: tuple[str, ...]) -> dict[str, float]:
         """A Markov model's probabilities, by position or, as `tc qdisc show` prints them, by name."""
@@ -100,7 +102,13 @@ def _settings(words: _Words) -> Settings:
 def _delay(words: _Words) -> Settings:
     delay = parse_time(words.take("delay"))
     jitter = parse_time(words.popleft()) if words.has_number() else 0
-    return {"delay": delay, "jitter": jitter, "delay_correlation": words.correlation("delay")}
+    correlation = words.correlation()
+    if correlation and jitter:
+        warn(
+            f"netem delay: here the delays have a true correlation of {100 * correlation:g}%; in Linux they have "
+            "next to none, unless both it and the jitter are very high, so leave it out to match a real link"
+        )
+    return {"delay": delay, "jitter": jitter, "delay_correlation": correlation}
 
 
 def _distribution(words: _Words) -> Settings:

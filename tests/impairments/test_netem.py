@@ -1,6 +1,9 @@
 import json
+import re
 import warnings
+from itertools import accumulate
 
+import numpy as np
 import pytest
 from support import MS
 
@@ -45,10 +48,35 @@ def test_options(text, key, value):
     assert parse_netem(text)[key] == value
 
 
-@pytest.mark.parametrize(("text", "warning"), [("loss 5% 25%", "true correlation"), ("delay 1ms seed 42", "seed")])
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("loss 5% 25%", r"here it hits 5% .* in Linux.* 0\.194%"),
+        ("loss 1% 25%", "under 0.01%"),
+        ("delay 9ms 1ms 25%", "correlation of 25%; in Linux they have next to none"),
+        ("delay 1ms seed 42", "seed"),
+    ],
+)
 def test_departures_from_the_kernel_are_announced(text, warning):
     with pytest.warns(InputWarning, match=warning):
         parse_netem(text)
+
+
+def kernel_numbers(percent):
+    """The 32-bit integers that netem draws at this correlation."""
+    rho, fresh = percent * 2**32 // 100, np.random.default_rng(0).integers(2**32, size=200_000).tolist()
+    return np.array(list(accumulate(fresh, lambda last, new: (new * (2**32 - rho) + last * rho) >> 32)))
+
+
+@pytest.mark.parametrize(
+    ("option", "percent", "correlation"),
+    [("loss", 10, 25), ("duplicate", 2, 1), ("corrupt", 70, 50), ("delay 1ms reorder", 25, 50), ("loss", 48, 97)],
+)
+def test_the_warning_gives_the_share_that_the_kernels_formula_hits(option, percent, correlation):
+    with pytest.warns(InputWarning) as said:
+        parse_netem(f"{option} {percent}% {correlation}%")
+    stated = float(re.search(r"([\d.]+)%$", str(said[0].message))[1])
+    assert stated == pytest.approx(100 * np.mean(kernel_numbers(correlation) < percent / 100 * 2**32), rel=0.05)
 
 
 @pytest.mark.parametrize(
