@@ -66,7 +66,7 @@ def test_a_links_series_are_its_delay_loss_and_backlog():
 
 def test_what_the_page_keeps_of_a_long_log_is_bounded_and_fair():
     """The other parts have a fixed number of frames, bins or points. `benchmarks.reports` measures a whole page."""
-    messages, timeline = Messages(), Timeline(rewired=False)
+    messages, timeline = Messages(), Timeline(["0", "1", "2"], rewired=False)
     timeline.add({"event": "topology", "t_ns": 1, "opened": [], "closed": [], "started": [], "crashed": [2]})
     for n in range(40_000):
         message = {"t_ns": 10**12 + n, "src": 1000 + n % 8, "dst": 9999, "delay_ns": 10**10, "reason": "queue-full"}

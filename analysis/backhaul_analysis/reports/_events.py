@@ -1,7 +1,6 @@
 """A log's changes of the network and its stations' own messages, in plain words."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 from backhaul_emulator.records import Record
 
@@ -18,34 +17,44 @@ def shortened(text: str, most: int) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
-def describe(record: Record) -> Iterator[tuple[str, str]]:
+def direction_name(src: int, dst: int, names: list[str]) -> str:
+    return f"{names[src]}→{names[dst]}"
+
+
+def describe(record: Record, names: list[str]) -> Iterator[tuple[str, str]]:
     """The kind and the text of each thing that a record tells of. The links of the first moment are no news."""
     if record["event"] == "log":
         fields = f" ({_settings(record['fields'])})" if record["fields"] else ""
-        yield "Algorithm", f"station {record['node']}: {record['message']}{fields}"
+        yield "Algorithm", f"station {names[record['node']]}: {record['message']}{fields}"
     elif record["event"] == "retune":
         directions = record.get("directions")
-        links = "all links" if directions is None else _listed("link", _links(directions))
+        links = "all links" if directions is None else _links(directions, names)
         yield "Settings", f"{links} set to {_settings(record['keys'])}"
     elif record["event"] == "topology":
         for field in ("crashed", "started"):
             if record[field]:
-                yield "Station", f"{_listed('station', record[field])} {field}"
+                yield "Station", f"{_listed('station', [names[node] for node in record[field]])} {field}"
         if record["closed"]:
-            yield "Link", f"{_listed('link', _links(record['closed']))} went down"
+            yield "Link", f"{_links(record['closed'], names)} went down"
         if record["opened"] and record["t_ns"]:
-            yield "Link", f"{_listed('link', _links(record['opened']))} came up"
+            yield "Link", f"{_links(record['opened'], names)} came up"
 
 
-def _links(directions: Iterable[list[int]]) -> list[str]:
+def _links(directions: Iterable[list[int]], names: list[str]) -> str:
     """Two opposite directions are named as one link."""
     pairs = {(src, dst) for src, dst in directions}
-    return [f"{a}–{b}" if (b, a) in pairs else f"{a}→{b}" for a, b in sorted(pairs) if a < b or (b, a) not in pairs]
+    links = []
+    for src, dst in sorted(pairs):
+        if (dst, src) not in pairs:
+            links.append(direction_name(src, dst, names))
+        elif src < dst:
+            links.append(f"{names[src]}–{names[dst]}")
+    return _listed("link", links)
 
 
-def _listed(noun: str, items: list[Any]) -> str:
+def _listed(noun: str, items: list[str]) -> str:
     more = f" and {len(items) - _MAX_NAMED:,} more" if len(items) > _MAX_NAMED else ""
-    return f"{noun}{'s' if len(items) > 1 else ''} {', '.join(map(str, items[:_MAX_NAMED]))}{more}"
+    return f"{noun}{'s' if len(items) > 1 else ''} {', '.join(items[:_MAX_NAMED])}{more}"
 
 
 def _settings(values: Record) -> str:

@@ -14,6 +14,7 @@ from backhaul_emulator.records import COUNTERS, Record
 from backhaul_userinput import InputError
 
 _MOMENT_US = 0.001  # a flow must begin and end in a slice, so a sending or an arrival lasts a nanosecond
+_MAX_STACKED = 200  # what happens at one instant is stacked, and Perfetto discards what lies over 512 deep
 _NETWORK = 1  # the process of what belongs to no station; station n is the process n + 2
 
 
@@ -36,9 +37,10 @@ class _Trace:
 
     def __init__(self) -> None:
         self._tracks: dict[tuple[int, str], Record] = {}
+        self._stacks: dict[tuple[int, str], tuple[int, int]] = {}  # each track's latest time, and its events then
         self._titles: dict[str, str] = {}
         self._step_began: dict[int, int] = {}
-        self._flows = 0
+        self._names: list[str] = []
 
     def events(self, record: Record) -> Iterator[Record]:
         event = record["event"]
@@ -48,7 +50,8 @@ class _Trace:
             yield from self._step(record)
         elif event == "start":
             self._titles = {metric.name: title(metric) for metric in Criteria.from_record(record["criteria"]).metrics}
-            yield from (_process(node + 2, f"Station {name}") for node, name in enumerate(station_names(record)))
+            self._names = station_names(record)
+            yield from (_process(node + 2, f"Station {name}") for node, name in enumerate(self._names))
         elif event == "sample":
             counts = {name: record[name] for name in COUNTERS} | {"messages_in_flight": in_flight(record)}
             yield from _counters(_NETWORK, record, {label: record["scores"][n] for n, label in self._titles.items()})
@@ -71,30 +74,42 @@ class _Trace:
 
     def _message(self, record: Record) -> Iterator[Record]:
         event, src, dst = record["event"], record["src"], record["dst"]
-        leaving, arriving = (src + 2, f"to {dst}"), (dst + 2, f"from {src}")
-        track = arriving if event == "deliver" else leaving
+        if event == "deliver":
+            track = self._with_room(dst + 2, f"from {self._names[src]}", record["t_ns"])
+        else:
+            track = self._with_room(src + 2, f"to {self._names[dst]}", record["t_ns"])
         yield from self._name_track(*track)
         place = {"ts": record["t_ns"] / 1e3, **self._tracks[track]}
         details = {name: value for name, value in record.items() if name not in ("event", "t_ns")}
         name = f"drop: {record['reason']}" if event == "drop" else event
-        shape = {"ph": "X", "dur": _MOMENT_US} if event in ("send", "deliver") else {"ph": "i", "s": "t"}
+        shape = self._flow_end(record) if event in ("send", "deliver") else {"ph": "i", "s": "t"}
         yield {"name": name, "cat": event, **shape, **place, "args": details}
-        if event == "deliver":  # both ends are written now, so no flow dangles and no message is remembered
-            yield from self._name_track(*leaving)
-            self._flows += 1
-            flow = {"name": "message", "cat": "message", "id": self._flows}
-            yield {**flow, "ph": "s", "ts": (record["t_ns"] - record["delay_ns"]) / 1e3, **self._tracks[leaving]}
-            yield {**flow, "ph": "f", "bp": "e", **place}
+
+    def _flow_end(self, record: Record) -> Record:
+        """A slice that names its message. Separate flow events bind by time, and so mix up the messages of a burst."""
+        nodes = len(self._names)
+        message = 1 + (record["seq"] * nodes + record["src"]) * nodes + record["dst"]
+        side = "flow_out" if record["event"] == "send" else "flow_in"
+        return {"ph": "X", "dur": _MOMENT_US, "bind_id": hex(message), side: True}
 
     def _happenings(self, record: Record) -> Iterator[Record]:
         if record["event"] == "topology":
             self._step_began |= dict.fromkeys(record["started"], record["t_ns"])
             yield from _counters(_NETWORK, record, {"components": record["components"]})
-        track = (record["node"] + 2 if record["event"] == "log" else _NETWORK, "events")
-        for _, text in describe(record):
+        pid = record["node"] + 2 if record["event"] == "log" else _NETWORK
+        for _, text in describe(record, self._names):
+            track = self._with_room(pid, "events", record["t_ns"])
             yield from self._name_track(*track)
             instant = {"ph": "i", "s": "t", "ts": record["t_ns"] / 1e3}
             yield {"name": text, "cat": record["event"], **instant, **self._tracks[track]}
+
+    def _with_room(self, pid: int, name: str, t_ns: int) -> tuple[int, str]:
+        """The track for one more event. A burst that is too high for one track goes on in the next."""
+        latest, stacked = self._stacks.get((pid, name), (t_ns, 0))
+        if latest != t_ns:
+            stacked = 0
+        self._stacks[pid, name] = t_ns, stacked + 1
+        return pid, name if stacked < _MAX_STACKED else f"{name}, part {1 + stacked // _MAX_STACKED}"
 
     def _name_track(self, pid: int, name: str) -> Iterator[Record]:
         if (pid, name) not in self._tracks:

@@ -39,11 +39,13 @@ class _Gathered:
         self.graph = nx.Graph()
         self.run = run = rebuild(log, watch=self._note_links)
         self.graph.add_nodes_from(enumerate(run.start["nodes"]))
+        self.names = station_names(run.start)
         self.level = run.start["scenario"]["log"]["level"]
         self.rewired = "period" in run.start["scenario"].get("topology", {})
         end_ns = round(run.summary["time_s"] * 1e9)
         self.frames = Frames(end_ns, len(self.graph), sorted((min(e), max(e)) for e in self.graph.edges))
-        self.links, self.messages, self.timeline = LinkSeries(end_ns, run.links), Messages(), Timeline(self.rewired)
+        self.links, self.messages = LinkSeries(end_ns, run.links), Messages()
+        self.timeline = Timeline(self.names, self.rewired)
         with warnings.catch_warnings(action="ignore"):  # the first pass gave them
             rebuild(log, watch=self._gather)
 

@@ -22,7 +22,8 @@ class Event(NamedTuple):
 class Timeline:
     """Each kind of event is sampled by itself, so that a talkative algorithm hides no crash."""
 
-    def __init__(self, rewired: bool) -> None:
+    def __init__(self, names: list[str], rewired: bool) -> None:
+        self._names = names
         self.outages: list[list[float | None]] = []  # [from, until or None], while any link or station is down
         self.outage_count = 0
         self._rewired = rewired  # links come and go by design, which is no outage
@@ -32,7 +33,7 @@ class Timeline:
 
     def add(self, record: Record) -> None:
         time = record["t_ns"] / 1e9
-        for kind, text in describe(record):
+        for kind, text in describe(record, self._names):
             if kind not in self._events:
                 self._events[kind] = Sample(_MAX_OF_A_KIND)
             self._events[kind].add(Event(time, kind, shortened(text, _MAX_TEXT)))
