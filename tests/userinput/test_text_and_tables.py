@@ -104,3 +104,27 @@ def test_both_marks_together_are_clear(cell):
 
 def test_control_characters_cannot_reach_a_terminal():
     assert printable("a\x1b[31m\u202eé\n") == "a\\x1b[31m\\u202eé\n"
+
+
+@pytest.mark.parametrize("mark", [" ", "\xa0", "\u2009", "\u202f", "\u2007", "'", "’"])
+@pytest.mark.parametrize(("header", "delimiter"), [("", ";"), ("", "|"), ("x;y\n", ";"), ("x\ty\n", "\t")])
+def test_spaces_and_apostrophes_group_thousands(mark, header, delimiter):
+    text = header + "2_683_000;-1_247,500\n1_000 Mbit/s;12_345.5\n".replace("_", mark).replace(";", delimiter)
+    table = parse_table(decode(text.encode(), "f"))
+    numbers = [table.quantity(cell, 1) for row in table.rows[-2:] for cell in row.cells]
+    assert numbers == [(2683000, ""), (-1247.5, ""), (1000, "Mbit/s"), (12345.5, "")]
+
+
+def test_two_commas_group_thousands():
+    assert parse_table("a;b").quantity("1,000,000", 1) == (1e6, "")
+
+
+@pytest.mark.parametrize("cell", ["1 00", "1 0000", "0 100", "1234 567", "1.5 000", "10.100.100.100"])
+def test_other_groups_are_no_number(cell):
+    with pytest.raises(InputError, match="not a number"):
+        parse_table("a;b").quantity(cell, 1)
+
+
+@pytest.mark.parametrize("text", ["1 100\n2 200\n", "seq rtt_ms\n1 100\n2 200\n", "0\t1 100\n1\t2 200\n"])
+def test_spaces_still_part_cells_of_three_digits(text):
+    assert parse_table(text).rows[-1].cells[-2:] == ["2", "200"]

@@ -14,12 +14,14 @@ from backhaul_userinput._errors import InputError, quoted, warn
 from backhaul_userinput._markdown import markdown_rows
 
 _UNIT = r"(?:%|[mnuµμ]?s(?:ecs?)?|km|[kmgt]?(?:bps|b/s|bit(?:/s)?))"
-_NUMBER = r"[-+]?(?:\d[\d.,]*+|[.,]\d++)(?:e[-+]?\d++)?"
+_SPACED = r"[1-9]\d{0,2}(?:[ '’]\d{3})++(?:[.,]\d++)?"  # 1 000 or 1'000,5: these marks are never decimal
+_NUMBER = rf"[-+]?(?:{_SPACED}|\d[\d.,]*+|[.,]\d++)(?:e[-+]?\d++)?"
 _QUANTITY = re.compile(rf"({_NUMBER}) ?({_UNIT})?", re.IGNORECASE)
 _WORD = re.compile(rf'"([^"]*)"|(\S*+(?:(?<=\d) {_UNIT}(?!\S)| [(\[]{_UNIT}[)\]](?!\S))?)', re.IGNORECASE)
 _HEADER = re.compile(rf"(.*?)(?: ?[(\[]([^)\]]*)[)\]]|(?: in |[ _/])({_UNIT}|pct|percent))", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a decimal or a thousand
 _GROUPED_WITH_DECIMALS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*+(?!\1)[.,]\d+")  # 1,234.5 or 1.234,5
+_MILLIONS = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3}){2,}")  # with dots, it could be an address
 _NUMBERED_NAME = re.compile(r"[^\W\d]+ \d+")  # Site 1
 _DELIMITERS = "\t;,| "  # on a tie the earlier wins
 _SNIFFED_ROWS = 50
@@ -79,7 +81,11 @@ class Table:
         """A cell's number, whichever decimal mark the file uses, and its unit ("" for none)."""
         match = _QUANTITY.fullmatch(cell)
         digits = match[1] if match else ""
-        if grouped := _GROUPED_WITH_DECIMALS.fullmatch(digits):
+        if re.search("[ '’]", digits):
+            digits = re.sub("[ '’]", "", digits)
+        elif _MILLIONS.fullmatch(digits):
+            digits = digits.replace(",", "")
+        elif grouped := _GROUPED_WITH_DECIMALS.fullmatch(digits):
             digits = digits.replace(grouped[1], "")
         elif _GROUPED.fullmatch(digits):
             mark, other = (",", ".") if "," in digits else (".", ",")
@@ -189,9 +195,14 @@ def _sniff(lines: list[str]) -> str:
         # A header as wide as the rows outweighs the numbers that spaces would cut out of dates.
         headed = any(not count and len(row) == len(rows[-1]) > 1 for count, row in zip(numbers, rows[:5], strict=False))
         names = sum(bool(_NUMBERED_NAME.fullmatch(cell)) for row in rows if len(row) > 1 for cell in row)
-        return headed and delimiter != " " and numbers[-1] > 0, sum(numbers) + names, sum(len(r) > 1 for r in rows)
+        found = sum(numbers) + names
+        if delimiter in ";,|":  # 2 683 000 counts as the three numbers that spaces would cut it into
+            found += sum(len(re.findall(r" \d", cell)) for row in rows if row[1:] for cell in row if is_number(cell))
+        return headed and delimiter != " " and numbers[-1] > 0, found, sum(len(row) > 1 for row in rows)
 
-    one_column = len(lines) > 1 and "," not in lines[0] and all(is_number(line.strip()) for line in lines[1:])
+    # With nothing else to part the cells, 1 200 is two of them.
+    single = (is_number(line.strip()) and not re.search(r"\d \d", line) for line in lines[1:])
+    one_column = len(lines) > 1 and "," not in lines[0] and all(single)
     if one_column and split_header(lines[0])[1]:  # "rtt (ms)" over 12,5: a decimal comma, not two columns
         return ";"
     return max(_DELIMITERS, key=score)
