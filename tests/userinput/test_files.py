@@ -3,12 +3,13 @@ import gzip
 import io
 import lzma
 import pickle
+import warnings
 import zipfile
 
 import pytest
 from openpyxl import Workbook
 
-from backhaul_topologies import parse_graph
+from backhaul_topologies import parse_graph, parse_sites
 from backhaul_userinput import MAX_TEXT_BYTES, InputError, InputWarning, decode, file_text
 
 PACKERS = {"gzip": gzip.compress, "bzip2": bz2.compress, "xz": lzma.compress}
@@ -94,3 +95,43 @@ def test_a_formula_without_its_value_is_no_empty_cell():
 def test_names_survive_other_code_pages(text, page):
     with pytest.warns(InputWarning, match=page):
         assert decode(text.encode(page), "f") == text
+
+
+def book_of(*rows):
+    book = Workbook()
+    for row in rows:
+        book.active.append(row)
+    return book
+
+
+def test_hidden_rows_and_columns_are_read_and_named():
+    book = book_of(["name", "x", "y", "z"], *([f"s{n}", 100 * n, 0, 9] for n in range(6)))
+    sheet = book.active
+    sheet.row_dimensions[20].hidden = sheet.column_dimensions["H"].hidden = True  # they hold nothing
+    with warnings.catch_warnings(action="error"):
+        shown = file_text(saved(book)).text
+    for row in (3, 5, 6):
+        sheet.row_dimensions[row].hidden = True
+    sheet.column_dimensions.group("C", "D", hidden=True)
+    with pytest.warns(InputWarning, match=r"hidden, but read .*: 3 rows \(3, 5–6\) and 2 columns \(C–D\);"):
+        assert file_text(saved(book)).text == shown
+
+
+def test_a_hidden_sheet_is_read_last_and_never_in_silence():
+    book = book_of(["old"])
+    book.active.sheet_state = "hidden"
+    book.active = book.create_sheet("New")
+    with pytest.warns(InputWarning, match="hidden, but read like the rest: the sheet 'Sheet'"):
+        assert file_text(saved(book)).text == '"old"'
+    book["New"].append(["new"])
+    with pytest.warns(InputWarning, match="only the sheet 'New' is read"):
+        assert file_text(saved(book)).text == '"new"'
+
+
+def test_a_hemisphere_or_unit_in_a_cells_format_counts():
+    book = book_of(["lat", "lon"], [40.5, 75.25])
+    book.active["A2"].number_format, book.active["B2"].number_format = '0.00"N";0.00"S"', '0.00"° W"'
+    assert parse_sites(saved(book)).nodes[0]["degrees"] == (-75.25, 40.5)
+    book = book_of(["source", "target", "delay (ms)", "rate (bit/s)"], ["a", "b", 250, 5000])
+    book.active["C2"].number_format, book.active["D2"].number_format = '0\\ "µs"', '0,"kbit/s"'
+    assert parse_graph(saved(book)).graph["links"][0, 1] == {"delay": "250.0µs", "rate": "5000.0bit/s"}

@@ -4,13 +4,25 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Callable
 from decimal import Decimal
-from typing import Any
+from itertools import groupby
+from typing import Any, NamedTuple
 
 from backhaul_userinput._errors import InputError, quoted, warn
+from backhaul_userinput._table import is_number
 from backhaul_userinput._text import MAX_TEXT_BYTES
 
 _MAX_CELLS = 5_000_000  # with the empty ones between them, which cost nothing in the file
+_NAMED_RANGES = 6
+_FORMAT_WITH_SUFFIX = re.compile(r'[#0,.]*[#0]((?:"[^"]*"|\\.|[ °])+)')  # 0.0 "km"; a last comma would divide by 1,000
+_HEMISPHERE = re.compile(r"° ?[NSEW]|[NSEW]")
+
+
+class _Sheet(NamedTuple):
+    title: str
+    text: str
+    hidden: list[str]  # the parts that hold something and are not shown
 
 
 def workbook_text(data: bytes) -> tuple[str, str]:
@@ -18,7 +30,7 @@ def workbook_text(data: bytes) -> tuple[str, str]:
     try:
         _check_archive(data)
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which hold no data
-            sheets = {title: text for title, text in _sheets(data) if text.strip()}
+            sheets = [sheet for sheet in _sheets(data) if sheet.text.strip()]
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its parts raise
@@ -27,8 +39,10 @@ def workbook_text(data: bytes) -> tuple[str, str]:
         raise InputError("the workbook is empty")
     first, *others = sheets
     if others:
-        warn(f"only the sheet {quoted(first)} is read; not used: {', '.join(map(quoted, others))}")
-    return sheets[first], f"workbook sheet {quoted(first)}"
+        warn(f"only the sheet {quoted(first.title)} is read; not used: {', '.join(quoted(s.title) for s in others)}")
+    if first.hidden:  # a filter may be a choice or a passing view, and a collapsed group is neither
+        warn(f"hidden, but read like the rest: {' and '.join(first.hidden)}; delete what is not meant to count")
+    return first.text, f"workbook sheet {quoted(first.title)}"
 
 
 def _check_archive(data: bytes) -> None:
@@ -42,15 +56,15 @@ def _check_archive(data: bytes) -> None:
         raise InputError(f"once unpacked, the workbook is over the limit of {MAX_TEXT_BYTES // 2**20} MiB")
 
 
-def _sheets(data: bytes) -> list[tuple[str, str]]:
+def _sheets(data: bytes) -> list[_Sheet]:
     from openpyxl import load_workbook
 
     values, formulas = (load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False))
     sheets = sorted(values.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
-    return [(sheet.title, _sheet_text(sheet, formulas[sheet.title])) for sheet in sheets]
+    return [_sheet(sheet, formulas[sheet.title]) for sheet in sheets]
 
 
-def _sheet_text(values: Any, formulas: Any) -> str:
+def _sheet(values: Any, formulas: Any) -> _Sheet:
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # some programs state a wrong size, which would cut the table
     lines, cells, size = [], 0, 0
@@ -66,7 +80,50 @@ def _sheet_text(values: Any, formulas: Any) -> str:
     width = max(map(len, lines), default=0)
     if width * len(lines) > _MAX_CELLS:
         raise InputError(f"a sheet is over the limit of {_MAX_CELLS:,} cells")
-    return "\n".join("\t".join((line + [""] * (width - len(line)))[margin:]) for line in lines)
+    text = "\n".join("\t".join((line + [""] * (width - len(line)))[margin:]) for line in lines)
+    return _Sheet(values.title, text, _hidden_parts(values, lines))
+
+
+def _hidden_parts(sheet: Any, lines: list[list[str]]) -> list[str]:
+    from openpyxl.utils import get_column_letter
+
+    if sheet.sheet_state != "visible":
+        return [f"the sheet {quoted(sheet.title)}"]
+    hidden_rows, spans = _hidden_rows_and_columns(sheet)
+    rows = [number for number, line in enumerate(lines, 1) if number in hidden_rows and any(line)]
+    filled = {number for line in lines for number, text in enumerate(line, 1) if text}
+    columns = [number for number in sorted(filled) if any(number in span for span in spans)]
+    parts = [_ranges("row", rows, str), _ranges("column", columns, get_column_letter)]
+    return [part for part in parts if part]
+
+
+def _hidden_rows_and_columns(sheet: Any) -> tuple[set[int], list[range]]:
+    """openpyxl tells these only when it loads a sheet whole, and then fills each merged range, however large."""
+    from defusedxml.ElementTree import iterparse
+
+    rows, columns, number = set(), [], 0
+    with sheet._get_source() as source:
+        for _, element in iterparse(source):
+            tag, size = element.tag.rpartition("}")[2], element.get("ht", element.get("width"))
+            is_hidden = element.get("hidden") in ("1", "true") or size in ("0", "0.0")
+            if tag == "row":
+                number = int(float(element.get("r", number + 1)))
+                if is_hidden:
+                    rows.add(number)
+            elif tag == "col" and is_hidden:
+                columns.append(range(int(element.get("min")), int(element.get("max", element.get("min"))) + 1))
+            element.clear()
+    return rows, columns
+
+
+def _ranges(noun: str, numbers: list[int], name: Callable[[int], str]) -> str:
+    """Such as "3 rows (2, 5–6)"."""
+    if not numbers:
+        return ""
+    runs = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
+    named = [f"{name(run[0])}–{name(run[-1])}" if run[1:] else name(run[0]) for run in runs[:_NAMED_RANGES]]
+    listed = ", ".join(named) + (", ..." if runs[_NAMED_RANGES:] else "")
+    return f"{len(numbers):,} {noun}s ({listed})" if numbers[1:] else f"{noun} {listed}"
 
 
 def _cell_text(cell: Any) -> str:
@@ -77,4 +134,8 @@ def _cell_text(cell: Any) -> str:
         return f'"{text}"' if text else ""
     if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):  # 0.05 is shown as 5%
         return f"{(Decimal(repr(cell.value)) * 100).normalize():f}%"
+    if suffixed := _FORMAT_WITH_SUFFIX.fullmatch(cell.number_format or ""):
+        suffix = re.sub(r'["\\]', "", suffixed[1]).strip()
+        if _HEMISPHERE.fullmatch(suffix) or (suffix[:1].isalpha() and is_number(f"1 {suffix}")):
+            return f'"{cell.value!r} {suffix}"'
     return repr(cell.value)
