@@ -23,12 +23,17 @@ _DECORATION = re.compile(
 )
 _TIME_STAMP = re.compile(r"\[?(\d{10}|[\w ,./-]*\d\d:\d\d:\d\d)[\d.,+:-]*( ?[A-Z]{1,4})?( \d{4})?\]?( ?[:|-])?")
 _MILLISECONDS = {"ms": 1, "msec": 1, "us": 1e-3, "µs": 1e-3, "μs": 1e-3, "usec": 1e-3, "s": 1e3, "sec": 1e3}
+_ROUND_TRIP_NAME = re.compile(r"(?<![\w-])(time|rtt)$", re.IGNORECASE)
+_OTHER_TIME_NAME = re.compile(r"(?<![a-z])(owd|one.?way|[rs]d|jitter|ipdv|offset|timeout|interval)$", re.IGNORECASE)
+_OTHER_COUNT_NAME = re.compile(r"(?<![a-z])(bytes|len|size|ttl|port)$", re.IGNORECASE)
+_ANY_TIME = re.compile(r"\d ?[muµμ]s(ec)?\b")
 # Only where no summary confirms that a sentence stands for a lost probe.
 _KNOWN_FAILURE = re.compile(
     r"timed? out|unreachable|general failure|expired|transmit failed|zeit.{1,2}berschreitung|nicht erreichbar"
     r"|d.{1,2}lai d.attente|tiempo de espera|esgotado|richiesta scaduta|превышен|超时|タイムアウト",
     re.IGNORECASE,
 )
+_FAILURE_WORD = re.compile(rf"{_KNOWN_FAILURE.pattern}|timeout|lost|fail|error|\bno ", re.IGNORECASE)
 
 
 class Start(NamedTuple):
@@ -81,7 +86,8 @@ def meaning(line: str) -> Meaning | None:
     if numbered := _SEQUENCE.search(line):
         rest, like_a_reply = line[numbered.end() :], line[: numbered.start()].endswith(": ")
         is_error = "=" not in rest and (len(rest) > 5 or not like_a_reply)  # and no reply that was cut short
-        return Failure(int(numbered[1])) if is_error else Unread(True)
+        may_be_measured = _ANY_TIME.search(rest) and not _FAILURE_WORD.search(line)
+        return Failure(int(numbered[1])) if is_error and not may_be_measured else Unread(True)
     if _DECORATION.search(line) or (line.endswith(":") and not re.search(r"bytes from|Reply from", line)):
         return None
     known = _KNOWN_FAILURE.search(line) is not None
@@ -99,12 +105,27 @@ def _value(text: str) -> float:
     return float(text.replace(",", "."))
 
 
+def _is_named(field: re.Match[str], name: re.Pattern[str]) -> bool:
+    return name.search(field.string[: field.start()].rstrip()) is not None
+
+
+def _round_trip(fields: list[re.Match[str]], usual: re.Match[str]) -> re.Match[str] | None:
+    """The field in the usual place, whose name may be in any language; but among several times only a name decides."""
+    times = [field for field in fields if field[4].lower() in _MILLISECONDS]
+    if len(times) > 1:
+        named = [field for field in times if _is_named(field, _ROUND_TRIP_NAME)]
+        return named[0] if len(named) == 1 else None
+    return None if _is_named(usual, _OTHER_TIME_NAME) else usual
+
+
 def _reply(line: str, fields: list[re.Match[str]]) -> Reply | None:
-    """The time is the last field, or on Windows the one before TTL."""
+    """The time is usually the last field, or on Windows the one before TTL."""
     windows = len(fields) > 1 and line[: fields[-1].start()].rstrip().upper().endswith("TTL") and not fields[-1][4]
     if not fields or len(fields) > 4 or re.search(r"\d\D{0,4}, .*=", line[fields[0].start() :]):
         return None
-    time, named = fields[-1 - windows], _SEQUENCE.search(line)
+    time, named = _round_trip(fields, fields[-1 - windows]), _SEQUENCE.search(line)
+    if time is None:
+        return None
     sign, number, gap, unit = time.groups()
     scale = _MILLISECONDS.get(unit.lower())
     if not unit.isascii() and (len(fields) > 2 or not gap):  # milliseconds in another script
@@ -113,7 +134,9 @@ def _reply(line: str, fields: list[re.Match[str]]) -> Reply | None:
     sources = _FROM_ADDRESS.findall(head) or (_FROM_HOST.findall(head) if len(fields) > 1 else [])
     if scale is None or not (sources or named) or (named and named.end() > time.start()):
         return None
-    sequence = named[1] if named else fields[0][2] if len(fields) == 3 and not windows else None
+    sequence = named[1] if named else None
+    if not named and len(fields) == 3 and time is fields[-1] and not _is_named(fields[0], _OTHER_COUNT_NAME):
+        sequence = fields[0][2]  # icmp_seq in another language
     return Reply(
         0.0 if sign == "<" else _value(number) * scale,
         int(sequence) if sequence and sequence.isdigit() else None,
