@@ -79,7 +79,7 @@ def read_probes(lines: Iterable[tuple[int, Meaning | None]], program: str) -> tu
         numbered = any(probe.number is not None for probe in run.probes)
         found, doubt = _numbered(run) if numbered else _unnumbered(run)
         doubts += [f"the run at line {run.line}: {doubt}"] if (doubt := doubt or _other_doubt(run, found)) else []
-        _check_size(len(trips) + len(found))
+        check_size(len(trips) + len(found))
         trips += found
     if not trips:
         raise InputError(_why_empty(runs, program))
@@ -130,8 +130,8 @@ def _numbered(run: _Run) -> tuple[Trips, str | None]:
         first = min(first, run.start.first_number)
     span, replies = max(shown) - first + 1, sum(trip is not None for trip in shown.values())
     if run.counts and run.counts.received == replies and run.counts.sent >= span:
-        return [shown.get(number) for number in range(first, first + _check_size(run.counts.sent))], None
-    _check_size(span)
+        return [shown.get(number) for number in range(first, first + check_size(run.counts.sent))], None
+    check_size(span)
     trips: Trips = []
     previous = first - 1
     for number in sorted(shown):
@@ -158,7 +158,7 @@ def _unnumbered(run: _Run) -> tuple[Trips, str | None]:
     kept = [probe for probe in run.probes if confirmed or isinstance(probe, Reply) or probe.certain]
     trips = [probe.milliseconds if isinstance(probe, Reply) else None for probe in kept]
     if run.counts and adds_up and len(trips) <= run.counts.sent:
-        return trips + [None] * (_check_size(run.counts.sent) - len(trips)), None
+        return trips + [None] * (check_size(run.counts.sent) - len(trips)), None
     if run.counts:
         return trips, _disagreement(run.counts, trips)
     left_out = len(run.probes) - len(kept)
@@ -198,7 +198,7 @@ def _why_empty(runs: list[_Run], program: str) -> str:
     )
 
 
-def _check_size(probes: int) -> int:
+def check_size(probes: int) -> int:
     if probes > MAX_PROBES:
         raise InputError(f"{probes:,} probes are over the limit of {MAX_PROBES:,}")
     return probes

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from backhaul_impairments._fping import is_fping, parse_fping
 from backhaul_impairments._latency_table import find_header, read_latencies
 from backhaul_impairments._loss import TracedLoss
-from backhaul_impairments._ping import is_ping, parse_ping
+from backhaul_impairments._ping import MAX_PROBES, is_ping, parse_ping
 from backhaul_impairments._spec import Settings
 from backhaul_impairments._wire import OPPORTUNITY_BYTES
 from backhaul_impairments.units import MAX_TIME, SECOND
@@ -14,12 +14,26 @@ from backhaul_userinput import InputError, Reading, Row, file_text, is_number, p
 
 TRACE_FORMATS = ("ping", "fping", "table", "mahimahi")
 _MILLISECOND = 10**6
+_LINES_AROUND_A_TABLE = 1000  # more than any titles, headers and totals
+_HEAD = 20_000  # characters
+_ADVICE = "a trace is ping or fping output, a Mahimahi trace, or a table of latencies under a header such as rtt_ms"
 _NOT_READ = {
     "traceroute output": r"^traceroute6? to |^Tracing route to ",
-    "an mtr report": r"Loss%\s+Snt\s|^Mtr_Version,",
-    "iperf output": r"^\[ *ID\] Interval|^Connecting to host ",
+    "tracepath's output": r"^ *1\?: +\[LOCALHOST\]",
+    "an mtr report": r"Loss%\s+Snt\s|^Mtr_Version,|^ *1\.\|-- |^h \d+ \S+\n(d .*\n)?p \d+ \d+",
+    "iperf output": r"^\[ *ID\] Interval|^Connecting to host |^Client connecting to |^\[ *\d+\] .* sec .*bits/sec",
+    "irtt's output": r"\bseq=\d+ rtt=\S+ .*ipdv=|^\[Connecting\] connecting to |packets sent/received: ",
+    "sockperf's output": r"^sockperf: |^-{30}\npacket, txTime\(sec\)",
+    "the output of owping or twping": r"^--- [ot]wping statistics |^seq_no=\d+\s+(\w*delay=|\*LOST\*)",
+    "nping's output": r"^Starting Nping |^(SENT|RCVD) \([\d.]+s\) ",
+    "netperf's output": r"^(MIGRATED )?(TCP|UDP|OMNI) .*TEST from ",
+    "qperf's output": r"^(tcp|udp)_lat:$",
+    "PsPing's output": r"^PsPing v\d|^\d+ iterations \(warmup \d+\)",
+    "tcping's output": r"\bProbing \S+/tcp - ",
+    "arping's output": r"^(Unicast|Broadcast) reply from \S+ \[",
+    "a packet listing of tcpdump or Wireshark": r": ICMP6?,? echo re(quest|ply), id \d|Echo \(ping\) re\w+ +id=0x",
     "Cisco's ping, which gives no times": r"^Sending \d+, \d+-byte ICMP",
-    "hping's output": r"^HPING |^len=\d+ ip=",
+    "hping's output": r"^HPING |\blen=\d+ ip=",
     "MikroTik's ping": r"SEQ +HOST +SIZE +TTL",
     "JSON": r'\A(\[\s*)?\{\s*"',
     "XML or HTML": r"\A<[?!a-z]",
@@ -83,7 +97,7 @@ def parse_trace(
     """Tell the format from a file's text or bytes, unless one is given. The options settle what a table leaves open."""
     file = file_text(text)
     if format is None:
-        refuse_known(file.text, _NOT_READ, "a trace is ping or fping output, a latency table or a Mahimahi trace")
+        refuse_known(file.text, _NOT_READ, _ADVICE)
         format = "fping" if is_fping(file.text) else "ping" if is_ping(file.text) else None
     options = {
         "trace_column": None if format == "fping" else column,
@@ -105,6 +119,9 @@ def parse_trace(
 def _tabular(
     text: str, format: str | None, column: str | None, unit: str | None, round_trip: bool | None
 ) -> Probes | Deliveries:
+    may_be_mahimahi = (format, column, unit, round_trip) == (None, None, None, None)
+    if format != "mahimahi":
+        _refuse_too_many_rows(text, may_be_mahimahi)
     table = parse_table(text)
     if format is None and not _has_numbers(table.data_rows()):
         raise InputError(
@@ -112,10 +129,23 @@ def _tabular(
             f"latency table or a Mahimahi trace; trace_format can force one of {', '.join(TRACE_FORMATS)}"
         )
     header, rows = find_header(table, column)
-    bare = header is None and (format, column, unit, round_trip) == (None, None, None, None)
-    if format == "mahimahi" or (bare and all(map(_is_whole_number, rows))):
+    if format == "mahimahi" or (may_be_mahimahi and header is None and all(map(_is_whole_number, rows))):
         return _mahimahi(rows)
     return Probes(*read_latencies(table, header, rows, column, unit, round_trip))
+
+
+def _refuse_too_many_rows(text: str, may_be_mahimahi: bool) -> None:
+    """Splitting so many would take minutes. A Mahimahi trace holds no probes, and may be longer."""
+    if text.count("\n") <= MAX_PROBES + _LINES_AROUND_A_TABLE:
+        return
+    lines = sum(1 for _ in re.finditer(r"(?m)^ *[^#%\s]", text))
+    if lines <= MAX_PROBES + _LINES_AROUND_A_TABLE:
+        return
+    if may_be_mahimahi:
+        header, rows = find_header(parse_table(text.lstrip()[:_HEAD]), None)
+        if header is None and all(map(_is_whole_number, rows)):
+            return
+    raise InputError(f"{lines:,} rows are over the limit of {MAX_PROBES:,} probes")
 
 
 def _has_numbers(rows: list[Row]) -> bool:

@@ -154,7 +154,7 @@ def summary(sent, received):
         ("seq,rtt_ms\n1,5\n2,6\n4,7\n", [5, 6, None, 7], "counts 4 probes in 3 rows"),
         ("t,ping_loss,ping_ms\n1,0.1,5\n", [5], "not used: the column 'ping_loss'"),
         ("seq,rtt_ms\n1,5\n2,6\n2,6\n9,7\n", [5, 6, 6, 7], "skips numbers, but too unevenly"),
-        ("rtt_ms\n5\n\n6\n7\n", [5, 6, 7], "write NaN"),
+        ("rtt_ms\n5\n\n6\n7\n", [5, 6, 7], "write timeout"),
         ("host,rtt_ms\na,5\nb,6\n", [5, 6], "not used: the column 'host'"),
         ("t,rtt_ms,ttl\n1,25,60\n2,2\n", [25, 2], "line 3 has fewer cells"),
     ],
