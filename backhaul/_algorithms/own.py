@@ -1,14 +1,14 @@
 """A user's own algorithm: one coroutine function, which every station runs."""
 
-import copy
 import inspect
 from collections.abc import Coroutine
 from typing import Any, ClassVar
 
 from backhaul._algorithms.common_keys import Steps
 from backhaul._inputs.user_code import check_call, short_name
+from backhaul._keys.params import Params, python_form
 from backhaul._keys.parts import OWN
-from backhaul._keys.values import Params, key
+from backhaul._keys.values import key
 from backhaul._problems.base import Problem
 from backhaul_emulator import Node, Station
 from backhaul_userinput import InputError
@@ -27,6 +27,6 @@ class OwnAlgorithm(Steps):
         check_call(function, name, ["node"], self.params, "algorithm.params")
 
         def station(node: Node) -> Coroutine[Any, Any, Any]:
-            return function(node, **copy.deepcopy(self.params))
+            return function(node, **python_form(self.params))
 
         return station

@@ -18,7 +18,7 @@ AllowCode = Annotated[bool, Option("--allow-code", help="Run the code that the s
 
 def overrides(assignments: list[str] | None) -> dict[str, Any]:
     pairs = (parse_assignment(text, "--set") for text in assignments or ())
-    return {key: parse_value(value) for key, value in pairs}
+    return {key: parse_value(value, key) for key, value in pairs}
 
 
 def axes(assignments: list[str] | None, fixed: dict[str, Any]) -> dict[str, Any]:
@@ -32,7 +32,7 @@ def axes(assignments: list[str] | None, fixed: dict[str, Any]) -> dict[str, Any]
             texts = [text for part in _split(listed) for text in expand_range(part)]
         if not all(texts):
             raise InputError(f"--vary {key}: a value is empty in {quoted(listed)}")
-        varied[key] = [Typed(text, parse_value(text)) for text in texts]
+        varied[key] = [Typed(text, parse_value(text, key)) for text in texts]
     return varied
 
 

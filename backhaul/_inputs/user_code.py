@@ -1,7 +1,7 @@
 """The functions and classes that a scenario names, loaded afresh for each run."""
 
-import copy
 import inspect
+import re
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -9,7 +9,10 @@ from typing import Any
 from backhaul._inputs.files import Inputs
 from backhaul._inputs.fingerprint import Packed
 from backhaul._inputs.importer import Importer
-from backhaul_userinput import InputError, error_context, nearest
+from backhaul_userinput import InputError, error_context, nearest, quoted, warn
+
+_MEANS_FALSE = re.compile(r"false|off|no", re.IGNORECASE)
+_MEANS_NO_TEXT = re.compile(r"true|false|on|off|yes|no|none|null", re.IGNORECASE)
 
 
 class UserCode:
@@ -49,17 +52,43 @@ def short_name(reference: str) -> str:
 
 def check_call(function: Any, name: str, given: Sequence[str], params: Mapping[str, Any], key: str) -> None:
     """That the function takes the arguments that are `given` to it, and then the `params`."""
+    signature = _signature(function)
     try:
-        _signature(function).bind(*given, **params)
+        signature.bind(*given, **params)
     except TypeError as error:
         raise InputError(f"{key}: {name}({', '.join(given)}, ...) cannot be called with them: {error}") from None
+    for param, value in params.items():
+        if isinstance(value, str):
+            _check_text(f"{key}.{param}", value, _expected_types(signature.parameters.get(param)))
+
+
+def _expected_types(parameter: inspect.Parameter | None) -> set[str]:
+    """The names of the types that its default and its annotation point to."""
+    if parameter is None:
+        return set()
+    names = set() if parameter.default is parameter.empty else {type(parameter.default).__name__}
+    return names | set(re.findall(r"\b(?:bool|int|float|str|Literal)\b", str(parameter.annotation)))
+
+
+def _check_text(key: str, text: str, expected: set[str]) -> None:
+    """Python takes any text for true, so "off" would switch a thing on."""
+    if expected & {"str", "Literal"}:
+        return
+    if "bool" in expected and _MEANS_FALSE.fullmatch(text.strip()):
+        raise InputError(f"{key} is the text {quoted(text)}, which Python takes for true; write false, with no quotes")
+    is_for_a_number = expected & {"int", "float"} and re.match(r"\s*[-+.]?\d", text)
+    if is_for_a_number or _MEANS_NO_TEXT.fullmatch(text.strip()):
+        warn(
+            f"{key} reaches your code as the text {quoted(text)}. Write true, false or a bare number with no quotes, "
+            "or annotate the parameter with str"
+        )
 
 
 def construct(kind: type, given: Mapping[str, Any], params: Mapping[str, Any]) -> Any:
     """An instance of a user's class, from the `given` arguments in order and then `problem.params`."""
     check_call(kind, kind.__name__, list(given), params, "problem.params")
     try:
-        return kind(*given.values(), **copy.deepcopy(params))
+        return kind(*given.values(), **params)
     except Exception as error:
         raise InputError(f"{kind.__name__}({', '.join(given)}, ...) raised {type(error).__name__}: {error}") from error
 

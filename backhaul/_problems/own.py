@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from backhaul._inputs.user_code import construct
+from backhaul._keys.params import Params, python_form
 from backhaul._keys.parts import OWN
-from backhaul._keys.values import Params, key
+from backhaul._keys.values import key
 from backhaul._problems.base import Problem, ProblemKeys, Published, RunContext, Scores, finite
 from backhaul_analysis import Criteria, Metric
 from backhaul_emulator import snapshot
@@ -23,7 +24,7 @@ class OwnProblemKeys(ProblemKeys):
     def build(self, context: RunContext) -> Problem:
         kind = context.code.load_class(self.chosen_as, "problem.kind", "local", "score")
         arguments = {"nodes": context.nodes, "rng": context.streams("problem")}
-        return OwnProblem(context, construct(kind, arguments, self.params))
+        return OwnProblem(context, construct(kind, arguments, python_form(self.params)))
 
 
 class OwnProblem(Problem):

@@ -1,20 +1,26 @@
 """A scenario as its author gave it, before validation: from a file or a dictionary, with keys set on top."""
 
+import ast
+import math
 import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from backhaul._keys.params import MAX_DEPTH, stored_form, tag_of
 from backhaul_userinput import InputError, check_nesting, decode, error_context, quoted, read_bytes, warn
 
 ScenarioLike = str | os.PathLike[str] | Mapping[str, Any] | None
 Raw = dict[str, Any]
 BACKSLASH_HINT = "within double quotes a backslash begins an escape, so write a path with / or in single quotes"
+_LIST_HINT = "text inside one needs quotes, and true and false are in lower case"
 _BACKSLASH_IN_QUOTES = re.compile(r'"[^"\\]*\\')
-_MAX_DEPTH = 32
+_PYTHON_WORDS = {"true": True, "false": False, "null": None, "inf": math.inf, "infinity": math.inf, "nan": math.nan}
+_PYTHON_LITERAL = re.compile(r"[(\[{].*|None|[-+.\de ]*\dj")
 _SMART_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
 
 
@@ -50,10 +56,14 @@ def open_scenario(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = 
         return replace(source, raw=_plain(_toml(text))).with_keys(overrides)
 
 
+def is_table(value: Any) -> bool:
+    return isinstance(value, Mapping) and not tag_of(value)
+
+
 def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Every value with its dotted key."""
     for key, value in table.items():
-        if isinstance(value, Mapping):
+        if is_table(value):
             yield from flatten(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
@@ -66,17 +76,30 @@ def parse_assignment(text: str, option: str) -> tuple[str, str]:
     return key.strip(), value.strip()
 
 
-def parse_value(text: str) -> Any:
-    """A TOML value, or else bare text."""
+def parse_value(text: str, key: str = "") -> Any:
+    """A TOML value, or else bare text. The key of a user's own `params` also takes Python's spellings."""
     if re.fullmatch(r"[-+]?(\.[0-9]+|[0-9]+\.)([eE][-+]?[0-9]+)?", text):  # TOML wants a digit on both sides
         return float(text)
     try:
         return _toml(f"value = {text}")["value"] if "\n" not in text else text
     except InputError:
+        if _is_in_params(key):
+            with suppress(ValueError, TypeError, SyntaxError, RecursionError, MemoryError):
+                return _python_literal(text)
         if text.startswith(("[", "{")):
-            hint = BACKSLASH_HINT if _BACKSLASH_IN_QUOTES.search(text) else "text inside one needs quotes"
+            hint = BACKSLASH_HINT if _BACKSLASH_IN_QUOTES.search(text) else _LIST_HINT
             raise InputError(f"{quoted(text)} is not a TOML list or table; {hint}") from None
         return text
+
+
+def _python_literal(text: str) -> Any:
+    if text.lower() in _PYTHON_WORDS:
+        return _PYTHON_WORDS[text.lower()]
+    return ast.literal_eval(text) if _PYTHON_LITERAL.fullmatch(text) else text
+
+
+def _is_in_params(key: str) -> bool:
+    return "params" in _name(key).split(".")
 
 
 def _toml(text: str) -> Raw:
@@ -94,25 +117,28 @@ def _toml(text: str) -> Raw:
         raise InputError(f"not valid TOML: {error}" + (f": {quoted(shown)}{hint}" if shown else "")) from None
 
 
-def _plain(value: Any, keep_case: bool = False, depth: int = 0) -> Any:
-    """A deep copy in built-in types. Keys are put in lower case, except for a user's own `params`."""
-    if depth > _MAX_DEPTH:
-        raise InputError(f"tables and lists are nested more than {_MAX_DEPTH} deep")
+def _plain(value: Any, depth: int = 0) -> Any:
+    """A deep copy in built-in types. Keys are put in lower case, except within a user's own `params`."""
+    if depth > MAX_DEPTH:
+        raise InputError(f"tables and lists are nested more than {MAX_DEPTH} deep")
     if isinstance(value, Mapping):
-        names = [str(key) if keep_case else _name(str(key)) for key in value]
+        names = [_name(str(key)) for key in value]
         if len(set(names)) < len(names):
             raise InputError(f"a key is given twice among {quoted(list(value))}")
         pairs = zip(names, value.values(), strict=True)
-        return {
-            name: _plain(item, keep_case or name == "params", depth + 1)
-            for name, item in pairs
-            if keep_case or item is not None
-        }
+        return {name: _plain_under(name, item, depth + 1) for name, item in pairs if item is not None}
     if isinstance(value, list | tuple | range):
-        return [_plain(item, keep_case, depth + 1) for item in value]
+        return [_plain(item, depth + 1) for item in value]
     if hasattr(value, "tolist") and not isinstance(value, type):  # NumPy
         return value.tolist()
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _plain_under(key: str, value: Any, depth: int = 0) -> Any:
+    if not _is_in_params(key):
+        return _plain(value, depth)
+    with error_context(key):
+        return stored_form(value, depth)
 
 
 def _name(key: str) -> str:
@@ -122,22 +148,24 @@ def _name(key: str) -> str:
 
 def _assign(raw: Raw, key: str, value: Any) -> None:
     *parents, last = parts = _name(key).split(".")
-    if len(parts) > _MAX_DEPTH:
-        raise InputError(f"the key {quoted(key)} has over {_MAX_DEPTH} parts")
+    if len(parts) > MAX_DEPTH:
+        raise InputError(f"the key {quoted(key)} has over {MAX_DEPTH} parts")
     table: Any = raw
     for part in parents:
         table = table[_slot(table, part, key)] if isinstance(table, list) else table.setdefault(part, {})
-        if not isinstance(table, dict | list):
+        if tag_of(table) == "$tuple":
+            table = table["$tuple"]
+        if not (isinstance(table, list) or is_table(table)):
             raise InputError(f"{key}: {part} holds a value, not a table of keys")
     slot: Any = _slot(table, last, key) if isinstance(table, list) else last
-    value = _plain(value, keep_case="params" in parts)
+    value = _plain_under(key, value)
     if parts == ["topology"] and hasattr(value, "edges"):  # a networkx graph leaves room for other topology keys
         value = {"graph": value}
     if value is None and isinstance(table, dict) and "params" not in parents:
         table.pop(slot, None)
         return
     held = table[slot] if isinstance(table, list) else table.get(slot)
-    table[slot] = held | value if isinstance(held, dict) and isinstance(value, dict) else value
+    table[slot] = held | value if is_table(held) and is_table(value) else value
 
 
 def _slot(items: list[Any], part: str, key: str) -> int:

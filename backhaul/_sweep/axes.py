@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from backhaul._keys.params import python_form, tag_of
 from backhaul._keys.validation import validate
 from backhaul._scenario.keys import SweepTable
 from backhaul._scenario.raw import RawScenario, flatten
@@ -38,7 +39,7 @@ def _table(raw: Any, seeds: int | None) -> SweepTable:
     if isinstance(raw, dict):
         keys = dict(flatten(raw))
         vary = {
-            key.removeprefix("vary."): keys.pop(key)
+            key.removeprefix("vary."): _listed(keys.pop(key))
             for key in list(keys)
             if key.startswith("vary.")
             or "." in key
@@ -46,6 +47,11 @@ def _table(raw: Any, seeds: int | None) -> SweepTable:
         }
         raw = {"vary": vary} | keys | ({} if seeds is None else {"seeds": seeds})
     return validate(SweepTable, raw, "sweep")
+
+
+def _listed(values: Any) -> Any:
+    """Values of params that came as a tuple, a range or an array are stored as one value."""
+    return list(python_form(values)) if tag_of(values) in ("$tuple", "$range", "$array") else values
 
 
 def _typed(key: str, values: Any) -> list[Typed]:
@@ -59,6 +65,8 @@ def _typed(key: str, values: Any) -> list[Typed]:
 
 
 def _label(value: Any) -> str:
+    if tag_of(value):
+        value = python_form(value)
     if isinstance(value, Mapping):
         return (
             " ".join(_label(v) if key in ("name", "kind") else f"{key}={_label(v)}" for key, v in value.items())

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from backhaul._inputs.user_code import construct, params_for, short_name
+from backhaul._keys.params import Params, python_form
 from backhaul._keys.parts import OWN
-from backhaul._keys.values import Params, key
+from backhaul._keys.values import key
 from backhaul._problems.base import RunContext
 from backhaul._problems.channel_models.base import Sizes
 from backhaul._problems.channel_models.layout import Layout
@@ -35,7 +36,7 @@ class OwnChannels(Layout):
 
         kind = self.user_class(context)
         given = {"geometry": self.geometry(context, frequencies), "rng": context.streams("channel model")}
-        model = construct(kind, given, params_for(kind, self.params))
+        model = construct(kind, given, python_form(params_for(kind, self.params)))
         blocks = _Blocks(model, self.sizes(context), with_ris)
         if not hasattr(model, "coherence_time"):
             return Realisation(blocks.channels(0.0))

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from backhaul._inputs.user_code import construct, params_for
+from backhaul._keys.params import Params, python_form
 from backhaul._keys.parts import OWN
-from backhaul._keys.values import Params, key
+from backhaul._keys.values import key
 from backhaul._problems.base import RunContext
 from backhaul._problems.estimators.base import Estimator, Sampler, Truth
 
@@ -26,7 +27,9 @@ class OwnEstimator(Estimator):
         kind = self.user_class(context)
 
         def sampler(station: int) -> Sampler:
-            estimator = construct(kind, {"rng": context.streams("csi", station)}, params_for(kind, self.params))
+            estimator = construct(
+                kind, {"rng": context.streams("csi", station)}, python_form(params_for(kind, self.params))
+            )
             return lambda: _sample(estimator, truth()[station])
 
         return [sampler(station) for station in range(context.nodes)]
