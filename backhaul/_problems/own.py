@@ -3,13 +3,12 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
-import numpy as np
-
 from backhaul._inputs.user_code import construct
 from backhaul._keys.params import Params, python_form
 from backhaul._keys.parts import OWN
 from backhaul._keys.values import key
 from backhaul._problems.base import Problem, ProblemKeys, Published, RunContext, Scores, finite
+from backhaul._problems.shares import own_copy
 from backhaul_analysis import Criteria, Metric
 from backhaul_emulator import snapshot
 from backhaul_emulator.records import Record
@@ -44,7 +43,7 @@ class OwnProblem(Problem):
         self.criteria = Criteria(tuple(metrics), rule, least_gain=1e-9)  # its zero may lie anywhere
 
     def local(self, node: int) -> Any:
-        return _with_own_arrays(self._given.local(node))
+        return own_copy(self._given.local(node), self._given)
 
     def score(self, t_ns: int, published: Published) -> Scores:
         """The user's code gets copies, so that looking cannot change what is looked at next."""
@@ -63,17 +62,6 @@ class OwnProblem(Problem):
 
     def closing(self) -> Record:
         return {} if self._is_scored else {"nothing_scored": True}
-
-
-def _with_own_arrays(share: Any) -> Any:
-    """A station that works in place must not change the truth that it is scored against."""
-    if isinstance(share, np.ndarray):
-        return share.copy()
-    if type(share) is dict:
-        return {name: _with_own_arrays(part) for name, part in share.items()}
-    if type(share) in (list, tuple) or (isinstance(share, tuple) and hasattr(share, "_make")):
-        return getattr(share, "_make", type(share))(map(_with_own_arrays, share))
-    return share
 
 
 class _Watched(dict[str, Any]):

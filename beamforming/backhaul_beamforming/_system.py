@@ -1,6 +1,7 @@
 """The true radio system, which only the observer and the estimators see."""
 
 from collections.abc import Callable, Iterable, Sequence
+from copy import deepcopy
 from functools import cached_property
 from typing import Any
 
@@ -52,10 +53,10 @@ class System:
         return Statistics(direct * self._units.direct**2, ris_ue * self._units.ris_ue**2, serves)
 
     def radio(self, station: int, sample: Callable[[], LocalChannel], **measuring: Any) -> Radio:
-        """A station's radio, with what it knows of the statistics."""
+        """A station's radio, with what it knows of the statistics. It can change nothing that scores it."""
         own = sum(self.mean_gains(station), np.zeros(1))
         serves = np.ones(len(own), bool) if self.statistics.serves is None else self.statistics.serves[station].copy()
-        return Radio(self.spec, sample, read_only(own), read_only(serves), **measuring)
+        return Radio(deepcopy(self.spec), sample, read_only(own), read_only(serves), **measuring)
 
     def mean_gains(self, station: int) -> tuple[Real, Real]:
         """Each user's mean power by the direct path, and by surfaces that reflect everything with random phases."""
