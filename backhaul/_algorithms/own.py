@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from backhaul._algorithms.common_keys import Steps
 from backhaul._inputs.user_code import check_call, short_name
 from backhaul._keys.params import Params, python_form
-from backhaul._keys.parts import OWN
+from backhaul._keys.parts import OWN, Family
 from backhaul._keys.values import key
 from backhaul._problems.base import Problem
 from backhaul_emulator import Node, Station
@@ -18,6 +18,9 @@ class OwnAlgorithm(Steps):
     name: ClassVar[str] = OWN
 
     params: Params = key({}, "Keyword arguments for your own function")
+
+    def excuse(self, family: Family[Any] | None = None) -> str:
+        return f"{self.chosen_as} gets only algorithm.params; the toolkit has the parts of the built-in algorithms"
 
     def station(self, problem: Problem) -> Station:
         name = short_name(self.chosen_as)

@@ -13,7 +13,7 @@ from pydantic import create_model
 
 from backhaul._keys.validation import validate
 from backhaul._keys.values import Section, choose
-from backhaul_userinput import InputError, error_context, quoted
+from backhaul_userinput import InputError, error_context, quoted, warn
 
 Table = dict[str, Any]
 OWN = "your own"  # the name of the part that stands for a user's code
@@ -138,15 +138,25 @@ class Family(Generic[P]):
         return owners
 
     def ignored(self, part: Part, table: Table) -> dict[str, str]:
-        """The table's keys that have no effect on the part, with the reason. One that is at its default is no fault."""
+        """The table's keys that have no effect on the part, with the reason.
+
+        One that is at a default is no fault, so that a file can serve several parts. It gets a warning if it seems
+        to switch something on, or is the default of only some of its owners.
+        """
         used = {key for each in part.parts() for key in each.keys() if key not in each.unused()}  # noqa: SIM118
         used |= {self.key} | {family.key for each in part.parts() for family in each.families}
-        idle = {key: kinds for key, kinds in self.owners().items() if key in table and key not in used}
-        return {
-            key: self._reason(part, key)
-            for key, kinds in idle.items()
-            if not any(_is_default(kind, key, table[key], self.table) for kind in kinds)
-        }
+        ignored = {}
+        for key, kinds in self.owners().items():
+            if key not in table or key in used:
+                continue
+            defaults = [kind for kind in kinds if is_default(kind, key, table[key], self.table)]
+            is_usual = kinds[0] in defaults
+            is_own_default = any(type(each) in defaults for each in part.parts())
+            if not defaults or (part.name == OWN and not is_usual):
+                ignored[key] = self._reason(part, key)
+            elif not is_own_default and (not is_usual or kinds[0].model_fields[key].default is True):
+                warn(f"{self.table}.{key} has no effect, because {self._reason(part, key)}")
+        return ignored
 
     def _reason(self, part: Part, key: str) -> str:
         for family in part.families:
@@ -163,7 +173,7 @@ def defined_in(package: str) -> Iterator[Any]:
             yield from (value for name, value in members.items() if not name.startswith("_"))
 
 
-def _is_default(kind: type[Part], key: str, value: Any, prefix: str) -> bool:
+def is_default(kind: type[Part], key: str, value: Any, prefix: str) -> bool:
     alone = _with_one_key(kind, key)
     given = validate(alone, {key: value}, prefix)
     return not kind.model_fields[key].is_required() and given == alone()

@@ -12,7 +12,7 @@ from backhaul._inputs.files import Inputs, sha256
 from backhaul._problems.base import PROBLEMS
 from backhaul._scenario.raw import BACKSLASH_HINT, Raw, RawScenario
 from backhaul_analysis import Metric
-from backhaul_userinput import MAX_TEXT_BYTES, InputError
+from backhaul_userinput import MAX_TEXT_BYTES, InputError, warn
 
 _AFTER_A_DRIVE = re.compile(r"[A-Za-z]:[\\/][^:]*")
 _ESCAPED = re.compile(r"[\b\t\n\f\r]")  # what TOML makes of "data\new.csv"
@@ -114,5 +114,8 @@ def _adopt_graph(raw: Raw, inputs: Inputs) -> None:
     topology = raw.get("topology")
     for key in ("graph", "kind", "file"):
         if isinstance(topology, dict) and isinstance(topology.get(key), nx.Graph):
-            data = to_node_link(topology.pop(key)).encode()
+            graph = topology.pop(key)
+            if one_way := sum(not graph.has_edge(b, a) for a, b in set(graph.edges())):
+                warn(f"the graph is directed, but its {one_way:,} one-way links are taken to carry both ways")
+            data = to_node_link(graph).encode()
             topology["file"] = inputs.add_made(f"graph-{sha256(data)[:8]}.json", data)
