@@ -91,4 +91,4 @@ def _is_beside(name: str, folder: Path) -> bool:
     installed = getattr(PathFinder.find_spec(name), "origin", None)
     if file := _module_file(folder / name):
         return not is_library_file(file) and (name in OLD_NAMES or not installed or not is_library_file(installed))
-    return (folder / name).is_dir() and _is_spelt_so(folder / name) and not installed
+    return (folder / name).is_dir() and _is_spelt_so(folder / name) and (name in OLD_NAMES or not installed)
