@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import orjson
 
 from backhaul._algorithms.base import ALGORITHMS
+from backhaul._keys.params import python_form
 from backhaul._scenario.raw import Raw
 from backhaul_userinput import InputError
 
@@ -38,6 +41,32 @@ def keys_as_in_release_1(resolved: Raw) -> Raw:
     """Those of the algorithm's newer keys that have the value which release 1.0 meant."""
     table = resolved["algorithm"]
     return {key: value for key, value in ALGORITHMS.kind(table)[0].added_keys.items() if table.get(key) == value}
+
+
+def has_newer_keys(resolved: Raw) -> bool:
+    """Whether the algorithm uses a key that release 1.0 did not have."""
+    table = resolved["algorithm"]
+    return not table.keys().isdisjoint(ALGORITHMS.kind(table)[0].added_keys)
+
+
+def with_params_as_json(resolved: Raw) -> Raw:
+    """As releases before 1.2 would have stored it: a tuple or an array as a list, and every key as text."""
+    changed = {
+        name: table | {"params": _as_json(python_form(table["params"]))}
+        for name in ("problem", "algorithm")
+        if "params" in (table := resolved[name])
+    }
+    return resolved | changed
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _as_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_as_json(item) for item in value]
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return str(value) if isinstance(value, Path) else value
 
 
 def in_oldest_spelling(resolved: Raw) -> Raw:

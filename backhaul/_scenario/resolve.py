@@ -1,5 +1,6 @@
 """From a scenario as its author gave it to the one canonical form that a run is made from."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,7 @@ import orjson
 
 from backhaul._algorithms.base import ALGORITHMS, Algorithm
 from backhaul._inputs.files import Inputs
+from backhaul._keys.parts import is_default
 from backhaul._keys.validation import unknown_key, validate
 from backhaul._problems.base import PROBLEMS, ProblemKeys
 from backhaul._scenario.keys import ScenarioKeys, known_keys
@@ -17,7 +19,7 @@ from backhaul._scenario.raw import Raw, RawScenario, flatten
 from backhaul._scenario.releases import keys_left_unsaid, release_of, spelt_out
 from backhaul._scenario.slots import gather, slots
 from backhaul_impairments.units import format_time
-from backhaul_userinput import InputError, error_context, warn
+from backhaul_userinput import InputError, InputWarning, error_context, warn
 
 _DEFAULTS = ScenarioKeys.model_validate({}).model_dump(mode="json", exclude_none=True)
 
@@ -55,7 +57,7 @@ def recover(stored: Raw, overrides: Mapping[str, Any], folders: list[Path], allo
 
     Stored keys that the overrides make idle are dropped.
     """
-    source = RawScenario(stored["scenario"]).with_keys(overrides)
+    is_of_release_1 = release_of(stored["versions"].get("backhaul")) < (1, 1)
     replaced = [f"{key.strip().lower()}." for key, _ in flatten(overrides)]
     kept = [s for s in slots(stored["scenario"]) if s.limit or not f"{s.path}.".startswith(tuple(replaced))]
     if (code := [slot for slot in kept if slot.limit is None]) and not allow_code:
@@ -65,10 +67,33 @@ def recover(stored: Raw, overrides: Mapping[str, Any], folders: list[Path], allo
     inputs = Inputs()
     for slot in kept:
         inputs.recover(slot.file, stored["inputs"], folders)
-    for slot in code if release_of(stored["versions"].get("backhaul")) < (1, 1) else ():
+    for slot in code if is_of_release_1 else ():
         inputs.adopt_unrecorded_helpers(slot.file, folders)
-    scenario, ignored = resolve_leniently(source, inputs, as_release_1=bool(keys_left_unsaid(stored["scenario"])))
+    as_release_1 = is_of_release_1 or bool(keys_left_unsaid(stored["scenario"]))
+    source = RawScenario(stored["scenario"]).with_keys(overrides)
+    inherited = [key for key in _inherited_defaults(stored["scenario"], source.raw) if f"{key}." not in replaced]
+    scenario, ignored = resolve_leniently(source.with_keys(dict.fromkeys(inherited)), inputs, as_release_1)
     refuse_ignored({key: why for key, why in ignored.items() if f"{key}." in replaced})
+    return scenario if as_release_1 or not inherited else _with_inherited(source, inputs, scenario)
+
+
+def _inherited_defaults(stored: Raw, changed: Raw) -> list[str]:
+    """If another algorithm takes the stored one's place: the keys that only spelt out the stored one's defaults."""
+    table, new = stored["algorithm"], changed.get("algorithm")
+    if isinstance(new, dict) and new.get(ALGORITHMS.key) == table[ALGORITHMS.key]:
+        return []
+    kind = ALGORITHMS.kind(table)[0]
+    own = [key for key in kind.keys() if key in table]  # noqa: SIM118
+    return [f"algorithm.{key}" for key in own if is_default(kind, key, table[key], ALGORITHMS.table)]
+
+
+def _with_inherited(source: RawScenario, inputs: Inputs, plain: ResolvedScenario) -> ResolvedScenario:
+    """The scenario with every stored key, and a warning if that makes its algorithm differ from the `plain` one."""
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        scenario = resolve_leniently(source, inputs)[0]
+    table = scenario.table["algorithm"]
+    if kept := {key: value for key, value in table.items() if plain.table["algorithm"].get(key) != value}:
+        warn(f"{table[ALGORITHMS.key]} takes {spelt_out(kept)} from the stored run, and not its own default")
     return scenario
 
 

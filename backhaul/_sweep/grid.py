@@ -85,6 +85,7 @@ def build_grid(
         "format": SWEEP_FORMAT,
         "versions": versions(),
         "begun_with": versions(),
+        "as_release_1": as_release_1,
         "base": base_of([scenario.table for scenario in scenarios.values()]),
         "inputs": inputs.hashes,
         "axes": {key: [choice.text for choice in choices] for key, choices in axes.items()},

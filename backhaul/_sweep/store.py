@@ -4,7 +4,15 @@ from collections import Counter
 from pathlib import Path
 
 from backhaul._inputs.files import without_hash
-from backhaul._scenario.releases import changed_libraries, corrections_since, keys_as_in_release_1, release_of, upgraded
+from backhaul._scenario.releases import (
+    changed_libraries,
+    corrections_since,
+    has_newer_keys,
+    keys_as_in_release_1,
+    release_of,
+    upgraded,
+    with_params_as_json,
+)
 from backhaul._scenario.slots import code_files, code_references
 from backhaul._sweep.grid import SweepGrid, base_of
 from backhaul._sweep.worker import Job
@@ -17,12 +25,16 @@ _FREE_TO_CHANGE = ("seed", "log.level")
 
 
 def holds_release_1_form(folder: Path) -> bool:
-    """Whether release 1.0 began the folder with an algorithm whose defaults have changed since."""
+    """Whether keys that are left out mean there what they meant in release 1.0. Once said, that never changes."""
     if not (folder / MANIFEST).is_file():
         return False
     manifest = read_manifest(folder)
-    is_old = release_of(manifest["begun_with"].get("backhaul")) < (1, 1)
-    return is_old and any(map(keys_as_in_release_1, _scenarios(manifest)))
+    if "as_release_1" in manifest:
+        return bool(manifest["as_release_1"])
+    # Release 1.1 gave today's form to cells that it added to a folder which had no cell of the old form.
+    scenarios = _scenarios(manifest)
+    has_todays_form = any(map(has_newer_keys, scenarios)) and not any(map(keys_as_in_release_1, scenarios))
+    return release_of(manifest["begun_with"].get("backhaul")) < (1, 1) and not has_todays_form
 
 
 def claim_for_sweep(folder: Path, grid: SweepGrid) -> None:
@@ -33,6 +45,8 @@ def claim_for_sweep(folder: Path, grid: SweepGrid) -> None:
             raise InputError(f"{folder} holds a sweep of a different scenario: {difference}. Choose another --out")
         if edited := _edited_code(old, grid.manifest):
             warn(f"{', '.join(edited)} changed since {folder} was written, so the runs that use it are done again")
+        if _retypes_params(old, grid.manifest):
+            warn(f"the runs in {folder} got lists and text for params such as tuples and arrays, so are done again")
         grid.manifest["begun_with"] = old["begun_with"]
     else:
         refuse_occupied(folder)
@@ -91,6 +105,11 @@ def _edited_code(old: Record, new: Record) -> list[str]:
     return sorted(edited | {name.lstrip(":") for name in replaced})
 
 
+def _retypes_params(old: Record, new: Record) -> bool:
+    is_old = release_of(old["versions"].get("backhaul")) < (1, 2)
+    return is_old and any(with_params_as_json(scenario) != scenario for scenario in _scenarios(new))
+
+
 def _code_files(manifest: Record) -> set[str]:
     return {file for scenario in _scenarios(manifest) for file in code_files(scenario)}
 
@@ -111,6 +130,8 @@ def _difference(old: Record, new: Record) -> str | None:
     # A key that only one side uses may just follow from what is varied; then some cells are common to both.
     related = not {cell["id"] for cell in old["cells"]}.isdisjoint(cell["id"] for cell in new["cells"])
     old_base, new_base = base_of(_scenarios(old)), new["base"]
+    if _retypes_params(old, new):
+        new_base = base_of([with_params_as_json(scenario) for scenario in _scenarios(new)])
     for key in sorted(old_base.keys() | new_base.keys()):
         before, now = old_base.get(key), new_base.get(key)
         is_varied = any(f"{key}.".startswith(axis) or axis.startswith(f"{key}.") for axis in varied)

@@ -1,0 +1,2 @@
+async def station(node, pair):
+    node.send(node.neighbours[0], pair)
