@@ -7,13 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import cli, records
+from support import cli, logged, quick_sweep, records, write
 
 import backhaul
-from backhaul import InputWarning, VerificationError
+from backhaul import InputError, InputWarning, VerificationError
 
 STORED = Path(__file__).parent / "stored"
 OLD = STORED / "release-1.0"
+TINY = {"problem.elements": 4, "problem.subcarriers": 2, "duration": "10ms", "log.interval": "5ms"}
 RESTART = [{"at": "2ms", "node": 1, "state": "down"}, {"at": "3ms", "node": 1, "state": "up"}]
 
 
@@ -65,6 +66,57 @@ def test_a_widened_sweep_keeps_its_meaning_and_names_each_rows_version():
     assert backhaul.rerun("old/sweep", 2).scenario["algorithm"]["running_sums"] is False
     refused = cli(*command, "--set", "algorithm.running_sums=true")
     assert (refused.exit_code, "running_sums was False and is now True" in refused.stderr) == (2, True)
+
+
+def test_a_sweep_keeps_its_meaning_through_a_grid_that_does_not_show_it():
+    shutil.copytree(OLD / "sweep-over-timing", "old")
+    stored = pd.read_csv("old/results.csv")
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        quick_sweep(TINY, {"algorithm.timing": ["sync"]}, folder="old")
+        table, fresh = quick_sweep(TINY, {"algorithm.timing": ["async", "sync"]}, folder="old")
+    assert (fresh, table.sum_rate.tolist()) == (0, pytest.approx(stored.sum_rate.tolist()))
+
+
+@pytest.mark.parametrize(
+    ("name", "in_release_1_0"), [("robust-messages", 8.108559746), ("rounds-messages", 8.108559746)]
+)
+def test_a_what_if_on_an_old_log_gives_what_release_1_0_gave(name, in_release_1_0):
+    keys = {"algorithm.name": "consensus-sca", "algorithm.timing": "async"}
+    assert backhaul.replay(OLD / f"{name}.jsonl", overrides=keys).summary["sum_rate"] == pytest.approx(in_release_1_0)
+
+
+def test_a_what_if_names_the_defaults_that_another_algorithm_inherits():
+    logged(TINY | {"algorithm.name": "robust-sca"})
+    with pytest.warns(InputWarning, match="consensus-sca takes algorithm.averaging = true from the stored run"):
+        backhaul.replay("events.jsonl", overrides={"algorithm.name": "consensus-sca"})
+    with warnings.catch_warnings(action="error"):
+        backhaul.replay("events.jsonl", overrides={"algorithm.name": "consensus-sca", "algorithm.averaging": True})
+
+
+@pytest.mark.parametrize(
+    ("seeds", "mark", "counts"), [(2, "1 of 2 seeds", [1, 1, 1]), (1, "newer runs only", [0, 0, 1])]
+)
+def test_a_figure_of_a_newer_metric_keeps_its_seeds_paired_and_says_so(seeds, mark, counts):
+    shutil.copytree(OLD / "sweep-over-timing", "old")
+    cells = [{"timing": "async"}, {"timing": "sync"}, {"timing": "sync", "tau": 0.02}]
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        table, _ = quick_sweep(TINY, {"algorithm": cells}, seeds, folder="old")
+    assert "backhaul 1.0.0 did not record least_rate, jain_index, user_rates" in table.notes[0]
+    for name in ("least_rate", "user_rates_median"):
+        with pytest.warns(InputWarning, match=f"so the figure shows {mark}"):
+            figure = backhaul.load("old").plot(x="algorithm", y=name, out="figure.png")
+        assert mark in figure.axes[0].get_ylabel().replace("\n", " ")
+        assert pd.read_csv("figure.csv").filter(like="seed_").count(axis=1).tolist() == counts
+
+
+def test_a_sweep_whose_params_were_a_tuple_resumes():
+    shutil.copytree(STORED / "release-1.1/sweep-with-tuple", "old")
+    write({"pair.py": next(Path("old").glob("inputs/*/pair.py")).read_text()})
+    keys = {"problem.kind": "none", "algorithm.name": "pair.py:station", "duration": "1ms"}
+    with pytest.raises(InputError, match="different scenario"):
+        quick_sweep(keys | {"algorithm.params.pair": (1, 3)}, None, folder="old")
+    with pytest.warns(InputWarning, match="got lists and text for params"):
+        assert quick_sweep(keys | {"algorithm.params.pair": (1, 2)}, None, folder="old")[1] == 1
 
 
 def test_a_row_whose_result_was_wrong_says_so_when_rerun_or_resumed():

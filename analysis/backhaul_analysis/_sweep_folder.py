@@ -69,6 +69,14 @@ class Run:
         """The last score, unless the run failed."""
         return None if self.failed or not self.objective else self.summary.get(self.objective.name)
 
+    @property
+    def lacks(self) -> list[str]:
+        """The metrics that were not yet recorded by the release that made it."""
+        if self.failed or not self.applies:
+            return []
+        described = [metric["name"] for metric in (*self.cell["metrics"], *self.cell.get("lists", ()))]
+        return [name for name in described if name not in self.summary]
+
     def listed(self, name: str) -> list[float]:
         """A list of the summary, such as one with a value for each user. Empty if the run failed or lacks it."""
         values = None if self.failed else self.summary.get(name)
@@ -210,12 +218,15 @@ def _runs(folder: Path, manifest: Record) -> Iterator[Run]:
             if stored and (first := first_rows.setdefault((cell["id"], seed), row["row"])) != row["row"]:
                 notes.append(f"this is the same run as row {first}")
             version = stored and versions_of(stored, manifest).get("backhaul")
+            run = Run(cell, seed, summary, stored["curve"] if stored else {}, row, objective)
+            if run.lacks:
+                notes.append(f"backhaul {version} did not record {', '.join(run.lacks)}")
             row |= {
                 "causes": "; ".join(summary.get("causes", ())),
                 "notes": "; ".join(notes),
                 "backhaul_version": version,
             }
-            yield Run(cell, seed, summary, stored["curve"] if stored else {}, row, objective)
+            yield run
 
 
 def _without_run(cell: Record) -> dict[str, Any]:

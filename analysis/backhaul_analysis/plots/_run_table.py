@@ -8,6 +8,7 @@ import numpy as np
 
 from backhaul_analysis._sweep_folder import Run, Sweep, lists_of, metrics_of
 from backhaul_analysis.plots._keys import UNITS, Key, Point, combinations, short_labels
+from backhaul_analysis.plots._older_runs import find_gaps, marked, paired
 from backhaul_analysis.plots._style import is_logarithmic
 from backhaul_emulator.records import Record
 
@@ -22,8 +23,9 @@ class RunTable:
         self.sweep = sweep
         self.keys = {name: _key(name, v, sweep.manifest["cells"]) for name, v in sweep.manifest["axes"].items()}
         self.axes = {name: key.values for name, key in self.keys.items() if len(key.values) > 1}
-        self.metrics = metrics_of(sweep.manifest["cells"][0])
-        described = {metric.name: metric for cell in sweep.manifest["cells"] for metric in lists_of(cell)}
+        self.gaps = gaps = find_gaps(sweep)
+        self.metrics = [marked(metric, gaps) for metric in metrics_of(sweep.manifest["cells"][0])]
+        described = {metric.name: marked(metric, gaps) for cell in sweep.manifest["cells"] for metric in lists_of(cell)}
         self.lists = {name: each for name, each in described.items() if any(run.listed(name) for run in sweep.runs)}
         self.objective = next(iter(self.metrics), None)
         scores = (run.curve["score"] for run in sweep.runs if self.value(run) is not None)
@@ -31,7 +33,7 @@ class RunTable:
         self._runs: dict[tuple[str, ...], list[Run]] = defaultdict(list)
         for run in sweep.runs:
             if run.applies:
-                self._runs[tuple(run.cell["typed"][key] for key in self.axes)].append(run)
+                self._runs[tuple(run.cell["typed"][key] for key in self.axes)].append(paired(run, gaps))
         numeric = [name for name in self.axes if self.keys[name].numbers]
         self._labels = {key: short_labels(values) for key, values in self.axes.items()}
         # Axes that have an order are plotted; one of the others is compared, as the colour of lines.

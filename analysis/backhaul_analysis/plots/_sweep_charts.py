@@ -13,6 +13,7 @@ from backhaul_analysis.plots._distribution import sweep_distribution
 from backhaul_analysis.plots._keys import Key, Point
 from backhaul_analysis.plots._labels import Labels
 from backhaul_analysis.plots._measures import (
+    QUANTILES,
     SHARE,
     Measure,
     default_measure,
@@ -23,7 +24,7 @@ from backhaul_analysis.plots._measures import (
 )
 from backhaul_analysis.plots._run_table import RunTable
 from backhaul_analysis.plots._style import time_unit
-from backhaul_userinput import InputError
+from backhaul_userinput import InputError, warn
 
 TIME = "time_s"
 _SAMPLES = 301
@@ -35,6 +36,8 @@ def sweep_chart(sweep: Sweep, choice: Choice, labels: Labels) -> Chart:
         raise InputError("no run of this sweep has a result, so there is nothing to draw")
     measures = sweep_measures(grid)
     chosen = choice.y and pick("y", choice.y, [*measures, *grid.lists])
+    if chosen:
+        _warn_of_older_runs(grid, chosen)
     by, fixed = named_keys(grid.keys, choice)
     free = [name for name in (*grid.plotted, *grid.others(*grid.plotted)) if name not in (*by, *fixed)]
     if chosen and chosen in grid.lists:
@@ -60,6 +63,15 @@ def sweep_chart(sweep: Sweep, choice: Choice, labels: Labels) -> Chart:
             f"a sweep keeps no curve of {measure.name} over time, only of {' and '.join(kept) or 'scores'}"
         )
     return curves(grid, measure, roles, labels)
+
+
+def _warn_of_older_runs(grid: RunTable, chosen: str) -> None:
+    for name, gap in grid.gaps.items():
+        if chosen in (name, *(f"{name}_{suffix}" for suffix in QUANTILES)):
+            warn(
+                f"an earlier release made runs of this sweep without {name}, so the figure shows {gap.mark}. "
+                "To have it for all runs, sweep again with another --out"
+            )
 
 
 def trends(grid: RunTable, measure: Measure, across: Key, roles: Roles, labels: Labels) -> LineChart:
