@@ -5,8 +5,9 @@ from itertools import takewhile
 
 from backhaul_topologies._attributes import LINK_ATTRIBUTES, is_label
 from backhaul_topologies._graph import Listed, RawEdge, check_counts
-from backhaul_topologies._matrices import as_matrix, cell_text
+from backhaul_topologies._matrices import as_matrix, as_named_matrix, cell_text
 from backhaul_topologies._site_files import is_opencellid, is_site_header
+from backhaul_topologies._squares import why_no_square
 from backhaul_userinput import InputError, Row, Table, is_number, parse_table, quoted, split_header, warn
 
 _ENDS = [
@@ -28,6 +29,8 @@ def parse_tabular(text: str, layout: str | None) -> Listed:
 
 
 def _read(table: Table, layout: str | None) -> Listed:
+    if layout != "edges" and (matrix := as_named_matrix(table)):
+        return matrix
     above_the_numbers = takewhile(lambda row: not any(map(is_number, row.cells[1:])), table.rows[:50])
     headers = [[cell.lstrip("#% ") for cell in row.cells] for row in above_the_numbers]
     lists_sites = is_opencellid(table.rows[0]) or any(is_site_header(h) and not _end_columns(h) for h in headers)
@@ -94,12 +97,15 @@ def _edge_list(table: Table, forced: bool) -> Listed:
         raise InputError("the file lists no link")
     first, later = rows[0], rows[1:]
     if later and not any(map(is_number, first.cells)) and all(any(map(is_number, r.cells)) for r in later):
-        warn(f"line {first.line} is taken as a header; name its columns source, target, delay, loss and rate")
         rows = later
     if doubt := _why_no_edge_list(rows) or (None if forced else _why_no_network(rows)):
         if forced:
             raise InputError(doubt)
+        if len(rows[-1].cells) > 3 and (flaw := why_no_square(table)):
+            doubt += f"; as a matrix, {flaw}"
         raise InputError(f"the format is unknown: it is not {_TRIED} or an edge list; as the last, {doubt}")
+    if rows is later:
+        warn(f"line {first.line} is taken as a header; name its columns source, target, delay, loss and rate")
     edges = _edges(table, rows, (0, 1), {2: "weight"}, 3)
     if counts:  # nodes without links are counted, but not listed
         check_counts("its first line", counts, _counted(edges))
@@ -145,7 +151,7 @@ def _without_counts(table: Table, forced: bool) -> tuple[tuple[int, int | None] 
 def _why_no_edge_list(rows: list[Row]) -> str | None:
     for row in rows:
         if not 2 <= len(row.cells) <= 3:
-            advice = "a wider table needs a header such as source,target,delay_ms,loss, and a matrix must be square"
+            advice = "a wider table needs a header such as source,target,delay_ms,loss"
             return f"line {row.line} has {len(row.cells)} cells, not two nodes and perhaps a number ({advice})"
         if row.cells[2:] and row.cells[2] != "-" and not is_number(row.cells[2]):
             return f"line {row.line}: {quoted(row.cells[2])} is not a number"

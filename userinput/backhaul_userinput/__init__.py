@@ -14,11 +14,13 @@ from backhaul_userinput._errors import (
 )
 from backhaul_userinput._files import file_text
 from backhaul_userinput._reading import Reading, refuse_known
-from backhaul_userinput._table import Row, Table, is_number, parse_table, split_header
+from backhaul_userinput._table import STATISTICS, TOTALS, Row, Table, is_number, parse_table, split_header
 from backhaul_userinput._text import MAX_TEXT_BYTES, check_nesting, decode, read_bytes
 
 __all__ = [
     "MAX_TEXT_BYTES",
+    "STATISTICS",
+    "TOTALS",
     "InputError",
     "InputWarning",
     "Reading",

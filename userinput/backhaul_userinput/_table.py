@@ -4,7 +4,7 @@ import csv
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import zip_longest
@@ -26,8 +26,8 @@ _NUMBERED_NAME = re.compile(r"[^\W\d]+ \d+")  # Site 1
 _DELIMITERS = "\t;,| "  # on a tie the earlier wins
 _SNIFFED_ROWS = 50
 _LINES_IN_A_CELL = 20
-_TOTALS = {"total": "sum", "grand total": "sum", "sum": "sum", "mean": "mean", "average": "mean"}
-_STATISTICS = ("min", "minimum", "max", "maximum", "avg", "median", "std", "stdev", "stddev", "count")
+TOTALS = {"total": "sum", "grand total": "sum", "sum": "sum", "mean": "mean", "average": "mean"}
+STATISTICS = ("min", "minimum", "max", "maximum", "avg", "median", "std", "stdev", "stddev", "count")
 
 
 class Row(NamedTuple):
@@ -112,18 +112,17 @@ class Table:
             end -= 1
         for total in rows[end:][:_SNIFFED_ROWS]:
             warn(f"line {total.line} is taken as a row of totals and skipped")
-            kind = _TOTALS.get(total.cells[0].lower().rstrip(":"), "")
+            kind = TOTALS.get(total.cells[0].lower().rstrip(":"), "")
             for column, (name, cell) in enumerate(zip(names, total.cells, strict=False)):
-                found = self._total(rows[:end], column, kind, cell) if kind and is_number(cell) else None
-                if found is not None:
+                cells = (above for row in rows[:end] for above in row.cells[column : column + 1])
+                if kind and (found := self.other_total(cells, kind, cell)) is not None:
                     warn(f"line {total.line} gives {quoted(name)} the {kind} {cell}, but the rows give {found:.6g}")
         return rows[:end]
 
-    def _total(self, rows: list[Row], column: int, kind: str, stated: str) -> float | None:
-        """A column's sum or mean, if it differs from the stated one by more than rounding."""
-        cells = [cell for row in rows for cell in row.cells[column : column + 1] if is_number(cell)]
+    def other_total(self, cells: Iterable[str], kind: str, stated: str) -> float | None:
+        """The "sum" or "mean" of the numbers among the cells, if the stated one differs by more than rounding."""
         try:
-            (claimed, _), *found = (self.quantity(cell, 0) for cell in (stated, *cells))
+            (claimed, _), *found = (self.quantity(cell, 0) for cell in (stated, *filter(is_number, cells)))
         except InputError:
             return None
         if len({unit for _, unit in found}) != 1:
@@ -248,7 +247,7 @@ def _usual_width(rows: list[list[str]]) -> int:
 
 def _is_total(row: Row) -> bool:
     name = row.cells[0].lower().rstrip(":")
-    return name in _TOTALS or (name in _STATISTICS and all(is_number(cell or "0") for cell in row.cells[1:]))
+    return name in TOTALS or (name in STATISTICS and all(is_number(cell or "0") for cell in row.cells[1:]))
 
 
 def _is_comment(row: Row) -> bool:
