@@ -1,13 +1,23 @@
 """Lists of sites, in metres or degrees."""
 
 import re
-from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
 
+from backhaul_topologies._angles import check_signs, read_angle
 from backhaul_topologies._attributes import is_label
 from backhaul_topologies._earth import flatten
+from backhaul_topologies._site_columns import (
+    ANGLES,
+    METRES,
+    Column,
+    check_one_zone,
+    could_turn_a_sign,
+    find_columns,
+    is_in_degrees,
+    is_site_header,
+)
 from backhaul_userinput import (
     InputError,
     Reading,
@@ -24,31 +34,17 @@ from backhaul_userinput import (
 
 MAX_SITES = 5000
 SITE_UNITS = ("m", "km", "degrees")
-_METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1000.0}
-_DEGREES = ("°", "deg", "degree", "degrees", "dd", "wgs84")
-_AXES = {
-    "longitude": ("lon", "lng", "long", "longitude"),
-    "latitude": ("lat", "latitude"),
-    "x": ("x", "easting", "east", "pos_x", "x_pos"),
-    "y": ("y", "northing", "north", "pos_y", "y_pos"),
-    "height": ("z", "height", "antenna_height", "pos_z", "z_pos"),
-}
-_AXIS_NAMED = {spelling: axis for axis, spellings in _AXES.items() for spelling in spellings}
 _NAMES = ("name", "site_name", "label", "site", "station", "bs", "ap", "node", "site_id", "id", "cell")
 _OPENCELLID = "radio mcc net area cell unit lon lat range samples changeable created updated averageSignal".split()  # noqa: SIM905
 _RADIOS = ("GSM", "UMTS", "CDMA", "LTE", "NR", "NBIOT")
-_ANGLE = re.compile(r"(-?[\d.,]+) ?°? ?(?:([\d.,]+) ?['′] ?)?(?:([\d.,]+) ?(?:[\"″]|'') ?)?([NSEW]?)", re.IGNORECASE)
-_NOT_READ = {"JSON or GeoJSON": r"\A[\[{]\s*[\"{]", "XML or KML": r"\A<[?!a-z]", "a GML graph": r"^\s*graph\s*\["}
-
-
-class _Column(NamedTuple):
-    number: int
-    unit: str
-
-
-def is_site_header(cells: list[str]) -> bool:
-    axes = _columns(cells).keys()
-    return not any(map(is_number, cells)) and (axes >= {"x", "y"} or axes >= {"longitude", "latitude"})
+_NOT_READ = {
+    "JSON or GeoJSON": r"\A[\[{]\s*[\"{]",
+    "XML, KML or GPX": r"\A<[?!a-z]",
+    "a GML graph": r"^\s*graph\s*\[",
+    "a receiver's NMEA log": r"^\$G[A-Z]{4},",
+}
+_ADVICE = "save the sites as a table with x and y, or with lat and lon"
+_HIGHEST_MAST = 100  # metres, of all but a few
 
 
 def is_opencellid(row: Row) -> bool:
@@ -60,22 +56,23 @@ def parse_sites(text: str | bytes, unit: str | None = None) -> nx.Graph:
     """Nodes without links. Each has a `position` in metres, and perhaps a `height` and its `degrees`."""
     file = file_text(text)
     file.warn_of_guess()
-    refuse_known(file.text, _NOT_READ, "save the sites as a table with x and y, or with lat and lon")
+    refuse_known(file.text, _NOT_READ, _ADVICE)
     table = parse_table(file.text, _delimiter(file.text))
     header, rows = table.under_header(is_site_header) or _supplied_header(table, unit)
-    columns = _columns(header)
-    on_earth = {"longitude", "latitude"} <= columns.keys() and not (unit in _METRES and {"x", "y"} <= columns.keys())
+    columns = find_columns(header, rows)
+    on_earth = {"longitude", "latitude"} <= columns.keys() and not (unit in METRES and {"x", "y"} <= columns.keys())
     east, north = (columns[axis] for axis in (("longitude", "latitude") if on_earth else ("x", "y")))
     scale = _scale(on_earth, {east.unit, north.unit} - {""}, unit)
     if not 1 <= len(rows) <= MAX_SITES:
         raise InputError(f"a list has 1 to {MAX_SITES:,} sites, not {len(rows):,}; keep those of the area you study")
     if wide := next((row for row in rows if len(row.cells) > len(header)), None):
         raise InputError(f"line {wide.line} has {len(wide.cells)} cells, but the table has {len(header)} columns")
-    points = np.array([[_coordinate(table, row, column, scale) for column in (east, north)] for row in rows])
+    points = _points(table, rows, east, north, scale)
+    check_one_zone(header, rows, points[:, 0].tolist())
     _check_range(points, rows, scale, stated=bool(unit or east.unit or north.unit))
-    named = _name_column(header, rows, [column.number for column in columns.values()])
+    named = _name_column(header, rows, [number for column in columns.values() for number in column.numbers])
     sites = _without_repeats([_site(table, row, named, columns.get("height")) for row in rows], points, scale)
-    read = [east.number, north.number, *([columns["height"].number] if "height" in columns else [])]
+    read = [east, north, *([columns["height"]] if "height" in columns else [])]
     graph = nx.Graph(reading=_reading(header, rows, read, named, scale).inside(file.wrappers))
     graph.add_nodes_from(enumerate(sites))
     graph.graph["reading"].warn_of_unused("a site's position, height and name are read")
@@ -88,18 +85,6 @@ def _delimiter(text: str) -> str | None:
     return next((mark for line in lines for mark in "\t;," if is_site_header(line.replace('"', "").split(mark))), None)
 
 
-def _columns(header: list[str]) -> dict[str, _Column]:
-    found: dict[str, _Column] = {}
-    for number, cell in enumerate(header):
-        name, unit = split_header(cell)
-        stem, _, suffix = name.rpartition("_")
-        if not unit and (suffix in _METRES or suffix in _DEGREES):
-            name, unit = stem, suffix
-        if (axis := _AXIS_NAMED.get(name)) and (unit or name not in ("east", "north")):  # those may be sites' names
-            found.setdefault(axis, _Column(number, unit.lower()))
-    return found
-
-
 def _supplied_header(table: Table, unit: str | None) -> tuple[list[str], list[Row]]:
     rows = table.without_titles()
     if rows and is_opencellid(rows[0]):
@@ -109,36 +94,65 @@ def _supplied_header(table: Table, unit: str | None) -> tuple[list[str], list[Ro
     named = bool(rows) and (is_counter or not is_number(rows[0].cells[0]))
     numbers = rows[0].cells[named:] if rows else []
     if len(numbers) not in (2, 3) or not all(map(is_number, numbers)):
+        if any(re.match(r"(srid=\d+;)?point ?z? ?\(", cell, re.IGNORECASE) for row in rows for cell in row.cells):
+            raise InputError(f"the positions are well-known text (WKT), which is not read; {_ADVICE}")
         raise InputError("no list of sites is found; it needs a header with x and y, or with lat and lon")
     if unit is None:
         raise InputError('the list has no header; add one, or set topology.sites_unit to "m", "km" or "degrees"')
-    return ["name"] * named + (["lat", "lon"] if unit == "degrees" else ["x", "y"]) + ["z"] * (len(numbers) - 2), rows
+    header = ["name"] * named + (["lat", "lon"] if unit == "degrees" else ["x", "y"]) + ["z"] * (len(numbers) - 2)
+    says_otherwise = unit == "degrees" and re.search(r"\A(?!.*lat.*lon).*lon.*lat", table.comments().lower(), re.DOTALL)
+    if says_otherwise or (not named and _may_begin_with_ids(rows)):
+        warn(f"the list has no header, so its columns are taken as {', '.join(header)}; add one if they are not")
+    return header, rows
+
+
+def _may_begin_with_ids(rows: list[Row]) -> bool:
+    """Three numbers could be id, x and y, if the first are whole and differ, and the last do not look like heights."""
+    ids = {row.cells[0] for row in rows}
+    if len(ids) < len(rows) or not all(map(str.isdecimal, ids)) or any(len(row.cells) != 3 for row in rows):
+        return False
+    heights = (re.fullmatch(r"(\d{1,3})([.,]\d)?0*", row.cells[2]) for row in rows)
+    return not all(height and int(height[1]) <= _HIGHEST_MAST for height in heights)
 
 
 def _scale(on_earth: bool, in_header: set[str], given: str | None) -> float | None:
     """Metres in one unit of the coordinates, or None for degrees."""
     units = in_header | ({given} if given else set()) | ({"degrees"} if on_earth else set())
-    if unknown := [unit for unit in units if unit not in _METRES and not unit.startswith(_DEGREES)]:
+    if unknown := [unit for unit in units if unit not in METRES and not is_in_degrees(unit)]:
         raise InputError(f"the unit {quoted(unknown[0])} is none of {', '.join(SITE_UNITS)}")
-    if len(scales := {_METRES.get(unit) for unit in units} or {1.0}) > 1:
+    if len(scales := {METRES.get(unit) for unit in units} or {1.0}) > 1:
         raise InputError(f"the coordinates are said to be both in {' and in '.join(sorted(units))}")
     return scales.pop()
 
 
-def _coordinate(table: Table, row: Row, column: _Column, scale: float | None) -> float:
-    cell = row.cells[column.number] if column.number < len(row.cells) else ""
-    if not cell:
+def _points(table: Table, rows: list[Row], east: Column, north: Column, scale: float | None) -> np.ndarray:
+    if scale:
+        return np.array([[_length(table, row, column, scale) for column in (east, north)] for row in rows])
+    axes = list(zip(ANGLES, (east, north), strict=True))
+    for _, column in axes:
+        check_signs([_cell(row, column) for row in rows], column.unit)
+    return np.array([[_angle(table, row, column, axis) for axis, column in axes] for row in rows])
+
+
+def _cell(row: Row, column: Column) -> str:
+    if column.number >= len(row.cells) or not row.cells[column.number]:
         raise InputError(f"line {row.line} lacks a coordinate")
-    if scale is None and (angle := _ANGLE.fullmatch(cell)):
-        parts = [abs(table.quantity(part or "0", row.line)[0]) for part in angle.groups()[:3]]
-        side = angle[4].lower() or column.unit.rpartition("°")[2].strip()
-        sign = -1 if cell.startswith("-") or side in ("s", "w") else 1
-        return sign * (parts[0] + parts[1] / 60 + parts[2] / 3600)
+    return row.cells[column.number]
+
+
+def _angle(table: Table, row: Row, column: Column, axis: str) -> float:
+    cells = dict(enumerate(row.cells))
+    parts = {part: cells.get(number, "") for part, number in column.parts.items()}
+    return read_angle(table, row.line, axis, {"degrees": _cell(row, column)} | parts, column.unit)
+
+
+def _length(table: Table, row: Row, column: Column, scale: float) -> float:
+    cell = _cell(row, column)
     in_metres = re.fullmatch(r"(.*\d) ?m", cell)
     number, unit = table.quantity(in_metres[1] if in_metres else cell, row.line)
-    if unit.lower() not in ("", "km") or (scale is None and (unit or in_metres)):
+    if unit.lower() not in ("", "km"):
         raise InputError(f"line {row.line}: {quoted(cell)} is not a coordinate")
-    return number * (1000 if unit else 1 if in_metres else scale or 1)
+    return number * (1000 if unit else 1 if in_metres else scale)
 
 
 def _check_range(points: np.ndarray, rows: list[Row], scale: float | None, stated: bool) -> None:
@@ -162,15 +176,15 @@ def _name_column(header: list[str], rows: list[Row], taken: list[int]) -> int | 
     return 0 if 0 not in taken and len({row.cells[0] for row in rows}) == len(rows) else None
 
 
-def _site(table: Table, row: Row, named: int | None, height: _Column | None) -> dict[str, object]:
+def _site(table: Table, row: Row, named: int | None, height: Column | None) -> dict[str, object]:
     cells = dict(enumerate(row.cells))
     site: dict[str, object] = {"label": cells[named]} if named is not None and cells.get(named) else {}
     if height is not None:
-        if height.unit not in ("", "ft", *_METRES):
+        if height.unit not in ("", "ft", *METRES):
             raise InputError(f"heights are in metres or feet, not in {quoted(height.unit)}")
         if not cells.get(height.number):
             raise InputError(f"line {row.line} lacks its height")
-        site["height"] = _coordinate(table, row, height, (_METRES | {"ft": 0.3048}).get(height.unit, 1.0))
+        site["height"] = _length(table, row, height, (METRES | {"ft": 0.3048}).get(height.unit, 1.0))
     return site
 
 
@@ -189,15 +203,21 @@ def _without_repeats(
     ]
 
 
-def _reading(header: list[str], rows: list[Row], read: list[int], named: int | None, scale: float | None) -> Reading:
-    names = [quoted(cell) for cell in header]
-    used = [f"{names[read[0]]} and {names[read[1]]} in {'degrees' if scale is None else 'km' if scale > 1 else 'm'}"]
-    used += [f"{names[number]} as the height" for number in read[2:]]
+def _reading(header: list[str], rows: list[Row], read: list[Column], named: int | None, scale: float | None) -> Reading:
+    """`read` has the two axes, and any height."""
+    names = [quoted(cell) if cell else str(number) for number, cell in enumerate(header, 1)]
+    east, north, *heights = (" + ".join(names[number] for number in column.numbers) for column in read)
+    used = [f"{east} and {north} in {'degrees' if scale is None else 'km' if scale > 1 else 'm'}"]
+    used += [f"{height} as the height" for height in heights]
     used += [] if named is None else [f"{names[named]} as the name"]
-    if [cell.lower() for cell in header[:8]] == _OPENCELLID[
-        :8
-    ]:  # the others identify a cell, or say how well it is known
-        return Reading("OpenCelliD export", tuple(used))
-    numeric = {number for row in rows for number, cell in enumerate(row.cells) if is_number(cell)}
-    unused = [number for number in sorted(numeric - {*read, named}) if not is_label(header[number])]
-    return Reading("list of sites", tuple(used), tuple(f"the column {names[number]}" for number in unused))
+    if [cell.lower() for cell in header[:8]] == _OPENCELLID[:8]:
+        return Reading("OpenCelliD export", tuple(used))  # the others identify a cell, or say how well it is known
+    spare = set(range(len(header))) - {named, *(number for column in read for number in column.numbers)}
+    numeric = {number for row in rows for number, cell in enumerate(row.cells) if is_number(cell.rstrip("m°'′\"″ "))}
+    unused = [
+        f"the column {names[number]}"
+        for number in sorted(spare)
+        if (number in numeric and (not is_label(header[number]) or (number and not header[number])))
+        or (scale is None and could_turn_a_sign(rows, number))
+    ]
+    return Reading("list of sites", tuple(used), tuple(unused))
