@@ -102,3 +102,7 @@ def test_an_empty_diagonal_is_no_corner():
 def test_a_link_tables_row_is_no_header_of_a_matrix():
     graph = parse_graph("source,target,delay_ms,rate_mbps\ncore,1,2,3\n1,2,5,9\n2,3,5,9\n3,1,5,9\n")
     assert (graph.graph["reading"].format, len(graph)) == ("link table", 4)
+
+
+def test_a_comment_that_mentions_nodes_is_no_header():
+    assert weights(CLEAN.replace("site,a,b,c,d", "# b a").replace(",", " ")) == weights(CLEAN)

@@ -38,8 +38,9 @@ def named_square(table: Table) -> Square | None:
         if any(map(is_number, columns)) and any(r.line < header.line and r.cells[2:] for r in data):
             continue  # it is a row of numbers under another header
         shared = _folded(columns) & _folded([row.cells[0] for row in body])
-        needed = len(columns) if header.cells[0].startswith(("#", "%")) else max(2, len(columns) / 2)
-        if len(shared) >= needed > 1 and _is_mostly_entries([row.cells[1:] for row in body]):
+        if header.cells[0].startswith(("#", "%")) and not len(shared) == len(columns) == len(body):
+            continue  # a comment may just mention some nodes
+        if len(shared) >= max(2, len(columns) / 2) and _is_mostly_entries([row.cells[1:] for row in body]):
             found.append((len(shared), header.line, columns, body))
     if not found:
         return None
