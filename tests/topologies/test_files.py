@@ -147,6 +147,7 @@ def test_the_order_of_layers():
         ("[" * 5000, "nested"),
         ('{"nodes": []}', '"edges" or "links"'),
         ("source,target\na\n", "line 2"),
+        ("delay,here,there\n5,0,1\n7,1,2\n", "lacks the link's two ends"),
         ("target,delay,loss\na,1,0\n", "lacks the link's two ends"),
         ("source,target,delay_ms\na,b,NaN\n", "line 2: 'NaN' is not a number"),
         ("0 1 5 0.1\n1 2 5 0.1\n", "needs a header"),
@@ -207,6 +208,10 @@ def node_link(edge=(), node=(), **whole):
         (node_link(graph={"delay": "1ms", "name": "n"}), "not used: the graph's 'delay';"),
         (node_link(graph={"stats": {"nodes": 2, "links": 5}}), "says 5 links, but the file lists 1"),
         (node_link(directed=True), "1 one-way links are taken to carry both ways"),
+        (node_link(node={"lon": "75.1 W", "lat": "40 N"}), "not used: the nodes' 'lon' .where it is no pair"),
+        (node_link(node={"lon": 75.1, "lat": 40, "lon_ref": "W"}), "not used: the nodes' 'lon_ref';"),
+        ("site,peer,tx,rx,delay_ms\na,b,7,9,1\n", "'site' and 'peer' are taken as a link's ends"),
+        ("type,here,there,delay_ms\nfibre,a,b,1\n", "'type' and 'here' are taken as a link's ends, by their place"),
         ("6\n0 1\n1 2\n", "says 6 nodes, but the file lists 3"),
         ("6 6\n0 1\n1 2\n", "'6 6', is taken as a link, but .* 3 nodes and 2 links"),
         ("0,0\n50,0\n100,0\n", "look like coordinates"),
@@ -225,6 +230,24 @@ def test_what_is_left_unused_or_does_not_add_up_is_named_once(text, cause):
     with pytest.warns(InputWarning) as said:
         backhaul.link({"topology.file": "net"}, messages=1)
     assert sum(bool(re.search(cause, str(warning.message))) for warning in said) == 1
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "source_id,source_name,target_id,target_name,delay_ms\np,P,q,Q,5\n",
+        "type,A end,Z end,delay_ms\nfibre,p,q,5\n",
+        "name,To Site,From Site,delay_ms\nL1,q,p,5\n",
+        "rx,tx,delay_ms\nq,p,5\n",
+        "TargetNode,SourceNode,delay_ms\nq,p,5\n",
+        ",here,there,delay_ms\n0,p,q,5\n",
+    ],
+)
+@pytest.mark.filterwarnings("ignore:not used")
+def test_a_links_ends_are_found_by_name(text):
+    graph = parse_graph(text)
+    assert [label for _, label in graph.nodes(data="label")] == ["p", "q"]
+    assert graph.graph["links"][0, 1] == {"delay": "5.0ms"}
 
 
 def test_shadows_older_name_for_loss():

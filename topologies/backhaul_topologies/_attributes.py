@@ -23,7 +23,9 @@ _LABEL = re.compile(
     r"(link_?|edge_?|node_?|site_?)?(id|key|index|no|label|name|notes?|comments?|remarks?|description|type)|\w+_id"
     r"|source|target|(label)?graphics|colou?r|[rgb]|style|shape|fill|(pen)?width|size|internal|hyperedge|asn|ip|"
 )
-_PLACE = ("longitude", "latitude", "lon", "lat", "lng", "pos", "x", "y")
+_ON_EARTH = ("longitude", "latitude", "lon", "lat", "lng")
+_PLACE = (*_ON_EARTH, "pos", "x", "y")
+_MORE_THAN_TEXT = re.compile(r"[-+.]?\d|[\[{]|[SW]$")  # a number, a structure, or a hemisphere that turns a sign
 _STATE = ("status", "state", "enabled", "active", "up", "down")
 
 
@@ -63,12 +65,14 @@ def node_attributes(name: object, given: Attributes) -> tuple[dict[str, Any], li
     unused = [
         f"the nodes' {quoted(key)}"
         for key, value in given.items()
-        if key not in _PLACE and not is_label(key) and (key in _STATE or re.match(r"[-+.]?\d|[\[{]", str(value)))
+        if key not in _PLACE and not is_label(key) and (key in _STATE or _MORE_THAN_TEXT.match(str(value)))
     ]
     attributes: dict[str, Any] = {"label": str(given.get("label") or given.get("name") or name).strip()}
     for x, y in (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat")):
         if (point := _point((given.get(x), given.get(y)))) and abs(point[0]) <= 360 and abs(point[1]) <= 90:
             return attributes | {"position": point, "on_earth": True}, unused
+    unread = [key for key in _ON_EARTH if given.get(key) not in (None, "")]
+    unused += [f"the nodes' {quoted(key)} (where it is no pair of signed decimal degrees)" for key in unread[:1]]
     if point := _point(given.get("pos")) or _point((given.get("x"), given.get("y"))):
         attributes["position"] = point
     return attributes, unused

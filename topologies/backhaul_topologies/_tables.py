@@ -16,6 +16,12 @@ _ENDS = [
     ("from", "to"), ("u", "v"), ("node1", "node2"), ("node_1", "node_2"), ("node_a", "node_b"),
     ("from_node", "to_node"), ("source_node", "target_node"), ("origin", "destination"), ("site_a", "site_b"),
 ]  # fmt: skip
+# These name the ends only beside a link's attribute, since they may also be the nodes of an edge list.
+_LIKELY_ENDS = [*_ENDS, ("tx", "rx"), ("sender", "receiver"), ("start", "end"), ("a", "b"), ("a", "z"), ("i", "j")]
+_NAMES_A_NODE = r"(?:node|site|station|host|router|city|end|id|name|ip)"
+_END = re.compile(rf"(?:{_NAMES_A_NODE}_?)?([a-z]+?)(?:_?{_NAMES_A_NODE}){{0,2}}")
+_ROW_NUMBER = re.compile(r"|unnamed:_0|index|no\.?|nr\.?")
+_REMARK = re.compile(r"notes?|comments?|remarks?|description")
 _STATED_COUNTS = re.compile(r"\bnodes ?[:=] ?(\d{1,9})\W+(?:edges|links) ?[:=] ?(\d{1,9})", re.IGNORECASE)
 _TRIED = "GML, GraphML, node-link JSON, Inet, an adjacency list, a link table, a matrix"
 _USE_SITES = "give it as topology.sites, and topology.kind will link them"
@@ -64,13 +70,38 @@ def _after_an_id(header: list[str]) -> tuple[int, int] | None:
     return (1, 2) if is_id and not any(end in LINK_ATTRIBUTES or is_label(end) for end in ends) else None
 
 
+def _likely_ends(header: list[str]) -> tuple[int, int] | None:
+    """Such as source_id and target_id, or A end and Z end."""
+    stems = [end[1] if (end := _END.fullmatch(split_header(cell)[0])) else "" for cell in header]
+    for first, second in _LIKELY_ENDS:
+        if first in stems and second in stems:
+            a, b = stems.index(first), stems.index(second)
+            if min(a, b) < 2 or all(map(is_label, header[:2])):  # after site and peer, tx and rx may be counts
+                return (a, b) if first[1:] else (min(a, b), max(a, b))  # letters give no direction
+    return None
+
+
+def _ends(header: list[str]) -> tuple[int, int]:
+    """By their names. Failing that by their place, with a warning if other columns could be meant."""
+    if named := _end_columns(header) or _likely_ends(header):
+        return named
+    names = [split_header(cell)[0] for cell in header]
+    free = [index for index, name in enumerate(names) if name not in LINK_ATTRIBUTES and not _REMARK.fullmatch(name)]
+    is_numbered = free[:3] == [0, 1, 2] and _ROW_NUMBER.fullmatch(names[0]) and names[1] and names[2]
+    ends = (1, 2) if is_numbered or _after_an_id(header) else (0, 1)
+    if set(ends) <= set(free) and any(index > ends[1] and names[index] for index in free):
+        first, second = (quoted(header[end]) for end in ends)
+        warn(f"{first} and {second} are taken as a link's ends, by their place; name those source and target")
+    return ends
+
+
 def _is_link_header(cells: list[str]) -> bool:
     names_attribute = any(split_header(cell)[0] in LINK_ATTRIBUTES for cell in cells[2:])
     return not any(map(is_number, cells)) and bool(names_attribute or _end_columns(cells) or _after_an_id(cells))
 
 
 def _link_table(table: Table, header: list[str], rows: list[Row]) -> Listed:
-    ends = _end_columns(header) or _after_an_id(header) or (0, 1)
+    ends = _ends(header)
     columns: dict[int, str] = {}
     filled = {index for row in rows for index, cell in enumerate(row.cells) if cell not in ("", "-")}
     unused = []
@@ -106,6 +137,8 @@ def _edge_list(table: Table, forced: bool) -> Listed:
             doubt += f"; as a matrix, {flaw}"
         raise InputError(f"the format is unknown: it is not {_TRIED} or an edge list; as the last, {doubt}")
     if rows is later:
+        if any(split_header(cell)[0] in LINK_ATTRIBUTES for cell in first.cells[:2]):
+            raise InputError(f"the header {quoted(first.cells)} lacks the link's two ends; name them source and target")
         warn(f"line {first.line} is taken as a header; name its columns source, target, delay, loss and rate")
     edges = _edges(table, rows, (0, 1), {2: "weight"}, 3)
     if counts:  # nodes without links are counted, but not listed
