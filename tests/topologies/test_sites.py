@@ -167,5 +167,51 @@ def test_keys_that_clash_with_sites(keys, cause):
 
 def test_users_far_from_every_site_get_a_warning():
     Path("s").write_text(table([(0, 0), (9000, 0)]))
-    with pytest.warns(InputWarning, match="4,493 m from the nearest site"):
+    with pytest.warns(InputWarning, match="4,493 m from the nearest station"):
         backhaul.run(SMALL | {"duration": "1ms", "topology.sites": "s"})
+
+
+OWN_MODEL = """import numpy as np
+class Flat:
+    def __init__(self, geometry, rng):
+        self.shape = len(geometry.stations), len(geometry.users), len(geometry.frequencies), geometry.antennas
+    def channels(self, time):
+        return np.full(self.shape, 1e-5 + 0j)
+"""
+LOW, HIGH = [[0, 0, 8], [80, 0, 30]], [[0, 0, 428.5], [80, 0, 431]]
+
+
+def said_of_places(model, **keys):
+    Path("own.py").write_text(OWN_MODEL)
+    problem = {"model": model, "users": 2, "surfaces": 0, "subcarriers": 1} | keys
+    topology = {"sites": "s"} if Path("s").exists() else {"nodes": 2}
+    with warnings.catch_warnings(record=True, action="always", category=InputWarning) as said:
+        backhaul.run({"duration": "1ms", "problem": problem, "topology": topology, "algorithm.name": "local-mmse"})
+    return " | ".join(sorted({str(warning.message) for warning in said if " stand" in str(warning.message)}))
+
+
+@pytest.mark.parametrize("model", ["paper", "cell-free", "own.py:Flat"])
+def test_heights_above_the_sea_get_a_warning(model):
+    assert said_of_places(model, station_positions=LOW) == ""
+    assert said_of_places(model, station_positions=HIGH, user_positions=[[9, 9, 421], [50, 9, 422]]) == ""
+    assert "every station stands 427 m or more above the users" in said_of_places(model, station_positions=HIGH)
+    Path("s").write_text("x,y,z\n2683000,1247000,428.5\n2683080,1247000,431\n")
+    assert "every station stands 427 m or more above the users" in said_of_places(model)
+
+
+@pytest.mark.parametrize("model", ["paper", "cell-free"])
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"station_positions": [LOW[0], HIGH[1]]}, "1 of 2 stations stand 430 m or more above"),
+        ({"station_positions": [[0, 0, -3], [80, 0, 9]]}, "3 m below the ground"),
+        ({"user_positions": [[9, 9, 421], [50, 9, 422]]}, "m or more below the users"),
+        ({"user_positions": [[9, 9, 1], [50, 9, 330]], "station_positions": LOW}, "300 m above the highest station"),
+        ({"surfaces": 1, "elements": 2, "ris_positions": [[9, 9, 426.5]]}, "every surface stands 425 m"),
+        ({"station_positions": [[47, 8, 9], [47.001, 8.002, 9]]}, "as if in degrees"),
+        ({"station_positions": LOW, "user_positions": [[9, 9, 1], [5080, 0, 1]]}, "5,000 m from the nearest station"),
+        ({"station_positions": LOW, "surfaces": 1, "elements": 2, "ris_positions": [[0, 3000, 9]]}, "stands 3,000 m"),
+    ],
+)
+def test_positions_in_another_frame_get_a_warning(model, keys, cause):
+    assert cause in said_of_places(model, **keys)

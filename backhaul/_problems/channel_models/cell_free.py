@@ -4,7 +4,6 @@ import math
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
 from backhaul._keys import values as v
@@ -13,6 +12,7 @@ from backhaul._keys.values import key
 from backhaul._problems.base import Drop, RunContext, Site
 from backhaul._problems.channel_models.base import COMPLEX_BYTES, Sizes
 from backhaul._problems.channel_models.drawn import Drawn, Exponent
+from backhaul._problems.channel_models.plausible import Landmarks, Points
 from backhaul_emulator import random_stream
 from backhaul_impairments.units import parse_frequency
 from backhaul_userinput import InputError
@@ -20,7 +20,6 @@ from backhaul_userinput import InputError
 if TYPE_CHECKING:
     from backhaul_beamforming import Fading, Geometry, Hops, Realisation
 
-Points = NDArray[np.float64]
 _STATIONS, _SIDE = 100, 1000.0
 _LEAST_SIDE = 100.0  # of the users' area around given stations, which may stand in a line
 _STATION_HEIGHT, _USER_HEIGHT = 11.5, 1.5
@@ -85,6 +84,12 @@ class CellFree(Drawn):
         if are_given and self.wrap and not self.area:
             raise InputError("problem.wrap needs problem.area, when the stations are given")
         return self.area or _SIDE if self.wrap or (self.wrap is None and not are_given) else None
+
+    def landmarks(self, context: RunContext) -> Landmarks:
+        stations = self._stations(context.nodes, context.seed, context.sites)
+        surfaces = np.array(self.ris_positions or _at_height(stations[:1, :2], _STATION_HEIGHT))
+        users = np.array(self.user_positions or _at_height(stations[:1, :2], _USER_HEIGHT))
+        return Landmarks(stations, surfaces[: self.surfaces], users)
 
     def geometry(self, context: RunContext, frequencies: Any) -> "Geometry":
         from backhaul_beamforming import Geometry

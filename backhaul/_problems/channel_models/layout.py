@@ -7,16 +7,15 @@ import numpy as np
 from backhaul._keys import values as v
 from backhaul._keys.values import key
 from backhaul._problems.base import RunContext
-from backhaul._problems.channel_models.base import Sizes
 from backhaul._problems.channel_models.placed import Placed
-from backhaul_userinput import warn
+from backhaul._problems.channel_models.plausible import Landmarks
 
 if TYPE_CHECKING:
     from backhaul_beamforming import Geometry
 
 _CLUSTERS = [(67.5, 57.5, 1.5), (82.5, 57.5, 1.5)]
 _HEIGHT = 5.0
-_FAR = 1000.0  # metres, at which the paper's direct path is 24 dB below the noise
+_SURFACES = ((65, 60, 6), (85, 60, 6))  # the first and the last
 
 
 class Layout(Placed):
@@ -29,11 +28,14 @@ class Layout(Placed):
         clusters = ("cluster_centres", "cluster_radius") if self.user_positions else ()
         return super().unused() | dict.fromkeys(clusters, "user_positions are given")
 
-    def sizes(self, context: RunContext) -> Sizes:
-        sizes = super().sizes(context)
-        if context.sites:
-            self._check_sites(context)
-        return sizes
+    def has_given_places(self, context: RunContext) -> bool:
+        return super().has_given_places(context) or self.cluster_centres != _CLUSTERS
+
+    def landmarks(self, context: RunContext) -> Landmarks:
+        stations, shift = self._stations(context)
+        surfaces = np.array(self.ris_positions) if self.ris_positions else np.array(_SURFACES) + shift
+        users = np.array(self.user_positions) if self.user_positions else self._centres(shift)
+        return Landmarks(stations, surfaces[: self.surfaces], users)
 
     def geometry(self, context: RunContext, frequencies: Any) -> "Geometry":
         from backhaul_beamforming import Geometry, scatter, spread
@@ -42,10 +44,10 @@ class Layout(Placed):
             return default if given is None else np.array(given, dtype=float)
 
         stations, shift = self._stations(context)
-        centres = np.array(self.cluster_centres) + shift * (self.cluster_centres == _CLUSTERS)
+        centres = self._centres(shift)
         return Geometry(
             stations=stations,
-            surfaces=placed(self.ris_positions, spread((65, 60, 6), (85, 60, 6), self.surfaces) + shift),
+            surfaces=placed(self.ris_positions, spread(*_SURFACES, self.surfaces) + shift),
             users=placed(
                 self.user_positions, scatter(centres, self.cluster_radius, self.users, context.streams("users"))
             ),
@@ -65,12 +67,5 @@ class Layout(Placed):
             return np.array(self.station_positions, dtype=float), np.zeros(3)
         return spread((0, 0, _HEIGHT), (150, 0, _HEIGHT), context.nodes), np.zeros(3)
 
-    def _check_sites(self, context: RunContext) -> None:
-        stations, shift = self._stations(context)
-        users = np.array(self.user_positions or self.cluster_centres)
-        users += shift * (not self.user_positions and self.cluster_centres == _CLUSTERS)
-        if (gap := np.linalg.norm(users[:, None] - stations, axis=2).min(axis=1).max()) > _FAR:
-            warn(
-                f"some users stand {gap:,.0f} m from the nearest site, and will get next to no rate; place them with "
-                "problem.user_positions or cluster_centres, in the metres that `backhaul topology` shows"
-            )
+    def _centres(self, shift: Any) -> Any:
+        return np.array(self.cluster_centres) + shift * (self.cluster_centres == _CLUSTERS)

@@ -10,6 +10,7 @@ from backhaul._keys.parts import Table
 from backhaul._keys.values import key
 from backhaul._problems.base import RunContext
 from backhaul._problems.channel_models.base import ChannelModel, Sizes
+from backhaul._problems.channel_models.plausible import Landmarks, warn_of_distances, warn_of_heights
 from backhaul_userinput import InputError
 
 if TYPE_CHECKING:
@@ -34,6 +35,13 @@ class Placed(ChannelModel):
         return {count: len(listed) for count, listed in counts.items() if isinstance(listed, list) and listed}
 
     def geometry(self, context: RunContext, frequencies: Any) -> "Geometry":
+        raise NotImplementedError
+
+    def has_given_places(self, context: RunContext) -> bool:
+        return bool(context.sites or self.station_positions or self.user_positions or self.ris_positions)
+
+    def landmarks(self, context: RunContext) -> Landmarks:
+        """Like `geometry`, but with no draw of users or surfaces, whose numbers may yet be refused."""
         raise NotImplementedError
 
     def wrapped_side(self, context: RunContext) -> float | None:
@@ -69,4 +77,9 @@ class Placed(ChannelModel):
                 raise InputError(f"problem.{name} has {len(listed)} entries, but there are {count} {what}")
         if context.sites and self.station_positions:
             raise InputError("topology.sites and problem.station_positions both place the stations; keep one")
+        if self.has_given_places(context):
+            places = self.landmarks(context)
+            warn_of_heights(places)
+            if not self.wrapped_side(context):
+                warn_of_distances(places)
         return Sizes(context.nodes, self.users, self.subcarriers, self.antennas, self.surfaces * self.elements)
