@@ -5,10 +5,12 @@ import os
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import cli
 
 import backhaul
+from backhaul_topologies import parse_graph
 
 SAMPLES = Path(os.environ.get("BACKHAUL_SAMPLES", "absent")).absolute()
 pytestmark = [
@@ -94,3 +96,31 @@ def test_tricky_files(monkeypatch):
             assert found == pytest.approx(value, rel=0.05 if key == "dropped" else 1e-9), name
     for name, stations in (("sites-latlon.csv", 4), ("opencellid.csv", 3)):
         assert backhaul.topology("ring", overrides={"topology.sites": name})["nodes"] == stations
+
+
+MISLEADING = {  # what the command's JSON holds, and what it says on standard error
+    "sites-z-sea-level.csv": ({"status": "converged"}, "every station stands 425 m or more above the users"),
+    "sites-dms-columns.csv": ({"labels": ["Alpha", "Bravo", "Charlie"]}, None),
+    "sites-filtered.xlsx": ({"nodes": 5}, "hidden, but read like the rest: 2 rows (5–6)"),
+    "matrix-names-differ.csv": (None, "'West' has no row, and 'Centre' has no column"),
+    "matrix-total.csv": ({"nodes": 4, "edges": 4}, None),
+    "matrix-na.csv": ({"nodes": 4, "edges": 4}, None),
+}
+
+
+@pytest.mark.parametrize("name", MISLEADING)
+def test_sites_and_matrices_that_could_mislead(name, monkeypatch):
+    monkeypatch.chdir(SAMPLES / "misleading")
+    command = json.loads(Path("expected.json").read_text())[name]["command"]
+    (facts, words), result = MISLEADING[name], cli(*shlex.split(command)[1:])
+    assert result.exit_code == (0 if facts else 2)
+    assert words in " ".join(result.stderr.split()) if words else not result.stderr
+    assert not facts or json.loads(result.stdout).items() >= facts.items()
+
+
+def test_minutes_in_columns_and_spaces_in_thousands():
+    sites = backhaul.topology("tree", overrides={"topology.sites": SAMPLES / "misleading/sites-dms-columns.csv"})
+    steps = np.diff(sites["positions_m"], axis=0)
+    assert steps == pytest.approx(np.array([[0, 124], [-117, 0]]), abs=0.6)
+    links = parse_graph((SAMPLES / "misleading/links-thousands-space.csv").read_bytes()).graph["links"]
+    assert [links[ends]["rate"] for ends in ((0, 1), (1, 2))] == ["1000.0Mbit/s", "2500.0Mbit/s"]
