@@ -12,6 +12,7 @@ from backhaul._cli.outcome import FAILED, guarded, say
 from backhaul._scenario.raw import open_scenario
 
 _SHOWN = {"s": (1e3, " ms"), "fraction": (100, "%"), "bit_s": (1e-6, " Mbit/s"), "value": (1, ""), "m_s": (1, " m/s")}
+_SHOWN |= {"w": (1e3, " mW"), "hz": (1e-6, " MHz"), "db": (1, " dB"), "f": (1e12, " pF"), "h": (1e9, " nH")}
 _WITHOUT_A_LIMIT = {"always-met": "met over the whole range", "never-met": "never met in the range"}
 
 
@@ -49,9 +50,7 @@ def limit(
 
 def _in_words(row: dict[str, Any], record: dict[str, Any]) -> dict[str, Any]:
     factor, unit = _SHOWN.get(record["search"]["unit"], (1, f" {record['search']['unit']}"))
-    low, limit, high = (
-        "beyond" if row[end] is None else f"{factor * row[end]:.3g}" for end in ("low", "limit", "high")
-    )
+    low, limit, high = ("beyond" if row[end] is None else _short(factor * row[end]) for end in ("low", "limit", "high"))
     answer = _WITHOUT_A_LIMIT.get(row["status"], row["status"].replace("-", " "))
     if row["limit"] is not None:
         caveat = "not monotonic; " if row["status"] == "not-monotonic" else ""
@@ -59,3 +58,8 @@ def _in_words(row: dict[str, Any], record: dict[str, Any]) -> dict[str, Any]:
     return {key: row[key] for key in record["axes"]} | {
         "the target is": answer + f"; {row['note']}" * bool(row["note"])
     }
+
+
+def _short(number: float) -> str:
+    """Three digits, but a count such as 1472 bytes stays whole."""
+    return f"{number:.0f}" if 100 <= abs(number) < 1e9 else f"{number:.3g}"

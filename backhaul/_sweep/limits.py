@@ -1,6 +1,5 @@
 """The verb `limit`: for each cell, the value of a key at which the objective stops meeting a target."""
 
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
@@ -10,10 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import backhaul_analysis as analysis
+from backhaul._inputs.files import Inputs
 from backhaul._scenario.raw import RawScenario, ScenarioLike, open_scenario
 from backhaul._sweep.axes import Axes, Typed, read_axes
 from backhaul._sweep.grid import SweepGrid, build_grid
-from backhaul._sweep.probes import Asker, Probes
+from backhaul._sweep.probes import Asker, Probes, Validity
 from backhaul._sweep.search import Range, Search, crossing, read_range
 from backhaul._sweep.targets import Target, final_score, on_perfect_links, read_target
 from backhaul._sweep.verbs import Runner, complete, open_workers, runner_for
@@ -22,7 +22,7 @@ from backhaul._verbs.progress import progress_bar
 from backhaul._verbs.run import PathLike
 from backhaul_analysis import Crossing, Metric
 from backhaul_emulator.records import Record
-from backhaul_userinput import InputError, InputWarning, warn
+from backhaul_userinput import InputError, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,14 +35,15 @@ class _Cell:
     """One combination of the varied values, and what its search has found."""
 
     typed: dict[str, str]
-    source: RawScenario
+    validity: Validity
     scanned: list[Record]  # its cells of the scan
     crossings: list[Crossing] = field(default_factory=list)
     runs: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def refusal(self) -> str | None:
-        return next((cell["not_applicable"] for cell in self.scanned if "not_applicable" in cell), None)
+        """Why an end of the range makes no scenario here."""
+        return self.scanned[0].get("not_applicable") or self.scanned[-1].get("not_applicable")
 
 
 def limit(
@@ -95,10 +96,12 @@ def run_limit(
     goal = read_target(target, isinstance(problem, dict) and problem.get("reference") is True)
     source = source.with_keys({"problem.reference": True} if goal.kind == "reference" else None)
     values, axes = _read_axes(source, search, vary, seeds)
-    scan = [Typed(str(values.typed(number)), values.typed(number)) for number in values.scan()]
+    inputs = Inputs()
+    validities = [Validity(_at(source, axes, point), values, inputs) for point in product(*axes.values())]
+    scan = _scan(values, validities)
     with open_workers(workers, scheduler) as crew:
         grid = build_grid(source, axes | {values.key: scan}, seeds, crew.limit)
-        cells, runner = _cells(source, axes, grid, len(scan)), runner_for(grid, crew)
+        cells, runner = _cells(axes, validities, grid, len(scan)), runner_for(grid, crew)
         with locked(folder):
             refuse_occupied(folder, but=analysis.LIMITS)
             _, fresh = complete(grid, folder / "scan", runner, progress, report=False)
@@ -114,8 +117,7 @@ def _read_axes(
     """The search replaces a file's axis of the same key."""
     axes = read_axes(source, vary, seeds)[1]
     points = zip(range(_CELLS_TRIED), product(*axes.values()), strict=False)
-    with warnings.catch_warnings(action="ignore", category=InputWarning):
-        values = read_range(search, [_at(source, axes, point) for _, point in points])
+    values = read_range(search, [_at(source, axes, point) for _, point in points])
     if values.key in (vary or ()) or values.key.lower() in source.overridden:
         raise InputError(f"{values.key} is searched, so it cannot also be given to --vary or --set")
     return values, {key: choices for key, choices in axes.items() if key != values.key}
@@ -125,14 +127,21 @@ def _at(source: RawScenario, axes: Axes, point: tuple[Typed, ...]) -> RawScenari
     return source.with_keys({key: choice.value for key, choice in zip(axes, point, strict=True)})
 
 
-def _cells(source: RawScenario, axes: Axes, grid: SweepGrid, scanned: int) -> list[_Cell]:
+def _scan(values: Range, validities: list[Validity]) -> list[Typed]:
+    """A sweep refuses a value that works in no cell. That is right for the ends, which the user chose."""
+    low, *inner, high = values.scan()
+    usable = [number for number in inner if any(validity.allows(number) for validity in validities)]
+    return [Typed(str(values.typed(number)), values.typed(number)) for number in (low, *usable, high)]
+
+
+def _cells(axes: Axes, validities: list[Validity], grid: SweepGrid, scanned: int) -> list[_Cell]:
     cells = []
-    for point in product(*axes.values()):
+    for point, validity in zip(product(*axes.values()), validities, strict=True):
         typed = {key: choice.text for key, choice in zip(axes, point, strict=True)}
         own = [cell for cell in grid.manifest["cells"] if cell["typed"].items() >= typed.items()][:scanned]
         if not own[0]["metrics"]:
             raise InputError("nothing is scored, so there is no objective to hold against the target")
-        cells.append(_Cell(typed, _at(source, axes, point), own))
+        cells.append(_Cell(typed, validity, own))
     return cells
 
 
@@ -141,24 +150,23 @@ def _bisect(
 ) -> int:
     probes, fresh = Probes(store, grid), 0
     askers = [_ask(cell, seed, values, target) for seed in grid.manifest["seeds"] for cell in cells if not cell.refusal]
-    with warnings.catch_warnings(action="ignore", category=InputWarning):  # the scan gave them
-        for asker in askers:
-            probes.advance(asker)
-        with closing(runner(probes.jobs)) as results, progress_bar(f"{len(askers):,} searches", progress) as advance:
-            for fresh, _ in enumerate(probes.take(results), 1):
-                if advance:
-                    done = sum(len(cell.crossings) for cell in cells)
-                    advance(max(done / len(askers), min(0.9, fresh / (8 * len(askers)))))
+    for asker in askers:
+        probes.advance(asker)
+    with closing(runner(probes.jobs)) as results, progress_bar(f"{len(askers):,} searches", progress) as advance:
+        for fresh, _ in enumerate(probes.take(results), 1):
+            if advance:
+                done = sum(len(cell.crossings) for cell in cells)
+                advance(max(done / len(askers), min(0.9, fresh / (8 * len(askers)))))
     return fresh
 
 
 def _ask(cell: _Cell, seed: int, values: Range, target: Target) -> Asker:
-    objective, search = Metric(**cell.scanned[0]["metrics"][0]), crossing(values)
+    objective, search = Metric(**cell.scanned[0]["metrics"][0]), crossing(values, cell.validity.allows)
     turn, meets = 1 if objective.better == "higher" else -1, None
     try:
         while True:
             number = search.send(meets)  # type: ignore[arg-type]
-            source = cell.source.with_keys({values.key: values.typed(number)})
+            source = cell.validity.at(number)
             perfect = (yield on_perfect_links(source), seed) if target.kind == "perfect" else None
             run = yield source, seed
             score, level = final_score(run, objective), target.level(objective, run, perfect)
@@ -211,6 +219,7 @@ def _row(cell: _Cell, values: Range) -> dict[str, Any]:
             values.is_resolved(crossing.bracket) for crossing in cell.crossings
         ),
         f"{values.key} made no difference to the score": len(scores) == counts.total(),
+        cell.validity.describe(): bool(cell.validity.refusals),
     }
     note = "; ".join(text for text, applies in notes.items() if applies)
     most = max(Counter(run["seed"] for run in cell.runs).values())

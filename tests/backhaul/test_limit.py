@@ -10,10 +10,11 @@ from scipy.stats import binom
 from support import SMALL, cli, cli_json, quick_sweep, write
 
 import backhaul
-from backhaul import InputError
+from backhaul import InputError, InputWarning
 from backhaul._scenario.raw import open_scenario
 from backhaul._sweep.search import crossing, read_range
 from backhaul_analysis import Crossing, median_limit
+from backhaul_impairments.units import parse_power, watts
 
 GAIN = 0.04
 
@@ -42,14 +43,14 @@ def test_the_delay_margin_is_found():
     assert row.most_runs <= 15
 
 
-def searched(search, meets):
+def searched(search, meets, is_valid=lambda value: True):
     values, tried = read_range(search, [open_scenario(None)]), []
-    steps, verdict = crossing(values), None
+    steps, verdict = crossing(values, is_valid), None
     with pytest.raises(StopIteration) as end:
         while True:
             tried.append(steps.send(verdict))
             verdict = meets(values.in_base(tried[-1]))
-    assert len(tried) <= 14
+    assert len(tried) <= 14 and all(map(is_valid, tried))
     return end.value.value
 
 
@@ -70,6 +71,69 @@ def test_a_threshold_is_bracketed_in_base_units(search, threshold, side):
     found = searched(search, lambda value: (value < threshold) == (side == "below"))
     assert found[:2] == ("found", side)
     assert found.bracket[0] <= threshold <= found.bracket[1] < found.bracket[0] * (1.3 if "dBm" in search else 1.03)
+
+
+OWN_KEY = {"problem.kind": "none", "algorithm.name": delayed_consensus}
+
+
+@pytest.mark.parametrize(
+    ("search", "low", "high"),
+    [
+        ("problem.power=0dBm..1W", 1e-3, 1),
+        ("problem.power=1mW..0dBW", 1e-3, 1),
+        ("problem.power=0dBW..40dBm", 1, 10),
+        ("problem.power=-10dBm..0dBW", 1e-4, 1),
+        ("problem.power=10mW..2W", 1e-2, 2),
+        ("problem.reference_gain=-30dB..0dB", -30, 0),
+        ("links.delay=0s..5ms", 0, 5e-3),
+        ("links.loss=5%..0.5", 0.05, 0.5),
+        ("links.rate=1MB/s..1Gbit", 8e6, 1e9),
+        ("links.mtu=500B..9kB", 500, 9000),
+        ("algorithm.params.x=0dBm..1W", 1e-3, 1),
+        ("algorithm.params.x=-50ppm..0", -50, 0),
+        ("algorithm.params.x=-5%..0%", -0.05, 0),
+        ("algorithm.params.x=50%..200%", 0.5, 2),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*has no unit")
+def test_each_end_keeps_its_own_unit(search, low, high):
+    values = read_range(search, [open_scenario(OWN_KEY if "params" in search else None)])
+    scan = [values.in_base(number) for number in values.scan()]
+    assert (scan[0], scan[-1], len(scan)) == pytest.approx((low, high, 5))
+    if "power" in search:  # what is run is what is reported
+        assert [watts(parse_power(values.typed(number))) for number in values.scan()] == pytest.approx(scan)
+
+
+@pytest.mark.parametrize("ends", ["1ms..5Hz", "0.001..50ms", "0..1W", "0dB..1W"])
+def test_ends_of_two_kinds_are_refused(ends):
+    with pytest.raises(InputError, match="not quantities of one kind"):
+        read_range(f"algorithm.params.x={ends}", [open_scenario(OWN_KEY)])
+
+
+@pytest.mark.parametrize(("search", "read"), [("links.loss=0.1..30%", "10%"), ("links.mtu=1..9kB", "1B")])
+def test_a_bare_end_is_pointed_out(search, read):
+    with pytest.warns(InputWarning, match=f"has no unit, so it is read as {read}, and not"):
+        read_range(search, [open_scenario(None)])
+
+
+def test_a_size_is_searched_in_bytes():
+    low, high = searched("links.mtu=1kB..9kB", lambda size: size < 1472).bracket
+    assert low < 1472 <= high < 1.03 * low
+
+
+def test_invalid_values_are_stepped_around():
+    def check(threshold, start, end):
+        low, high = searched("links.loss_burst=0..40", lambda x: x < threshold, lambda x: not start < x < end).bracket
+        last_good = start if start < threshold < end else threshold
+        assert 0.96 * last_good < low <= last_good
+        assert high >= threshold or high == low
+
+    for threshold, start, width in np.random.default_rng(0).uniform(2, 19, (60, 3)):
+        check(threshold, start, start + width)
+    squares = searched("topology.nodes=4..400", lambda nodes: nodes < 130, lambda nodes: math.sqrt(nodes) % 1 == 0)
+    assert squares.bracket == (121, 121)
+    for meets, edge in ((lambda burst: burst < 0.5, 0), (lambda burst: burst > 0.5, 1)):
+        assert searched("links.loss_burst=0..40", meets, lambda burst: not 0 < burst < 1).bracket == (edge, edge)
 
 
 def test_whole_numbers_and_odd_responses():
@@ -132,11 +196,45 @@ def test_a_coarse_answer_and_an_idle_key_get_a_note():
     assert ["stopped short" in rows.note[0], "made no difference" in rows.note[1]] == [True, True]
 
 
+BURSTS = """
+import asyncio
+from backhaul import Metric
+class Bursts:
+    metrics = (Metric("burst", "Mean burst", better="lower"),)
+    def __init__(self, nodes, rng): pass
+    def local(self, node): return None
+    def score(self, published): return {"burst": published[0].get("burst", 0)}
+async def station(node):
+    for number in range(4000 * node.id):
+        node.send(0, number)
+    await asyncio.sleep(0.001)
+    heard = sorted(message.payload for message in node.drain())
+    gaps = [after - before - 1 for before, after in zip(heard, heard[1:]) if after > before + 1]
+    node.publish(burst=sum(gaps) / max(len(gaps), 1))
+"""
+
+
+@pytest.mark.filterwarnings("ignore:.*cells are not applicable")
+@pytest.mark.parametrize("high", [3.6, 40])
+def test_a_gap_in_the_range_is_left_out_and_told(high):
+    """Independent losses come in runs of 1/(1 − loss). No mean burst is below 1, or below loss/(1 − loss)."""
+    write({"own.py": BURSTS})
+    keys = {"problem.kind": "own.py:Bursts", "algorithm.name": "own.py:station", "topology.nodes": 2, "duration": "5ms"}
+    question = {"search": f"links.loss_burst=0..{high}", "vary": {"links.loss": ["10%", "75%"]}, "workers": 1}
+    rows = backhaul.limit(keys, target=1.05, out="out", **question)
+    assert "crashed" not in set(pd.read_csv("out/probes.csv").status)
+    assert rows.status[1] == "never-met"
+    if high < 4:  # the scan meets a burst of 1, which alone beats independent losses
+        assert (rows.status[0], rows.limit[0]) == ("not-monotonic", pytest.approx(1.05, rel=0.03))
+        assert "to 2.95 were left out" in rows.note[1]
+
+
 def test_on_dask():
     from distributed import LocalCluster
 
     write({"own.py": LINEAR})
-    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, dashboard_address=None) as cluster:
+    loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **loopback) as cluster:
         (row,) = cli_json(*COMMAND, "--scheduler", cluster.scheduler_address)["limits"]
     assert row["limit"] == pytest.approx(0.02, rel=0.02)
 
