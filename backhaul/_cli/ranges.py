@@ -3,12 +3,12 @@
 import re
 from decimal import ROUND_FLOOR, Decimal
 
-from backhaul_userinput import InputError, quoted
+from backhaul_userinput import InputError, quoted, warn
 
 MAX_VALUES = 100_000
 _NUMBER = r"[-+]?(?:[0-9]{1,12}(?:\.[0-9]{1,12})?|\.[0-9]{1,12})(?:[eE][-+]?[0-9]{1,2})?"
-_QUANTITY = rf"({_NUMBER}) ?([a-zA-Zµ%/]*)"
-_INCLUSIVE = re.compile(rf"{_QUANTITY}\.\.{_QUANTITY}(?:\.\.{_QUANTITY})?")
+_QUANTITY = rf"({_NUMBER}) ?([a-zA-ZµμΩ°%/]*)"
+_INCLUSIVE = re.compile(rf"{_QUANTITY} *\.\. *{_QUANTITY}(?: *\.\. *{_QUANTITY})?")
 _PYTHON = re.compile(rf"(?:np\.a|a)?range\((?: *{_QUANTITY} *,)?? *{_QUANTITY} *(?:, *{_QUANTITY} *)??\)")
 _UNCLEAR = re.compile(rf"(np\.)?(a?range|linspace|logspace|geomspace)\(.*|{_QUANTITY}(:{_QUANTITY}){{2}}")
 _SPELLINGS = "write FIRST..LAST, FIRST..LAST..STEP or range(START, STOP, STEP)"
@@ -21,8 +21,7 @@ def expand_range(text: str) -> list[str]:
             raise InputError(f"{quoted(text)} is not a range that is understood; {_SPELLINGS}")
         return [text]
     numbers = [Decimal(number) for number in match.groups()[::2] if number]
-    if len(units := set(filter(None, match.groups()[1::2]))) > 1:
-        raise InputError(f"the range {quoted(text)} mixes units")
+    unit = _common_unit(text, numbers, [unit for unit in match.groups()[1::2] if unit is not None])
     start, end, step = [Decimal(0)] * (len(numbers) == 1) + numbers + [Decimal(1)] * (len(numbers) < 3)
     steps = (end - start) / step if step else Decimal(-1)
     count = int(steps.to_integral_value(ROUND_FLOOR)) + (match.re is _INCLUSIVE or steps != steps.to_integral_value())
@@ -30,4 +29,18 @@ def expand_range(text: str) -> list[str]:
         raise InputError(f"the range {quoted(text)} has {max(count, 0):,} values, not 1 to {MAX_VALUES:,}")
     if match.re is _INCLUSIVE and start + (count - 1) * step != end:
         raise InputError(f"steps of {step} do not reach the end of {quoted(text)}; {_SPELLINGS}")
-    return [f"{(start + index * step).normalize():f}{''.join(units)}" for index in range(count)]
+    return [f"{(start + index * step).normalize():f}{unit}" for index in range(count)]
+
+
+def _common_unit(text: str, numbers: list[Decimal], units: list[str]) -> str:
+    """Bare numbers take the unit of the others."""
+    given = set(filter(None, units))
+    if units[2:] == ["dB"] and set(units[:2]) & {"dBm", "dBW"}:  # a step between powers is a ratio
+        given = set(filter(None, units[:2]))
+    if len(given) > 1:
+        raise InputError(f"the range {quoted(text)} mixes units; write it in one, or list the values")
+    for number, unit in zip(numbers, units, strict=True):
+        if given == {"%"} and not unit and 0 < number < 1:  # by itself, this would be a share
+            warn(f"in the range {quoted(text)}, {number} is read as {number}%, and not as {float(100 * number):g}%")
+            break
+    return "".join(given)

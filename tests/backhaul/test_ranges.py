@@ -1,6 +1,6 @@
 import pytest
 
-from backhaul import InputError
+from backhaul import InputError, InputWarning
 from backhaul._cli.arguments import axes
 
 
@@ -21,6 +21,10 @@ def values(listed):
         ("0..0.3..0.1", [0, 0.1, 0.2, 0.3]),
         ("0..20%..10%", ["0%", "10%", "20%"]),
         ("1ms..3ms,1s", ["1ms", "2ms", "3ms", "1s"]),
+        ("1..3ms", ["1ms", "2ms", "3ms"]),
+        ("1 μs .. 3 μs .. 2 μs", ["1μs", "3μs"]),
+        ("0°..30°..30°", ["0°", "30°"]),
+        ("-10dBm..10dBm..10dB", ["-10dBm", "0dBm", "10dBm"]),
         ("../a.py:f,f(1,2)", ["../a.py:f", "f(1,2)"]),
     ],
 )
@@ -34,6 +38,9 @@ def test_numbers_and_ranges(listed, expected):
         ("0:2:10", "FIRST..LAST"),
         ("linspace(0,1,5)", "FIRST..LAST"),
         ("1ms..1s", "mixes units"),
+        ("0dBm..1W", "mixes units"),
+        ("0dBW..30dBm..10dB", "mixes units"),
+        ("1W..3W..1dB", "mixes units"),
         ("range(4,1)", "0 values"),
         ("1..5..0", "0 values"),
         ("0..0.5", "do not reach the end"),
@@ -43,3 +50,8 @@ def test_numbers_and_ranges(listed, expected):
 def test_unclear_ranges_are_refused(listed, cause):
     with pytest.raises(InputError, match=cause):
         values(listed)
+
+
+def test_a_bare_share_beside_percentages_is_pointed_out():
+    with pytest.warns(InputWarning, match=r"0\.5 is read as 0\.5%, and not as 50%"):
+        assert values("range(0,0.5,10%)") == ["0%"]
