@@ -3,6 +3,7 @@
 import logging
 import sys
 from collections.abc import Callable, MutableMapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from backhaul_userinput import warn
@@ -17,9 +18,17 @@ def processors_for(given: Sequence[Processor] | None) -> Sequence[Processor]:
         return given or ()
     configuration = structlog.get_config()
     logger = configuration["logger_factory"]("backhaul")
-    bound = configuration["wrapper_class"](logger, [], {})
-    is_enabled = getattr(bound, "is_enabled_for", None) or getattr(logger, "isEnabledFor", None)
-    return [_Global(logger, configuration["processors"])] if not is_enabled or is_enabled(logging.DEBUG) else ()
+    if not _takes_debug_events(configuration["wrapper_class"], logger):
+        return ()
+    return [_Global(logger, configuration["processors"])]
+
+
+def _takes_debug_events(wrapper: Any, logger: Any) -> bool:
+    """A filtering wrapper has the level, or else a logger of the standard library. Others have none."""
+    with suppress(AttributeError):  # some wrappers only pass the question on, to a logger that may not know it
+        if hasattr(wrapper, "is_enabled_for"):
+            return bool(wrapper(logger, [], {}).is_enabled_for(logging.DEBUG))
+    return not isinstance(logger, logging.Logger) or logger.isEnabledFor(logging.DEBUG)
 
 
 class _Global:

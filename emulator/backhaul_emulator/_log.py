@@ -53,7 +53,8 @@ class EventLog:
         """The hot path, for callers that have checked `keeps_messages` and fill in a `template`."""
         if self._watcher is not None:
             record = orjson.loads(line)
-            self._watcher.debug(**record)
+            level = record["level"] if record["event"] == "log" else "debug"
+            getattr(self._watcher, level)(**record)
             if record["event"] not in self._kept:
                 return
         self._lines.append(line)

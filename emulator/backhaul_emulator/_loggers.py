@@ -1,11 +1,41 @@
 """The structlog side of the event log. It is slow to import, so only a run that uses it does."""
 
+import logging
 import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import structlog
 from structlog.typing import EventDict, FilteringBoundLogger, Processor
+
+_NAME = "backhaul"
+_METHODS = ("debug", "info", "msg", "warning", "warn", "error", "exception", "critical", "fatal", "log")
+
+
+class _Logger(structlog.make_filtering_bound_logger(0)):  # type: ignore[misc]
+    """It has what the processors of `structlog.stdlib` ask of a logger, for a station that wraps it in them."""
+
+    name = _NAME
+    disabled = False
+
+    def getEffectiveLevel(self) -> int:
+        return logging.NOTSET
+
+    def isEnabledFor(self, level: int) -> bool:
+        return True
+
+
+def _awaitable(method: str) -> Any:
+    """structlog's own `ainfo` and its like need a thread, which has no virtual time."""
+
+    async def call(logger: _Logger, /, *arguments: Any, **fields: Any) -> Any:
+        return getattr(logger, method)(*arguments, **fields)
+
+    return call
+
+
+for _method in _METHODS:
+    setattr(_Logger, f"a{_method}", _awaitable(_method))
 
 
 def logger_into(take: Callable[[str, EventDict], None]) -> FilteringBoundLogger:
@@ -24,9 +54,11 @@ def logger_through(processors: Sequence[Processor]) -> FilteringBoundLogger:
 
 
 def _logger(processors: list[Any]) -> FilteringBoundLogger:
-    """Every choice is spelt out, so that structlog's global configuration plays no part."""
-    wrapper = structlog.make_filtering_bound_logger(0)
-    return structlog.wrap_logger(structlog.ReturnLogger(), processors, wrapper, dict).bind()
+    """Every choice is spelt out, so that structlog's global configuration plays no part.
+
+    The processors are shown a logger of the standard library, as some expect. No event ever reaches it.
+    """
+    return structlog.wrap_logger(logging.getLogger(_NAME), processors, _Logger, dict).bind()
 
 
 def _describe_exception(logger: Any, level: str, entry: EventDict) -> EventDict:

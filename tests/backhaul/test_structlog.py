@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 import structlog
+from structlog import processors, stdlib
+from structlog.testing import LogCapture
 from support import records
 
 import backhaul
@@ -53,6 +55,61 @@ def test_processors_see_every_event_at_any_level_and_cannot_change_the_log(capsy
     assert seen == records(path="plain/events.jsonl")
     assert Path("configured/events.jsonl").read_bytes() == Path("plain/events.jsonl").read_bytes()
     assert capsys.readouterr().out == ""
+
+
+STANDARD = [
+    stdlib.filter_by_level, stdlib.add_logger_name, stdlib.add_log_level, stdlib.add_log_level_number,
+    stdlib.ExtraAdder(), stdlib.PositionalArgumentsFormatter(), processors.CallsiteParameterAdder(),
+    processors.TimeStamper(), processors.StackInfoRenderer(), processors.format_exc_info, processors.dict_tracebacks,
+    processors.ExceptionPrettyPrinter(), processors.UnicodeDecoder(),
+]  # fmt: skip
+LAST = [
+    stdlib.render_to_log_kwargs, stdlib.ProcessorFormatter.wrap_for_formatter, processors.EventRenamer("text"),
+    processors.UnicodeEncoder(), processors.JSONRenderer(), processors.KeyValueRenderer(), processors.LogfmtRenderer(),
+]  # fmt: skip
+
+
+@pytest.mark.parametrize("last", LAST)
+def test_structlogs_own_processors_work(last, caplog):
+    def collect(logger, method, event):
+        levels.add((event["logger"], event["event"] == "log", event["level"], event["level_number"]))
+        return event
+
+    caplog.set_level(logging.DEBUG, "backhaul")
+    plain, levels, rendered = LogCapture(), set(), []
+    backhaul.run(KEYS, processors=[plain])
+    backhaul.run(KEYS, processors=[*STANDARD, collect, last, lambda *call: rendered.append(call)])
+    assert len(rendered) == len(plain.entries) and not caplog.records
+    assert levels == {("backhaul", False, "debug", 10), ("backhaul", True, "warning", 30)}
+
+
+def test_filter_by_level_follows_the_standard_logger(caplog):
+    caplog.set_level(logging.WARNING, "backhaul")
+    backhaul.run(KEYS, processors=[stdlib.filter_by_level, seen := LogCapture()])
+    assert [event["message"] for event in seen.entries] == ["gave up after 3 tries"] * 2
+
+
+def test_a_station_may_wrap_its_logger_or_await_it():
+    async def wrapping(node):
+        structlog.wrap_logger(node.log, STANDARD[:2]).info("wrapped")
+        await node.log.awarning("awaited %d", 1, logger="own")
+        await node.log.alog(logging.ERROR, "by number")
+
+    backhaul.run(KEYS | {"algorithm.name": wrapping}, out="run", processors=STANDARD)
+    assert [(log["level"], log["message"], log["fields"]) for log in backhaul.events("run", nodes=0, kinds="log")] == [
+        ("info", "wrapped", {"logger": "backhaul"}),
+        ("warning", "awaited 1", {"logger": "own"}),
+        ("error", "by number", {}),
+    ]
+
+
+@pytest.mark.parametrize("wrapper", [structlog.BoundLogger, stdlib.BoundLogger, stdlib.AsyncBoundLogger])
+@pytest.mark.parametrize("level", [None, logging.DEBUG, logging.INFO])
+def test_any_global_wrapper_works_with_any_logger(wrapper, level, caplog):
+    caplog.set_level(level or logging.INFO, "backhaul")
+    structlog.configure([seen := LogCapture()], wrapper, logger_factory=stdlib.LoggerFactory() if level else None)
+    backhaul.run(KEYS)
+    assert bool(seen.entries) == (level != logging.INFO)
 
 
 def test_a_global_level_or_a_faulty_global_processor_changes_no_log():
