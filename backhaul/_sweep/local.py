@@ -9,12 +9,11 @@ from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager, suppress
-from multiprocessing import resource_tracker as multiprocessing_tracker
+from importlib import import_module
 from typing import Any
 
 import psutil
 from loky import BrokenProcessPool, ProcessPoolExecutor, cpu_count
-from loky.backend import resource_tracker as loky_tracker
 
 from backhaul._inputs.files import Inputs
 from backhaul._simulation.memory import TooLarge, child_limit, gigabytes, shared_limit
@@ -26,6 +25,7 @@ _ONE_THREAD = dict.fromkeys(
 )
 _QUEUED_PER_WORKER = 2  # so that a worker never idles while its result is stored
 _POLL_SECONDS = 0.5
+_TRACKERS = ("multiprocessing.resource_tracker", "loky.backend.resource_tracker")
 _worker_inputs = Inputs()
 
 
@@ -103,8 +103,9 @@ def _interrupts_held() -> Iterator[None]:
     if sys.platform == "win32":  # which has no signal masks
         yield
         return
-    for tracker in (multiprocessing_tracker, loky_tracker):  # starting one of these lets Ctrl-C through again
-        tracker.ensure_running()
+    for tracker in _TRACKERS:  # starting one of these lets Ctrl-C through again
+        with suppress(ImportError, AttributeError):  # neither is public
+            import_module(tracker).ensure_running()
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield

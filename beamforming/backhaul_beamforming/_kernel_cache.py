@@ -9,7 +9,7 @@ import hashlib
 import os
 import pickle
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -17,10 +17,6 @@ from typing import Any
 import numba
 import numpy as np
 from filelock import FileLock
-from numba.core.caching import FunctionCache
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _LONGEST_WAIT = 60  # seconds, for another process that is compiling
@@ -29,38 +25,44 @@ _LONGEST_WAIT = 60  # seconds, for another process that is compiling
 def cache_on_disk(dispatcher: Any) -> None:
     """Leaves the dispatcher without a cache if no folder is writable, or if numba is not built as we expect."""
     try:
+        from numba.core.caching import FunctionCache
+        from numba.core.compiler_lock import global_compiler_lock
+        from numba.core.runtime import rtsys
+        from numba.core.serialize import dumps
+
         numbas = FunctionCache(dispatcher.py_func)
-    except RuntimeError:
+        index_key, load_overload, save_overload = numbas._index_key, numbas._load_overload, numbas.save_overload
+        load_or_compile, codegen, start_allocator = dispatcher.compile, dispatcher.targetctx.codegen, rtsys.initialize
+        files = KernelFiles(Path(numbas.cache_path), dispatcher.py_func, dumps)
+    except (ImportError, AttributeError, TypeError, RuntimeError):
         return
-    if not all(hasattr(numbas, name) for name in ("_cache_file", "_index_key", "_load_overload")):
+    if not hasattr(numbas, "_cache_file") or not hasattr(dispatcher, "_cache"):
         return
-    files = numbas._cache_file = KernelFiles(Path(numbas.cache_path), dispatcher.py_func)
-    load_or_compile = dispatcher.compile
 
     def compile_once(signature: Any) -> Any:
         """Whoever waited for the lock finds the kernel on disk."""
-        is_stored = files.path(numbas._index_key(signature, dispatcher.targetctx.codegen())).exists()
+        is_stored = files.path(index_key(signature, codegen())).exists()
         with global_compiler_lock, contextlib.nullcontext() if is_stored else _alone_in(files.folder):
             return load_or_compile(signature)
 
     def load(signature: Any, context: Any) -> Any:
         """numba's own would first import its whole compiler, where machine code needs only the allocator."""
-        rtsys.initialize(context)
-        return numbas._load_overload(signature, context)
+        start_allocator(context)
+        return load_overload(signature, context)
 
     def save(*arguments: Any) -> None:
         with contextlib.suppress(OSError):  # a full disk costs only time
-            type(numbas).save_overload(numbas, *arguments)
+            save_overload(*arguments)
 
-    numbas.load_overload, numbas.save_overload = load, save
+    numbas._cache_file, numbas.load_overload, numbas.save_overload = files, load, save
     dispatcher._cache, dispatcher.compile = numbas, compile_once
 
 
 class KernelFiles:
     """One kernel's files, each named by all that went into it and headed by a checksum."""
 
-    def __init__(self, folder: Path, function: Any) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, function: Any, dumps: Callable[[Any], bytes]) -> None:
+        self.folder, self._dumps = folder, dumps
         self._kernel = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
         self._sources = _hash_of_sources(Path(function.__code__.co_filename).parent, function.__module__.count("."))
 
@@ -79,7 +81,7 @@ class KernelFiles:
         return None
 
     def save(self, key: Any, compiled: Any) -> None:
-        data, partial = dumps(compiled), self.folder / f"{uuid.uuid4().hex}.partial"
+        data, partial = self._dumps(compiled), self.folder / f"{uuid.uuid4().hex}.partial"
         try:
             partial.write_bytes(hashlib.sha256(data).digest() + data)
             partial.replace(self.path(key))

@@ -68,3 +68,25 @@ print(scaled(1j))
 
 def test_kernels_compile_in_a_forked_process_and_once_the_cache_is_gone(package):
     assert start(AWKWARD).communicate()[0].split() == ["3.0", "2j"]
+
+
+WITHOUT_PRIVATE_NAMES = """
+import importlib, own.inner
+from numba.core import caching, compiler_lock, runtime, serialize
+from backhaul_beamforming import _kernel_cache
+from backhaul_beamforming._jit import kernel
+
+for owner, name in [(caching, "FunctionCache"), (compiler_lock, "global_compiler_lock"), (serialize, "dumps"),
+                    (runtime, "rtsys"), (caching.Cache, "_index_key"), (caching.Cache, "_load_overload")]:
+    kept = getattr(owner, name)
+    delattr(owner, name)
+    importlib.reload(_kernel_cache)
+    factor = kernel()(own.inner.factor.py_func)
+    setattr(owner, name, kept)  # this numba itself still needs it
+    print(factor())
+"""
+
+
+def test_kernels_run_uncached_where_numba_lacks_a_private_name(package):
+    assert start(WITHOUT_PRIVATE_NAMES).communicate()[0].split() == ["2"] * 6
+    assert not list(Path("cache").rglob("*.kernel"))
