@@ -1,7 +1,7 @@
 """Channel files from the ray tracing of Sionna RT and DeepMIMO. Neither is imported: their objects do the work."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from numbers import Integral
 from numbers import Real as Number
@@ -68,7 +68,8 @@ def convert_deepmimo(
     """Write the channel file `out` from DeepMIMO's datasets, and return the scenario keys that run it.
 
     The hops are those of `convert_sionna`. Each is a `Dataset`, or a list or `MacroDataset` with one for each
-    transmitter. Their channel parameters give the antennas; their OFDM parameters are not used. `bandwidth` is in Hz.
+    transmitter and receiver grid. Their channel parameters give the antennas; their OFDM parameters are not used.
+    `bandwidth` is in Hz.
     """
     return _convert(_deepmimo_hop, direct, bs_ris, ris_ue, bandwidth, subcarriers, out)
 
@@ -195,9 +196,9 @@ def _deepmimo_hop(given: Any, offsets: Real) -> _Hop:
     if not datasets or not all(_is_a(dataset, "Dataset") for dataset in datasets):
         raise _wrong_kind(given, "a Dataset of DeepMIMO 4 for each transmitter")
     hops = []
-    for index, dataset in enumerate(datasets):
+    for index, grids in enumerate(_by_transmitter(datasets)):
         with error_context(f"transmitter {index}"):
-            hops.append(_deepmimo_transmitter(dataset, offsets))
+            hops.append(_joined_grids([_deepmimo_grid(dataset, offsets) for dataset in grids]))
     if any("Sionna" in dataset.get("rt_params", {}).get("raytracer_name", "") for dataset in datasets):
         warn(
             "DeepMIMO 4.0.5 stores paths from Sionna without the carrier's phase, -360° × carrier × delay, so they "
@@ -215,7 +216,43 @@ def _deepmimo_hop(given: Any, offsets: Real) -> _Hop:
     )
 
 
-def _deepmimo_transmitter(dataset: Any, offsets: Real) -> _Hop:
+def _by_transmitter(datasets: Sequence[Any]) -> list[list[Any]]:
+    """DeepMIMO loads a dataset for each pair of a transmitter and a receiver grid."""
+    groups: list[list[Any]] = []
+    for dataset in datasets:
+        for group in groups:
+            if all(_is_another_grid(dataset, member) for member in group):
+                group.append(dataset)
+                break
+        else:
+            groups.append([dataset])
+    return groups
+
+
+def _is_another_grid(dataset: Any, other: Any) -> bool:
+    """Of the same transmitter. The same grid once more is another station at that site, such as a sector."""
+    ours, theirs = dataset.get("txrx") or {}, other.get("txrx") or {}
+    if not ours or not theirs or ours.get("rx_set_id") == theirs.get("rx_set_id"):
+        return False
+    has_same_number = all(ours.get(name) == theirs.get(name) for name in ("tx_set_id", "tx_idx"))
+    return has_same_number and np.array_equal(dataset.get("tx_pos"), other.get("tx_pos"))
+
+
+def _joined_grids(grids: list[_Hop]) -> _Hop:
+    """One transmitter's links to the receivers of all its grids, in their order."""
+    first = grids[0]
+    for index, grid in enumerate(grids[1:], 1):
+        _check_same("transmitter", first.transmitters, grid.transmitters, "grid 0", f"grid {index}")
+        _check_antennas("receiver", first.gains.shape[1], grid.gains.shape[1], "grid 0", f"grid {index}")
+    return _Hop(
+        np.concatenate([grid.gains for grid in grids]),
+        first.transmitters,
+        [receiver for grid in grids for receiver in grid.receivers],
+        _common_carrier([grid.carrier for grid in grids]),
+    )
+
+
+def _deepmimo_grid(dataset: Any, offsets: Real) -> _Hop:
     """DeepMIMO gives each path's gain, and the sum over the paths is taken here.
 
     Its own OFDM channels are divided by the root of the number of subcarriers, start at the carrier instead of lying

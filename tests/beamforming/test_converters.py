@@ -8,67 +8,32 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from ray_tracing import (
+    BAND,
+    BANDWIDTH,
+    CARRIER,
+    OFFSETS,
+    STATIONS,
+    SURFACES,
+    TIMES,
+    USERS,
+    WALKS,
+    C,
+    K,
+    assert_a_run_scores,
+    error,
+    free_space,
+    recorded,
+    trace,
+    traced,
+    written,
+)
 from support import ROOT
 
 import backhaul
-from backhaul_beamforming import LocalChannel, convert_deepmimo, convert_sionna, parse_channels, parse_recording
+from backhaul_beamforming import LocalChannel, convert_deepmimo, convert_sionna
 from backhaul_beamforming._arrays import to_planar
 from backhaul_userinput import InputError, InputWarning
-
-C, CARRIER, BANDWIDTH, K = 299_792_458.0, 2.6e9, 40e6, 5
-OFFSETS = np.array([-16e6, -8e6, 0, 8e6, 16e6])
-BAND = {"bandwidth": BANDWIDTH, "subcarriers": K, "out": "channels.npz"}
-STATIONS = np.array([[0, 0, 10], [5, 60, 8], [-20, 25, 12]], float)
-SURFACES = np.array([[30, 20, 6], [25, 45, 7]], float)
-USERS = np.array([[42, 31, 1.5], [55, 12, 1.5], [48, 50, 1.5], [60, 38, 1.5]])
-WALKS = np.array([[1.4, 0, 0], [0, -1.4, 0], [-1, 1, 0], [0, 0, 0]])  # m/s
-TIMES = [0, 0.004, 0.01, 0.02]
-
-
-def written():
-    return parse_channels(Path("channels.npz").read_bytes())
-
-
-def recorded():
-    return parse_recording(Path("channels.npz").read_bytes())
-
-
-def traced(channels):
-    """A file's gains for y = Hx, each as [receiving antenna, transmitting antenna, subcarrier]."""
-    direct, bs_ris, ris_ue = channels
-    return (
-        np.einsum("bukn->ubnk", direct.conj()).reshape(direct.shape[1], -1, K),
-        np.einsum("bkmn->mbnk", bs_ris).reshape(bs_ris.shape[2], -1, K),
-        np.einsum("ukm->umk", ris_ue.conj()),
-    )
-
-
-def error(found, expected):
-    assert found.shape == expected.shape
-    return np.abs(found - expected).max() / np.abs(expected).max()
-
-
-def free_space(transmitters, receivers):
-    """Friis's amplitude at the carrier and the phase of the distance, [receiver, transmitter, subcarrier]."""
-    distance = np.linalg.norm(receivers[:, None] - transmitters, axis=-1)[..., None]
-    return C / CARRIER / (4 * np.pi * distance) * np.exp(-2j * np.pi * (CARRIER + OFFSETS) * distance / C)
-
-
-def assert_a_run_scores(keys, direct, bs_ris, ris_ue, tolerance):
-    """Each user's rate is that of y = Hx on these gains, and the surfaces count in it."""
-    result = backhaul.run(keys | {"duration": "20ms", "problem.noise": "-90dBm"})
-    precoders = np.einsum("bqkn->bnqk", result.solution["precoders"]).reshape(direct.shape[1], -1, K)
-
-    def rates(reflection):
-        channel = direct + np.einsum("umk,km,mak->uak", ris_ue, reflection, bs_ris)
-        power = np.abs(np.einsum("uak,aqk->kuq", channel, precoders)) ** 2
-        signal = np.einsum("kuu->ku", power)
-        return np.log2(1 + signal / (power.sum(axis=2) - signal + 1e-12)).mean(axis=0)
-
-    reflection, scored = result.solution["reflection"], result.solution["user_rates"]
-    assert error(scored, rates(reflection)) < tolerance
-    assert error(scored, rates(reflection.conj())) > 10 * tolerance
-
 
 # Without the packages
 
@@ -308,21 +273,6 @@ def rt():
     return pytest.importorskip("sionna.rt")
 
 
-def trace(rt, transmitters, tx_shape, receivers, rx_shape, carrier=CARRIER, turn=0.0, velocities=(0, 0), **options):
-    scene = rt.load_scene()
-    scene.frequency = carrier
-    scene.tx_array, scene.rx_array = (
-        rt.PlanarArray(num_rows=rows, num_cols=columns, pattern="iso", polarization="V")
-        for rows, columns in (tx_shape, rx_shape)
-    )
-    leaving, arriving = ((v + 0 * at).tolist() for v, at in zip(velocities, (transmitters, receivers), strict=True))
-    for index, position in enumerate(transmitters.tolist()):
-        scene.add(rt.Transmitter(f"tx{index}", position=position, orientation=[turn, 0, 0], velocity=leaving[index]))
-    for index, position in enumerate(receivers.tolist()):
-        scene.add(rt.Receiver(f"rx{index}", position=position, velocity=arriving[index]))
-    return rt.PathSolver()(scene, max_depth=0, samples_per_src=1, max_num_paths_per_src=100, **options)
-
-
 def trace_all(rt, station, surface, surfaces=SURFACES, **options):
     return [
         trace(rt, STATIONS, station, USERS, (1, 1), **options),
@@ -428,128 +378,3 @@ def test_sionnas_hops_must_fit(rt):
     ]:
         with pytest.raises(InputError, match=message):
             convert_sionna(*hops, **BAND)
-
-
-# DeepMIMO, on datasets made of known paths
-
-
-@pytest.fixture(scope="module")
-def dm():
-    return pytest.importorskip("deepmimo")
-
-
-def dataset(dm, transmitter, tx_shape, receivers, rx_shape, decibels=-70):
-    """Three paths to each receiver, and an unused slot. Most take longer than a symbol of our K subcarriers."""
-    rng = np.random.default_rng([int(abs(transmitter).sum()), len(receivers)])
-    ranges = {"power": (decibels - 10, decibels), "phase": (-180, 180), "delay": (50e-9, 900e-9)}
-    ranges |= dict.fromkeys(("aoa_az", "aod_az"), (-180, 180)) | dict.fromkeys(("aoa_el", "aod_el"), (30, 150))
-    paths = {name: rng.uniform(*limits, (len(receivers), 4)).astype(np.float32) for name, limits in ranges.items()}
-    for values in paths.values():
-        values[:, 3] = np.nan
-    places = {"tx_pos": transmitter[None].astype(np.float32), "rx_pos": receivers.astype(np.float32)}
-    made = dm.Dataset(paths | places | {"scene": dm.Scene(), "rt_params": {"frequency": CARRIER}})
-    made.set_channel_params(dm.ChannelParameters(bs_antenna={"shape": tx_shape}, ue_antenna={"shape": rx_shape}))
-    return made
-
-
-def datasets(dm):
-    return [
-        [dataset(dm, station, [2, 1], USERS, [1, 1], -100) for station in STATIONS],
-        [dataset(dm, station, [2, 1], SURFACES, [3, 2], -60) for station in STATIONS],
-        [dataset(dm, surface, [3, 2], USERS, [1, 1], -50) for surface in SURFACES],
-    ]
-
-
-def sum_of_paths(hop):
-    """[receiving antenna, transmitting antenna, subcarrier], for panels in the y-z plane that are numbered row by row."""
-
-    def steering(shape, zenith, azimuth):
-        zenith, azimuth = np.radians(zenith), np.radians(azimuth)
-        y, z = np.sin(zenith) * np.sin(azimuth), np.cos(zenith)
-        return np.exp(1j * np.pi * np.array([c * y + r * z for r in range(shape[1]) for c in range(shape[0])]))
-
-    def one(data):
-        power, phase, delay = (np.array(data[name], float)[..., None] for name in ("power", "phase", "delay"))
-        paths = 10 ** (power / 20) * np.exp(1j * np.radians(phase) - 2j * np.pi * delay * OFFSETS)
-        arriving = steering(data.ch_params.ue_antenna.shape, data.aoa_el, data.aoa_az)
-        leaving = steering(data.ch_params.bs_antenna.shape, data.aod_el, data.aod_az)
-        gains = np.einsum("mrp,nrp,rpk->rmnk", *map(np.nan_to_num, (arriving, leaving, paths)))
-        return gains.reshape(-1, len(leaving), K)
-
-    return np.concatenate([one(data) for data in hop], axis=1)
-
-
-def test_deepmimo_gives_the_sum_of_its_paths(dm):
-    hops = datasets(dm)
-    keys = convert_deepmimo(dm.MacroDataset(hops[0]), *hops[1:], **BAND)
-    assert float(keys["problem.carrier"].removesuffix("Hz")) == CARRIER
-    for found, hop in zip(traced(written()), hops, strict=True):
-        assert error(found, sum_of_paths(hop)) < 1e-5
-
-
-def test_deepmimos_own_ofdm_channel_is_the_same_but_for_its_scale(dm):
-    data = dataset(dm, STATIONS[0], [2, 2], USERS, [1, 1])
-    params = dm.ChannelParameters(
-        bs_antenna={"shape": [2, 2], "rotation": [10, 20, 30], "radiation_pattern": "halfwave-dipole"},
-        ofdm={"subcarriers": 512, "bandwidth": 512e6, "selected_subcarriers": [0, 8, 16]},  # the upper half of our band
-        num_paths=2,
-    )
-    own = data.compute_channels(params)[:, 0].copy()
-    convert_deepmimo(data, **BAND)
-    assert error(written().direct[0, :, 2:].conj().swapaxes(1, 2), own * np.sqrt(512)) < 1e-5
-    assert data.ch_params.freq_domain and np.array_equal(data.channel[:, 0], own)  # the dataset is left as it was
-
-
-def test_deepmimos_other_settings_and_earlier_channels_change_nothing(dm):
-    data = dataset(dm, STATIONS[0], [2, 1], USERS, [1, 1])
-    data.compute_channels(dm.ChannelParameters(bs_antenna={"radiation_pattern": "halfwave-dipole"}))
-    data.set_channel_params(dm.ChannelParameters(freq_domain=False, ofdm={"subcarriers": 2, "rx_filter": 1}))
-    convert_deepmimo(data, **BAND)
-    assert error(written().direct[0].conj().swapaxes(1, 2), sum_of_paths([data])) < 1e-5
-
-
-def test_deepmimo_with_chosen_users_and_a_gap_among_the_paths(dm):
-    data = dataset(dm, STATIONS[0], [2, 1], USERS, [1, 1])
-    data.power[1, 0] = np.nan
-    convert_deepmimo(data.trim(idxs=[3, 1]), **BAND)
-    assert error(written().direct[0].conj().swapaxes(1, 2), sum_of_paths([data])[[3, 1]]) < 1e-5
-
-
-def test_deepmimo_through_a_file_into_a_run(dm):
-    hops = datasets(dm)
-    assert_a_run_scores(convert_deepmimo(*hops, **BAND), *map(sum_of_paths, hops), tolerance=1e-5)
-
-
-def test_a_scenario_that_deepmimo_made_from_sionna_lacks_the_carriers_phase(dm, rt):
-    from deepmimo.exporters.sionna_exporter import export_paths
-
-    (stored,) = export_paths(trace(rt, STATIONS, (1, 1), USERS, (1, 1)))
-    assert np.abs(np.angle(stored["a"])).max() < 1e-6  # whatever the distance
-    data = dataset(dm, STATIONS[0], [2, 1], USERS, [1, 1])
-    data.rt_params.raytracer_name = dm.consts.RAYTRACER_NAME_SIONNA
-    with pytest.warns(InputWarning, match="without the carrier's phase"):
-        convert_deepmimo(data, **BAND)
-
-
-def test_deepmimos_faults_are_named(dm):
-    direct, bs_ris, ris_ue = datasets(dm)
-    turned, blocked, damaged, bare = (dataset(dm, SURFACES[1], [3, 2], USERS, [1, 1]) for _ in range(4))
-    turned.ch_params.bs_antenna.rotation = np.array([0, 0, 90])
-    blocked.power[2] = np.nan
-    damaged.aod_el[2, 1] = np.nan
-    bare.phase, bare.name = None, "bare"  # as after loading only some of the matrices
-    for hops, message in [
-        ((direct, bs_ris, [ris_ue[0], turned]), "antenna rotation of surface 1 differs between bs_ris and ris_ue"),
-        ((direct, bs_ris, [dataset(dm, at, [2, 3], USERS, [1, 1]) for at in SURFACES]), "antenna shape of surface 0"),
-        ((direct, bs_ris[::-1], ris_ue), "station 0 stands at"),
-        (([direct[0], bs_ris[0]],), "direct: the number of receivers is 4 in dataset 0, but 2 in dataset 1"),
-        (([direct[0], ris_ue[0]],), "transmitter's number of antennas is 2 in dataset 0, but 6 in dataset 1"),
-        ((blocked,), r"no path reaches 1 of the users.*\[2\]"),
-        ((damaged,), "direct: transmitter 0: aod_el is NaN or infinite for path 1 of receiver 2"),
-        ((bare,), "DeepMIMO cannot make channels from this dataset"),
-        ((direct[0].trim(idxs=np.zeros(0, int)),), "has no receivers"),
-        ((dm.DynamicDataset([bare, bare], "moving"),), "several moments"),
-        ((direct[0].deepcopy().compute_channels(freq_domain=False),), "in time or in frequency"),
-    ]:
-        with pytest.raises(InputError, match=message):
-            convert_deepmimo(*hops, **BAND)
