@@ -5,15 +5,15 @@ import shutil
 from pathlib import Path
 
 import pytest
+from chromium import chromium
 from support import AVERAGE, ROOT, logged, records, write
 
 import backhaul
+from backhaul_analysis.plots._run_table import RunTable
 
-CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
 MARKUP = "</script><img src=x onerror=document.title=1>"
 TEX = "$$\\alpha$$ <b>"
-PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
+PHONE = {"viewport": {"width": 390, "height": 740}, "is_mobile": True, "has_touch": True}
 OWN = f"""
 import asyncio
 from backhaul import Metric
@@ -30,13 +30,38 @@ async def station(node):
         node.log.warning({MARKUP!r}, neighbour=1)
     await asyncio.sleep(0.005)
 """
+TALKER = """
+import asyncio
+
+async def station(node):
+    for count in range(11):
+        node.log.info("waited", steps=count, neighbour=(node.id + 1) % 22)
+        await asyncio.sleep(0.001)
+"""
+SITES = """source,target,delay (ms),loss (%)
+Harbour,Market,2,0
+Market,A mast on the roof of the old town hall,2,0
+A mast on the roof of the old town hall,Campus,7,40
+Campus,Harbour,4,0
+"""
+HALL = "A mast on the roof of the old town hall"
+OUTSIDE = """(selector) => [...document.querySelectorAll(selector)].filter((each) => {
+    const box = each.getBoundingClientRect();
+    return box.width && (box.left < 0 || box.right > 390 || each.scrollWidth > each.clientWidth);
+}).map((each) => each.outerHTML.slice(0, 80))"""
+PIXEL = """([chart, x, y]) => {
+    const holder = document.getElementById(chart);
+    holder.scrollIntoView({ block: "center" });
+    const { frame, el } = Bokeh.index.roots.find((view) => holder.contains(view.el));
+    const box = el.getBoundingClientRect();
+    return [box.left + frame.x_scale.compute(x), box.top + frame.y_scale.compute(y)];
+}"""
 
 
 @pytest.fixture(scope="module")
 def browser():
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        flags = ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND"]
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
+    with chromium() as launched:
+        yield launched
 
 
 @pytest.fixture
@@ -70,6 +95,25 @@ def spans(page):
     script = """Bokeh.documents[0].roots().filter((plot) => plot.below[0].axis_label?.text.startsWith("Virtual"))
         .map((plot) => [plot.x_range.start, plot.x_range.end])"""
     return set(map(tuple, page.evaluate(script)))
+
+
+def tip_at(page, chart, x, y, miss=0):
+    """Tap a phone, or else point, `miss` pixels below a place in a chart. The tooltip must lie on the screen."""
+    left, top = page.evaluate(PIXEL, [chart, x, y])
+    width, height = page.viewport_size.values()
+    (page.touchscreen.tap if width == 390 else page.mouse.move)(left, top + miss)
+    box = page.locator("#tip").bounding_box()
+    assert 0 <= box["x"] <= width - box["width"] and 0 <= box["y"] <= height - box["height"]
+    first = page.locator("#tip dl").first
+    return dict(zip(*(first.locator(part).all_inner_texts() for part in ("dt", "dd")), strict=True))
+
+
+def kept_by(page, table, query, *headings):
+    """The cells under these headings, of the rows that a filter keeps."""
+    page.fill(f"#{table} input", query)
+    places = [page.locator(f"#{table} th").all_inner_texts().index(heading) for heading in headings]
+    script = "(rows, places) => rows.map((row) => places.map((place) => row.cells[place].textContent))"
+    return [tuple(row) for row in page.locator(f"#{table} tbody tr:visible").evaluate_all(script, places)]
 
 
 def test_a_runs_page_slides_zooms_and_filters(visit):
@@ -108,7 +152,8 @@ def test_a_runs_page_slides_zooms_and_filters(visit):
     page.click("#zoom-reset")
     assert spans(page) == {(0, 200)}
 
-    page.select_option("#direction", label="2→1")
+    page.select_option("#direction", index=3)
+    assert column(page, "direction", "link")[0] == "2→1"
     assert column(page, "direction", "queue")[-1] == 0 < column(page, "direction", "queue")[0]
     page.click("text=List of events")
     page.fill("#event-list input", "crashed")
@@ -117,6 +162,79 @@ def test_a_runs_page_slides_zooms_and_filters(visit):
         "Station",
         "station 2 crashed",
     ]
+
+    page.fill("#time", "60")
+    page.goto("data:text/html,Elsewhere")
+    page.go_back()
+    page.wait_for_selector("body[data-ready]")
+    assert page.inner_text("#clock") == f"{page.input_value('#time')} ms"
+    assert page.locator("#direction option:checked").text_content().startswith(column(page, "direction", "link")[0])
+    assert bool(page.input_value("#event-list input")) == bool(page.locator("#event-list tr[hidden]").count())
+
+
+def test_on_a_phone_a_tap_tells_of_the_nearest_mark_by_the_sites_names(visit):
+    write({"sites.csv": SITES})
+    crash = [{"at": "58ms", "node": "Harbour", "state": "down"}]
+    run = logged({"problem.kind": "average", "duration": "60ms", "topology.file": "sites.csv", "events": crash})
+    page, names = visit(backhaul.report("."), **PHONE), ["Harbour", "Market", HALL, "Campus"]
+    for index in (0, 50, -1):
+        time, error = 1e3 * run.curve["time_s"][index], run.curve["error"][index]
+        told = tip_at(page, "curve-0", time, error, miss=10)
+        assert list(map(float, told.values())) == pytest.approx([time, error], rel=1e-4)
+    assert tip_at(page, "event-chart", 58, "Station", miss=-9)["Event"] == "station Harbour crashed"
+    for name, x, y in zip(names, column(page, "stations", "x"), column(page, "stations", "y"), strict=True):
+        assert tip_at(page, "network", x, y, miss=9)["Station"] == name
+    drop = records("drop")[0]
+    told = tip_at(page, "sequence", drop["t_ns"] / 1e6, drop["src"] + (0.2 if drop["dst"] > drop["src"] else -0.2))
+    assert (told["Link"], told["Dropped"]) == (f"{names[drop['src']]}→{names[drop['dst']]}", "loss")
+
+    worst = min(run.links, key=lambda link: link["delivered"] / link["sent"])
+    named = f"{names[worst['src']]}→{names[worst['dst']]}"
+    assert {worst["src"], worst["dst"]} == {2, 3}
+    assert page.locator("#direction option:checked").text_content() == f"{named} (worst)"
+    assert page.inner_text("#worst").startswith(
+        f"{named} fared worst: of {worst['sent']} messages, {worst['dropped']} "
+    )
+    assert sorted(column(page, "worst", "x")) == sorted(column(page, "stations", "x")[2:])
+
+    for chosen in ("Market→Harbour", f"Market→{HALL}"):  # four directions lie on one line
+        page.select_option("#direction", label=chosen)
+        assert list(tip_at(page, "link-delay", 30, 2).values())[1:] == [chosen, "2"]
+    _, link, delay = tip_at(page, "link-delay", 30, 4).values()
+    assert (set(link.split("→")), delay) == ({"Campus", "Harbour"}, "4")
+    page.tap("h1")
+    assert page.locator("#tip").is_hidden()
+    page.evaluate("document.querySelectorAll('details').forEach((each) => (each.open = true))")
+    assert page.evaluate(OUTSIDE, ".chart, .scroll, th, td, select, pre") == []
+    assert kept_by(page, "link-list", "src campus", "dst") == [(HALL,), ("Harbour",)]
+
+
+def test_a_saturated_runs_messages_in_flight_are_drawn(visit):
+    summary = logged(AVERAGE | {"duration": "50ms", "links.rate": "100kbit"}).summary
+    page = visit(backhaul.report("."))
+    delivered, flying = summary["messages_delivered"], summary["messages_in_flight"]
+    assert flying > delivered
+    counts = f"{delivered} deliveries and {flying} messages still in flight at the end"
+    assert page.inner_text("#message-count") == f"All that is in view is drawn: {counts}."
+    drawn = column(page, "deliveries", "x0") + column(page, "in_flight", "x0")
+    assert sorted(drawn) == pytest.approx([record["t_ns"] / 1e6 for record in records("send")])
+    last = [record for record in records("send") if record["src"] == 0][-5]
+    told = tip_at(page, "sequence", last["t_ns"] / 1e6, 0)
+    assert told["In flight on"].startswith("0→") and float(told["Due after (ms)"]) > 50
+
+
+def test_the_filter_finds_a_stations_events_and_no_others(visit):
+    write({"own.py": TALKER})
+    events = [{"at": "10ms", "node": 2, "state": "down"}, {"at": "11ms", "node": 21, "state": "down"}]
+    keys = {"problem.kind": "none", "algorithm.name": "own.py:station", "topology.kind": "ring", "topology.nodes": 22}
+    logged(keys | {"events": events, "duration": "40ms"})
+    page = visit(backhaul.report("."))
+    page.click("text=List of events")
+    texts = [text for (text,) in kept_by(page, "event-list", "", "Event")]
+    for station in (2, 1, 21, 22):
+        his = [text for text in texts if text.startswith((f"station {station}:", f"station {station} "))]
+        assert [text for (text,) in kept_by(page, "event-list", f"Station {station}", "Event")] == his
+    assert len(kept_by(page, "event-list", "station 2", "Event")) > 5
 
 
 def test_an_own_problems_words_stay_text_on_a_phone(visit):
@@ -128,9 +246,7 @@ def test_an_own_problems_words_stay_text_on_a_phone(visit):
     assert column(page, "events", "text") == [f"station 0: {MARKUP} (neighbour = 1)"]
     page.tap("#zoom-in")
     page.tap("#zoom-out")
-    chart = page.locator("#event-chart")
-    chart.hover(position={"x": (chart.bounding_box()["width"] + 76 - 14) / 2, "y": 28})
-    assert MARKUP in page.locator(".bk-tooltip-content").last.inner_text()
+    assert tip_at(page, "event-chart", 5, "Algorithm")["Event"] == f"station 0: {MARKUP} (neighbour = 1)"
     assert page.locator("img").count() == 0
     assert "holds no messages" in page.inner_text("body") and "rates are not shown" in page.inner_text("body")
 
@@ -139,7 +255,7 @@ def test_an_own_problems_words_stay_text_on_a_phone(visit):
 def test_old_cut_off_and_bare_logs_have_pages(visit):
     shutil.copytree(ROOT / "tests/stored/format-1/run", "old")
     page = visit(backhaul.report("old"))
-    assert page.inner_text("#message-count") == "All 27 deliveries and 10 drops in view are drawn."
+    assert page.inner_text("#message-count").startswith("All that is in view is drawn: 27 deliveries, 10 drops and ")
     assert sum(column(page, "rates", "rate")) == pytest.approx(7.281545748651184)
     log = Path("old/events.jsonl")
     log.write_text(log.read_text().splitlines(keepends=True)[0] + '{"event":"topo')
@@ -169,3 +285,25 @@ def test_a_sweeps_table_sorts_and_filters_on_a_phone(visit):
     assert (shown("topology.kind"), shown("links.loss")) == (["ring"], ["0%"])
     assert page.inner_text("#comparison output") == "1 of 6 rows"
     assert "±" not in page.inner_text("#comparison")
+    page.fill("#comparison input", "")
+    assert page.locator("img").count() == 2
+    assert page.evaluate(OUTSIDE, "img, .scroll, th, td") == []
+    assert page.evaluate("Math.max(...[...document.images].map((image) => image.naturalWidth))") < 1000
+
+
+def test_a_sweeps_filter_keeps_the_rows_that_it_names(visit, monkeypatch):
+    monkeypatch.setattr(RunTable, "value", lambda grid, run: None)  # which spares the figures
+    delays, losses = ["0.1 ms", "5 ms", "15ms", "0.5ms"], ["0%", "30%", "3%"]
+    backhaul.sweep(
+        AVERAGE | {"duration": "5ms"}, vary={"links.delay": delays, "links.loss": losses}, out="out", workers=1
+    )
+    page = visit(Path("out/report.html"))
+    for table in ("comparison", "poor"):
+        every = kept_by(page, table, "", "links.delay", "links.loss")
+        assert len(every) > 10
+        for delay, loss in sorted(set(every))[::2]:
+            number = delay.removesuffix("ms").strip()
+            for query in (f"{number} ms {loss}", f"delay {number}MS, loss {loss}"):
+                assert set(kept_by(page, table, query, "links.delay", "links.loss")) == {(delay, loss)}
+    assert kept_by(page, "poor", "converged", "status") == [] != kept_by(page, "poor", "not-conv", "status")
+    assert kept_by(page, "comparison", "delay 1 ms", "links.delay") == kept_by(page, "poor", "(*\\", "status") == []

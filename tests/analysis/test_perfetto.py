@@ -102,7 +102,7 @@ def test_a_trace_holds_every_step_message_drop_and_sample():
 def test_a_log_of_format_1_is_traced():
     events = traced(ROOT / "tests/stored/format-1/run/events.jsonl")
     assert sum("flow_in" in event for event in events) == 27
-    assert {"Station 0 a", "to 1 b", "Network"} <= {event["args"]["name"] for event in events if event["ph"] == "M"}
+    assert {"Station 0 a", "to b", "Network"} <= {event["args"]["name"] for event in events if event["ph"] == "M"}
 
 
 def test_neither_the_log_nor_an_earlier_trace_is_lost():

@@ -2,6 +2,7 @@ import json
 import re
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import networkx as nx
@@ -66,19 +67,38 @@ def test_a_links_series_are_its_delay_loss_and_backlog():
 
 def test_what_the_page_keeps_of_a_long_log_is_bounded_and_fair():
     """The other parts have a fixed number of frames, bins or points. `benchmarks.reports` measures a whole page."""
-    messages, timeline = Messages(), Timeline(["0", "1", "2"], rewired=False)
+    messages, timeline = Messages(end_ns=2 * 10**12), Timeline(["0", "1", "2"], rewired=False)
     timeline.add({"event": "topology", "t_ns": 1, "opened": [], "closed": [], "started": [], "crashed": [2]})
     for n in range(40_000):
         message = {"t_ns": 10**12 + n, "src": 1000 + n % 8, "dst": 9999, "delay_ns": 10**10, "reason": "queue-full"}
+        messages.add(message | {"event": "send", "delay_ns": 2 * 10**12})
         messages.add(message | {"event": "deliver" if n % 32 >= 8 else "drop"})
         if n < 2000:
             timeline.add({"event": "log", "t_ns": n, "node": 0, "message": "x" * 1000, "fields": {}})
-    kept = messages.data()
-    assert [(len(part["rows"]), part["total"]) for part in kept.values()] == [(20_000, 30_000), (5_000, 10_000)]
-    assert len(json.dumps([kept, timeline.events])) < 1.3e6
+    kept = messages.finish()
+    assert [(len(part["rows"]), part["total"]) for part in kept.values()] == [
+        (20_000, 30_000),
+        (5_000, 10_000),
+        (5_000, 40_000),
+    ]
+    assert len(json.dumps([kept, timeline.events])) < 1.5e6
     assert np.bincount([row[1] - 1000 for row in kept["deliveries"]["rows"]]) == pytest.approx([2500] * 8, rel=0.05)
     assert "station 2 crashed" in [event.text for event in timeline.events]
     assert (timeline.event_count, timeline.outages) == (2001, [[1e-9, None]])
+
+
+@pytest.mark.parametrize("lines", [None, 300, 301, 302, 303, 304])
+def test_every_message_is_delivered_dropped_or_in_flight_even_if_due_at_the_very_end(lines):
+    outage = [{"at": "18ms", "link": [0, 1], "state": "down"}]
+    links = {"delay": "5ms", "loss": "20%", "duplicate": "30%"}
+    logged(AVERAGE | {"duration": "20ms", "links": links, "stations.compute_jitter": 0, "events": outage})
+    LOG.write_text("".join(LOG.read_text().splitlines(keepends=True)[:lines]))
+    with warnings.catch_warnings(action="ignore"):  # that it is cut off
+        summary = rebuild(LOG).summary
+        messages = Messages(round(1e9 * summary["time_s"]))
+        rebuild(LOG, watch=messages.add)
+    totals = [part["total"] for part in messages.finish().values()]
+    assert totals == [summary[f"messages_{fate}"] for fate in ("delivered", "dropped", "in_flight")]
 
 
 def test_a_thinned_curve_keeps_its_spikes():

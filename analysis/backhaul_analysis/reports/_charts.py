@@ -1,7 +1,7 @@
 """The run report's Bokeh charts. `run_page.js` finds by name the parts that it fills or moves."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from bokeh import models
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from backhaul_analysis.plots._style import COLOURS, time_unit
 from backhaul_analysis.reports import _html as html
+from backhaul_analysis.reports._events import direction_name, numbered, shortened
 from backhaul_analysis.reports._thinning import extremes
 from backhaul_analysis.reports._timeline import Event
 from backhaul_analysis.reports._traffic import LinkSeries
@@ -22,6 +23,7 @@ _GREY, _INK = "#999999", "#1a1a1a"
 _MAX_POINTS = 2000
 _MAX_LINES_ON_CURVES = 40  # more events than this would hide the curves, so they stay in their own chart
 _MAX_LABELLED = 40
+_MAX_NAMED_LANES = 32
 _EVENT_COLOURS = {"Station": _RED, "Link": _ORANGE, "Settings": _GREEN, "Algorithm": _PURPLE}
 _LINK_LABELS = {"delay": "Mean delay (ms)", "loss": "Loss (%)", "queue": "Queue (messages)"}
 
@@ -77,47 +79,57 @@ class Charts:
                 plot.add_layout(models.Legend(items=[item], border_line_color=None, padding=0, margin=2), "above")
                 fitted.append(dashes)
         plot.y_range.renderers = fitted
-        self._hover(plot, [line], [("Value", "@y{%.5g}")], mode="vline")
+        _readable(line, "across", "x", "y", {self._time_label: "x", label: "y"})
         return self._place(name, plot)
 
     def events(self) -> str:
         kinds = [kind for kind in reversed(_EVENT_COLOURS) if any(event.kind == kind for event in self._events)]
         plot = self._over_time("", 70 + 24 * len(kinds), y_range=kinds)
         marks = plot.scatter("x", "kind", source=self._marks, color="colour", marker="diamond", size=13)
-        self._hover(plot, [marks], [("Event", "@text")])
+        _readable(marks, "point", "x", "kind", {self._time_label: "x", "Event": "text"})
         return self._place("event-chart", plot)
 
-    def sequence(self, nodes: int) -> str:
+    def sequence(self, names: list[str]) -> str:
         """The message sequence chart, with a lane for each station."""
-        plot = self._over_time("Station", min(520, 160 + 36 * nodes), y_range=(nodes - 0.6, -0.4))
+        nodes, has_lane_names = len(names), _are_named(names) and len(names) <= _MAX_NAMED_LANES
+        label = "" if has_lane_names else "Station number"
+        plot = self._over_time(label, min(520, 160 + 36 * nodes), y_range=(nodes - 0.6, -0.4))
         plot.yaxis.ticker = plot.ygrid.ticker = _whole_numbers(min(nodes, 16))
+        if has_lane_names:
+            plot.yaxis.ticker = plot.ygrid.ticker = models.FixedTicker(ticks=list(range(nodes)))
+            plot.yaxis.major_label_overrides = dict(enumerate(map(models.PlainText, _brief(names, 10))))
         plot.ygrid.grid_line_color = _GREY
-        flights, drops = (
-            _source("deliveries", "x0", "x", "src", "dst", "delay"),
-            _source("drops", "x", "y", "src", "dst", "reason"),
+        flights, waiting = (
+            _source(name, "x0", "x", "src", "dst", "link", "delay") for name in ("deliveries", "in_flight")
         )
+        drops = _source("drops", "x", "y", "link", "reason")
+        plot.segment("x0", "src", "x", "dst", source=waiting, color=_GREY, alpha=0.45, line_dash="dashed")
         plot.segment("x0", "src", "x", "dst", source=flights, color=_BLUE, alpha=0.45)
+        tails = plot.scatter("x0", "src", source=waiting, line_color=_INK, fill_color=None, line_alpha=0.6, size=8)
         heads = plot.scatter("x", "dst", source=flights, color=_BLUE, size=5)
         crosses = plot.scatter("x", "y", source=drops, color=_RED, marker="x", size=8, line_width=2)
-        self._hover(plot, [heads], [("Link", "@src→@dst"), ("Delay (ms)", "@delay{%.5g}")])
-        self._hover(plot, [crosses], [("Link", "@src→@dst"), ("Dropped", "@reason")])
+        time = self._time_label
+        _readable(tails, "point", "x0", "src", {time: "x0", "In flight on": "link", "Due after (ms)": "delay"})
+        _readable(heads, "point", "x", "dst", {time: "x", "Link": "link", "Delay (ms)": "delay"})
+        _readable(crosses, "point", "x", "y", {time: "x", "Link": "link", "Dropped": "reason"})
         return self._place("sequence", plot)
 
-    def links(self, links: LinkSeries) -> str:
+    def links(self, links: LinkSeries, names: list[str]) -> str:
         """Three charts, with every direction in grey and the chosen one in blue."""
         series, times = links.series(), (self.scale * links.times()).astype(np.float32)
         columns = {name: [each[name].astype(np.float32) for each in series] for name in _LINK_LABELS}
-        names = [f"{src}→{dst}" for src, dst in links.directions]
-        every = models.ColumnDataSource(columns | {"x": [times] * len(series), "link": names}, name="directions")
-        chosen, placed = _source("direction", "x", *_LINK_LABELS), []
+        named = [direction_name(src, dst, names) for src, dst in links.directions]
+        every = models.ColumnDataSource(columns | {"x": [times] * len(series), "link": named}, name="directions")
+        chosen, placed = _source("direction", "x", "link", *_LINK_LABELS), []
         for name, label in _LINK_LABELS.items():
             top = max(float(np.nan_to_num(values).max()) for values in columns[name]) or 1
             plot = self._over_time(label, 190, y_range=(-0.04 * top, 1.08 * top))
             others = plot.multi_line("x", name, source=every, color=_GREY, alpha=0.45)
             plot.line("x", name, source=chosen, color=_BLUE, line_width=2)
             points = plot.scatter("x", name, source=chosen, color=_BLUE, size=4)
-            plot.add_tools(models.HoverTool(renderers=[others], tooltips=[("Link", "@link")], attachment="above"))
-            self._hover(plot, [points], [(label, f"@{name}{{%.4g}}")], attachment="below")
+            fields = {self._time_label: "x", "Link": "link", label: name}
+            _readable(others, "lines", "x", name, fields)
+            _readable(points, "line", "x", name, fields)
             placed.append(self._place(f"link-{name}", plot))
         return "".join(placed)
 
@@ -126,14 +138,19 @@ class Charts:
         source = models.ColumnDataSource({"user": np.arange(len(rates)), "rate": rates}, name="rates")
         bars = plot.vbar("user", 0.7, "rate", source=source, color=_BLUE)
         plot.xaxis.ticker, plot.xgrid.visible = _whole_numbers(min(len(rates), 12)), False
-        tips = [("User", "@user"), ("Rate", "@rate{%.4g}")]
-        plot.add_tools(models.HoverTool(renderers=[bars], tooltips=tips, formatters={"@rate": "printf"}))
+        _readable(bars, "across", "user", "rate", {"User": "user", label: "rate"})
         return self._place("user-rates", plot)
 
-    def network(self, points: NDArray[np.float64], links: list[tuple[int, int]], names: list[str]) -> str:
+    def network(
+        self, points: NDArray[np.float64], links: list[tuple[int, int]], names: list[str], worst: list[int]
+    ) -> str:
+        """`worst` holds the two ends of the link to mark, or nothing."""
         plot = _plot("", "", 380, match_aspect=True, min_border_left=0, outline_line_color=None)
         plot.axis.visible = plot.grid.visible = False
-        plot.x_range.range_padding = plot.y_range.range_padding = 0.2
+        plot.x_range.range_padding = plot.y_range.range_padding = 0.3
+        if worst:
+            band = models.ColumnDataSource({"x": points[worst, 0], "y": points[worst, 1]}, name="worst")
+            plot.line("x", "y", source=band, color=_RED, alpha=0.3, line_width=16)
         first, second = (points[[link[end] for link in links]] for end in (0, 1))
         beside = 0.58 * first + 0.42 * second  # off the middle, where links cross
         places = dict(zip(("x0", "y0", "x1", "y1", "x", "y"), (*first.T, *second.T, *beside.T), strict=True))
@@ -153,7 +170,17 @@ class Charts:
         discs = plot.scatter("x", "y", source=stations, size=24 if labelled else 6, color=colour_by_state)
         if labelled:
             plot.text(*points.T, [str(node) for node in range(len(names))], color="white", **centred)
-        plot.add_tools(models.HoverTool(renderers=[discs], tooltips=[("Station", "@name"), ("State", "@state")]))
+        if labelled and _are_named(names):
+            plot.text(
+                *points.T,
+                _brief(names, 14),
+                y_offset=22,
+                color=_INK,
+                background_fill_color="white",
+                background_fill_alpha=0.7,
+                **centred,
+            )
+        _readable(discs, "point", "x", "y", {"Station": "name", "State": "state"})
         return self._place("network", plot)
 
     def scripts(self) -> str:
@@ -183,11 +210,6 @@ class Charts:
         plot.vspan("x", source=self._cursor, line_color=_INK)
         return plot
 
-    def _hover(self, plot: Any, renderers: list[Any], tips: list[tuple[str, str]], **options: Any) -> None:
-        numbers = dict.fromkeys((f"@{name}" for name in ("x", "y", *_LINK_LABELS)), "printf")
-        tooltips = [(self._time_label, "@x{%.7g}"), *tips]
-        plot.add_tools(models.HoverTool(renderers=renderers, tooltips=tooltips, formatters=numbers, **options))
-
     def _place(self, name: str, plot: Any) -> str:
         self._plots[name] = plot
         return f'<div class="chart" id="{name}"></div>'
@@ -201,6 +223,29 @@ def _plot(across: str, up: str, height: int, **options: Any) -> Any:
         axis.axis_label_text_font_style, axis.axis_label_text_font_size = "normal", "12px"
         axis.minor_tick_line_color = None
     return plot
+
+
+def _readable(
+    renderer: Any, aim: Literal["across", "point", "line", "lines"], x: str, y: str, fields: dict[str, str]
+) -> None:
+    """Tell `tips.js` which columns place the marks, and which to show under what label.
+
+    A reader aims at a place `across` the chart, at a `point`, at the `line` through the points, or at one of many
+    `lines` behind that.
+    """
+    renderer.tags = [aim, x, y, *map(list, fields.items())]
+
+
+def _are_named(names: list[str]) -> bool:
+    return numbered(names) != names
+
+
+def _brief(names: list[str], most: int) -> list[str]:
+    """Names that would look alike when cut short get their numbers in front."""
+    brief = [shortened(name, most) for name in names]
+    if len(set(brief)) == len(brief):
+        return brief
+    return [shortened(name, most) for name in numbered(names)]
 
 
 def _source(name: str, *columns: str) -> Any:

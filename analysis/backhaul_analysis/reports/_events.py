@@ -1,5 +1,6 @@
 """A log's changes of the network and its stations' own messages, in plain words."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from backhaul_emulator.records import Record
@@ -8,9 +9,15 @@ _MAX_NAMED = 6
 
 
 def station_names(start: Record) -> list[str]:
-    """Each station's number, followed by its label if it has one."""
-    labels = (str(node.get("label", index)) for index, node in enumerate(start["nodes"]))
-    return [label if label == str(index) else f"{index} {shortened(label, 60)}" for index, label in enumerate(labels)]
+    """Each station's site, or else its number. Stations that share a name get their numbers beside it."""
+    labels = [shortened(str(node.get("label", index)), 60) for index, node in enumerate(start["nodes"])]
+    uses = Counter(labels)
+    return [label if uses[label] == 1 else f"{label} ({index})" for index, label in enumerate(labels)]
+
+
+def numbered(names: list[str]) -> list[str]:
+    """With the numbers in front, by which the log and the algorithms know the stations."""
+    return [name if name == str(node) else f"{node} {name}" for node, name in enumerate(names)]
 
 
 def shortened(text: str, most: int) -> str:

@@ -36,10 +36,19 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
 
 
-def sortable_table(name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """A table that sorts and filters, on a page that ends with `script("tables.js")`."""
-    search = '<input type="search" placeholder="Filter rows" aria-label="Filter rows"> <output class="hint"></output>'
-    return f'<div class="sortable" id="{escape(name)}">{search}{table(header, rows)}</div>'
+def sortable_table(name: str, header: Sequence[str], rows: Iterable[Sequence[Any]], keys: int = 0) -> str:
+    """A table that sorts and filters, on a page that ends with `table_scripts()`.
+
+    The first `keys` columns say what a row is about. Without `autocomplete="off"`, a browser's Back would refill the
+    filter and not apply it.
+    """
+    search = '<input type="search" autocomplete="off" placeholder="Filter rows" aria-label="Filter rows">'
+    inside = f'{search} <output class="hint"></output>{table(header, rows)}'
+    return f'<div class="sortable" id="{escape(name)}" data-keys="{keys:d}">{inside}</div>'
+
+
+def table_scripts() -> str:
+    return script("filter.js") + script("tables.js")
 
 
 def hint(text: str) -> str:
@@ -60,9 +69,10 @@ def script(name: str) -> str:
     return f"<script>{asset(name)}</script>"
 
 
-def image(path: Path, caption: str) -> str:
-    source = "data:image/png;base64," + base64.b64encode(path.read_bytes()).decode()
-    picture = f'<div class="scroll"><img alt="{escape(caption)}" src="{source}"></div>'
+def image(png: bytes, narrow: bytes | None, caption: str) -> str:
+    """A figure, and perhaps another drawing of it for a phone."""
+    choice = f'<source media="(max-width: 600px)" srcset="{_embedded(narrow)}">' if narrow else ""
+    picture = f'<picture>{choice}<img alt="{escape(caption)}" src="{_embedded(png)}"></picture>'
     return f"<figure>{picture}{tag('figcaption', caption)}</figure>"
 
 
@@ -90,6 +100,10 @@ def write_page(path: Path, title: str, parts: Iterable[str]) -> Path:
         path, f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'.encode()
     )
     return path
+
+
+def _embedded(png: bytes) -> str:
+    return "data:image/png;base64," + base64.b64encode(png).decode()
 
 
 def _cell(cell: Any) -> str:

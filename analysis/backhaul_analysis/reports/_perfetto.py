@@ -9,7 +9,7 @@ from backhaul_analysis._criteria import Criteria, title
 from backhaul_analysis._files import open_atomically
 from backhaul_analysis._rebuild import rebuild
 from backhaul_analysis._tally import in_flight
-from backhaul_analysis.reports._events import describe, station_names
+from backhaul_analysis.reports._events import describe, numbered, station_names
 from backhaul_emulator.records import COUNTERS, Record
 from backhaul_userinput import InputError
 
@@ -51,7 +51,7 @@ class _Trace:
         elif event == "start":
             self._titles = {metric.name: title(metric) for metric in Criteria.from_record(record["criteria"]).metrics}
             self._names = station_names(record)
-            yield from (_process(node + 2, f"Station {name}") for node, name in enumerate(self._names))
+            yield from (_process(node + 2, f"Station {name}") for node, name in enumerate(numbered(self._names)))
         elif event == "sample":
             counts = {name: record[name] for name in COUNTERS} | {"messages_in_flight": in_flight(record)}
             yield from _counters(_NETWORK, record, {label: record["scores"][n] for n, label in self._titles.items()})

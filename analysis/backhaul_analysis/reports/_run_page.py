@@ -1,6 +1,7 @@
 """The report of one run: its status and causes, and then charts to explore."""
 
 import warnings
+from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,12 +11,12 @@ import numpy as np
 from backhaul_analysis._criteria import title
 from backhaul_analysis._rebuild import RunState, rebuild
 from backhaul_analysis.reports import _html as html
-from backhaul_analysis.reports._events import station_names
+from backhaul_analysis.reports._events import direction_name, numbered, station_names
 from backhaul_analysis.reports._frames import MAX_LINKS, MAX_STATIONS, Frames
 from backhaul_analysis.reports._graph_figure import layout
 from backhaul_analysis.reports._run_figure import draw_convergence, panels
 from backhaul_analysis.reports._timeline import MAX_SPELLS, Timeline
-from backhaul_analysis.reports._traffic import LinkSeries, Messages
+from backhaul_analysis.reports._traffic import LinkSeries, Messages, worst_first, worst_link
 from backhaul_analysis.reports._user_rates import read_user_rates
 from backhaul_emulator.records import Record
 
@@ -23,9 +24,10 @@ if TYPE_CHECKING:
     from backhaul_analysis.reports._charts import Charts
 
 _MAX_ROWS = 200
+# The controls have autocomplete off, or a browser's Back would restore their choices without applying them.
 _CONTROLS = """<noscript><p>The charts need JavaScript.</p></noscript>
 <div class="controls"><button id="play">Play</button>
-<input id="time" type="range" min="0" aria-label="Virtual time"><output id="clock"></output>
+<input id="time" type="range" autocomplete="off" min="0" aria-label="Virtual time"><output id="clock"></output>
 <span><button id="zoom-in">Zoom in</button> <button id="zoom-out">Zoom out</button>
 <button id="zoom-reset">Whole run</button></span></div>"""
 _STATIONS = """<div class="scroll"><table><thead><tr><th>Station</th><th>Progress</th><th>Steps</th>
@@ -40,11 +42,12 @@ class _Gathered:
         self.run = run = rebuild(log, watch=self._note_links)
         self.graph.add_nodes_from(enumerate(run.start["nodes"]))
         self.names = station_names(run.start)
+        self.worst = worst_link(run.links)
         self.level = run.start["scenario"]["log"]["level"]
         self.rewired = "period" in run.start["scenario"].get("topology", {})
         end_ns = round(run.summary["time_s"] * 1e9)
         self.frames = Frames(end_ns, len(self.graph), sorted((min(e), max(e)) for e in self.graph.edges))
-        self.links, self.messages = LinkSeries(end_ns, run.links), Messages()
+        self.links, self.messages = LinkSeries(end_ns, run.links), Messages(end_ns)
         self.timeline = Timeline(self.names, self.rewired)
         with warnings.catch_warnings(action="ignore"):  # the first pass gave them
             rebuild(log, watch=self._gather)
@@ -72,17 +75,19 @@ def write_run_report(log: Path, folder: Path) -> Path:
     else:
         over_time = [_CONTROLS, *_curves(seen, charts), *_events(seen, charts), *_network(seen, charts)]
         parts += ["<section>", *over_time, *_traffic(seen, charts), "</section>"]
-    parts += [*_users(log, run, charts), *_tables(run), html.scenario(run.start["scenario"])]
+    parts += [*_users(log, run, charts), *_tables(run, seen.names), html.scenario(run.start["scenario"])]
     shown = {
         "scale": charts.scale,
         "last": charts.last,
-        "names": station_names(run.start)[:MAX_STATIONS],
+        "names": seen.names,
+        "listed": numbered(seen.names)[:MAX_STATIONS],
         "rewired": seen.rewired,
         "frames": seen.frames.finish(),
     }
-    parts += [charts.scripts(), html.data("run", shown | seen.messages.data())]
+    parts += [charts.scripts(), html.data("run", shown | seen.messages.finish())]
     heading = f"{run.start['scenario']['algorithm']['name']} on {len(seen.graph)} stations"
-    return html.write_page(folder / "report.html", heading, [*parts, *map(html.script, ("tables.js", "run_page.js"))])
+    parts += [html.table_scripts(), html.script("tips.js"), html.script("run_page.js")]
+    return html.write_page(folder / "report.html", heading, parts)
 
 
 def _lead(run: RunState) -> str:
@@ -137,7 +142,10 @@ def _network(seen: _Gathered, charts: "Charts") -> list[str]:
         text += f" The first {MAX_LINKS:,} of {graph.number_of_edges():,} links are drawn."
     if has_messages and len(graph) > MAX_STATIONS:
         text += f" The first {MAX_STATIONS} of {len(graph):,} stations are listed."
-    drawn = charts.network(layout(graph), seen.frames.links, station_names(seen.run.start))
+    worst = [seen.worst["src"], seen.worst["dst"]] if seen.worst else []
+    if worst:
+        text += f" The red band marks the link that fared worst, {direction_name(worst[0], worst[1], seen.names)}."
+    drawn = charts.network(layout(graph), seen.frames.links, seen.names, worst)
     panes = f'<div class="panes">{drawn}{_STATIONS if has_messages else ""}</div>'
     return [html.tag("h2", "Network"), html.hint(text), panes]
 
@@ -149,21 +157,41 @@ def _traffic(seen: _Gathered, charts: "Charts") -> list[str]:
     if not links.directions:
         return [heading, html.tag("p", "No message was sent.")]
     key = "A line runs from a message's sending to a dot at its delivery. × is a drop, drawn beside its sender."
+    key += " A message that is still in flight at the end is a ring at its sending, and a dashed line."
     text = f"In bins of {1e3 * links.bin_s:.3g} ms. The queue is the most messages waiting or travelling at once."
     if len(seen.run.links) > len(links.directions):
         text += f" The worst {len(links.directions)} of {len(seen.run.links):,} directions are shown."
-    in_order = sorted(enumerate(links.directions), key=lambda pair: pair[1])
-    options = "".join(f'<option value="{index}">{src:d}→{dst:d}</option>' for index, (src, dst) in in_order)
     return [
         heading,
         html.hint(key),
         '<p id="message-count" role="status"></p>',
-        charts.sequence(len(seen.graph)),
+        charts.sequence(seen.names),
         html.tag("h2", "Links"),
         html.hint(text),
-        f'<label>In blue, with the others in grey: <select id="direction">{options}</select></label>',
-        charts.links(links),
+        f'<p id="worst">{escape(_worst_in_words(seen))}</p>' if seen.worst else "",
+        _direction_menu(seen),
+        charts.links(links, seen.names),
     ]
+
+
+def _worst_in_words(seen: _Gathered) -> str:
+    link = worst_first(seen.run.links)[0]
+    text = f"{direction_name(link['src'], link['dst'], seen.names)} fared worst: "
+    text += f"of {link['sent'] + link['duplicated']:,} messages, {link['dropped']:,} were dropped "
+    text += f"and {link['in_flight']:,} were in flight at the end."
+    if link["delivered"]:
+        text += f" The rest took {1e3 * link['mean_delay_s']:.4g} ms on average."
+    return text
+
+
+def _direction_menu(seen: _Gathered) -> str:
+    """In the stations' order. An option's value is its rank, the worst first."""
+    options = []
+    for rank, (src, dst) in sorted(enumerate(seen.links.directions), key=lambda pair: pair[1]):
+        text = direction_name(src, dst, seen.names) + (" (worst)" if seen.worst and rank == 0 else "")
+        options.append(f'<option value="{rank}">{escape(text)}</option>')
+    menu = f'<select id="direction" autocomplete="off">{"".join(options)}</select>'
+    return f"<label>In blue, with the others in grey: {menu}</label>"
 
 
 def _users(log: Path, run: RunState, charts: "Charts") -> list[str]:
@@ -177,14 +205,20 @@ def _users(log: Path, run: RunState, charts: "Charts") -> list[str]:
     return [html.tag("h2", "Users"), charts.user_rates(rates, "Final rate (bit/s/Hz)" if has_unit else "Final rate")]
 
 
-def _tables(run: RunState) -> list[str]:
+def _tables(run: RunState, names: list[str]) -> list[str]:
     elsewhere = ("format", "reason", "notes", "causes", *(metric.name for metric in run.criteria.lists))
     fields = [item for item in run.summary.items() if item[0] not in elsewhere]
     parts = [html.tag("h2", "Summary"), html.table(("Field", "Value"), fields)]
     if run.links:
-        heading = "Counts by link" + (f" (the first {_MAX_ROWS})" if len(run.links) > _MAX_ROWS else "")
-        rows = ([row[column] for column in run.links[0]] for row in run.links[:_MAX_ROWS])
-        parts.append(html.folded(heading, html.sortable_table("link-list", list(run.links[0]), rows)))
+        heading = "Counts by link" + (
+            f" (the worst {_MAX_ROWS})" if len(run.links) > _MAX_ROWS else ", the worst first"
+        )
+        counts = [column for column in run.links[0] if column not in ("src", "dst")]
+        rows = (
+            [names[link["src"]], names[link["dst"]], *(link[column] for column in counts)]
+            for link in worst_first(run.links)[:_MAX_ROWS]
+        )
+        parts.append(html.folded(heading, html.sortable_table("link-list", ["src", "dst", *counts], rows, keys=2)))
     if run.disconnections:
         spells = html.table(("From (s)", "Until (s)"), run.disconnections[:_MAX_ROWS])
         parts.append(html.folded(f"Spells of disconnection ({len(run.disconnections)})", spells))

@@ -1,6 +1,7 @@
-"""The figures of a sweep's report, which chooses them itself. Each returns its PNG file and a caption."""
+"""The figures of a sweep's report, which chooses them itself. Each returns its PNG file and its `Extras`."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 from backhaul_analysis._criteria import title
 from backhaul_analysis.plots._chart import Chart
@@ -10,39 +11,47 @@ from backhaul_analysis.plots._drawing import draw
 from backhaul_analysis.plots._labels import Labels
 from backhaul_analysis.plots._measures import DELIVERED, LEAST_SEEDS, default_measure
 from backhaul_analysis.plots._run_table import RunTable, evenly
-from backhaul_analysis.plots._style import save
+from backhaul_analysis.plots._style import render, save
 from backhaul_analysis.plots._sweep_charts import curves, heat_map, trends
 
 _FAILURES = "×n marks n runs that diverged, crashed or are missing, and are left out."
+_PHONE_WIDTH = 3.9  # inches, which at 96 pixels each fill a phone's screen
 
 
-def draw_heat_maps(grid: RunTable, stem: Path) -> tuple[Path, str]:
+class Extras(NamedTuple):
+    """What the page holds beside a figure's file."""
+
+    narrow: bytes | None  # a PNG with fewer panels abreast, which stays legible on a phone
+    caption: str
+
+
+def draw_heat_maps(grid: RunTable, stem: Path) -> tuple[Path, Extras]:
     across, up = grid.plotted[:2]
     roles = assign(grid.keys, across, [up], {})
     shown = roles._replace(panels=evenly(roles.panels, MAX_PANELS))
     chart = heat_map(grid, default_measure(grid, heatmap=True), grid.keys[across], shown, Labels())
-    return _save(chart, stem), _caption("The mean over seeds, on a common scale.", roles, shown)
+    return _save(chart, stem, _caption("The mean over seeds, on a common scale.", roles, shown))
 
 
-def draw_trends(grid: RunTable, stem: Path) -> tuple[Path, str]:
+def draw_trends(grid: RunTable, stem: Path) -> tuple[Path, Extras]:
     across = next(iter(grid.plotted or grid.axes))
     roles, shown = _roles(grid, across)
     chart = trends(grid, default_measure(grid, heatmap=False), grid.keys[across], shown, Labels())
-    return _save(chart, stem), _caption(f"Final values: {_spread(grid, 'small dots')}", roles, shown)
+    return _save(chart, stem, _caption(f"Final values: {_spread(grid, 'small dots')}", roles, shown))
 
 
-def draw_curves(grid: RunTable, stem: Path) -> tuple[Path, str]:
+def draw_curves(grid: RunTable, stem: Path) -> tuple[Path, Extras]:
     roles, shown = _roles(grid, None)
     chart = curves(grid, default_measure(grid, heatmap=False), shown, Labels())
     caption = f"Over time: {_spread(grid, 'thin lines')} A run that ends early keeps its last value."
-    return _save(chart, stem), _caption(caption, roles, shown)
+    return _save(chart, stem, _caption(caption, roles, shown))
 
 
-def draw_distribution(grid: RunTable, stem: Path) -> tuple[Path, str]:
+def draw_distribution(grid: RunTable, stem: Path) -> tuple[Path, Extras]:
     roles, shown = _roles(grid, None)
     chart = sweep_distribution(grid, next(iter(grid.lists.values())), shown, Labels())
     caption = "The final values of all seeds together. A line meets the dashed one at its 5th percentile."
-    return _save(chart, stem), _caption(caption, roles, shown)
+    return _save(chart, stem, _caption(caption, roles, shown))
 
 
 def value_label(grid: RunTable) -> str:
@@ -55,8 +64,10 @@ def _roles(grid: RunTable, across: str | None) -> tuple[Roles, Roles]:
     return roles, roles._replace(lines=evenly(roles.lines, MAX_LINES), panels=evenly(roles.panels, MAX_PANELS))
 
 
-def _save(chart: Chart, stem: Path) -> Path:
-    return save(draw(chart, WIDTHS["page"] if len(chart.panels) > 1 else 5.5), stem)
+def _save(chart: Chart, stem: Path, caption: str) -> tuple[Path, Extras]:
+    if len(chart.panels) == 1:
+        return save(draw(chart, 5.5), stem), Extras(None, caption)
+    return save(draw(chart, WIDTHS["page"]), stem), Extras(render(draw(chart, _PHONE_WIDTH), "png", 200), caption)
 
 
 def _spread(grid: RunTable, runs: str) -> str:

@@ -53,14 +53,15 @@ def write_sweep_report(sweep: Sweep, folder: Path) -> Path:
         ("Distribution", "distribution", draw_distribution, bool(grid.lists)),
     ):
         if applies and has_values:
-            parts += [html.tag("h2", heading), html.image(*draw(grid, folder / name))]
+            png, extras = draw(grid, folder / name)
+            parts += [html.tag("h2", heading), html.image(png.read_bytes(), *extras)]
         else:  # a figure of an earlier grid would mislead
             for extension in ("png", "pdf"):
                 (folder / f"{name}.{extension}").unlink(missing_ok=True)
     rows = _comparison(grid)
     write_csv(folder / "comparison.csv", [_flat(row) for row in rows])
     parts += [html.tag("h2", "Comparison"), html.tag("p", _method(sweep, grid, len(rows))), _table(grid, rows)]
-    parts += [*_troubled_runs(sweep, grid), html.scenario(sweep.manifest["base"]), html.script("tables.js")]
+    parts += [*_troubled_runs(sweep, grid), html.scenario(sweep.manifest["base"]), html.table_scripts()]
     heading = "Sweep of " + " × ".join(grid.axes) if grid.axes else "Sweep of seeds"
     return html.write_page(folder / "report.html", heading, parts)
 
@@ -78,14 +79,14 @@ def _troubled_runs(sweep: Sweep, grid: RunTable) -> list[str]:
             continue
         words = ["status", *(["causes"] if any(_column(runs, "causes")) else []), "reason"]
         listed = (
-            [run.row["row"], *(_axis_cell(grid, key, run.cell["typed"][key]) for key in grid.axes), run.seed]
+            [*(_axis_cell(grid, key, run.cell["typed"][key]) for key in grid.axes), run.seed, run.row["row"]]
             + [run.row.get(column) or None for column in words]
             for run in runs[:_MAX_ROWS]
         )
         parts.append(html.tag("h2", f"{heading} ({len(runs)})"))
         if len(runs) > _MAX_ROWS:
             parts.append(html.hint(f"The first {_MAX_ROWS} are shown; results.csv has all."))
-        parts.append(html.sortable_table(name, ["row", *grid.axes, "seed", *words], listed))
+        parts.append(html.sortable_table(name, [*grid.axes, "seed", "row", *words], listed, len(grid.axes)))
     return parts
 
 
@@ -173,7 +174,7 @@ def _table(grid: RunTable, rows: list[dict[str, Any]]) -> str:
             if label != "Steps":
                 columns[f"Δ {label}"] = estimates(f"difference_{cost}", factor, "+")
     filled = {label: cells for label, cells in columns.items() if any(cell is not None for cell in cells)}
-    return html.sortable_table("comparison", list(filled), zip(*filled.values(), strict=True))
+    return html.sortable_table("comparison", list(filled), zip(*filled.values(), strict=True), len(keys))
 
 
 def _quantile_cell(row: dict[str, Any], name: str) -> html.Ranked | None:

@@ -10,35 +10,61 @@ from backhaul_analysis.reports._thinning import Sample
 from backhaul_emulator.records import Record
 
 MAX_DIRECTIONS = 200
-_MAX_DELIVERIES, _MAX_DROPS = 20_000, 5_000
+_MAX_DELIVERIES, _MAX_DROPS, _MAX_IN_FLIGHT = 20_000, 5_000, 5_000
 _MIN_BINS, _MAX_BINS = 10, 300
 _MAX_CELLS = 24_000  # bins times directions
 _MESSAGES_A_BIN = 8  # with fewer, a share lost says little
 
 
-class Messages:
-    """Samples of the deliveries and of the drops. Times are nanoseconds."""
+Flight = tuple[int, int, int, int]  # when it arrives or is due, src, dst, delay
 
-    def __init__(self) -> None:
-        self.deliveries: Sample[tuple[int, int, int, int]] = Sample(_MAX_DELIVERIES)  # time, src, dst, delay
-        self.drops: Sample[tuple[int, int, int, str]] = Sample(_MAX_DROPS)  # time, src, dst, reason
+
+class Messages:
+    """Samples of the deliveries, of the drops, and of what is in flight at the end. Times are nanoseconds."""
+
+    def __init__(self, end_ns: int) -> None:
+        self._end_ns = end_ns
+        self._deliveries: Sample[Flight] = Sample(_MAX_DELIVERIES)
+        self._drops: Sample[tuple[int, int, int, str]] = Sample(_MAX_DROPS)  # time, src, dst, reason
+        self._in_flight: Sample[Flight] = Sample(_MAX_IN_FLIGHT)
+        self._due_at_end: dict[tuple[int, int, int], list[Flight]] = {}  # these may still arrive; by src, dst and seq
 
     def add(self, record: Record) -> None:
-        if record["event"] == "deliver":
-            self.deliveries.add((record["t_ns"], record["src"], record["dst"], record["delay_ns"]))
-        elif record["event"] == "drop":
-            self.drops.add((record["t_ns"], record["src"], record["dst"], record["reason"][:20]))
+        event, now = record["event"], record["t_ns"]
+        if event in ("send", "duplicate") and (delay := record.get("delay_ns")) is not None:
+            flight = (now + delay, record["src"], record["dst"], delay)
+            if now + delay > self._end_ns:
+                self._in_flight.add(flight)
+            elif now + delay == self._end_ns:
+                self._due_at_end.setdefault(_identity(record), []).append(flight)
+        elif event == "deliver":
+            self._deliveries.add((now, record["src"], record["dst"], record["delay_ns"]))
+        elif event == "drop":
+            self._drops.add((now, record["src"], record["dst"], record["reason"][:20]))
+        if now == self._end_ns and event in ("deliver", "drop") and (due := self._due_at_end.get(_identity(record))):
+            due.pop()
 
-    def data(self) -> dict[str, Any]:
-        samples: dict[str, Sample[Any]] = {"deliveries": self.deliveries, "drops": self.drops}
+    def finish(self) -> dict[str, Any]:
+        while self._due_at_end:
+            for flight in self._due_at_end.popitem()[1]:
+                self._in_flight.add(flight)
+        samples: dict[str, Sample[Any]] = {
+            "deliveries": self._deliveries,
+            "drops": self._drops,
+            "in_flight": self._in_flight,
+        }
         return {name: {"total": sample.seen, "rows": sample.shuffled()} for name, sample in samples.items()}
+
+
+def _identity(record: Record) -> tuple[int, int, int]:
+    return record["src"], record["dst"], record["seq"]
 
 
 class LinkSeries:
     """Delay, loss and backlog in bins of time, for the directions that fared worst, which come first."""
 
     def __init__(self, end_ns: int, links: list[dict[str, Any]]) -> None:
-        worst = sorted(links, key=_trouble, reverse=True)[:MAX_DIRECTIONS]
+        worst = worst_first(links)[:MAX_DIRECTIONS]
         self.directions = [(link["src"], link["dst"]) for link in worst]
         wanted = int(median([link["sent"] for link in worst] or [0])) // _MESSAGES_A_BIN
         self._bins = max(_MIN_BINS, min(wanted, _MAX_BINS, _MAX_CELLS // max(len(worst), 1)))
@@ -89,6 +115,15 @@ class _Direction:
                 "loss": 100 * dropped / np.maximum(offered, dropped),
                 "queue": np.maximum(self._peak, change.cumsum() - change),
             }
+
+
+def worst_first(links: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return sorted(links, key=_trouble, reverse=True)
+
+
+def worst_link(links: list[dict[str, Any]]) -> dict[str, Any] | None:
+    """None where all fared alike."""
+    return max(links, key=_trouble) if len(set(map(_trouble, links))) > 1 else None
 
 
 def _trouble(link: dict[str, Any]) -> tuple[float, float]:

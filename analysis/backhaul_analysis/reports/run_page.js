@@ -3,6 +3,7 @@
 const element = (id) => document.getElementById(id);
 const run = JSON.parse(element("run").textContent);
 const MAX_DRAWN = 600; // messages in the sequence chart
+const MESSAGE_KINDS = { deliveries: "deliveries", drops: "drops", in_flight: "messages still in flight at the end" };
 const short = (value, digits = 3) => String(Number(value.toPrecision(digits)));
 const count = (value) => value.toLocaleString("en");
 const onAxis = (ns) => (ns * run.scale) / 1e9;
@@ -28,7 +29,7 @@ function networkPainter(edges, stations) {
 
 function stationPainter(body) {
   const most = Math.max(1, ...run.frames.flatMap((frame) => frame.steps));
-  const rows = run.names.map((name) => {
+  const rows = run.listed.map((name) => {
     const row = body.insertRow();
     row.insertCell().textContent = name;
     const bar = row.insertCell().appendChild(document.createElement("progress"));
@@ -43,47 +44,57 @@ function stationPainter(body) {
 }
 
 // The rows come shuffled, so the first few in view are a fair sample of all in view.
-function showMessages(span, deliveries, drops) {
+function showMessages(span, sources) {
   const inView = (sent, ended) => onAxis(ended) >= span.start && onAxis(sent) <= span.end;
-  const found = [
-    run.deliveries.rows.filter(([time, , , delay]) => inView(time - delay, time)),
-    run.drops.rows.filter(([time]) => inView(time, time)),
-  ];
-  const kept = [run.deliveries, run.drops].map(({ rows, total }) => (total ? rows.length / total : 1));
-  const totals = found.map((rows, kind) => Math.round(rows.length / kept[kind]));
-  const share = Math.min(1, MAX_DRAWN / (totals[0] + totals[1]));
-  const [arrived, lost] = found.map((rows, kind) => rows.slice(0, Math.ceil(share * totals[kind])));
-  const common = (rows) => ({
-    x: rows.map(([time]) => onAxis(time)),
-    src: rows.map(([, src]) => src),
-    dst: rows.map(([, , dst]) => dst),
+  const kinds = Object.entries(MESSAGE_KINDS).map(([name, words]) => {
+    const { rows, total } = run[name];
+    const found = rows.filter(([time, , , delay]) => inView(name === "drops" ? time : time - delay, time));
+    const kept = total ? rows.length / total : 1;
+    return { name, words, found, kept, total: Math.round(found.length / kept) };
   });
-  deliveries.data = {
-    ...common(arrived),
-    x0: arrived.map(([time, , , delay]) => onAxis(time - delay)),
-    delay: arrived.map(([, , , delay]) => delay / 1e6),
-  };
-  drops.data = {
-    ...common(lost),
-    y: lost.map(([, src, dst]) => src + 0.2 * Math.sign(dst - src)),
-    reason: lost.map(([, , , reason]) => reason),
-  };
-  element("message-count").textContent = describeMessages([arrived.length, lost.length], totals, kept, share);
+  const share = Math.min(1, MAX_DRAWN / kinds.reduce((sum, { total }) => sum + total, 0));
+  for (const kind of kinds) {
+    kind.drawn = kind.found.slice(0, Math.ceil(share * kind.total));
+    sources[kind.name].data = (kind.name === "drops" ? dropColumns : flightColumns)(kind.drawn);
+  }
+  element("message-count").textContent = describeMessages(kinds.filter(({ name }) => run[name].total));
 }
 
-function describeMessages(drawn, totals, kept, share) {
-  const sampled = kept.some((part) => part < 1);
-  if (share === 1 && !sampled) return `All ${count(drawn[0])} deliveries and ${count(drawn[1])} drops in view are drawn.`;
-  const of = (kind) => `${count(drawn[kind])} of ${kept[kind] < 1 ? "about " : ""}${count(totals[kind])}`;
-  const advice = sampled
-    ? `This page holds only ${short(100 * kept[0], 2)}% of the run's deliveries and ${short(100 * kept[1], 2)}% of its drops; backhaul replay --perfetto exports all.`
-    : "Zoom in to see all.";
-  return `Thinned at random: ${of(0)} deliveries and ${of(1)} drops in view are drawn. ${advice}`;
+const messageColumns = (rows) => ({
+  x: rows.map(([time]) => onAxis(time)),
+  link: rows.map(([, src, dst]) => `${run.names[src]}→${run.names[dst]}`),
+});
+
+const flightColumns = (rows) => ({
+  ...messageColumns(rows),
+  x0: rows.map(([time, , , delay]) => onAxis(time - delay)),
+  src: rows.map(([, src]) => src),
+  dst: rows.map(([, , dst]) => dst),
+  delay: rows.map(([, , , delay]) => delay / 1e6),
+});
+
+const dropColumns = (rows) => ({
+  ...messageColumns(rows),
+  y: rows.map(([, src, dst]) => src + 0.2 * Math.sign(dst - src)),
+  reason: rows.map(([, , , reason]) => reason),
+});
+
+function describeMessages(kinds) {
+  const listed = (some, say) => new Intl.ListFormat("en-GB").format(some.map((kind) => `${say(kind)} ${kind.words}`));
+  const sampled = kinds.filter(({ kept }) => kept < 1);
+  if (!sampled.length && kinds.every(({ drawn, total }) => drawn.length === total)) {
+    return `All that is in view is drawn: ${listed(kinds, ({ total }) => count(total))}.`;
+  }
+  const shares = listed(kinds, ({ drawn, kept, total }) => `${count(drawn.length)} of ${kept < 1 ? "about " : ""}${count(total)}`);
+  const held = listed(sampled, ({ kept }) => `${short(100 * kept, 2)}% of the run's`);
+  const advice = held ? `This page holds only ${held}; backhaul replay --perfetto exports all.` : "Zoom in to see more.";
+  return `Thinned at random. Of what is in view, these are drawn: ${shares}. ${advice}`;
 }
 
-function connectMessages(span, deliveries, drops) {
+function connectMessages(span, named) {
   let pending = 0;
-  const refresh = () => showMessages(span, deliveries, drops);
+  const sources = Object.fromEntries(Object.keys(MESSAGE_KINDS).map((name) => [name, named(name)]));
+  const refresh = () => showMessages(span, sources);
   span.change.connect(() => {
     clearTimeout(pending);
     pending = setTimeout(refresh, 20);
@@ -93,7 +104,9 @@ function connectMessages(span, deliveries, drops) {
 
 function connectDirections(menu, every, chosen) {
   const show = () => {
-    chosen.data = Object.fromEntries(Object.keys(chosen.data).map((name) => [name, every.data[name][menu.value]]));
+    const { link, ...series } = Object.fromEntries(Object.keys(chosen.data).map((name) => [name, every.data[name][menu.value]]));
+    chosen.data = { ...series, link: Array.from(series.x, () => link) };
+    hideTip();
   };
   menu.addEventListener("change", show);
   menu.value = 0; // the one that fared worst
@@ -162,9 +175,11 @@ async function start() {
     document.querySelector(".controls")?.remove();
   }
   if (element("sequence")) {
-    connectMessages(span, named("deliveries"), named("drops"));
+    connectMessages(span, named);
     connectDirections(element("direction"), named("directions"), named("direction"));
   }
+  span?.change.connect(hideTip);
+  connectTips(page.roots().map((plot) => Bokeh.index.get_one(plot)));
   document.body.dataset.ready = "true";
 }
 start();

@@ -1,4 +1,4 @@
-// Sorts a table by a click on a heading, and keeps the rows that hold every word of its filter.
+// Sorts a table by a click on a heading, and hides the rows that its filter does not keep.
 "use strict";
 for (const box of document.querySelectorAll(".sortable")) {
   const body = box.querySelector("tbody");
@@ -27,14 +27,20 @@ for (const box of document.querySelectorAll(".sortable")) {
     });
   });
 
-  // A word that is the whole of some cell matches only such cells, so that "0%" does not find "10%".
-  const texts = rows.map((row) => [...row.cells].map((cell) => cell.textContent.toLowerCase()));
-  const whole = new Set(texts.flat());
-  const holds = (cells, word) => cells.some((text) => (whole.has(word) ? text === word : text.includes(word)));
+  const labels = headings.map((heading) => heading.textContent);
+  const keys = [...labels.keys()].slice(0, box.dataset.keys);
+  for (const row of rows) { // for a narrow screen, on which each row is a card
+    [...row.cells].forEach((cell, column) => {
+      cell.dataset.label = labels[column];
+      cell.classList.toggle("key", keys.includes(column));
+    });
+  }
+
+  const texts = rows.map((row) => [...row.cells].map((cell) => plain(cell.textContent)));
   box.querySelector("input").addEventListener("input", ({ target }) => {
-    const words = target.value.toLowerCase().split(/\s+/).filter(Boolean);
-    rows.forEach((row, index) => (row.hidden = !words.every((word) => holds(texts[index], word))));
+    const staying = filterRows(plain(target.value), labels.map(plain), keys, texts);
+    rows.forEach((row, index) => (row.hidden = !staying[index]));
     const kept = rows.filter((row) => !row.hidden).length;
-    box.querySelector("output").textContent = words.length ? `${kept} of ${rows.length} rows` : "";
+    box.querySelector("output").textContent = target.value.trim() ? `${kept} of ${rows.length} rows` : "";
   });
 }
