@@ -61,10 +61,15 @@ def find_columns(header: list[str], rows: list[Row]) -> dict[str, Column]:
                 found[axis].parts.setdefault(part, number)
         _adopt_bare_parts(found, header, rows)
         for column in (found[axis] for axis in ANGLES):
-            if any(re.search(r"[.,]0*[1-9]", cell) for cell in _cells(rows, column.number)):
+            if _is_mostly_fractions(_cells(rows, column.number)):
                 column.parts.pop("minutes", None)  # beside decimal degrees, lat_min is a bound or says the same again
                 column.parts.pop("seconds", None)
     return found
+
+
+def _is_mostly_fractions(cells: set[str]) -> bool:
+    numbers = (re.search(r"\d+[.,]\d+(e[-+]?\d+)?", cell) for cell in cells)
+    return 2 * sum(float(number[0].replace(",", ".")) % 1 > 0 for number in numbers if number) > len(cells)
 
 
 def _height_rank(cell: str) -> int:
