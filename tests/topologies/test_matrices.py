@@ -49,6 +49,7 @@ def test_rows_in_any_order_and_with_any_totals(seed):
     "text",
     [
         CLEAN.replace("a,0", "a,x").replace("3,0", "3,x"),
+        CLEAN.replace("c,d\n", "c,d,Remarks\n").replace(",4\n", ",4,leased\n"),
         CLEAN + "Mean,1.25,0.75,1.25,1.75\n",
         "# a b c d\nb 1 0 2 0\na 0 1 0 4\nc 0 2 0 3\nd 4 0 3 0\n",
         "a,b,c,d,Total\n0,1,0,4,5\n1,0,2,0,3\n0,2,0,3,5\n4,0,3,0,7\n5,3,5,7,20\n",
@@ -83,6 +84,7 @@ def test_a_refusal_names_the_flaw(text, cause):
         (CLEAN + "Total,5,3,6,7\n", 4, "the row 'Total' gives 'c' the sum 6, but its cells give 5"),
         (",a,b,Sum\na,0,2,2\nb,3,0,2\n", 2, "the column 'Sum' gives 'b' the sum 2, but its cells give 3"),
         (CLEAN + "Max,4,2,3,4\nAs of May\n", 4, "not used: the row 'Max', line 7;"),
+        (",a,b,Owner\na,0,2,us\nb,2,0,them\n", 2, "not used: the column 'Owner';"),
         (",Ada,Max\nAda,0,2\nMax,2,0\n", 2, "'Max' is taken as a node"),
         ("0,1,0,4,5\n1,0,2,0,3\n0,2,0,3,5\n4,0,3,0,7\n5,3,5,7,20\n", 5, "hold the sums of the others"),
         (RING.replace("_", "9999"), 4, "cells of 9999 are taken as links"),

@@ -3,6 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
+from backhaul_topologies._attributes import is_label
 from backhaul_userinput import STATISTICS, TOTALS, InputError, Row, Table, is_number, quoted, warn
 
 NO_LINK = {
@@ -86,7 +87,10 @@ def _matched(table: Table, columns: list[str], rows: list[Row], above: list[Row]
         raise InputError(
             f"line {wide.line} has {len(wide.cells) - 1} cells, but the matrix names {len(columns)} columns"
         )
-    cells = [row._replace(cells=row.cells[1:]) for row in rows]
+    remarks = _columns_of_text(columns, rows)
+    spare = [f"the column {quoted(columns[j] or j + 2)}" for j in remarks if not is_label(columns[j])]
+    columns = [name for j, name in enumerate(columns) if j not in remarks]
+    cells = [row._replace(cells=[cell for j, cell in enumerate(row.cells[1:]) if j not in remarks]) for row in rows]
     columns, names, body, unused = _without_margins(table, columns, [row.cells[0] for row in rows], cells)
     if [name.casefold() for name in names] != [name.casefold() for name in columns]:
         _check_names(columns, names)
@@ -99,7 +103,18 @@ def _matched(table: Table, columns: list[str], rows: list[Row], above: list[Row]
                 raise InputError(_no_entry(row, cell))
         if not all(map(is_entry, row.cells[index : index + 1])):  # the diagonal is often crossed out
             row.cells[index] = ""
-    return Square(names, body, above, (*unused, *(f"line {row.line}" for row in notes)))
+    return Square(names, body, above, (*spare, *unused, *(f"line {row.line}" for row in notes)))
+
+
+def _columns_of_text(columns: list[str], rows: list[Row]) -> list[int]:
+    """Those that no row is named after, and that hold remarks and no number."""
+    known, found = _folded([row.cells[0] for row in rows]), []
+    for j, name in enumerate(columns):
+        if name.casefold() not in known:
+            cells = [cell for row in rows for cell in row.cells[j + 1 : j + 2]]
+            if not any(map(is_number, cells)) and (is_label(name) or not all(map(is_entry, cells))):
+                found.append(j)
+    return found
 
 
 def _check_names(columns: list[str], rows: list[str]) -> None:
