@@ -1,5 +1,6 @@
 """The structlog side of the event log. It is slow to import, so only a run that uses it does."""
 
+import inspect
 import logging
 import sys
 from collections.abc import Callable, Sequence
@@ -9,7 +10,6 @@ import structlog
 from structlog.typing import EventDict, FilteringBoundLogger, Processor
 
 _NAME = "backhaul"
-_METHODS = ("debug", "info", "msg", "warning", "warn", "error", "exception", "critical", "fatal", "log")
 
 
 class _Logger(structlog.make_filtering_bound_logger(0)):  # type: ignore[misc]
@@ -34,8 +34,8 @@ def _awaitable(method: str) -> Any:
     return call
 
 
-for _method in _METHODS:
-    setattr(_Logger, f"a{_method}", _awaitable(_method))
+for _method, _ in inspect.getmembers(_Logger, inspect.iscoroutinefunction):
+    setattr(_Logger, _method, _awaitable(_method.removeprefix("a")))
 
 
 def logger_into(take: Callable[[str, EventDict], None]) -> FilteringBoundLogger:
