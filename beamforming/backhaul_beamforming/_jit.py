@@ -2,10 +2,10 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
-from numba.core import event
 
 from backhaul_beamforming._kernel_cache import cache_on_disk
 
@@ -29,18 +29,20 @@ def kernel(*, reorder_sums: bool = False) -> Callable[[F], F]:
     return compile_lazily
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    announced = False
+with suppress(ImportError, AttributeError):  # numba documents its events only for its own developers
+    from numba.core import event
 
-    def on_start(self, compilation: Any) -> None:
-        if not self.announced and compilation.data["dispatcher"].py_func.__module__.startswith(f"{__package__}."):
-            self.announced = True
-            logging.getLogger("backhaul").warning(
-                "Compiling numerical kernels; this takes some seconds, and is cached."
-            )
+    class _Announcer(event.Listener):  # type: ignore[misc]
+        announced = False
 
-    def on_end(self, compilation: Any) -> None:
-        return
+        def on_start(self, compilation: Any) -> None:
+            if not self.announced and compilation.data["dispatcher"].py_func.__module__.startswith(f"{__package__}."):
+                self.announced = True
+                logging.getLogger("backhaul").warning(
+                    "Compiling numerical kernels; this takes some seconds, and is cached."
+                )
 
+        def on_end(self, compilation: Any) -> None:
+            return
 
-event.register("numba:compile", _Announcer())
+    event.register("numba:compile", _Announcer())

@@ -71,8 +71,12 @@ def test_kernels_compile_in_a_forked_process_and_once_the_cache_is_gone(package)
 
 
 WITHOUT_PRIVATE_NAMES = """
-import importlib, own.inner
-from numba.core import caching, compiler_lock, runtime, serialize
+import importlib
+from numba.core import caching, compiler_lock, event, runtime, serialize
+listener = event.Listener
+del event.Listener
+import own.inner
+event.Listener = listener
 from backhaul_beamforming import _kernel_cache
 from backhaul_beamforming._jit import kernel
 
