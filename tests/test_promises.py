@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ from backhaul._cli.commands import app
 from backhaul._keys.parts import OWN
 from backhaul._scenario.keys import known_keys
 from backhaul._scenario.raw import open_scenario
+from backhaul._scenario.releases import release_of
 from backhaul._scenario.resolve import resolve
 from backhaul._verbs.folders import SOLUTION_FORMAT
 from backhaul_analysis._limits import LIMIT_FORMAT
@@ -141,13 +143,16 @@ def test_a_stored_search_opens_whole_and_resumes_with_nothing_to_do():
     pd.testing.assert_frame_equal(pd.read_csv(folder / "limits.csv")[list(table)], table)
 
 
-def test_every_format_that_is_written_has_a_sample():
+def test_every_format_that_was_released_has_a_sample():
     newest = sorted(STORED.glob("format-*"))[-1]
     files = ("run/summary.json", "sweep/sweep.json", "limit/limit.json")
     stored = [json.loads((newest / name).read_text())["format"] for name in files]
     with (newest / "run/events.jsonl").open() as log, np.load(newest / "run/solution.npz") as solution:
         stored += [json.loads(log.readline())["format"], solution["format"]]
-    assert stored == [SUMMARY_FORMAT, SWEEP_FORMAT, LIMIT_FORMAT, LOG_FORMAT, SOLUTION_FORMAT]
+    written = [SUMMARY_FORMAT, SWEEP_FORMAT, LIMIT_FORMAT, LOG_FORMAT, SOLUTION_FORMAT]
+    # A format may still grow until its release, which pins its interface and adds its sample.
+    is_released = (STORED / "release-{}.{}".format(*release_of(version("backhaul")))).exists()
+    assert {now - then for now, then in zip(written, stored, strict=True)} <= ({0} if is_released else {0, 1})
 
 
 if __name__ == "__main__":  # pins the interface anew, after an addition

@@ -5,6 +5,7 @@ from backhaul_analysis._difference import first_difference
 from backhaul_analysis._files import replace_file, write_atomically, write_csv, write_json
 from backhaul_analysis._limits import LIMIT_FORMAT, LIMITS, Crossing, Limit, median_limit, read_limits
 from backhaul_analysis._log_reader import find_log, read_log, select
+from backhaul_analysis._migration import outdated_fields
 from backhaul_analysis._rebuild import RunState, rebuild
 from backhaul_analysis._statistics import censored_median, interval, pooled_quantile
 from backhaul_analysis._summary import SUMMARY_FORMAT, SummaryBuilder
@@ -45,6 +46,7 @@ __all__ = [
     "interval",
     "median_limit",
     "metric_record",
+    "outdated_fields",
     "pooled_quantile",
     "read_limits",
     "read_log",

@@ -2,166 +2,168 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
+from backhaul_analysis._criteria import Criteria
+from backhaul_analysis._names import Names, time_in_words
+from backhaul_analysis._outages import LASTING, Outages, Spell
 from backhaul_emulator.records import Record
 
-_LASTING = 0.1  # of the run; a shorter fault is part of an ordinary day
-_STALLED = 0.2
+STALLED = 0.2  # of the run
 _STALE_STEPS = 5
 _HEAVY_LOSS = 0.4
 _MESSAGES_OF_EVIDENCE = 20
-_NAMED_AT_MOST = 8
+_BY_CHANCE = 1e-3  # a burst is one that independent losses would bring in fewer runs than this
 _TOLD_AT_MOST = 3
-_REGROUPINGS = 200  # working out who is cut off costs a pass over the graph
+_IN_A_WHAT_IF = {
+    "log": " in the logged run, whose delays this one replays",
+    "what-if": "; the logged delays do not show that",
+}
 
 
-class _Spell(NamedTuple):
-    since: int
-    until: int | None
-    who: tuple[tuple[int, ...], ...]
-
-    def length(self, end: int) -> int:
-        return (end if self.until is None else self.until) - self.since
-
-    def when(self) -> str:
-        return f"from {_time(self.since)} " + ("on" if self.until is None else f"to {_time(self.until)}")
-
-
-class Outages:
-    """Follows the topology's records, for the spells in which stations were down or split."""
-
-    def __init__(self) -> None:
-        self.downs: list[_Spell] = []
-        self.splits: list[_Spell] = []
-        self._down_since: dict[int, int] = {}  # each down station's place in `downs`
-        self._open: set[tuple[int, int]] = set()
-        self._components, self._regroupings = 1, 0
-
-    def add(self, record: Record, nodes: int) -> None:
-        now = record["t_ns"]
-        self._open -= set(map(tuple, record["closed"]))
-        self._open |= set(map(tuple, record["opened"]))
-        for node in record["crashed"]:
-            self._down_since[node] = len(self.downs)
-            self.downs.append(_Spell(now, None, ((node,),)))
-        for index in (self._down_since.pop(node) for node in record["started"] if node in self._down_since):
-            self.downs[index] = self.downs[index]._replace(until=now)
-        regroups = record["components"] > 1 and self._regroupings < _REGROUPINGS
-        groups = self._groups(nodes) if regroups else ()
-        self._regroupings += regroups
-        if record["components"] != self._components or (regroups and groups != self.splits[-1].who):
-            if self._components > 1:
-                self.splits[-1] = self.splits[-1]._replace(until=now)
-            if record["components"] > 1:
-                self.splits.append(_Spell(now, None, groups))
-            self._components = record["components"]
-        elif self._components > 1 and not regroups:  # who is cut off may have changed
-            self.splits[-1] = self.splits[-1]._replace(who=())
-
-    def _groups(self, nodes: int) -> tuple[tuple[int, ...], ...]:
-        import networkx as nx
-
-        graph = nx.empty_graph(node for node in range(nodes) if node not in self._down_since)
-        graph.add_edges_from((a, b) for a, b in self._open if (b, a) in self._open and a in graph and b in graph)
-        return tuple(sorted((tuple(sorted(group)) for group in nx.connected_components(graph)), key=len))
-
-
-def faults(outages: Outages, closing: Record, end: int, converged: bool) -> list[str]:
+def faults(criteria: Criteria, outages: Outages, closing: Record, end: int, converged: bool, names: Names) -> list[str]:
     """What went wrong with the stations and the network, the more basic first. Convergence excuses the lesser."""
+    if not end:  # as when a hub is dead, and leaves the others nothing to do
+        return _the_first_few(_deaths(outages.downs, 1, names))
     told = (
-        _giving_way(closing),
-        _deaths(outages.downs, end),
-        _splits(outages.splits, end, converged),
-        _saturation(closing, end),
-        _dead_links(closing, end, converged),
-        _stalls(closing, end),
+        _giving_way(closing, names),
+        _deaths(outages.downs, end, names),
+        _partitions(outages, end, converged, names),
+        _trusted_clocks(criteria, closing, end, converged),
+        _saturation(closing, end, names),
+        _dead_links(closing, end, converged, names),
+        _stalls(closing, end, names),
+        _without_design(closing, names),
     )
     return [cause for causes in told for cause in _the_first_few(causes)]
 
 
-def strains(closing: Record, end: int, still_improving: bool) -> list[str]:
-    """What holds back a run that has no fault, and yet has not converged."""
-    causes = []
+def strains(closing: Record, end: int, too_short: str | None, names: Names) -> list[str]:
+    """What holds back a run that has no fault, and yet has not converged. `too_short` is what its curve shows."""
+    causes = list(_losses(closing, end, names))
     staleness, steps = closing["staleness_ns"], max(closing["node_steps"], default=0)
     age = staleness["total"] / staleness["count"] if staleness["count"] else 0
     if steps and age > _STALE_STEPS * end / steps:
-        causes.append(f"the stations worked on old news: {_time(age)} on average, or {age * steps / end:.0f} steps")
-    sent, dropped = closing["messages_sent"], closing["messages_dropped"]
-    if sent >= _MESSAGES_OF_EVIDENCE and dropped > _HEAVY_LOSS * sent:
-        causes.append(f"the links lost {dropped / sent:.0%} of all messages")
-    if closing["messages_in_flight"] and not closing["messages_delivered"]:
-        causes.append(f"the run was too short: at {_time(end)} no message had arrived yet; raise duration")
-    elif closing["stop"] == "duration" and not steps and sent <= len(closing["links"]):
-        causes.append(f"the run was too short: at {_time(end)} no station had finished a step; raise duration")
-    elif still_improving:
+        in_steps = f"{age * steps / end:.0f} steps"
+        causes.append(f"the stations worked on old news: {time_in_words(age)} on average, or {in_steps}")
+    short = f"the run was too short: at {time_in_words(end)}"
+    if closing["messages_in_flight"] > closing["messages_dropped"] and not closing["messages_delivered"]:
+        causes.append(f"{short} no message had arrived yet; raise duration")
+    elif closing["stop"] == "duration" and not steps and closing["messages_sent"] <= len(closing["links"]):
+        causes.append(f"{short} no station had finished a step; raise duration")
+    elif too_short:
         key = "duration" if closing["stop"] == "duration" else "the number of steps"
-        causes.append(f"the run was too short: at {_time(end)} it was still improving; raise {key}")
+        causes.append(f"{short} {too_short}; raise {key}")
     return causes
 
 
-def _deaths(downs: list[_Spell], end: int) -> Iterator[str]:
-    by_station: dict[tuple[int, ...], list[_Spell]] = defaultdict(list)
+def _when(spell: Spell) -> str:
+    return f"from {time_in_words(spell.since)} " + ("on" if spell.until is None else f"to {time_in_words(spell.until)}")
+
+
+def _losses(closing: Record, end: int, names: Names) -> Iterator[str]:
+    carried = closing["messages_sent"] + closing["messages_duplicated"]
+    share = closing["messages_dropped"] / carried if carried else 0.0
+    lost = f"the links lost {share:.0%} of all messages" if share >= 0.01 else "the links lost a few messages"
+    if burst := _telling_burst(closing, end):
+        when = _when(Spell(burst["since_ns"], burst["until_ns"]))
+        yield f"{lost}, in bursts: {names.link(burst)} lost {burst['messages']:,} in a row, {when}"
+    elif closing["messages_sent"] >= _MESSAGES_OF_EVIDENCE and share > _HEAVY_LOSS:
+        while_down = sum(link["drops"].get("link-down", 0) for link in closing["links"])
+        yield f"{lost}, most because their link went down" if 2 * while_down > closing["messages_dropped"] else lost
+
+
+def _telling_burst(closing: Record, end: int) -> Record | None:
+    """The longest run of losses, if it spans several steps and is no chance at that link's share of losses."""
+    burst = closing.get("longest_burst")
+    if burst is None:
+        return None
+    link = next(link for link in closing["links"] if (link["src"], link["dst"]) == (burst["src"], burst["dst"]))
+    share = sum(link["drops"].values()) / (link["sent"] + link["duplicated"])
+    is_chance = closing["messages_sent"] * share ** burst["messages"] > _BY_CHANCE
+    steps = (burst["until_ns"] - burst["since_ns"]) * max(closing["node_steps"]) / end
+    return None if is_chance or (steps <= _STALE_STEPS and burst["messages"] < _MESSAGES_OF_EVIDENCE) else burst
+
+
+def _deaths(downs: list[Spell], end: int, names: Names) -> Iterator[str]:
+    by_station: dict[tuple[int, ...], list[Spell]] = defaultdict(list)
     for spell in downs:
         by_station[spell.who[0]].append(spell)
     for who, spells in by_station.items():
-        station, last, share = _stations(who), spells[-1], sum(spell.length(end) for spell in spells) / end
+        station, last, share = names.stations(who), spells[-1], sum(spell.length(end) for spell in spells) / end
         if last.until is None:
-            yield f"{station} crashed at {_time(last.since)}, and was dead from then on"
-        elif share >= _LASTING or last.until > (1 - _STALLED) * end:
+            yield f"{station} crashed at {time_in_words(last.since)}, and was dead from then on"
+        elif share >= LASTING or last.until > (1 - STALLED) * end:
             often = f"{len(spells):,} times, for {share:.0%} of the run and last " if spells[1:] else ""
-            yield f"{station} was down {often}{last.when()}, and then began afresh"
+            yield f"{station} was down {often}{_when(last)}, and then began afresh"
 
 
-def _splits(splits: list[_Spell], end: int, converged: bool) -> Iterator[str]:
-    lasting = [s for s in splits if s.length(end) >= _LASTING * end or (s.until is None and not converged)]
-    total = sum(spell.length(end) for spell in splits)
-    if not converged and total >= _LASTING * end and total > 2 * sum(spell.length(end) for spell in lasting):
-        yield f"the network was split {len(splits):,} times, for {total / end:.0%} of the run"
-    yield from map(_split, lasting)
+def _partitions(outages: Outages, end: int, converged: bool, names: Names) -> Iterator[str]:
+    spells = outages.partitions(end)
+    if not converged and all(spell.until for spell in spells) and (final := outages.final_partition(end)):
+        spells.append(final)
+    for spell in spells:
+        few, *rest = spell.who
+        if len(rest) == 1:
+            verb = "were" if len(few) > 1 else "was"
+            yield f"{names.stations(few)} {verb} cut off from {names.listed(rest[0])} {_when(spell)}"
+        else:
+            parts = f"{len(spell.who):,} parts, the smallest being {names.stations(few)}"
+            yield f"the network was split into {parts}, {_when(spell)}"
 
 
-def _split(spell: _Spell) -> str:
-    if len(spell.who) != 2:
-        parts = f" into {len(spell.who):,} parts, the smallest being {_stations(spell.who[0])}," if spell.who else ""
-        return f"the network was split{parts} {spell.when()}"
-    few, rest = spell.who
-    return f"{_stations(few)} {'were' if few[1:] else 'was'} cut off from {_listed(rest)} {spell.when()}"
+def _trusted_clocks(criteria: Criteria, closing: Record, end: int, converged: bool) -> Iterator[str]:
+    apart, step = closing.get("clocks_apart_ns", 0), end / max(1, *closing["node_steps"])
+    if criteria.trusts_clocks and apart > (LASTING * end if converged else _STALE_STEPS * step):
+        yield f"the algorithm trusts the stations' clocks, which were up to {time_in_words(apart)} apart"
 
 
-def _saturation(closing: Record, end: int) -> Iterator[str]:
+def _saturation(closing: Record, end: int, names: Names) -> Iterator[str]:
     for link in closing.get("saturated", ()):
-        spell = _Spell(link["since_ns"], link["until_ns"] if link["until_ns"] < end else None, ())
+        spell = Spell(link["since_ns"], link["until_ns"] if link["until_ns"] < end else None)
         state = "is saturated" if spell.until is None else "was saturated"
-        when = f" {spell.when()}" if spell.length(end) < end else ""
+        when = f" {_when(spell)}" if spell.length(end) < end else ""
         offered, available = (f"{link[name] / 1e6:.3g}" for name in ("offered_bit_s", "available_bit_s"))
-        yield f"{_link(link)} {state}{when}: {offered} Mbit/s offered, {available} available"
+        rates = f"{offered} Mbit/s offered, {available} available"
+        yield f"{names.link(link)} {state}{when}: {rates}{_IN_A_WHAT_IF.get(link.get('only_in'), '')}"
     for link in () if closing.get("saturated") else closing["links"]:
-        for reason, where in (("queue-full", "its queue"), ("inbox-full", f"station {link['dst']}'s inbox")):
-            if (count := link["drops"].get(reason, 0)) > _LASTING * link["sent"]:
-                yield f"{_link(link)} dropped {count:,} of {link['sent']:,} messages, because {where} was full"
+        for reason, where in (("queue-full", "its queue"), ("inbox-full", f"station {names[link['dst']]}'s inbox")):
+            if (count := link["drops"].get(reason, 0)) > LASTING * link["sent"]:
+                yield f"{names.link(link)} dropped {count:,} of {link['sent']:,} messages, because {where} was full"
 
 
-def _dead_links(closing: Record, end: int, converged: bool) -> Iterator[str]:
+def _dead_links(closing: Record, end: int, converged: bool, names: Names) -> Iterator[str]:
     """A link has died if it lost about all that it can have been offered since its last delivery."""
     for link in closing["links"]:
         lost = sum(link["drops"].get(reason, 0) for reason in ("loss", "corrupt", "scripted"))
         last = link["last_delivery_ns"]
         silent = 1 - (last or 0) / end
-        if lost >= _MESSAGES_OF_EVIDENCE and silent > _STALLED and lost > 0.9 * silent * link["sent"]:
+        if lost >= _MESSAGES_OF_EVIDENCE and silent > STALLED and lost > 0.9 * silent * link["sent"]:
             if last is None:
-                yield f"{_link(link)} lost all its {lost:,} messages"
+                yield f"{names.link(link)} lost all its {lost:,} messages"
             elif not converged:
-                yield f"{_link(link)} delivered nothing from {_time(last)} on"
+                yield f"{names.link(link)} delivered nothing from {time_in_words(last)} on"
 
 
-def _stalls(closing: Record, end: int) -> Iterator[str]:
-    stalls = [wait for wait in closing["waiting"] if end - wait["since_ns"] > _STALLED * end]
+def _stalls(closing: Record, end: int, names: Names) -> Iterator[str]:
+    stalls = [wait for wait in closing["waiting"] if end - wait["since_ns"] > STALLED * end]
     if stalls:
-        first, nodes = min(stalls, key=lambda wait: wait["since_ns"]), [wait["node"] for wait in stalls]
-        yield f"{_stations(nodes)} stalled from {_time(first['since_ns'])} on; at {first['node']}: {first['for']}"
+        first, who = min(stalls, key=lambda wait: wait["since_ns"]), names.stations(wait["node"] for wait in stalls)
+        since = time_in_words(first["since_ns"])
+        yield f"{who} stalled from {since} on; at {names[first['node']]}: {names.within(first['for'])}"
     elif closing["stop"] == "deadlock":
-        yield f"{_stations(closing['unfinished'])} waited at {_time(end)} for something that nothing could bring"
+        who = names.stations(closing["unfinished"])
+        yield f"{who} waited at {time_in_words(end)} for something that nothing could bring"
+
+
+def _giving_way(closing: Record, names: Names) -> Iterator[str]:
+    if told := closing.get("giving_way"):
+        yield f"{names.stations(told['nodes'])} gave way and transmitted nothing at the end: {told['why']}"
+
+
+def _without_design(closing: Record, names: Names) -> Iterator[str]:
+    for told in closing.get("without_design", ()):
+        if told["why"]:
+            yield f"{names.stations(told['nodes'])} {told['why']}"
 
 
 def _the_first_few(causes: Iterable[str]) -> list[str]:
@@ -169,28 +171,3 @@ def _the_first_few(causes: Iterable[str]) -> list[str]:
     if len(told) > _TOLD_AT_MOST:
         told[_TOLD_AT_MOST - 1] += f" (and {len(told) - _TOLD_AT_MOST:,} more like it)"
     return told[:_TOLD_AT_MOST]
-
-
-def _link(link: Record) -> str:
-    return f"link {link['src']}→{link['dst']}"
-
-
-def _giving_way(closing: Record) -> list[str]:
-    told = closing.get("giving_way")
-    return [f"{_stations(told['nodes'])} gave way and transmitted nothing at the end: {told['why']}"] if told else []
-
-
-def _stations(nodes: Iterable[int]) -> str:
-    listed = list(nodes)
-    return f"station{'s' * (len(listed) > 1)} {_listed(listed)}"
-
-
-def _listed(nodes: Iterable[int]) -> str:
-    names = list(map(str, nodes))
-    if len(names) > _NAMED_AT_MOST:
-        names[_NAMED_AT_MOST - 1 :] = [f"{len(names) - _NAMED_AT_MOST + 1:,} others"]
-    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
-
-
-def _time(ns: float) -> str:
-    return f"{ns / 1e6:.4g} ms" if ns < 1e9 else f"{ns / 1e9:.6g} s"

@@ -4,16 +4,22 @@ from bisect import bisect_right
 
 import networkx as nx
 
+from backhaul_analysis._outages import Outages
 from backhaul_emulator.records import Record
 
 _RECENT_SHARE = 0.05  # of the run, within which the stations must have heard each other
 _RECENT_STEPS = 3  # or within this many steps each, if that is longer
 
 
-def in_recent_contact(closing: Record, end: float) -> bool:
+def in_recent_contact(closing: Record, end: float, outages: Outages) -> bool:
+    """A graph that is connected only over time is given that time as well."""
     times, steps = closing["checkpoints"]["t_ns"], closing["checkpoints"]["steps"]
     last_steps = times[max(0, bisect_right(steps, steps[-1] - _RECENT_STEPS * len(closing["alive"])) - 1)]
-    return in_contact(closing, since=min(end * (1 - _RECENT_SHARE), last_steps))
+    since = min(end * (1 - _RECENT_SHARE), last_steps)
+    if in_contact(closing, since):
+        return True
+    wait = 0 if outages.final_partition(int(end)) else outages.usual_wait(int(since), int(end))
+    return bool(wait) and in_contact(closing, since - wait - (end - since))
 
 
 def in_contact(closing: Record, since: float) -> bool:

@@ -94,6 +94,7 @@ class Criteria:
     starts_cold: bool = True  # so the objective must improve
     least_gain: float = 0.02  # by this share of its start
     ageing: bool = False  # the problem changes with time
+    trusts_clocks: bool = False  # the algorithm takes other stations' times for its own
     crash_exponent: float | None = None  # the objective may fall with this power of the share of stations alive
     scale: float | None = None  # an objective to lower has diverged far beyond this; by default its first value
     reference: str = "the reference"  # what a reference value is of

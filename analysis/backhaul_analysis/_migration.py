@@ -1,11 +1,20 @@
-"""Logs and sweeps of format 1 in today's terms. That format named its scores, but did not describe them."""
+"""Logs and sweeps of earlier formats in today's terms.
 
+Format 1 named its scores, but did not describe them. Format 2 differs from 3 in what its end record tells the
+verdict, and in that staleness was by the stations' own reckoning.
+"""
+
+import re
 from bisect import bisect_left
 from typing import Any
 
 from backhaul_analysis._criteria import Criteria, Metric, metric_record
+from backhaul_analysis._names import time_in_words
 from backhaul_emulator.records import Record
 from backhaul_userinput import warn
+
+VERDICT = ("status", "reason", "causes", "notes")  # a summary's judgement and its words, which a release may improve
+STALENESS = ("staleness_ns", "mean_staleness_s", "max_staleness_s")
 
 
 def upgraded_start(start: Record) -> Record:
@@ -55,12 +64,47 @@ def upgraded_closing(closing: Record, curve: dict[str, list[Any]]) -> Record:
     return {"checkpoints": curve | {"t_ns": times}, "last_step_ns": last_step} | closing
 
 
-def with_logged_verdict(summary: dict[str, Any], start: Record, end: Record) -> dict[str, Any]:
-    """A stored run keeps its verdict and its empty fields, with a warning where today's verdict would be another."""
-    logged = end["summary"]
+def is_partial_design(record: Record) -> bool:
+    """Before format 3, only this line of a hub told that a station had no design."""
+    return record["event"] == "log" and record["message"].startswith("designs without stations")
+
+
+def with_logged_verdict(summary: dict[str, Any], start: Record, end: Record, partial: Record | None) -> dict[str, Any]:
+    """A stored run keeps its verdict and its empty fields, with a warning where today's verdict would be another.
+
+    `partial` is the hub's last line on a design that left stations out.
+    """
+    logged, writer = end["summary"], f"backhaul {start['versions'].get('backhaul')}"
     if logged["status"] != summary["status"]:
+        rule = ", by a rule that depended on log.interval" if start["format"] == 1 else ""
         warn(
-            f"backhaul {start['versions'].get('backhaul')} judged this run {logged['status']}, by a rule that depended "
-            f"on log.interval. By today's rule it is {summary['status']}: {summary['reason']}"
+            f"{writer} judged this run {logged['status']}{rule}. "
+            f"By today's rule it is {summary['status']}: {summary['reason']}"
         )
-    return dict.fromkeys(logged) | summary | {name: logged[name] for name in ("format", "status", "reason")}
+    elif partial and logged["status"] == "converged" and _was_of_the_last_design(partial, end):
+        warn(
+            f"{writer} judged this run converged, by a rule that did not ask whether every station had a design. "
+            f"At {time_in_words(partial['t_ns'])} its hub logged: {partial['message']}. --verify gives today's status"
+        )
+    if _has_skewed_clocks(start["scenario"]) and logged["mean_staleness_s"] is not None:
+        warn(f"{writer} worked out staleness on the stations' own clocks, so this run's may hold their offsets")
+    return dict.fromkeys(logged) | summary | {name: logged[name] for name in ("format", *VERDICT) if name in logged}
+
+
+def _was_of_the_last_design(partial: Record, end: Record) -> bool:
+    """Roughly, and unless only the dead were left out."""
+    absent = {int(number) for number in re.findall(r"\d{1,9}", partial["message"])}
+    since = min(0.8 * end["t_ns"], end.get("last_step_ns") or end["t_ns"])
+    return partial["t_ns"] >= since and not absent.isdisjoint(end["alive"])
+
+
+def _has_skewed_clocks(scenario: Record) -> bool:
+    return any(name in scenario["stations"] for name in ("clock_offset", "clock_drift"))
+
+
+def outdated_fields(version: int, scenario: Record) -> tuple[str, ...]:
+    """Those in which a stored run of this format may differ from today's, though it ran alike."""
+    if version >= 3:
+        return ()
+    was_estimated = _has_skewed_clocks(scenario) or scenario["algorithm"].get("shared_sum")
+    return ("format", *VERDICT, *(STALENESS if was_estimated else ()))

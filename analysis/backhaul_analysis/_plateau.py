@@ -5,16 +5,17 @@ from bisect import bisect_right
 import numpy as np
 
 from backhaul_analysis._criteria import Criteria, Metric, sign
-from backhaul_analysis._trend import Trend, fit_trend, held_peak
+from backhaul_analysis._trend import Trend, fit_trend, held_peak, stretch_of
 from backhaul_emulator.records import Record
 
 _TREND_SHARE = 0.4  # of the run; a shorter stretch of a noisy curve shows trends that are not there
 _LAST_SHARE = 0.2  # of the run, in which the stations must still be at work
-_MOST_RISE = 0.04  # over the trend's stretch, on top of twice the scatter
+MOST_RISE = 0.04  # over the trend's stretch, on top of twice the scatter
 _MOST_SCATTER = 0.02
 _FLAT = 0.005  # a last fifth that is this still has settled, whatever came just before it
 _RISE_PER_GAIN = 0.25
-_LOSS_FROM_PEAK = 0.05
+LOSS_FROM_PEAK = 0.05
+STILL_IMPROVING = "it was still improving"
 
 
 def subject(metric: Metric) -> str:
@@ -30,8 +31,12 @@ class Plateau:
         self._sign, self._subject = sign(objective), subject(objective)
         times, values = (np.array(closing["checkpoints"][name], dtype=float) for name in ("t_ns", objective.name))
         self._times, self._values = times[~np.isnan(values)], self._sign * values[~np.isnan(values)]
-        has_stopped = closing["stop"] == "finished" and closing["steps"]
-        self.end = float(max(closing["last_step_ns"], self._times[0]) if has_stopped else times[-1])
+        self.end = self._end()
+
+    def _end(self) -> float:
+        """After the last step nothing changes any more."""
+        has_stopped = self._closing["stop"] == "finished" and self._closing["steps"]
+        return float(max(self._closing["last_step_ns"], self._times[0]) if has_stopped else self._times[-1])
 
     def _trend(self) -> tuple[Trend, float, float]:
         """The trend that counts, the share of the run that it spans, and the rise that it is allowed."""
@@ -40,9 +45,13 @@ class Plateau:
             for share in (_LAST_SHARE, _TREND_SHARE)
         )
         trend, share = (last, _LAST_SHARE) if abs(last.rise) + 2 * last.scatter <= _FLAT else (trend, _TREND_SHARE)
-        return trend, share, _MOST_RISE + 2 * min(trend.scatter, _MOST_SCATTER)
+        return trend, share, MOST_RISE + 2 * min(trend.scatter, _MOST_SCATTER)
 
-    def is_climbing(self) -> bool:
+    def too_short(self) -> str | None:
+        """What shows that more time would have helped."""
+        return STILL_IMPROVING if self._is_climbing() else None
+
+    def _is_climbing(self) -> bool:
         trend, _, allowed = self._trend()
         first, gain = self._values[0], self._values[-1] - self._values[0]
         # Tiny steps give a slow climb, which is still a large part of all that the run has gained.
@@ -52,14 +61,26 @@ class Plateau:
     def moving(self) -> str | None:
         trend, share, allowed = self._trend()
         stretch = f"the last {share:.0%} of the run"
-        better, worse = ("climbing", "falling")[:: self._sign]
-        if self.is_climbing():
-            return f"{self._subject} is still {better}, by {trend.rise:.1%} over {stretch}"
-        if -trend.rise > allowed:
-            return f"{self._subject} is {worse}, by {-trend.rise:.1%} over {stretch}"
-        if trend.scatter > _MOST_SCATTER:
-            return f"{self._subject} still swings, by {trend.scatter:.1%} RMS over {stretch}"
+        # The line decides, and the words are of the curve itself: across a step, a line overshoots at both ends.
+        values = self._values[stretch_of(self._times, self.end * (1 - share), self.end)]
+        before, after = values[0], values[-1]
+        is_climbing, is_falling = self._is_climbing(), -trend.rise > allowed
+        if is_climbing and after > before:
+            verb = "is still climbing" if self._sign > 0 else "is still falling"
+            return f"{self._subject} {verb}{self._change(before, after)} over {stretch}"
+        if is_falling and after < before:
+            verb = "fell" if self._sign > 0 else "rose"
+            return f"{self._subject} {verb}{self._change(before, after)} over {stretch}"
+        if is_climbing or is_falling or trend.scatter > _MOST_SCATTER:
+            low, high = np.min(self._sign * values), np.max(self._sign * values)
+            swing = f"by {trend.scatter:.1%} RMS of its mean, between {low:.4g} and {high:.4g},"
+            return f"{self._subject} still swings, {swing} over {stretch}"
         return None
+
+    def _change(self, before: float, after: float) -> str:
+        """A percentage is of the earlier value. There is none where the objective starts at zero or passes it."""
+        percent = f" by {abs(after / before - 1):.1%}," if before and after / before >= 0 else ""
+        return f"{percent} from {self._sign * before:.4g} to {self._sign * after:.4g}{',' if percent else ''}"
 
     def unattended(self) -> str | None:
         """A curve is also flat when nobody is working on it."""
@@ -77,14 +98,25 @@ class Plateau:
         closing, exponent = self._closing, self._criteria.crash_exponent
         first, final = self._values[0], self._values[-1]
         before, since = np.split(self._values, [np.searchsorted(self._times, closing["membership_ns"])])
-        spared = (len(closing["alive"]) / len(closing["node_steps"])) ** (exponent or 0)
-        if exponent and final < (1 - _LOSS_FROM_PEAK) * spared * (peak := held_peak(before)):
+        if exponent and final < (1 - LOSS_FROM_PEAK) * self._spared() * (peak := held_peak(before)):
             return f"{self._subject} collapsed from {peak:.3g} to {final:.3g} after a crash"
         peak = held_peak(since)
-        if final < peak - _LOSS_FROM_PEAK * max(abs(peak), abs(peak - first)):
+        if final < peak - LOSS_FROM_PEAK * max(abs(peak), abs(peak - first)):
             best = "below its peak" if self._sign > 0 else "above its least"
             return f"{self._subject} settled at {self._sign * final:.3g}, well {best} of {self._sign * peak:.3g}"
-        least = spared * (first + self._criteria.least_gain * abs(first)) if self._criteria.starts_cold else 0.0
+        return self._no_gain(final)
+
+    def _spared(self) -> float:
+        """The share of the objective that the crashes must leave."""
+        alive = len(self._closing["alive"]) / len(self._closing["node_steps"])
+        return float(alive ** (self._criteria.crash_exponent or 0))
+
+    def _no_gain(self, final: float) -> str | None:
+        first, criteria = self._values[0], self._criteria
+        least = self._spared() * (first + criteria.least_gain * abs(first)) if criteria.starts_cold else 0.0
+        if criteria.starts_cold and final < min(least, first - LOSS_FROM_PEAK * abs(first)):
+            level, start = self._sign * final, self._sign * first
+            return f"{self._subject} is at {level:.3g}, which is worse than its start of {start:.3g}"
         if final <= least:
             return f"{self._subject} has barely {'risen' if self._sign > 0 else 'fallen'} from its start"
         return None

@@ -7,11 +7,12 @@ from typing import Any
 
 from backhaul_analysis._criteria import Criteria
 from backhaul_analysis._log_reader import read_log
-from backhaul_analysis._migration import upgraded_closing, upgraded_start, with_logged_verdict
+from backhaul_analysis._migration import is_partial_design, upgraded_closing, upgraded_start, with_logged_verdict
+from backhaul_analysis._names import Names
 from backhaul_analysis._summary import SummaryBuilder
 from backhaul_analysis._tally import Tally, in_flight, link_rows
 from backhaul_analysis._verdict import Curve
-from backhaul_emulator.records import COUNTERS, EVENTS, Record
+from backhaul_emulator.records import COUNTERS, EVENTS, LOG_FORMAT, Record
 from backhaul_userinput import InputError, warn
 
 _TALLIED = {event for event, (level, _) in EVENTS.items() if level == "messages"}
@@ -60,14 +61,19 @@ class RunState:
         self.summary, self.curve = builder.summarise(t_ns, closing), builder.curve
         self.links, self.node_steps = link_rows(closing), closing["node_steps"]
 
+    def labelled_links(self) -> list[dict[str, Any]]:
+        """`links`, with the names of both ends where stations have any."""
+        return Names(self.start["nodes"]).beside(self.links, "src", "dst")
+
     def tables(self) -> dict[str, list[dict[str, Any]]]:
         """The state, as lists of rows."""
+        names = Names(self.start["nodes"])
+        stations = [{"node": n, "steps": steps, "up": n not in self.crashed} for n, steps in enumerate(self.node_steps)]
+        weights = [{"i": i, "j": j, "weight": weight} for (i, j), weight in sorted(self.weights.items())]
         return {
-            "stations": [
-                {"node": n, "steps": steps, "up": n not in self.crashed} for n, steps in enumerate(self.node_steps)
-            ],
-            "links": self.links,
-            "weights": [{"i": i, "j": j, "weight": weight} for (i, j), weight in sorted(self.weights.items())],
+            "stations": names.beside(stations, "node"),
+            "links": self.labelled_links(),
+            "weights": names.beside(weights, "i", "j"),
             "gaps": [{"time_s": time, "spectral_gap": gap} for time, gap in self.gaps],
             "disconnections": [{"from_s": since, "until_s": until} for since, until in self.disconnections],
         }
@@ -77,6 +83,7 @@ def rebuild(path: Path, at: int | None = None, watch: Callable[[Record], None] |
     """`at` stops at that time in nanoseconds. `watch` sees every record on the way."""
     state, builder, tally = RunState(), SummaryBuilder(), Tally(0)
     level, t_ns, number, end, stop = "", 0, 0, None, "cut-off"
+    partial_design = None
     try:
         for number, record in read_log(path):  # noqa: B007 (the error below names the line)
             event = record["event"]
@@ -91,6 +98,7 @@ def rebuild(path: Path, at: int | None = None, watch: Callable[[Record], None] |
             else:
                 builder.add(record)
                 state.note(record)
+                partial_design = record if is_partial_design(record) else partial_design
             if event == "start":
                 tally, level = Tally(len(record["nodes"])), record["scenario"]["log"]["level"]
             elif level == "messages" and event in ("sample", "end"):
@@ -101,13 +109,13 @@ def rebuild(path: Path, at: int | None = None, watch: Callable[[Record], None] |
         closing = end or _interim(stop, state, builder, tally)
         if level == "messages":
             closing = closing | tally.closing()
-        is_old = state.start["format"] == 1
-        state.close(builder, t_ns, upgraded_closing(closing, builder.curve) if is_old else closing)
+        version = state.start["format"]
+        state.close(builder, t_ns, upgraded_closing(closing, builder.curve) if version == 1 else closing)
         if level == "off":
             warn(f'{path} was written with log.level = "off": it holds the summary, but no curves')
             state.summary = end["summary"] if end else state.summary
-        elif is_old and end:
-            state.summary = with_logged_verdict(state.summary, state.start, end)
+        elif version < LOG_FORMAT and end:
+            state.summary = with_logged_verdict(state.summary, state.start, end, partial_design)
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, IndexError, AttributeError, ArithmeticError) as error:

@@ -3,14 +3,15 @@
 from itertools import dropwhile, pairwise
 from typing import Any
 
-from backhaul_analysis._causes import Outages, faults, strains
+from backhaul_analysis._causes import STALLED, faults, strains
 from backhaul_analysis._criteria import Criteria
 from backhaul_analysis._migration import upgraded_start
-from backhaul_analysis._verdict import Curve, is_improving, judge
+from backhaul_analysis._names import Names
+from backhaul_analysis._outages import Outages
+from backhaul_analysis._verdict import Curve, judge, too_short
 from backhaul_emulator.records import COUNTERS, Record
 
-SUMMARY_FORMAT = 2
-_STALL_SHARE = 0.2  # a wait that spans this much of the run is reported
+SUMMARY_FORMAT = 3
 
 
 class _TimeAverage:
@@ -38,7 +39,7 @@ class SummaryBuilder:
         self.curve: Curve = {name: [] for name in ("time_s", *COUNTERS)}
         self._gap, self._split = _TimeAverage(), _TimeAverage()
         self._membership_changed = 0
-        self._outages = Outages()
+        self._outages = Outages(0)
 
     def add(self, record: Record) -> None:
         event, t_ns = record["event"], record["t_ns"]
@@ -51,7 +52,7 @@ class SummaryBuilder:
                 self.curve.setdefault(metric.name, []).append(None if score is None else float(score))
         elif event == "topology":
             self._split.set(t_ns, record["components"] > 1)
-            self._outages.add(record, len(self.start["nodes"]))
+            self._outages.add(record)
             if record["crashed"] or record["started"]:
                 self._membership_changed = t_ns
         elif event == "gap":
@@ -59,16 +60,19 @@ class SummaryBuilder:
         elif event == "start":
             self.start = upgraded_start(record) if "metrics" not in record["criteria"] else record
             self._criteria = Criteria.from_record(self.start["criteria"])
+            self._outages = Outages(len(record["nodes"]))
 
     def summarise(self, t_ns: int, closing: Record) -> dict[str, Any]:
         """`closing` holds the fields of the end record."""
-        criteria, staleness = self._criteria, closing["staleness_ns"]
-        status, reason = judge(criteria, self.curve, closing | {"membership_ns": self._membership_changed})
-        causes = faults(self._outages, closing, t_ns, status == "converged") if t_ns else []
+        criteria, staleness, names = self._criteria, closing["staleness_ns"], Names(self.start["nodes"])
+        closing = closing | {"membership_ns": self._membership_changed}
+        status, reason = judge(criteria, self.curve, closing, self._outages)
+        reason = names.in_failure(reason) if status == "crashed" else reason
+        causes = faults(criteria, self._outages, closing, t_ns, status == "converged", names)
         if causes and status in ("not-converged", "diverged") and criteria.objective:
             reason = f"{causes[0]}; {reason}"
         elif t_ns and status in ("not-converged", "diverged") and criteria.objective:
-            causes = strains(closing, t_ns, status != "diverged" and is_improving(criteria, closing))
+            causes = strains(closing, t_ns, None if status == "diverged" else too_short(criteria, closing), names)
         summary = {"format": SUMMARY_FORMAT, "status": status, "reason": reason, "causes": causes}
         summary |= {"stop": closing["stop"]}
         summary |= {"time_s": t_ns / 1e9} | dict.fromkeys(criteria.leading)
@@ -88,7 +92,7 @@ class SummaryBuilder:
             "spectral_gap": self._gap.first,
             "mean_spectral_gap": self._gap.integral(t_ns) / t_ns if t_ns else self._gap.first,
             "disconnected_s": self._split.integral(t_ns) / 1e9,
-            "notes": _notes(t_ns, closing, self.start["scenario"]["algorithm"].get("steps")),
+            "notes": _notes(t_ns, closing, self.start["scenario"]["algorithm"].get("steps"), names),
         }
         return summary
 
@@ -104,13 +108,15 @@ def _time_average(times: list[float], values: list[float | None]) -> float | Non
     return area / span if span else finite[-1][1]
 
 
-def _notes(t_ns: int, closing: Record, steps: int | None) -> list[str]:
+def _notes(t_ns: int, closing: Record, steps: int | None, names: Names) -> list[str]:
     notes = []
     if closing["stop"] == "deadlock":
-        notes.append(f"deadlock: nodes {closing['unfinished'][:10]} wait for something that nothing can bring")
-    stalls = [wait for wait in closing["waiting"] if t_ns - wait["since_ns"] > _STALL_SHARE * t_ns]
+        waiting = ", ".join(names[node] for node in closing["unfinished"][:10])
+        notes.append(f"deadlock: nodes [{waiting}] wait for something that nothing can bring")
+    stalls = [wait for wait in closing["waiting"] if t_ns - wait["since_ns"] > STALLED * t_ns]
     for wait in stalls[:4]:
-        notes.append(f"node {wait['node']} has been stalled since {wait['since_ns'] / 1e6:g} ms: {wait['for']}")
+        since, what = f"{wait['since_ns'] / 1e6:g} ms", names.within(wait["for"])
+        notes.append(f"node {names[wait['node']]} has been stalled since {since}: {what}")
     if steps and closing["stop"] == "duration" and min(closing["node_steps"]) < steps:
         notes.append(f"the duration ended before every station had taken its {steps} steps")
     if steps and not closing["steps"] and closing["stop"] == "finished":
@@ -118,6 +124,11 @@ def _notes(t_ns: int, closing: Record, steps: int | None) -> list[str]:
     if unscored := closing.get("unscored"):
         notes.append(
             f"nothing scores the published {', '.join(map(repr, unscored))}; the solution holds the last values"
+        )
+    if undated := closing.get("undated_steps"):
+        notes.append(
+            f"staleness leaves out {undated:,} steps, whose times were not by the station's own clock; "
+            "give node.step another station's node.now or sent_at unchanged, and not as part of an array"
         )
     if closing.get("fates_beyond_log"):
         notes.append(

@@ -1,5 +1,6 @@
 """What a noisy curve is doing at its end, and how high it has been."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,23 +12,38 @@ _PEAK_POINTS = 5
 
 
 class Trend(NamedTuple):
-    """A straight line fitted to a stretch of a curve. `rise` and `scatter` are shares of `level`."""
+    """A straight line fitted to a stretch of a curve. All but `level` are shares of it."""
 
     level: float  # the size of the mean
     rise: float  # of the line, from one end of the stretch to the other
     scatter: float  # the RMS distance of the points from the line
+    rise_error: float = 0.0  # the standard error of the rise, if the scatter is a fluctuation with some memory
+
+
+def stretch_of(times: Series, since: float, until: float) -> slice:
+    """It begins at the last point that is not after `since`, and ends at the first that is not before `until`."""
+    return slice(max(0, np.searchsorted(times, since, "right") - 1), np.searchsorted(times, until, "left") + 1)
 
 
 def fit_trend(times: Series, values: Series, since: float, until: float) -> Trend:
-    """The stretch begins at the last point that is not after `since`."""
-    first, last = np.searchsorted(times, since, "right") - 1, np.searchsorted(times, until, "left")
-    times, values = times[first : last + 1], values[first : last + 1]
+    stretch = stretch_of(times, since, until)
+    times, values = times[stretch], values[stretch]
     level = abs(float(values.mean()))
     if len(times) < 2 or not level:
         return Trend(level, 0.0, 0.0)
     offsets = times - times.mean()
     slope = offsets @ (values - values.mean()) / (offsets @ offsets)
-    return Trend(level, float(slope * np.ptp(times) / level), float(np.std(values - slope * offsets) / level))
+    residuals = values - values.mean() - slope * offsets
+    scatter = float(np.std(residuals) / level)
+    error = scatter * math.sqrt(12 / _independent_points(residuals))
+    return Trend(level, float(slope * np.ptp(times) / level), scatter, error)
+
+
+def _independent_points(residuals: Series) -> float:
+    """How many the points are worth, as a first-order autoregression."""
+    power = residuals @ residuals
+    correlation = max(0.0, float(residuals[1:] @ residuals[:-1] / power)) if power else 0.0
+    return max(1.0, float(len(residuals) * (1 - correlation) / (1 + correlation)))
 
 
 def held_peak(values: Series) -> float:

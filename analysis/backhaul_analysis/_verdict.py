@@ -4,7 +4,9 @@ from typing import Any
 
 from backhaul_analysis._contact import in_contact, in_recent_contact
 from backhaul_analysis._criteria import Criteria, Metric, sign
-from backhaul_analysis._plateau import Plateau, subject
+from backhaul_analysis._level import Level
+from backhaul_analysis._outages import Outages
+from backhaul_analysis._plateau import STILL_IMPROVING, Plateau, subject
 from backhaul_emulator.records import Record
 
 Curve = dict[str, list[Any]]
@@ -16,7 +18,7 @@ _UNFINISHED = {"paused": "the replay is paused", "cut-off": "the log is cut off"
 _UNHEARD = "some stations never heard each other"
 
 
-def judge(criteria: Criteria, curve: Curve, closing: Record) -> Verdict:
+def judge(criteria: Criteria, curve: Curve, closing: Record, outages: Outages) -> Verdict:
     """Of the logged curve only the last sample counts, so the verdict does not depend on what was logged."""
     if closing["stop"] == "crashed":
         return "crashed", closing["failure"]
@@ -40,22 +42,27 @@ def judge(criteria: Criteria, curve: Curve, closing: Record) -> Verdict:
         return _of_one_design(criteria, closing, final[objective.name], agree)
     if objective.better == "lower" and 0 <= scores[-1] <= _VANISHED * scores[0] and in_contact(closing, since=0):
         return "converged", f"{subject(objective)} fell to under a millionth of its first value"
-    return _by_plateau(criteria, closing, agree)
+    return _by_plateau(criteria, closing, outages, agree)
 
 
-def is_improving(criteria: Criteria, closing: Record) -> bool:
-    """Whether more time would have helped, to judge by the end of the run."""
+def too_short(criteria: Criteria, closing: Record) -> str | None:
+    """What at the end of the run shows that more time would have helped."""
     if criteria.rule == "design":  # which keeps no checkpoints
-        return False
+        return None
     objective = criteria.metrics[0]
     pairs = zip(closing["checkpoints"]["t_ns"], closing["checkpoints"].get(objective.name, ()), strict=False)
     points = [(time, sign(objective) * score) for time, score in pairs if score is not None]
     if len(points) < 2:
-        return False
+        return None
     if criteria.rule == "plateau":
-        return Plateau(criteria, closing).is_climbing()
+        return _plateau(criteria, closing).too_short()
     before = next(score for time, score in reversed(points) if time <= 0.8 * points[-1][0] or time == points[0][0])
-    return points[-1][1] - before > _PROGRESS * abs(sign(objective) * (objective.goal or 0) - before)
+    left = abs(sign(objective) * (objective.goal or 0) - before)
+    return STILL_IMPROVING if points[-1][1] - before > _PROGRESS * left else None
+
+
+def _plateau(criteria: Criteria, closing: Record) -> Plateau:
+    return Level(criteria, closing) if criteria.ageing else Plateau(criteria, closing)
 
 
 def _meets(metric: Metric, value: float) -> bool:
@@ -78,20 +85,27 @@ def _of_one_design(criteria: Criteria, closing: Record, value: float, agree: boo
         str(closing.get("unapplied")): "unapplied" in closing,
         "the channel has moved on since the design": criteria.ageing,
         "a station crashed or restarted after the design": closing["membership_ns"] > closing["last_step_ns"],
+        "not every station holds the last design": "without_design" in closing,
         "the stations hold different designs, or one that achieves nothing": not agree or not value,
     }
     reason = next((reason for reason, applies in objections.items() if applies), None)
     return ("not-converged", reason) if reason else ("converged", "every station holds the finished design")
 
 
-def _by_plateau(criteria: Criteria, closing: Record, agree: bool) -> Verdict:
-    plateau = Plateau(criteria, closing)
-    if criteria.needs_contact and not in_recent_contact(closing, plateau.end):
+def _by_plateau(criteria: Criteria, closing: Record, outages: Outages, agree: bool) -> Verdict:
+    plateau = _plateau(criteria, closing)
+    if criteria.needs_contact and not in_recent_contact(closing, plateau.end, outages):
         return "not-converged", f"{_UNHEARD}, or not in the last twentieth of the run"
     if criteria.starts_cold and not in_contact(closing, since=0):
         return "not-converged", _UNHEARD
-    unsettled = [plateau.moving(), None if agree else criteria.words.get("apart", "the stations disagree")]
-    if reason := "; ".join(filter(None, unsettled)) or plateau.unattended() or plateau.too_poor():
+    apart = None if agree else criteria.words.get("apart", "the stations disagree")
+    # Copies that follow a moving channel always lag each other.
+    unsettled = [plateau.moving(), None if criteria.ageing else apart]
+    undesigned = "not every station holds a recent design" if "without_design" in closing else None
+    if reason := "; ".join(filter(None, unsettled)) or plateau.unattended() or undesigned or plateau.too_poor():
         return "not-converged", reason
+    if criteria.ageing:
+        caveat = f", though {apart}" if apart else ""
+        return "converged", f"{subject(criteria.metrics[0])} holds a steady level on the moving channel{caveat}"
     agreement = "the stations agree and " if criteria.agreement else ""
     return "converged", f"{agreement}{subject(criteria.metrics[0])} has settled"

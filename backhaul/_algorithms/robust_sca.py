@@ -11,6 +11,7 @@ from backhaul._keys.parts import Table
 from backhaul._keys.values import Time, key, one_of
 from backhaul._problems.beamforming import Beamforming
 from backhaul._problems.channel_models.base import COMPLEX_BYTES
+from backhaul_analysis import Criteria
 from backhaul_emulator import RollCall, Station
 
 _MOST_RELAYED = 32  # stations
@@ -69,6 +70,9 @@ class RobustSca(Sca, Timeout):
         contribution = COMPLEX_BYTES * (k * u * (u if has_tree else min(n, u)) + m)
         held = 8 * b if has_tree else 2 * b * b
         return contribution * (held + 2 * b * context.steps_in_flight) + (problem.all_samples if self.averaging else 0)
+
+    def judged(self, criteria: Criteria) -> Criteria:
+        return replace(super().judged(criteria), trusts_clocks=self.shared_sum and not self.own_clocks)
 
     def station(self, problem: Beamforming) -> Station:
         return self._summing(problem) if self.shared_sum else self._mixing()

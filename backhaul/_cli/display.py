@@ -39,7 +39,9 @@ def print_fields(fields: Iterable[tuple[str, Any]], output: TextIO) -> None:
 def print_table(title: str, rows: Sequence[Mapping[str, Any]], output: TextIO) -> None:
     if not rows:
         return
-    lines = [list(rows[0]), *([_shown(row[column]) for column in rows[0]] for row in rows[:_MAX_ROWS])]
+    columns = [column for column in rows[0] if not column.endswith("_label")]  # a name takes its number's place
+    cells = ([_shown(row.get(f"{column}_label", row[column])) for column in columns] for row in rows[:_MAX_ROWS])
+    lines = [columns, *cells]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     more = f" (the first {_MAX_ROWS} of {len(rows):,})" if len(rows) > _MAX_ROWS else ""
     print(f"\n{title}{more}", file=output)
@@ -93,7 +95,8 @@ def summary_fields(summary: Mapping[str, Any], criteria: "Criteria") -> list[tup
             )
         )
     if summary["mean_spectral_gap"] is not None:
-        split = f"; disconnected for {_time(summary['disconnected_s'])}" if summary["disconnected_s"] else ""
+        apart = summary["disconnected_s"]
+        split = f"; V^t, taken instant by instant, was disconnected for {_time(apart)}" if apart else ""
         fields.append(("Spectral gap", f"{summary['mean_spectral_gap']:.3g}{split}"))
     return fields
 

@@ -35,6 +35,8 @@ REFERENCE_ITERATIONS = 1000
 _AGREEMENT = 0.01  # of the range of a setting
 _CIRCUIT = ("l1", "l2", "resistance", "impedance", "c_min", "c_max")
 _DEVICE = ("ris_control", "ris_delay", "ris_bits")
+_HELD = "held_central_design"  # as stations/_holding.py publishes it
+_RECENT = 0.2  # of the run, within which a repeated design must have reached every station
 _FAIRNESS = (least_rate, jain_index)
 _references: dict[str, float] = {}  # a sweep's cells share their seed's reference
 
@@ -110,7 +112,7 @@ class BeamformingKeys(ProblemKeys):
 class Beamforming(Problem):
     """Scores on the true channel, with the RISs as their drivers set them, or at the mean of the living's copies."""
 
-    scored = frozenset({"precoders", "capacitors", "giving_way"})
+    scored = frozenset({"precoders", "capacitors", "giving_way", _HELD})
 
     def __init__(self, context: RunContext, keys: BeamformingKeys) -> None:
         super().__init__(context)
@@ -152,6 +154,7 @@ class Beamforming(Problem):
         self._rates = np.zeros(sizes.users)
         self._places: Solution = {}
         self._giving_way: list[tuple[int, str]] = []
+        self._holdings: dict[int, Any] = {}
 
     def without_ris(self) -> "Beamforming":
         """The same problem with the surfaces taken away. The reference keeps them."""
@@ -187,6 +190,7 @@ class Beamforming(Problem):
         copies = {node: state["capacitors"] for node, state in living.items() if state.get("capacitors") is not None}
         self._living = list(living)
         self._giving_way = [(node, str(why)) for node, state in living.items() if (why := state.get("giving_way"))]
+        self._holdings = {node: state[_HELD].value for node, state in living.items() if _HELD in state}
         try:
             self._senders, self._precoders = (
                 list(precoders),
@@ -218,6 +222,11 @@ class Beamforming(Problem):
         closing: Record = {"user_rates": [rate if math.isfinite(rate) else None for rate in self._rates.tolist()]}
         if self._giving_way:
             closing["giving_way"] = {"nodes": [node for node, _ in self._giving_way], "why": self._giving_way[0][1]}
+        if self._holdings:
+            from backhaul_beamforming.stations import without_design
+
+            if lacking := without_design(self._holdings, _RECENT * self._time):
+                closing["without_design"] = lacking
         if self._drivers and self._surfaces.is_waiting:
             closing["unapplied"] = "the design has not yet reached the surfaces"
         if self._keys.reference:

@@ -8,6 +8,12 @@ from backhaul_emulator import Skew, random_stream
 from backhaul_userinput import InputError
 
 
+def furthest_apart(skews: list[Skew], end: int) -> int:
+    """In nanoseconds. Clocks run steadily, so it is at the start or at the end."""
+    readings = ([skew.offset + skew.elapsed(time) for skew in skews] for time in (0, end))
+    return max(max(each) - min(each) for each in readings)
+
+
 def skews(keys: Stations, nodes: int, seed: int) -> list[Skew]:
     """Empty where every clock is true."""
 

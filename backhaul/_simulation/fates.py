@@ -2,7 +2,7 @@
 
 import hashlib
 from array import array
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from backhaul_emulator.records import Record
@@ -23,7 +23,10 @@ class Fates:
     def __init__(self, inherited: str | None = None) -> None:
         """`inherited` is the origin to claim, when verifying a run that itself replayed fates."""
         self.beyond_log = 0
+        self.logged_end = 0
+        self.logged_overloads: list[Record] | None = None  # None unless the log names any
         self._inherited = inherited
+        self._bytes: Counter[tuple[int, int]] = Counter()
         self._histories: dict[tuple[int, int], _History] = defaultdict(_History)
 
     @property
@@ -34,8 +37,20 @@ class Fates:
             digest.update(repr((direction, history.duplicates)).encode() + history.delays.tobytes())
         return self._inherited or digest.hexdigest()
 
+    @property
+    def logged_links(self) -> list[Record]:
+        """The traffic of each direction."""
+        return [
+            {"src": source, "dst": target, "sent": len(history.delays), "bytes": self._bytes[source, target]}
+            for (source, target), history in sorted(self._histories.items())
+        ]
+
     def add(self, record: Record) -> None:
-        event = record["event"]
+        event, self.logged_end = record["event"], record["t_ns"]
+        if event == "send":
+            self._bytes[record["src"], record["dst"]] += record["bytes"]
+        elif event == "end":
+            self.logged_overloads = record.get("saturated")
         if event == "send" and record["delay_ns"] is not None:
             self._histories[record["src"], record["dst"]].delays.append(_delay(record))
         elif event == "drop" and record["reason"] in _LINK_REASONS:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from backhaul._simulation.fates import Fates
 from backhaul._simulation.link_schedule import LinkSchedule
 from backhaul_emulator.records import Record
 from backhaul_impairments import Deliveries, LinkSpec
@@ -20,6 +21,21 @@ def saturated(links: list[Record], schedule: LinkSchedule, end: int) -> list[Rec
         for spell in _overloads(8 * SECOND * link["bytes"] / end, schedule.timeline(link["src"], link["dst"]), end)
     ]
     return sorted(found, key=lambda link: link["available_bit_s"] / link["offered_bit_s"])
+
+
+def saturated_in_what_if(links: list[Record], schedule: LinkSchedule, end: int, fates: Fates) -> list[Record]:
+    """The delays are those of the logged queues, whatever this run offers. `only_in` marks where the two differ."""
+    logged = fates.logged_overloads or saturated(fates.logged_links, schedule, fates.logged_end)
+    offered = set(map(_ends, links))
+    felt = {_ends(link): link for link in logged if link.get("only_in") != "what-if" and link["since_ns"] < end}
+    own = {_ends(link): link for link in saturated(links, schedule, end)}
+    inherited = [link | {"only_in": "log"} for ends, link in felt.items() if ends in offered and ends not in own]
+    unfelt = [link | {"only_in": "what-if"} for ends, link in own.items() if ends not in felt]
+    return [link for ends, link in own.items() if ends in felt] + inherited + unfelt
+
+
+def _ends(link: Record) -> tuple[int, int]:
+    return link["src"], link["dst"]
 
 
 def _overloads(offered: float, timeline: list[tuple[int, LinkSpec]], end: int) -> Iterator[Record]:

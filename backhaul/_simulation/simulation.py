@@ -17,14 +17,14 @@ from backhaul._problems.base import RunContext, Solution
 from backhaul._problems.metrics.base import find_metric
 from backhaul._scenario.resolve import ResolvedScenario
 from backhaul._scenario.slots import code_references
-from backhaul._simulation.clocks import skews
+from backhaul._simulation.clocks import furthest_apart, skews
 from backhaul._simulation.fates import Fates
 from backhaul._simulation.graph import build_backbone
 from backhaul._simulation.link_schedule import LinkSchedule
 from backhaul._simulation.memory import MemoryLimit, network_bytes, own_limit
 from backhaul._simulation.observer import Observer
 from backhaul._simulation.processors import Processor
-from backhaul._simulation.saturation import saturated
+from backhaul._simulation.saturation import saturated, saturated_in_what_if
 from backhaul_analysis import RunState, SummaryBuilder
 from backhaul_emulator import EventLog, Heartbeat, Network, NetworkConfig, Retune, Station, StationError
 from backhaul_emulator.records import LOG_FORMAT, Record
@@ -121,9 +121,16 @@ class Simulation:
                 closing = network.run(keys.duration, self._observer.score, self._sample_times(), self._check_times())
                 self.failure = network.failure
                 closing |= {} if self.failure else self._observer.closing()
+            if self.failure and self.failure.node is not None:
+                self.failure.label = self._backbone.labels[self.failure.node]
+            if self._skews:
+                closing["clocks_apart_ns"] = furthest_apart(self._skews, network.now)
             if self._fates:
                 closing["fates_beyond_log"] = self._fates.beyond_log
-            elif overloaded := saturated(closing["links"], self._links, network.now):
+                overloaded = saturated_in_what_if(closing["links"], self._links, network.now, self._fates)
+            else:
+                overloaded = saturated(closing["links"], self._links, network.now)
+            if overloaded:
                 closing["saturated"] = overloaded
             state.close(builder, network.now, closing)
             log.emit("end", network.now, **closing, summary=state.summary)

@@ -92,7 +92,7 @@ def write_results(folder: Path, state: RunState, solution: dict[str, NDArray[Any
         folder / "curve.csv",
         [dict(zip(state.curve, row, strict=True)) for row in zip(*state.curve.values(), strict=True)],
     )
-    write_csv(folder / "links.csv", state.links)
+    write_csv(folder / "links.csv", state.labelled_links())
     write_json(folder / "summary.json", state.summary)
 
 

@@ -42,7 +42,7 @@ class Result(Plottable):
     @property
     def links(self) -> "pd.DataFrame":
         """A row for each direction that was used."""
-        return frame(self._state.links)
+        return frame(self._state.labelled_links())
 
     @property
     def spectral_gaps(self) -> "pd.DataFrame":

@@ -11,13 +11,13 @@ from backhaul._scenario.releases import explain_difference, upgraded
 from backhaul._scenario.resolve import recover
 from backhaul._simulation.fates import Fates
 from backhaul._simulation.simulation import Simulation, versions
-from backhaul_emulator.records import Record
-from backhaul_userinput import InputError, InputWarning
+from backhaul_emulator.records import LOG_FORMAT, Record
+from backhaul_userinput import InputError, InputWarning, warn
 
 TOLERANCE = 1e-6
-_OF_THE_FATES = ("fates_beyond_log", "notes")
-# Format 1 judged a run by another rule, and did not list helper modules. Its input files were found by their hashes.
-_CHANGED_IN_FORMAT_2 = ("format", "criteria", "inputs", "notes", "status", "reason")
+_OF_THE_FATES = ("fates_beyond_log", "notes", "saturated", "causes", "reason")  # which tell of the log that drove it
+# Format 1 did not describe its metrics, nor list helper modules. Its input files were found by their hashes.
+_CHANGED_IN_FORMAT_2 = ("criteria", "inputs")
 
 
 class VerificationError(RuntimeError):
@@ -37,11 +37,20 @@ def verify_log(log: Path, folders: list[Path], allow_code: bool, tolerance: floa
             simulation = Simulation(resolved, fates)
         except InputError as error:  # such as a file that an earlier release misread
             raise InputError(f"{error}. The log cannot be verified. {origin}") from None
-    skipped = ("versions", *(_OF_THE_FATES if fates else ()), *(_CHANGED_IN_FORMAT_2 if start["format"] == 1 else ()))
-    comparison = _Comparison(log, tolerance, skipped, origin)
+    version = start["format"]
+    skipped = ("versions", *analysis.outdated_fields(version, resolved.table), *(_OF_THE_FATES if fates else ()))
+    if version == 1:
+        skipped += _CHANGED_IN_FORMAT_2
+    comparison = _Comparison(log, version, tolerance, skipped, origin)
+    today: Record = {}
     with closing(comparison), suppress(_Stop), warnings.catch_warnings(action="ignore", category=InputWarning):
-        simulation.run(simulation.station(), comparison.check, comparison.stop_if_settled)
+        today = simulation.run(simulation.station(), comparison.check, comparison.stop_if_settled).summary
     comparison.conclude()
+    if version > 1 and comparison.logged_status not in (None, today.get("status")):
+        warn(
+            f"backhaul {start['versions'].get('backhaul')} judged this run {comparison.logged_status}. "
+            f"By today's rule it is {today['status']}: {today['reason']}"
+        )
 
 
 class _Stop(Exception):
@@ -51,23 +60,26 @@ class _Stop(Exception):
 class _Comparison:
     """Takes a rerun's lines as they are written, and holds them against the log's."""
 
-    def __init__(self, log: Path, tolerance: float, skipped: tuple[str, ...], origin: str) -> None:
+    def __init__(self, log: Path, version: int, tolerance: float, skipped: tuple[str, ...], origin: str) -> None:
         self._log, self._tolerance, self._skipped, self._origin = log, tolerance, skipped, origin
         self._logged = analysis.read_log(log)
-        self._is_old, self._settled = "format" in skipped, False
+        self._version, self._settled = version, False
         self._error: Exception | None = None
+        self.logged_status: str | None = None  # once the end record is reached
 
     def check(self, lines: bytes) -> None:
         """This may run inside a station's code, so it only notes what it finds."""
         for line in () if self._settled else lines.splitlines():
-            if self._is_old and line.startswith(b'{"event":"log"'):  # algorithms did not log their decisions
+            if self._version == 1 and line.startswith(b'{"event":"log"'):  # algorithms did not log their decisions
                 continue
             try:
                 number, logged = next(self._logged)
             except (StopIteration, InputError) as error:
                 self._settled, self._error = True, error if isinstance(error, InputError) else None
                 return
-            rerun = _as_far_as_in(orjson.loads(line), logged) if self._is_old else orjson.loads(line)
+            if logged["event"] == "end":
+                self.logged_status = logged["summary"].get("status")
+            rerun = _as_far_as_in(orjson.loads(line), logged) if self._version < LOG_FORMAT else orjson.loads(line)
             if difference := analysis.first_difference(self._kept(logged), self._kept(rerun), self._tolerance):
                 where = f"{self._log}, line {number} ({logged['event']} at t_ns = {logged['t_ns']})"
                 self._settled, self._error = True, VerificationError(f"{where} differs: {difference}. {self._origin}")
@@ -86,7 +98,7 @@ class _Comparison:
             raise self._error
 
     def _kept(self, record: Record) -> Record:
-        if record["event"] not in ("start", "end"):
+        if record["event"] not in ("start", "step", "end"):
             return record
         if record["event"] == "start":
             record = record | {"scenario": upgraded(record["scenario"])}
@@ -96,6 +108,8 @@ class _Comparison:
 
 def _as_far_as_in(record: Record, logged: Record) -> Record:
     """Without the fields and scores that a log of an older format lacks."""
-    inner = [name for name in ("scores", "summary") if name in record and isinstance(logged.get(name), dict)]
+    inner = [
+        name for name in ("criteria", "scores", "summary") if name in record and isinstance(logged.get(name), dict)
+    ]
     kept = {name: value for name, value in record.items() if name in logged}
     return kept | {name: _as_far_as_in(record[name], logged[name]) for name in inner}

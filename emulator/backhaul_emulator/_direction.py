@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from heapq import heappush
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from backhaul_emulator._clock import DELIVERY, Clock, LightEvent
 from backhaul_emulator._inbox import Inbox, Inboxes, Message
 from backhaul_emulator._log import EventLog, template
 from backhaul_emulator._payload import snapshot
-from backhaul_emulator._skew import Skew
+from backhaul_emulator._skew import Reading, StationClock
 from backhaul_emulator.records import Record
 from backhaul_impairments import Fate, LinkSpec
 
@@ -34,6 +34,14 @@ class Ledger:
     bytes_sent: int = 0
 
 
+class Burst(NamedTuple):
+    """Messages that were lost one after another, and when the first and the last were sent."""
+
+    messages: int = 0
+    since_ns: int = 0
+    until_ns: int = 0
+
+
 class InFlight(Message, LightEvent):
     """A message that is also its own SimPy event, which spares an object on the hottest path."""
 
@@ -47,14 +55,14 @@ class InFlight(Message, LightEvent):
 class SkewedInFlight(InFlight):
     """One that is dated by its sender's own clock."""
 
-    __slots__ = ("_skew",)
+    __slots__ = ("_reading",)
 
-    def __init__(self, skew: Skew) -> None:
-        self._skew = skew
+    def __init__(self, reading: Reading) -> None:
+        self._reading = reading
 
     @property
-    def sent_at(self) -> float:
-        return self._skew.reading(self._sent_ns)
+    def sent_at(self) -> Reading:
+        return self._reading
 
 
 class Direction:
@@ -78,6 +86,8 @@ class Direction:
         self._sent = self._bytes = self._duplicated = self._delivered = self._total_delay = 0
         self._last_delivery: int | None = None
         self._drops: Counter[str] = Counter()
+        self.longest_burst = Burst()
+        self._last_lost, self._lost_in_a_row, self._losing_since = -1, 0, 0
 
     def send(self, payload: Any, size: int, port: str) -> None:
         now = self._clock.ns
@@ -101,6 +111,8 @@ class Direction:
         else:
             self._note("send", seq, bytes=size, delay_ns=None)
             self._drop(seq, str(fate))
+            if self.up:
+                self._count_loss(seq, now)
 
     def statistics(self) -> Record:
         return {
@@ -147,7 +159,29 @@ class Direction:
         self._ledger.messages_dropped += 1
         self._note("drop", seq, reason=reason)
 
+    def _count_loss(self, seq: int, now: int) -> None:
+        if not self._lost_in_a_row or seq > self._last_lost + 1:
+            self._lost_in_a_row, self._losing_since = 0, now
+        self._last_lost = seq
+        self._lost_in_a_row += 1
+        if self._lost_in_a_row > self.longest_burst.messages:
+            self.longest_burst = Burst(self._lost_in_a_row, self._losing_since, now)
+
     def _note(self, event: str, seq: int, **fields: Any) -> None:
         if self._log:
             record = {"event": event, "t_ns": self._clock.ns, "src": self._src, "dst": self._dst, "seq": seq}
             self._log.append(record | fields)
+
+
+class SkewedDirection(Direction):
+    """One between stations whose clocks are not the true one."""
+
+    def date_by(self, sender: StationClock, receiver: StationClock) -> None:
+        self.new_message = lambda: SkewedInFlight(sender.read(self._clock.ns))
+        self._receiver = receiver
+
+    def _arrive(self, message: Any) -> None:
+        before = self._delivered
+        super()._arrive(message)
+        if self._delivered > before:
+            self._receiver.hear(self._clock.ns, message.sent_at)

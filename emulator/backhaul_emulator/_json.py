@@ -15,6 +15,8 @@ _OPTIONS = orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_N
 
 def _plain(value: Any) -> Any:
     """JSON for the values that orjson leaves to us."""
+    if isinstance(value, float):  # such as a clock's reading
+        return float(value)
     if isinstance(value, complex):
         return [value.real, value.imag]
     if isinstance(value, np.ndarray | np.generic) and not isinstance(plain := value.tolist(), np.generic):

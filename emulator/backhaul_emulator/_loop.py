@@ -23,13 +23,16 @@ _CANCELLATIONS = 5
 class StationError(RuntimeError):
     """A station's code failed. `node` and `time` (virtual seconds) say where and when."""
 
+    label: str | None = None  # the station's name, which the emulator does not know
+
     def __init__(self, node: int | None, t_ns: int, what: str) -> None:
         super().__init__(node, t_ns, what)
         self.node, self.time = node, t_ns / SECOND
 
     def __str__(self) -> str:
         node, t_ns, what = self.args
-        return f"{'the run' if node is None else f'node {node}'} at {format_time(t_ns)} of virtual time: {what}"
+        where = "the run" if node is None else f"node {self.label or node}"
+        return f"{where} at {format_time(t_ns)} of virtual time: {what}"
 
 
 class _Handle:

@@ -12,7 +12,7 @@ import numpy as np
 
 from backhaul_emulator._clock import OBSERVER, TOPOLOGY
 from backhaul_emulator._config import NetworkConfig, Retune
-from backhaul_emulator._direction import Direction, InFlight, Ledger, SkewedInFlight
+from backhaul_emulator._direction import Direction, InFlight, Ledger, SkewedDirection
 from backhaul_emulator._heartbeat import Discovery
 from backhaul_emulator._host import Host, Staleness
 from backhaul_emulator._inbox import Inboxes
@@ -20,6 +20,7 @@ from backhaul_emulator._json import loggable
 from backhaul_emulator._log import EventLog, template
 from backhaul_emulator._loop import CALLBACKS_PER_INSTANT, CURRENT_NODE, StationError, VirtualLoop
 from backhaul_emulator._node import Node, SkewedNode
+from backhaul_emulator._skew import StationClock
 from backhaul_emulator._streams import random_stream
 from backhaul_emulator.records import Record
 from backhaul_impairments import Link
@@ -41,6 +42,8 @@ class Network:
         self.topology = LiveTopology(setup.graph, setup.weights)
         self.loop = VirtualLoop(CALLBACKS_PER_INSTANT + 100 * setup.graph.number_of_edges())  # type: ignore[abstract]
         self.hosts = [Host(Inboxes(self.loop)) for _ in setup.graph]
+        self.clocks = [StationClock(skew) for skew in setup.skews]
+        self.undated_steps = 0
         self.failure: StationError | None = None
         self._station = station
         self._clock = self.loop.clock
@@ -103,10 +106,11 @@ class Network:
         if not linked and (source, target) not in self._ever_linked:
             raise ValueError(f"no link to {target!r}; the neighbours are {list(self.hosts[source].neighbours)}")
         medium = self.setup.medium(source, target, self._new_link("link", source, target))
-        direction = Direction(source, target, medium, self.hosts[target].inboxes, self._clock, self._ledger, self.log)
+        kind = SkewedDirection if self.clocks else Direction
+        direction = kind(source, target, medium, self.hosts[target].inboxes, self._clock, self._ledger, self.log)
         direction.up = self.topology.carries(source, target)
-        if self.setup.skews:
-            direction.new_message = partial(SkewedInFlight, self.setup.skews[source])
+        if isinstance(direction, SkewedDirection):
+            direction.date_by(self.clocks[source], self.clocks[target])
         self.hosts[source].outgoing[target] = direction
         return direction
 
@@ -251,7 +255,7 @@ class Network:
     def _closing(self, stop: str | None) -> Record:
         unfinished = [node for node, host in enumerate(self.hosts) if host.task and not host.task.done()]
         waits = [(node, *host.waiting) for node, host in enumerate(self.hosts) if host.waiting]
-        return {
+        closing = {
             "stop": stop or ("deadlock" if unfinished else "finished"),
             **asdict(self._ledger),
             "unfinished": unfinished,
@@ -264,3 +268,14 @@ class Network:
             "node_steps": [host.steps for host in self.hosts],
             "links": [host.outgoing[peer].statistics() for host in self.hosts for peer in sorted(host.outgoing)],
         }
+        optional = {"longest_burst": self._longest_burst(), "undated_steps": self.undated_steps}
+        return closing | {name: value for name, value in optional.items() if value}
+
+    def _longest_burst(self) -> Record | None:
+        bursts = (
+            {"src": source, "dst": target} | direction.longest_burst._asdict()
+            for source, host in enumerate(self.hosts)
+            for target, direction in host.outgoing.items()
+            if direction.longest_burst.messages
+        )
+        return max(bursts, key=lambda burst: burst["messages"], default=None)

@@ -18,6 +18,7 @@ from backhaul_emulator._json import loggable
 from backhaul_emulator._log import EventLog
 from backhaul_emulator._loop import VirtualLoop
 from backhaul_emulator._payload import FIXED_SIZES, UNMEASURABLE, WORD, Sealed, snapshot
+from backhaul_emulator._skew import StationClock
 
 if TYPE_CHECKING:
     from structlog.typing import FilteringBoundLogger
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 MAX_MESSAGE_BYTES = 2**32
 MAX_PENDING_EVENTS = 5_000_000
 _LATEST_TIME = 4e9
+_ROUNDING_NS = 1000
 
 
 class _Network(Protocol):
@@ -34,6 +36,8 @@ class _Network(Protocol):
     log: EventLog
     loop: VirtualLoop
     hosts: list[Host]
+    clocks: list[StationClock]
+    undated_steps: int
 
     def stream(self, name: str, *ids: int) -> np.random.Generator: ...
     def direction(self, source: int, target: Any) -> Direction: ...
@@ -70,6 +74,10 @@ class Node:
     def loop_time(self, reading: float) -> float:
         """The event loop's time, for `call_at` and the like, when this station's clock shows `reading`."""
         return reading
+
+    def common_time(self, reading: float | None = None) -> float:
+        """Now, or at any station's `now` or `sent_at`, in a time that all keep however far apart their clocks are."""
+        return self._clock.ns / 1e9 if reading is None else reading
 
     @property
     def neighbours(self) -> tuple[int, ...]:
@@ -157,10 +165,7 @@ class Node:
     def step(self, used: Iterable[float] = ()) -> None:
         """Count and log one local step. `used` holds the times at which its remote inputs were made."""
         if self._host.life == self._life:
-            oldest = min(used, default=None)
-            if oldest is not None and not abs(oldest) <= _LATEST_TIME:
-                raise ValueError(f"`used` holds virtual times in seconds, and {oldest} is none")
-            self._network.count_step(self.id, None if oldest is None else round((self.now - oldest) * 1e9))
+            self._network.count_step(self.id, self._staleness(used))
 
     def publish(self, **state: Any) -> None:
         """Show the observer this station's current answer, under the names that the problem scores."""
@@ -183,6 +188,10 @@ class Node:
             since = self._host.waiting[0] if self._host.waiting else self._clock.ns
             self._host.waiting = None if what is None else (since, loggable(str(what)))
 
+    def _staleness(self, used: Iterable[float]) -> int | None:
+        oldest = min(used, default=None)
+        return None if oldest is None else round((self.now - _checked(oldest)) * 1e9)
+
     @cached_property
     def _compute_rng(self) -> np.random.Generator:
         return self._network.stream("compute", self.id)
@@ -193,7 +202,25 @@ class SkewedNode(Node):
 
     @property
     def now(self) -> float:
-        return self._network.setup.skews[self.id].reading(self._clock.ns)
+        return self._network.clocks[self.id].read(self._clock.ns)
 
     def loop_time(self, reading: float) -> float:
-        return self._network.setup.skews[self.id].when(reading)
+        return self._network.clocks[self.id].skew.when(reading)
+
+    def common_time(self, reading: float | None = None) -> float:
+        return self._network.clocks[self.id].in_common_time(self.now if reading is None else reading)
+
+    def _staleness(self, used: Iterable[float]) -> int | None:
+        """In true time. A time outside the run so far is by some other clock, and tells nothing."""
+        clock, now = self._network.clocks[self.id], self._clock.ns
+        ages = [now - clock.true_ns(_checked(time)) for time in used]
+        if not all(-_ROUNDING_NS <= age <= now + _ROUNDING_NS for age in ages):
+            self._network.undated_steps += 1
+            return None
+        return max(0, *ages) if ages else None
+
+
+def _checked(time: float) -> float:
+    if not abs(time) <= _LATEST_TIME:
+        raise ValueError(f"`used` holds virtual times in seconds, and {time} is none")
+    return time

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-LOG_FORMAT = 2
+LOG_FORMAT = 3
 Record = dict[str, Any]
 
 LEVELS = ("off", "metrics", "messages")

@@ -2,10 +2,14 @@
 
 import re
 
+import networkx as nx
+import numpy as np
+import pandas as pd
 import pytest
-from support import AVERAGE, SMALL, cli_json, logged, quick_sweep, records
+from support import AVERAGE, MS, SMALL, cli, cli_json, logged, quick_sweep, records, run_station, write
 
 import backhaul
+from backhaul_analysis._outages import Outages
 
 DOWN = {"at": "100ms", "node": 1, "state": "down"}
 RUN = SMALL | {"duration": "300ms"}
@@ -26,6 +30,7 @@ RUN = SMALL | {"duration": "300ms"}
         ({"topology.kind": "line", "events": [{"at": "2ms", "link": [1, 2], "loss": 1}]}, [r"link 1→2 delivered nothing from \S+ ms on", "link 2→1 .*"]),
         ({"events": [DOWN | {"at": f"{t}ms", "state": s} for t, s in ((9, "down"), (29, "up"), (40, "down"), (65, "up"))]}, ["station 1 was down 2 times, for 15% of the run .*"]),
         ({"links.override": [{"link": [2, 0], "one_way": True, "rate": "1Mbit"}], "events": [{"at": "60ms", "rate": "unlimited"}]}, ["link 2→0 was saturated from 0 ms to 60 ms: .*"]),
+        ({"topology": {"sequence": [[[0, 1], [2, 3]], [[1, 2], [0, 3]]], "period": "1ms"}, "links.delay": "2ms", "duration": "60ms"}, [r"the links lost \d+% of all messages, most because their link went down"]),
         ({"duration": "0.5ms"}, ["the run was too short: at 0.5 ms no station had finished a step.*"]),
         ({"duration": "12ms"}, ["the run was too short: at 12 ms it was still improving; raise duration"]),
         ({"duration": "20ms", "links.delay": "50ms"}, ["the run was too short: at 20 ms no message had arrived yet.*"]),
@@ -72,6 +77,148 @@ def test_causes_reach_the_command_line_and_a_sweeps_table():
     assert "station 1 crashed" in quick_sweep(keys, {})[0].causes[0]
     backhaul.run(keys, out="run")
     assert "station 1 crashed" in cli_json("replay", "run")["causes"][0]
+
+
+MATCHINGS = {"sequence": [[[0, 1], [2, 3]], [[1, 2], [0, 3]]], "period": "5ms"}
+ONE_LINK_AT_A_TIME = {"sequence": [[[0, 1]], [[1, 2]], [[2, 3]]], "period": "3ms"}
+UNSETTLED = AVERAGE | {"topology.kind": None, "algorithm.name": "gossip", "links.loss": "20%"}
+
+
+@pytest.mark.parametrize("duration", ["30ms", "52ms", "200ms", "1s"])
+@pytest.mark.parametrize(
+    "topology", [MATCHINGS, ONE_LINK_AT_A_TIME, {"kind": "line", "flap_up": "2ms", "flap_down": "0.5ms"}]
+)
+def test_a_graph_that_is_connected_over_time_is_no_fault(topology, duration):
+    summary = backhaul.run(
+        UNSETTLED | {"topology": topology, "topology.kind": topology.get("kind"), "duration": duration}
+    ).summary
+    assert summary["status"] == "not-converged" and summary["disconnected_s"] > 0
+    assert not re.search("split|cut off", str(summary["causes"]))
+
+
+@pytest.mark.parametrize("duration", ["400ms", "410ms", "421ms"])
+def test_stations_that_meet_in_slow_turns_are_in_contact(duration):
+    keys = {"algorithm.name": "robust-sca", "problem.csi_error": 0, "topology": MATCHINGS | {"period": "30ms"}}
+    assert "heard" not in backhaul.run(SMALL | keys | {"duration": duration}).summary["reason"]
+
+
+@pytest.mark.parametrize(
+    ("events", "cause"),
+    [
+        ([{"at": "100ms", "partition": [[3]]}], "station 3 was cut off from 0, 1 and 2 from 100 ms on"),
+        ([{"at": "280ms", "partition": [[3]]}], "station 3 was cut off from 0, 1 and 2 from 280 ms on"),
+        ([{"at": "50ms", "partition": [[3]]}, {"at": "100ms", "repair": True}], "station 3 .* from 50 ms to 100 ms"),
+    ],
+)
+def test_a_partition_of_a_changing_graph_is_named(events, cause):
+    (told,) = backhaul.run(UNSETTLED | {"topology": MATCHINGS, "events": events, "duration": "300ms"}).summary["causes"]
+    assert re.fullmatch(cause, told)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_partitions_are_those_of_a_search_of_every_stretch(seed):
+    rng, outages, graphs, links = np.random.default_rng(seed), Outages(5), [], set()
+    for time in range(40):
+        flips = {edge for edge in nx.cycle_graph(5).edges if not time or rng.random() < 0.15}
+        both_ways = [[end for a, b in edges for end in ((a, b), (b, a))] for edges in (flips - links, flips & links)]
+        graphs.append(nx.compose(nx.empty_graph(5), nx.Graph(links := links ^ flips)))
+        record = dict(zip(("opened", "closed"), both_ways, strict=True), t_ns=time * MS, crashed=[], started=[])
+        outages.add(record | {"components": nx.number_connected_components(graphs[-1])})
+    longest = {}
+    for since in range(40):
+        union = nx.empty_graph(5)
+        for until in range(since + 1, 41):
+            union.add_edges_from(graphs[until - 1].edges)
+            longest[since, until] = frozenset(map(frozenset, nx.connected_components(union)))
+    expected = {
+        (since, until, parts)
+        for (since, until), parts in longest.items()
+        if len(parts) > 1 and until - since >= 4
+        if parts not in (longest.get((since - 1, until)), longest.get((since, until + 1)))
+    }
+    found = outages.partitions(40 * MS)
+    assert {(s.since // MS, (s.until or 40 * MS) // MS, frozenset(map(frozenset, s.who))) for s in found} == expected
+
+
+def test_a_crash_within_a_partition_does_not_double_it():
+    events = [{"at": "20ms", "partition": [[3]]}, DOWN | {"at": "60ms"}]
+    causes = backhaul.run(AVERAGE | {"topology.kind": "mesh", "events": events}).summary["causes"]
+    assert causes[1:] == ["station 3 was cut off from 0 and 2 from 20 ms on"]
+
+
+def test_a_burst_of_loss_is_named_as_the_log_has_it():
+    keys = RUN | {"topology.kind": "ring", "links.loss": "30%", "links.loss_burst": 40, "algorithm.name": "wmmse"}
+    summary = logged(keys | {"log.level": "messages"}).summary
+    share, source, target, count = re.match(
+        r".* lost (\d+)% .* bursts: link (\d)→(\d) lost (\d+) in a row", summary["causes"][0]
+    ).groups()
+    fates = {}
+    for send in records("send"):
+        link = f"{send['src']}{send['dst']}"
+        fates[link] = fates.get(link, "") + ("x" if send["delay_ns"] is None else " ")
+    longest = {link: max(map(len, text.split()), default=0) for link, text in fates.items()}
+    assert int(count) == longest[source + target] == max(longest.values())
+    assert int(share) == round(100 * summary["messages_dropped"] / summary["messages_sent"])
+    assert backhaul.replay("events.jsonl").summary == summary
+    for loss in ("30%", "80%"):
+        assert "burst" not in str(backhaul.run(keys | {"links.loss_burst": None, "links.loss": loss}).summary["causes"])
+
+
+def test_a_what_if_keeps_the_saturation_whose_delays_it_replays():
+    keys = SMALL | {"links.override": [{"link": [2, 0], "one_way": True, "rate": "5Mbit"}], "log.level": "messages"}
+    original = logged(keys).summary
+    assert "link 2→0 is saturated" in original["causes"][0]
+    assert backhaul.replay("events.jsonl", overrides={"seed": 0}).summary["causes"] == original["causes"]
+    lighter = backhaul.replay("events.jsonl", overrides={"stations.compute": "10ms"}, out="lighter").summary
+    assert lighter["causes"] == [original["causes"][0] + " in the logged run, whose delays this one replays"]
+    assert backhaul.replay("lighter", verify=True).summary == lighter
+    logged(keys | {"stations.compute": "10ms"})
+    heavier = backhaul.replay(
+        "events.jsonl", overrides={"stations.compute": "1ms", "stations.compute_jitter": 0}
+    ).summary
+    assert re.fullmatch("link 2→0 is saturated: .*; the logged delays do not show that", heavier["causes"][0])
+
+
+SITES = {"links.csv": "from,to\nAachen,Bonn\nBonn,Köln\nKöln,=Essen\n"}
+NAMED = AVERAGE | {"topology.kind": None, "topology.file": "links.csv"}
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"events": [{"at": "1ms", "node": "Aachen", "state": "down"}]}, "station Aachen crashed"),
+        (
+            {"events": [{"at": "1ms", "partition": [["Aachen"]]}]},
+            "station Aachen was cut off from Bonn, Köln and =Essen",
+        ),
+        ({"links.override": [{"link": ["Bonn", "Köln"], "one_way": True, "loss": 1}]}, "link Bonn→Köln lost all"),
+        (
+            {"algorithm.timing": "sync", "links.loss": 1},
+            r"stations Aachen, Bonn, .* at [^\d]+: round 0 lacks stations? [^\d]+$",
+        ),
+    ],
+)
+def test_causes_and_notes_use_the_sites_names(keys, cause):
+    write(SITES)
+    summary = backhaul.run(NAMED | keys).summary
+    assert re.match(cause, summary["causes"][-1]) and not re.search(r"node \d", str(summary["notes"])), summary
+
+
+def test_tables_and_failures_use_the_sites_names():
+    write(SITES)
+    result = backhaul.run(NAMED | {"duration": "5ms"}, out="run")
+    assert result.links.iloc[-1][["src", "dst", "src_label", "dst_label"]].tolist() == [3, 2, "=Essen", "Köln"]
+    assert pd.read_csv("run/links.csv").src_label.iloc[-1] == "'=Essen"
+    assert re.search(r"src +dst +sent.*\nAachen +Bonn ", cli("replay", "run", "--details").stdout)
+    assert cli_json("replay", "run", "--details")["stations"][1].items() >= {("node", 1), ("node_label", "Bonn")}
+    assert "src_label" not in backhaul.run(AVERAGE).links
+
+    async def station(node):
+        assert node.id != 2
+
+    with pytest.raises(backhaul.StationError, match=r"^node Köln at"):
+        run_station(station, {"topology.nodes": None, "topology.file": "links.csv"}, out="failed")
+    assert backhaul.replay("failed").summary["reason"].startswith("node Köln at")
 
 
 @pytest.mark.parametrize("name", ["consensus-sca", "robust-sca"])

@@ -1,11 +1,13 @@
 import gzip
 import json
+import re
+import warnings
 from pathlib import Path
 from unittest.mock import ANY
 
 import numpy as np
 import pytest
-from support import AVERAGE, SMALL, cli, cli_json, logged, records, with_channels
+from support import AVERAGE, ROOT, SMALL, cli, cli_json, logged, records, with_channels
 
 import backhaul
 from backhaul import InputError, InputWarning, VerificationError
@@ -95,7 +97,7 @@ def test_a_log_that_is_cut_off_opens_with_a_warning(pack):
 @pytest.mark.parametrize(
     ("number", "change", "cause"),
     [
-        (1, lambda line: line.replace('"format":2', '"format":7'), "format 7"),
+        (1, lambda line: line.replace('"format":3', '"format":7'), "format 7"),
         (1, lambda line: '{"a": 1}\n', "not a backhaul log"),
         (50, lambda line: line[:20] + "\n", "line 50: not a JSON object"),
         (50, lambda line: '{"event":"send","t_ns":0}\n', "line 50: t_ns"),
@@ -192,3 +194,33 @@ def test_what_if_nothing_changes_is_the_same_run_and_the_links_cannot_change():
     )
     with pytest.raises(InputError, match="the log fixes the network"):
         backhaul.replay(LOG, overrides={"links.loss": 0})
+
+
+@pytest.mark.parametrize(
+    ("name", "replayed", "verified"),
+    [
+        ("walking", "judged this run not-converged. By today's rule it is converged: .* steady level", None),
+        ("partial-design", "its hub logged: designs without stations", "it is not-converged: stations 2 and 3 had no"),
+        ("matchings", None, None),
+        ("shared-sum", None, None),
+    ],
+)
+def test_a_log_of_format_2_keeps_its_verdict_verifies_and_warns_of_todays(name, replayed, verified):
+    log = ROOT / f"tests/stored/release-1.1/{name}.jsonl"
+    for verify, warning in ((False, replayed), (True, verified or replayed)):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            assert backhaul.replay(log, verify=verify).summary == records("end", log)[0]["summary"]
+        told = "\n".join(str(each.message) for each in caught if each.category is backhaul.InputWarning)
+        assert re.search(warning, told) if warning else not told
+
+
+def test_a_changed_number_in_a_log_of_format_2_fails_its_verification():
+    text = (ROOT / "tests/stored/release-1.1/matchings.jsonl").read_text()
+    Path("events.jsonl").write_text(re.sub(r'"max_staleness_s":[\d.]+', '"max_staleness_s":7.0', text))
+    with pytest.raises(backhaul.VerificationError, match=r"max_staleness_s is 7\.0 in the log"):
+        backhaul.replay("events.jsonl", verify=True)
+
+
+def test_a_log_of_format_2_with_skewed_clocks_warns_of_its_staleness():
+    with pytest.warns(backhaul.InputWarning, match="staleness on the stations' own clocks"):
+        backhaul.replay(ROOT / "tests/stored/format-2/run")

@@ -3,6 +3,7 @@
 from backhaul_beamforming.stations._asynchronous import NoRollCall, Recipe, asynchronous_sca
 from backhaul_beamforming.stations._central import Central, Report, central_for_free, channel_report, reported_channels
 from backhaul_beamforming.stations._cross_terms import RelayedTerms, TrackedTerms
+from backhaul_beamforming.stations._holding import without_design
 from backhaul_beamforming.stations._hub import central_over_backhaul
 from backhaul_beamforming.stations._pacing import Paced, Unpaced
 from backhaul_beamforming.stations._precoding import LookaheadPrecoding, PaperPrecoding, lookahead_where_sound
@@ -30,4 +31,5 @@ __all__ = [
     "lookahead_where_sound",
     "reported_channels",
     "synchronous_sca",
+    "without_design",
 ]

@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from itertools import count
@@ -16,6 +16,7 @@ from backhaul_beamforming._estimate import ChannelEstimate
 from backhaul_beamforming._joint import Design
 from backhaul_beamforming._radio import Radio, Specification
 from backhaul_beamforming.stations._common import publish
+from backhaul_beamforming.stations._holding import Holding, Made
 from backhaul_emulator import Node, Station
 
 
@@ -88,16 +89,27 @@ def central_for_free(central: Central) -> Station:
         loop, radio, running = asyncio.get_running_loop(), node.local, running_mean(node, central)
         lead = (central.samples - 1) * radio.block  # samples from pilots take time, so a cycle begins before its design
         period = central.period and max(central.period, lead)
-        for cycle in count(math.ceil(loop.time() / period)) if period else [] if node.restarted else [0]:
+        holding = Holding(repeats=bool(period))
+        holding.show(node)
+        for cycle in _design_cycles(loop.time(), period):
             await _timer(loop, cycle * (period or 0))
             estimate = running[0] if running else await _from_blocks(radio, central.samples) if lead else None
             pooled.setdefault(cycle, {})[node.id] = partial(_measured, radio, estimate, central.samples)
             await _timer(loop, loop.time())  # which rings after every other station's
             members, (precoders, capacitors) = design(cycle)
             publish(node, precoders[members.index(node.id)], capacitors)
+            holding = holding.after(Made(cycle * (period or 0), frozenset(members)))
+            holding.show(node)
             node.step()
 
     return station
+
+
+def _design_cycles(born: float, period: float | None) -> Iterable[int]:
+    """Those in which a station takes part that starts at this time."""
+    if period:
+        return count(math.ceil(born / period))
+    return [] if born else [0]
 
 
 def _measured(radio: Radio, estimate: ChannelEstimate | None, samples: int) -> tuple[Radio, ChannelEstimate]:

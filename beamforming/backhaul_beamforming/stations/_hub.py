@@ -17,6 +17,7 @@ from backhaul_beamforming._estimate import ChannelEstimate
 from backhaul_beamforming._radio import Radio
 from backhaul_beamforming.stations._central import Central, Report, running_mean
 from backhaul_beamforming.stations._common import begin, publish
+from backhaul_beamforming.stations._holding import Holding, Made
 from backhaul_emulator import Courier, Node, quantise, restore
 
 _PIECE_BYTES = 8192  # about the size of the distributed algorithms' messages, so both face the same loss
@@ -28,7 +29,7 @@ class _Call(NamedTuple):
 
 
 class _Plea(NamedTuple):
-    made_at: float
+    made_at: float  # in common time
 
 
 class _Piece(NamedTuple):
@@ -53,6 +54,8 @@ class _TreeMember:
         self._node, self._central = node, central
         self._radio: Radio = node.local
         self._precoder_shape = begin(node, self._radio.sample())[1].shape
+        self._holding = Holding(repeats=bool(central.period), advice="; see algorithm.timeout")
+        self._holding.show(node)
         self._running = running_mean(node, central)
         self._courier = Courier(node, patience=central.timeout)
         self._cycle = self._solved = self._pleaded = -1.0
@@ -75,7 +78,7 @@ class _TreeMember:
         await self._until(lambda: self._solved >= 0, _POLL if self._node.restarted else 2 * self._central.timeout)
         while self._solved < 0:
             if self._node.neighbours:
-                self._pass_on(_Plea(self._node.now))
+                self._pass_on(_Plea(self._node.common_time()))
             await self._until(lambda: self._solved >= 0, 2 * self._central.timeout if self._node.neighbours else _POLL)
         self._node.waiting_for(None)
 
@@ -84,7 +87,7 @@ class _TreeMember:
             if self._central.period:
                 await asyncio.sleep(self._cycle + self._central.period - self._node.now)
             else:
-                await self._until(lambda: self._pleaded > self._cycle, None)
+                await self._until(lambda: self._pleaded > self._node.common_time(self._cycle), None)
             await self._design()
 
     async def _design(self) -> None:
@@ -162,7 +165,8 @@ class _TreeMember:
         reports = dict(sorted((reports | {self._node.id: report}).items()))
         design = self._central.design(list(reports.values()), own.mean, self._radio.spec)
         await asyncio.sleep(self._central.solve_time)
-        self._solved = cycle
+        self._solved, self._holding = cycle, self._holding.after(Made(cycle, frozenset(reports)))
+        self._holding.show(self._node)
         for station, precoders in zip(reports, design.precoders, strict=True):
             if station == self._node.id:
                 publish(self._node, precoders, design.capacitors)
@@ -189,6 +193,7 @@ class _TreeMember:
             return
         elif not piece.upward:
             self._solved = piece.cycle
+            self._holding._replace(cycle=piece.cycle).show(self._node)
             self._news.set()
             capacitors, precoders = np.split(numbers, [self._radio.spec.elements])
             publish(self._node, precoders.view(complex).reshape(self._precoder_shape), capacitors)
