@@ -37,30 +37,31 @@ class InRounds:
 
 
 class AsTheyArrive:
-    """The newest value from each station, until that has been silent for the time-out."""
+    """The newest value from each station, until that has been silent for the time-out. Its times are common times."""
 
     def __init__(self, node: Node, timeout: float = _USUAL_TIMEOUT) -> None:
         self.made_at: dict[int, float] = {}  # of the values in use
         self._node, self._timeout, self._flood, self._direct = node, timeout, tk.Flood(node), node.port("direct")
         self._arrivals: dict[int, tuple[float, float]] = {}  # when each newest value was made, and when it came
         self._from_neighbours: tk.Newest[Any] = tk.Newest()
-        self._born, self._steps = node.now, 0
+        self._born, self._steps = node.common_time(), 0
 
     @property
     def used(self) -> list[float]:
         return list(self.made_at.values())
 
     def lag(self) -> float:
-        """The mean age of the values in use, in steps. A clock that is ahead cannot make it negative."""
-        now, made_at = self._node.now, self.used
+        """The mean age of the values in use, in steps."""
+        now, made_at = self._node.common_time(), self.used
         return max(now - sum(made_at) / len(made_at), 0) * self._steps / (now - self._born) if made_at else 0.0
 
     async def flood(self, value: Any) -> dict[int, Any] | None:
-        now, before = self._node.now, self.made_at.keys()
+        now, before = self._node.common_time(), self.made_at.keys()
         newest = self._flood.share(value, without=self._arrivals.keys() - before)
         for origin, held in newest.items():
-            if self._arrivals.get(origin, (None,))[0] != held.made_at:
-                self._arrivals[origin] = (held.made_at, now)
+            made_at = self._node.common_time(held.made_at)
+            if self._arrivals.get(origin, (None,))[0] != made_at:
+                self._arrivals[origin] = (made_at, now)
         self.made_at = {
             origin: made_at
             for origin, (made_at, came_at) in self._arrivals.items()

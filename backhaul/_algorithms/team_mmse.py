@@ -42,10 +42,11 @@ class TeamMmse(Regularised, Steps, Payload, Timeout, Averaging):
         sent: deque[tuple[float, Any]] = deque(maxlen=_HISTORY)
         while True:
             view = self.view(radio, estimate)
-            sent.append((node.now, self._packed(view)))
+            now = node.common_time()
+            sent.append((now, self._packed(view)))
             news = await others.flood(sent[-1][1]) or {}
             # The others do not know this station's fresh channel, so its own entry is as old as theirs are.
-            then = np.mean(others.used or node.now)
+            then = np.mean(others.used or now)
             own = next((packed for time, packed in sent if time >= then), sent[-1][1])
             node.publish(precoders=team_precoders(view, _unpacked([own, *news.values()]), uplink, spec.power))
             if not await node.compute():

@@ -2,7 +2,7 @@
 
 Losing a link raises an alarm. From then on each message carries the latest alarm and, for every station, the
 last time at which anyone had it as a neighbour. So nothing is sent, and nobody is given up, while links only
-delay or lose messages. A station behind a partition is gone just as a dead one is.
+delay or lose messages. A station behind a partition is gone just as a dead one is. All times are common times.
 """
 
 import math
@@ -40,11 +40,11 @@ class RollCall:
         self._node = node
         self._neighbours = node.neighbours
         self._lost_at: dict[int, float] = {}  # the former neighbours
-        self._born = self._updated_at = node.now
+        self._born = self._updated_at = node.common_time()
         self._steps = 0
         self._alarm, self._transit = -math.inf, 0.0
         self._seen: NDArray[np.float64] | None = None
-        self._restarts = {node.id: node.now} if node.restarted else {}
+        self._restarts = {node.id: self._born} if node.restarted else {}
         self._awaited: dict[int, float] = {}  # each station not seen since an alarm, with that alarm
         self._last_answers: dict[float, float] = {}  # by alarm
 
@@ -57,14 +57,14 @@ class RollCall:
         return sorted(self.gone | restarted)
 
     def absorb(self, sent_at: float, roll: Roll | None) -> None:
-        self._transit = max(self._transit, self._node.now - sent_at)
+        self._transit = max(self._transit, self._node.common_time() - self._node.common_time(sent_at))
         if roll is not None:
             self._alarm, self._transit = max(self._alarm, roll.alarm), max(self._transit, roll.transit)
             self._seen = roll.seen if self._seen is None else np.maximum(self._seen, roll.seen)
             self._restarts = latest(self._restarts, roll.restarts)
 
     def update(self) -> None:
-        node, now = self._node, self._node.now
+        node, now = self._node, self._node.common_time()
         self._steps += 1
         if node.neighbours != self._neighbours:
             # A peer may crash and restart between two of our steps, so the loss is dated from the earlier one.
@@ -80,13 +80,12 @@ class RollCall:
         seen[[node.id, *node.neighbours]] = now
         self._seen, self.roll = seen, Roll(self._alarm, self._transit, frozen(seen), self._restarts)
         before = set(self.gone)
-        self._take_answers(seen)
+        self._take_answers(seen, now)
         for station in sorted(before ^ self.gone):
             node.log.info(f"{'gave up' if station in self.gone else 'took back'} station {station}", station=station)
 
-    def _take_answers(self, seen: NDArray[np.float64]) -> None:
+    def _take_answers(self, seen: NDArray[np.float64], now: float) -> None:
         """Answers come hop by hop, so the call after an alarm stays open for as long as they keep coming."""
-        now = self._node.now
         for station, alarm in list(self._awaited.items()):
             if seen[station] >= alarm:
                 del self._awaited[station]

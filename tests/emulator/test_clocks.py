@@ -2,11 +2,13 @@
 
 import asyncio
 
+import numpy as np
 import pytest
-from support import AVERAGE, SMALL, run_station
+from support import AVERAGE, MS, SLOW_RING, SMALL, logged, records, run_station
 
 import backhaul
 from backhaul import InputError
+from backhaul.toolkit import Flood
 
 SKEWED = {"stations.clock_offset": "2s", "stations.clock_drift": "5%"}
 
@@ -58,9 +60,94 @@ def test_rounds_and_hubs_give_the_same_result(algorithm):
     assert backhaul.run(keys | SKEWED).summary["sum_rate"] == backhaul.run(keys).summary["sum_rate"]
 
 
-@pytest.mark.parametrize("name", ["wmmse", "admm", "team-mmse", "consensus-sca"])
-def test_those_that_trust_the_clocks_still_run(name):
-    assert backhaul.run(SMALL | SKEWED | {"algorithm.name": name, "links.delay": "5ms"}).summary["sum_rate"] > 5
+FAR_APART = {"stations.clock_offset": ["0s", "1000s", "3h", "10s"]}
+RESTART = [{"at": "5ms", "node": 1, "state": "down"}, {"at": "90ms", "node": 1, "state": "up"}]
+BY_AGE = [
+    {"name": "wmmse"},
+    {"name": "admm"},
+    {"name": "team-mmse"},
+    {"name": "consensus-sca"},
+    {"name": "robust-sca", "shared_sum": False},
+    {"name": "robust-sca", "shared_sum": False, "cross_terms": "tracking"},
+    {"name": "central-mmse", "transport": "backhaul", "hub": 2, "timeout": "20ms"},
+]
+
+
+@pytest.mark.parametrize("algorithm", BY_AGE, ids=str)
+def test_an_offset_changes_nothing_for_those_that_compare_times(algorithm):
+    """The crash brings in the time-outs, the roll call and the plea to the hub."""
+    keys = SMALL | SLOW_RING | {"algorithm": algorithm, "events": RESTART, "duration": "150ms", "links.loss": "10%"}
+    true, skewed = (backhaul.run(keys | clocks).summary for clocks in ({}, FAR_APART))
+    assert skewed["reason"] == true["reason"]
+    for name in ("sum_rate", "mean_sum_rate", "mean_staleness_s", "max_staleness_s"):
+        assert (skewed[name] or 0) == pytest.approx(true[name] or 0, rel=1e-4), name
+
+
+def test_common_time_is_never_further_off_than_the_news_is_old_whatever_the_drift():
+    ages = []
+
+    async def station(node):
+        while await node.compute():
+            node.send(1 - node.id, None)
+            ages.extend(node.common_time() - node.common_time(message.sent_at) for message in node.drain())
+
+    run_station(station, {"stations.clock_offset": "1000s", "stations.clock_drift": ["5%", "-5%"], "duration": "500ms"})
+    assert len(ages) > 900 and min(ages) >= 0 and max(ages) < 2 * 0.0065
+
+
+@pytest.mark.parametrize("dated_by", ["sent_at", "payload", "flood", "own clock"])
+def test_staleness_is_true_time(dated_by):
+    async def station(node):
+        flood, port = Flood(node), node.port("direct")
+        await asyncio.sleep(0.01 * node.id)
+        port.send(1 - node.id, {"made": (node.now, 1)})
+        flood.share(None)
+        await asyncio.sleep(0.1 - 0.01 * node.id)
+        (message,) = port.drain()
+        drift = (1.05, 0.98)[node.id]
+        times = {
+            "sent_at": [message.sent_at],
+            "payload": [message.payload["made"][0], node.now],
+            "flood": flood.share(None).times(),
+            "own clock": [node.now - drift * (0.09 + 0.01 * node.id)],
+        }
+        node.record(at=node.now)
+        node.step(times[dated_by])
+        assert message.size == 4 + 16
+
+    clocks = {"stations.clock_offset": ["1000s", "3s"], "stations.clock_drift": ["5%", "-2%"]}
+    summary = run_station(station, clocks).summary
+    assert (summary["mean_staleness_s"], summary["max_staleness_s"]) == pytest.approx((0.095, 0.1), abs=1e-8)
+
+
+def test_a_time_of_an_unknown_clock_is_left_out_with_a_note():
+    async def station(node):
+        node.send(1 - node.id, np.array([node.now]))
+        node.step((await node.receive()).payload)
+
+    summary = run_station(station, {"stations.clock_offset": ["10s", "0s"]}).summary
+    assert summary["mean_staleness_s"] is None and "staleness leaves out 2 steps" in summary["notes"][0]
+
+
+@pytest.mark.parametrize("cross_terms", ["relay", "tracking"])
+@pytest.mark.parametrize("clocks", [{}, {"stations.clock_offset": "1000s"}])
+def test_the_shared_sums_staleness_is_not_its_own_estimate(cross_terms, clocks):
+    """It takes both ways of a link for equally slow, and so would give 5 ms at either end."""
+    slow = {"links.delay": "1ms", "links.override": [{"link": [0, 1], "one_way": True, "delay": "9ms"}]}
+    algorithm = {"name": "robust-sca", "cross_terms": cross_terms}
+    logged(SMALL | slow | clocks | {"algorithm": algorithm, "topology.nodes": 2, "log.level": "messages"})
+    late = [step for step in records("step") if step["step"] > 40]
+    for node, delay in ((0, 1 * MS), (1, 9 * MS)):
+        assert delay <= np.median([step["staleness_ns"] for step in late if step["node"] == node]) < delay + 2 * MS
+
+
+def test_an_algorithm_that_is_told_to_trust_the_clocks_is_told_how_far_apart_they_were():
+    for own_clocks, causes in (
+        (False, ["the algorithm trusts the stations' clocks, which were up to 10800 s apart"]),
+        (True, []),
+    ):
+        keys = SMALL | FAR_APART | {"algorithm": {"name": "robust-sca", "own_clocks": own_clocks}, "duration": "150ms"}
+        assert backhaul.run(keys).summary["causes"] == causes
 
 
 def test_averaging_is_exact_and_the_log_verifies():

@@ -64,7 +64,7 @@ class _Station:
         self._tracker = recipe.tracker(node, recipe.precision)
         self._pacing = recipe.pacing(node, self._iterate, self._heard)
         self._roll_call = recipe.roll_call(node)
-        self._term, self._active_at = self._precoding.term(effective), node.now
+        self._term, self._active_at = self._precoding.term(effective), node.common_time()
         self._cross = recipe.cross_terms(
             node, recipe.precision, self._precoding.factored, self._pacing.timeout, self._term
         )
@@ -97,7 +97,7 @@ class _Station:
         gradient = channel.capacitor_gradient(slope, *stepped)
         iterate.step_capacitors(self._tracker.update(gradient, plan, node.count - len(gone)), plan.fraction)
 
-        self._term, self._active_at = self._precoding.term(effective), node.now
+        self._term, self._active_at = self._precoding.term(effective), node.common_time()
         self._cross.offer(self._term, plan)
         publish(node, iterate.precoders, iterate.capacitors)
         node.step(self._cross.made_at() + [held.made_at for held in plan.heard.values()])

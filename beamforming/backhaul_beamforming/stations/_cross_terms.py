@@ -29,7 +29,7 @@ class CrossTerms(Protocol):
         """The sum over all stations but those that are gone, given this one's term."""
 
     def made_at(self) -> list[float]:
-        """When the terms in the last total were made, as far as that is known."""
+        """When the terms in the last total were made, in common time, as far as that is known."""
 
     def offer(self, own: Complex, plan: StepPlan) -> None:
         """Set the term that the next messages carry."""
@@ -53,15 +53,16 @@ class RelayedTerms:
 
     def absorb(self, peer: int, part: Any) -> None:
         news = self._relay.absorb(peer, part)
-        for origin, made_at, _ in news if self._timeout < math.inf else ():
-            transit = self._node.now - made_at
+        for origin, stamp, _ in news if self._timeout < math.inf else ():
+            made_at = self._node.common_time(stamp)
+            transit = self._node.common_time() - made_at
             usual = self._times[origin][1] - self._times[origin][0] if origin in self._times else transit
             self._times[origin] = (made_at, made_at + usual + _SMOOTHING * (transit - usual))
 
     def total(self, own: Complex, gone: set[int]) -> Complex:
         self._in_use = self._relay.entries
         if gone or self._timeout < math.inf:
-            now = self._node.now
+            now = self._node.common_time()
             absent = gone | {origin for origin, times in self._times.items() if is_silent(*times, now, self._timeout)}
             if absent or self._silent:
                 self._log_silence(absent - gone)
@@ -72,13 +73,13 @@ class RelayedTerms:
         return summed(own, terms)
 
     def made_at(self) -> list[float]:
-        return [entry[1] for entry in self._in_use.values()]
+        return [self._node.common_time(entry[1]) for entry in self._in_use.values()]
 
     def _log_silence(self, silent: set[int]) -> None:
         for station in sorted(silent - self._silent):
             self._node.log.info(f"gave up station {station}, which is silent", station=station)
         for station in sorted(self._silent - silent):
-            if not is_silent(*self._times[station], self._node.now, self._timeout):
+            if not is_silent(*self._times[station], self._node.common_time(), self._timeout):
                 self._node.log.info(f"took back station {station}", station=station)
         self._silent = silent
 

@@ -26,7 +26,7 @@ class News(NamedTuple):
 
 
 class Heard(NamedTuple):
-    """A neighbour's news, with when it was sent and when it was read."""
+    """A neighbour's news, with when it was sent and when it was read, in common time."""
 
     made_at: float
     arrived_at: float
@@ -39,9 +39,9 @@ class Heard(NamedTuple):
 
 def collect(node: Node, heard: dict[int, Heard]) -> dict[int, Heard]:
     """Empty the inbox into `heard`, and return what is new. An old message never replaces a newer one."""
-    fresh, now = {}, node.now
+    fresh, now = {}, node.common_time()
     for message in node.drain():
-        sender, sent_at = message.sender, message.sent_at
+        sender, sent_at = message.sender, node.common_time(message.sent_at)
         if sender not in heard or heard[sender].made_at < sent_at:
             fresh[sender] = heard[sender] = Heard(sent_at, now, message.payload.value)
     return fresh

@@ -74,7 +74,7 @@ class Paced:
         self.timeout = timeout
         self._node, self._iterate, self._heard = node, iterate, heard
         self._send_rate = SendRate(node, timeout)
-        self._born = self._last_step = node.now
+        self._born = self._last_step = node.common_time()
         self._tick = self._hop = self._reach = 0.0
 
     def plan(self, fresh: dict[int, Heard], made_at: list[float], lost: list[int]) -> StepPlan:
@@ -100,11 +100,11 @@ class Paced:
     def pause(self, active_at: float) -> float | None:
         """Silence would mean death, so a station that has stopped keeps sending while any other steps."""
         patience = max([self.timeout, *(TRANSITS_BEFORE_TIMEOUT * held.transit for held in self._heard.values())])
-        return patience / MESSAGES_PER_TIMEOUT if self._node.now - active_at < patience else None
+        return patience / MESSAGES_PER_TIMEOUT if self._node.common_time() - active_at < patience else None
 
     def _ages(self, live: dict[int, Heard], made_at: list[float], weights: dict[int, float]) -> tuple[float, float]:
         """How old news is from a neighbour and from anywhere. Without `made_at`, the second is a guess."""
-        node, now = self._node, self._node.now
+        node, now = self._node, self._node.common_time()
         self._tick = smoothed(self._tick, now - self._last_step)
         self._last_step = now
         if live:
@@ -127,7 +127,7 @@ class Paced:
 
     def _is_silent(self, peer: int) -> bool:
         made_at, arrived_at, _ = self._heard.get(peer, (self._born, self._born, None))
-        return is_silent(made_at, arrived_at, self._node.now, self.timeout)
+        return is_silent(made_at, arrived_at, self._node.common_time(), self.timeout)
 
 
 def _neighbours_weights(node: Node) -> dict[int, float]:

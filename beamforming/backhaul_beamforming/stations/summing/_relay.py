@@ -66,7 +66,11 @@ class RelayedSum:
         factors, vectors = zip(*map(self._contribution, self._in_use.values()), strict=True)
         times = [held.made_at for held in self._in_use.values()]
         gram = square(np.concatenate(factors, axis=2))
-        return Others(mask_of(self._in_use), gram, sum(vectors[1:], vectors[0]), [sum(times) / len(times), min(times)])
+        made_at, dated = (
+            [sum(times) / len(times), min(times)],
+            tuple(held.stamp for held in self._in_use.values()),
+        )
+        return Others(mask_of(self._in_use), gram, sum(vectors[1:], vectors[0]), made_at, dated)
 
     def offer(self, own: Contribution) -> None:
         now, neighbours, self._turns = self._node.now, self._node.neighbours, self._turns + 1

@@ -99,7 +99,7 @@ class _Station:
 
         self._contribute(effective)
         self._publish()
-        node.step(others.made_at)
+        node.step(others.dated)
 
     async def linger(self) -> None:
         """Silence would mean death, so a station that has stopped keeps sending while any other steps, or it yields."""

@@ -17,9 +17,10 @@ class Others(NamedTuple):
     gram: Complex | float
     vector: Real | float
     made_at: list[float]  # by this station's clock: the mean, and the oldest. Empty if there are no members
+    dated: tuple[float, ...]  # for `node.step`: when each member's part was made, by that member's clock
 
 
-NOBODY = Others(0, 0.0, 0.0, [])
+NOBODY = Others(0, 0.0, 0.0, [], ())
 
 
 class Sum(Protocol):

@@ -80,24 +80,25 @@ class TreeSum:
 
     def offer(self, own: Contribution) -> None:
         now = self._node.now
-        self._own = Others(1 << self._node.id, square(own.factor), own.vector, [now, now])
+        self._own = Others(1 << self._node.id, square(own.factor), own.vector, [now, now], (now,))
 
     def part_for(self, peer: int, precision: str) -> tuple[Any, int]:
         now = self._node.now
         place = self._place._replace(stamp=now) if self._place.root == self._node.id else self._place
         if peer not in self._branches:
             return (place, now, peer in self._audible), _LABEL_BYTES
-        members, gram, vector, made_at = _added([self._own, *(s for other, s in self._sides.items() if other != peer)])
+        sides = [side for other, side in self._sides.items() if other != peer]
+        members, gram, vector, made_at, dated = _added([self._own, *sides])
         packed = self._wire.pack(Contribution(cholesky(np.asarray(gram)), np.asarray(vector)), precision)
         size = _LABEL_BYTES + size_of(members) + packed.size + len(made_at) * NUMBER_BYTES
-        return (place, now, True, members, packed, *made_at), size
+        return (place, now, True, members, packed, dated, *made_at), size  # `dated` is the emulator's, and so is free
 
     def _read(self, part: Any, offset: float, before: _Heard | None) -> _Heard:
         (place, sent_at, hears_us, *rest), now, side = part, self._node.now, None
         if rest:
-            members, packed, *made_at = rest
+            members, packed, dated, *made_at = rest
             factor, vector = self._wire.unpack(packed)
-            side = Others(members, square(factor), vector, [min(time + offset, now) for time in made_at])
+            side = Others(members, square(factor), vector, [min(time + offset, now) for time in made_at], dated)
         return _Heard(place, side, now, now - sent_at - offset, before.answered_at if before and not hears_us else now)
 
     def _is_deaf(self, heard: _Heard) -> bool:
@@ -134,9 +135,8 @@ class TreeSum:
 def _added(sides: list[Others]) -> Others:
     if len(sides) < 2:
         return sides[0] if sides else NOBODY
-    members, grams, vectors, times = zip(*sides, strict=True)
+    members, grams, vectors, times, dated = zip(*sides, strict=True)
     counts = [each.bit_count() for each in members]
     mean = sum(count * time[0] for count, time in zip(counts, times, strict=True)) / sum(counts)
-    return Others(
-        sum(members), sum(grams[1:], grams[0]), sum(vectors[1:], vectors[0]), [mean, min(time[1] for time in times)]
-    )
+    made_at = [mean, min(time[1] for time in times)]
+    return Others(sum(members), sum(grams[1:], grams[0]), sum(vectors[1:], vectors[0]), made_at, sum(dated, ()))
