@@ -16,11 +16,12 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="use 3 channel draws, and leave the docs alone")
     folder = Path("runs", f"findings-{version('backhaul')}")
     parser.add_argument("--out", type=Path, default=folder, help="where the sweeps are kept and resumed")
+    parser.add_argument("--workers", type=int, help="local processes; by default one a core")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - STUDIES.keys():
         parser.error(f"unknown study {min(unknown)!r}")
     sys.stdout.reconfigure(errors="backslashreplace")  # a Windows code page lacks some of the tables' signs
-    workspace = Workspace(arguments.out, arguments.quick)
+    workspace = Workspace(arguments.out, arguments.quick, arguments.workers)
     for name in arguments.names or STUDIES:
         for marker, table in STUDIES[name](workspace).items():
             print(f"\n{marker}\n{table}", flush=True)

@@ -1,4 +1,4 @@
-"""The delay up to which each topology is good enough, at each loss."""
+"""The delay up to which each topology meets a deadline on a frozen channel, at each loss."""
 
 import pandas as pd
 
@@ -21,6 +21,7 @@ def frontier(workspace: Workspace) -> dict[str, str]:
         target="80% of reference",
         seeds=QUICK_SEEDS if workspace.quick else None,
         out=workspace.folder / "frontier",
+        workers=workspace.workers,
         progress=True,
     )
     workspace.publish(workspace.folder / "frontier" / "frontier.png", "frontier")

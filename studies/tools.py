@@ -31,14 +31,14 @@ Cell = Callable[[pd.DataFrame], str]
 class Workspace:
     folder: Path
     quick: bool
+    workers: int | None
 
     def sweep(self, name: str, scenario: Mapping[str, Any] | None = None, **options: Any) -> pd.DataFrame:
         """The example of this name, unless a scenario is given."""
         if self.quick:
             options["seeds"] = QUICK_SEEDS
-        rows = backhaul.sweep(
-            scenario or ROOT / "examples" / f"{name}.toml", out=self.folder / name, progress=True, **options
-        )
+        source = scenario or ROOT / "examples" / f"{name}.toml"
+        rows = backhaul.sweep(source, out=self.folder / name, workers=self.workers, progress=True, **options)
         if not rows.status.str.endswith("converged").all():
             raise RuntimeError(f"some runs of {name} failed; see {self.folder / name / 'report.html'}")
         return rows
