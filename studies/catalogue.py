@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from studies.controls import crowds, deadline, equal_averaging, prediction, sizes, tuning
 from studies.frontier import frontier
 from studies.hard_cases import hard_cases, hard_causes, hard_cell_free, parts
 from studies.munich import munich
@@ -93,14 +94,18 @@ STUDIES: dict[str, Callable[[Workspace], dict[str, str]]] = {
     for study in (
         validation,
         frontier,
+        deadline,
         topologies,
         surprises,
+        sizes,
         clocks,
         faults,
         timing,
         bursts,
         changes,
         remedy,
+        tuning,
+        crowds,
         hard_cases,
         hard_cell_free,
         hard_causes,
@@ -111,11 +116,13 @@ STUDIES: dict[str, Callable[[Workspace], dict[str, str]]] = {
         users,
         league,
         break_even,
+        prediction,
         realism,
         munich,
         baselines,
         misprints,
         paper,
+        equal_averaging,
         remedy_grid,
     )
 }

@@ -9,7 +9,8 @@ from backhaul_analysis import interval
 from studies.tools import LINKS, SEEDS, Cell, Workspace, estimate, labelled, rate, share, table, to_target, where
 
 _PILOTS = {"model": "cell-free", "estimation": "pilots"}
-_BREAK_EVEN_SEEDS = 6
+BREAK_EVEN = {"problem": _PILOTS | {"users": 6, "area": "300m", "pilots": 6}, "topology.nodes": 9, "duration": "200ms"}
+BREAK_EVEN_SEEDS = 6
 _HUB = {"transport": "backhaul"}
 _LEAGUE: dict[str, dict[str, Any]] = {
     "mr": {"name": "mr"},
@@ -99,17 +100,16 @@ def league(workspace: Workspace) -> dict[str, str]:
 
 def break_even(workspace: Workspace) -> dict[str, str]:
     """Each algorithm's gain over local-mmse, by the rate averaged over the run."""
-    keys = {"problem": _PILOTS | {"users": 6, "area": "300m", "pilots": 6}, "topology.nodes": 9, "duration": "200ms"}
     speeds = {"problem.speed": ["0.5m/s", "1.4m/s", "4m/s"]}
     delays = {"links.delay": ["0.1ms", "1ms", "2ms", "5ms", "10ms", "20ms"]}
-    local = keys | {"algorithm": _serving_all(_LEAGUE["local-mmse"])}
-    floor = workspace.sweep("break-even-floor", local, vary=speeds, seeds=_BREAK_EVEN_SEEDS)
+    local = BREAK_EVEN | {"algorithm": _serving_all(_LEAGUE["local-mmse"])}
+    floor = workspace.sweep("break-even-floor", local, vary=speeds, seeds=BREAK_EVEN_SEEDS)
     algorithms = {
         name: _serving_all(_LEAGUE[name]) for name in ("central-mmse, hub", "team-mmse", "wmmse", "robust-sca")
     }
     algorithms["central-mmse, hub"] |= {"period": "1ms"}
     vary = speeds | {"algorithm": list(algorithms.values())} | delays
-    rows = workspace.sweep("break-even", keys, vary=vary, seeds=_BREAK_EVEN_SEEDS)
+    rows = workspace.sweep("break-even", BREAK_EVEN, vary=vary, seeds=BREAK_EVEN_SEEDS)
     pairing = ["problem.speed", "seed"]
     rows = rows.join(floor.set_index(pairing).mean_sum_rate.rename("floor"), on=pairing)
     rows = rows.assign(design=labelled(rows, "algorithm", algorithms), gain=100 * (rows.mean_sum_rate / rows.floor - 1))

@@ -1,0 +1,144 @@
+"""Small runs that show how far the other studies' conclusions reach. Each changes one thing that those hold fixed."""
+
+from typing import Any
+
+import pandas as pd
+
+from studies.rivals import BREAK_EVEN, BREAK_EVEN_SEEDS
+from studies.tools import LINKS, ROOT, Cell, Workspace, estimate, labelled, rate, share, table, where
+
+Keys = dict[str, Any]
+_SEEDS, _LARGE_SEEDS = 5, 3
+_EXACT: Keys = {"problem.csi_error": 0, "log.interval": "100ms"}
+_SLOW_RING: Keys = _EXACT | {"topology.kind": "ring", "links": LINKS["slow"]}
+_PAPER: Keys = {"name": "consensus-sca"}
+_ROBUST: Keys = {"name": "robust-sca"}
+_AVERAGING: Keys = {"averaging": True}
+_LAZY: Keys = {"weights": "lazy-metropolis"}
+# The best trials of the searches that docs/findings.md describes, on the slow ring and seeds 100 and 101.
+_TUNED_PAPER: Keys = _PAPER | {
+    "tau": 0.57,
+    "alpha": {"scale": 5.4, "offset": 79, "exponent": 1.02},
+    "rho": {"scale": 2.2, "offset": 6.6, "exponent": 1.15},
+}
+_TUNED_ROBUST: Keys = _ROBUST | {"timeout": "10ms", "patience": False, "averaging": False}
+_WALKING_DOPPLER = 16.3  # Hz, at 1.4 m/s and 3.5 GHz
+
+
+def _compared(
+    workspace: Workspace,
+    name: str,
+    cases: dict[str, Keys],
+    designs: dict[str, Keys],
+    seeds: int = _SEEDS,
+    section: str = "algorithm",
+) -> pd.DataFrame:
+    """Every design in every case. A case is a scenario, and a design the keys of one section."""
+    parts = []
+    for index, (case, keys) in enumerate(cases.items()):
+        rows = workspace.sweep(f"{name}-{index}", keys, vary={section: list(designs.values())}, seeds=seeds)
+        parts.append(rows.assign(case=case, design=labelled(rows, section, designs)))
+    return pd.concat(parts)
+
+
+def _by_design(rows: pd.DataFrame, cell: Cell = rate) -> str:
+    return table(rows, ["case"], {design: where({"design": design}, cell) for design in rows.design.unique()})
+
+
+def _over_time(rows: pd.DataFrame) -> str:
+    return estimate(rows.mean_sum_rate)
+
+
+def deadline(workspace: Workspace) -> dict[str, str]:
+    """Is a limit on the delay a tolerance, or a share of the run's duration?"""
+    runs = [("ring", 14, 100), ("ring", 43, 300), ("ring", 143, 1000), ("ring", 3, 300), ("ring", 10, 1000)]
+    runs += [("ring", 90, 300), ("mesh", 90, 300)]
+    cases = {
+        f"{kind.capitalize()}, {delay} ms of {duration:,}": _EXACT
+        | {"topology.kind": kind, "links.delay": f"{delay}ms", "duration": f"{duration}ms", "problem.reference": True}
+        for kind, delay, duration in runs
+    }
+    hub = {"name": "central-circuit", "transport": "backhaul"}
+    designs = {"consensus-sca": _PAPER, "robust-sca": _ROBUST, "central-circuit, hub": hub}
+    return {"deadline": _by_design(_compared(workspace, "deadline", cases, designs), share)}
+
+
+def tuning(workspace: Workspace) -> dict[str, str]:
+    """Each algorithm as it comes, and as a tuner leaves it."""
+    scored = _SLOW_RING | {"problem.reference": True}
+    cases = {"Metropolis weights": scored, "Lazy weights": scored | {"topology": _LAZY}}
+    designs = {"Paper": _PAPER, "Paper, tuned": _TUNED_PAPER, "Robust": _ROBUST, "Robust, tuned": _TUNED_ROBUST}
+    rows = _compared(workspace, "tuning", cases, designs)
+    return {"tuning": _by_design(rows, lambda rows: f"{rate(rows)} ({100 * rows.share_of_reference.mean():.0f}%)")}
+
+
+def crowds(workspace: Workspace) -> dict[str, str]:
+    """More users than the 8 antennas of all stations together."""
+    cases = {f"{users} users": _SLOW_RING | {"problem.users": users} for users in (4, 16, 32)}
+    designs = {name: {"name": name} for name in ("consensus-sca", "admm", "robust-sca")}
+    return {"crowds": _by_design(_compared(workspace, "crowds", cases, designs))}
+
+
+def sizes(workspace: Workspace) -> dict[str, str]:
+    """The paper's algorithm on lossless links, among more stations than 4."""
+
+    def cases(*sizes_and_delays: tuple[int, str]) -> dict[str, Keys]:
+        return {
+            f"{nodes} stations, {delay}": _EXACT | {"topology.nodes": nodes, "links.delay": delay}
+            for nodes, delay in sizes_and_delays
+        }
+
+    graphs = {kind.capitalize(): {"kind": kind} for kind in ("ring", "star", "mesh")}
+    weights = {kind + label: graphs[kind] | keys for kind in graphs for label, keys in (("", {}), (", lazy", _LAZY))}
+    large = cases((4, "0.1ms"), (32, "0.1ms"), (32, "5ms"))
+    slow = cases((4, "5ms"), (16, "5ms"))
+    return {
+        "sizes": _by_design(_compared(workspace, "sizes", large, graphs, _LARGE_SEEDS, "topology")),
+        "sizes-lazy": _by_design(_compared(workspace, "sizes-lazy", slow, weights, _LARGE_SEEDS, "topology")),
+    }
+
+
+def equal_averaging(workspace: Workspace) -> dict[str, str]:
+    """Two studies give `averaging` to robust-sca alone. Here both algorithms run with it and without."""
+    walking = {"problem.csi_error": 0, "topology.kind": "ring", "problem.speed": "1.4m/s"}
+    cases = {f"1.4 m/s, {delay}": walking | {"links.delay": delay} for delay in ("0.1ms", "5ms")}
+    both = {
+        "Paper": _PAPER,
+        "Paper, averaging": _PAPER | _AVERAGING,
+        "Robust, no averaging": _ROBUST | {"averaging": False},
+        "Robust": _ROBUST,
+    }
+    designs = both | {"local-mmse": {"name": "local-mmse"} | _AVERAGING}
+    moving = _compared(workspace, "averaging-walking", cases, designs)
+
+    figure = {"duration": "1s", "log.interval": "100ms"}
+    cases = {power: figure | {"problem.power": power} for power in ("30dBm", "40dBm")}
+    in_rounds = {label: both[label] | {"timing": "sync", "steps": 200} for label in ("Paper", "Paper, averaging")}
+    on_own_clocks = {label: both[label] | {"steps": 200} for label in ("Robust, no averaging", "Robust")}
+    central = {f"{name}, 200 samples": {"name": name, "samples": 200} for name in ("central-flat", "central-circuit")}
+    still = _compared(workspace, "averaging-paper", cases, in_rounds | on_own_clocks | central)
+    return {"averaging-walking": _by_design(moving, _over_time), "averaging-paper": _by_design(still)}
+
+
+def prediction(workspace: Workspace) -> dict[str, str]:
+    """The break-even study at walking speed, with averaging for all, and with stations that predict."""
+    keys = BREAK_EVEN | {"problem": BREAK_EVEN["problem"] | {"speed": "1.4m/s"}}
+    linear = _AVERAGING | {"clusters": False}
+    local = keys | {"algorithm": {"name": "local-mmse"} | linear}
+    floor = workspace.sweep("prediction-floor", local, seeds=BREAK_EVEN_SEEDS).set_index("seed").mean_sum_rate
+    parts = []
+    for delay in (5, 10, 15):
+        # News waits half a step to be read, and is then used for a step.
+        params = {"horizon": (delay + 1) / 1000, "doppler": _WALKING_DOPPLER}
+        designs = {
+            "robust-sca": _ROBUST,
+            "team-mmse": {"name": "team-mmse"} | linear,
+            "team-mmse, predicting": {"name": f"{ROOT / 'studies' / 'prediction.py'}:station", "params": params},
+        }
+        case = {f"{delay} ms": keys | {"links.delay": f"{delay}ms"}}
+        parts.append(_compared(workspace, f"prediction-{delay}", case, designs, BREAK_EVEN_SEEDS))
+
+    def gain(rows: pd.DataFrame) -> str:
+        return estimate(100 * (rows.mean_sum_rate / rows.seed.map(floor) - 1), 0, "+")
+
+    return {"prediction": _by_design(pd.concat(parts), gain)}
