@@ -4,15 +4,8 @@ from collections import Counter
 from pathlib import Path
 
 from backhaul._inputs.files import without_hash
-from backhaul._scenario.releases import (
-    changed_libraries,
-    corrections_since,
-    has_newer_keys,
-    keys_as_in_release_1,
-    release_of,
-    upgraded,
-    with_params_as_json,
-)
+from backhaul._scenario.corrections import changed_libraries, corrections_since
+from backhaul._scenario.releases import has_newer_keys, keys_as_in_release_1, release_of, upgraded, with_params_as_json
 from backhaul._scenario.slots import code_files, code_references
 from backhaul._sweep.grid import SweepGrid, base_of
 from backhaul._sweep.worker import Job

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import backhaul_analysis as analysis
+from backhaul._scenario.corrections import explain_difference
 from backhaul._scenario.raw import RawScenario, ScenarioLike, open_scenario
-from backhaul._scenario.releases import explain_difference, keys_as_in_release_1, spelt_out
+from backhaul._scenario.releases import keys_as_in_release_1, spelt_out
 from backhaul._scenario.resolve import recover
 from backhaul._simulation.simulation import Simulation, versions
 from backhaul._sweep.cluster import Cluster, connect

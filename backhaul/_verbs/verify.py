@@ -7,7 +7,8 @@ from pathlib import Path
 import orjson
 
 import backhaul_analysis as analysis
-from backhaul._scenario.releases import explain_difference, upgraded
+from backhaul._scenario.corrections import explain_difference
+from backhaul._scenario.releases import upgraded
 from backhaul._scenario.resolve import recover
 from backhaul._simulation.fates import Fates
 from backhaul._simulation.simulation import Simulation, versions

@@ -1,0 +1,100 @@
+"""Which results of earlier releases were wrong, and why a stored run may differ from today's."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from backhaul._scenario.raw import Raw
+from backhaul._scenario.releases import release_of
+
+
+class _Correction(NamedTuple):
+    release: tuple[int, int]
+    can_affect: Callable[[Raw], Any]
+    what: str
+
+
+def _node_goes(state: str, scenario: Raw) -> bool:
+    return any("node" in event and event.get("state") == state for event in scenario["events"])
+
+
+def _link_tables(scenario: Raw) -> list[Raw]:
+    return [scenario["links"], *scenario["links"].get("override", ()), *scenario["events"]]
+
+
+_CORRECTIONS = (
+    _Correction(
+        (1, 1),
+        lambda s: s["algorithm"].get("timing") == "sync" and _node_goes("up", s),
+        "a restart in rounds no longer loses the sum that is mixed",
+    ),
+    _Correction(
+        (1, 1),
+        lambda s: s["algorithm"].get("pacing"),
+        "robust-sca no longer backs off when its first messages are lost",
+    ),
+    _Correction(
+        (1, 1),
+        lambda s: (
+            s["algorithm"].get("pacing") is False
+            or (s["algorithm"].get("pacing") and s["algorithm"]["cross_terms"] == "tracking")
+        ),
+        "robust-sca leaves out dead stations also with tracking or without pacing",
+    ),
+    _Correction(
+        (1, 1),
+        lambda s: "transport" in s["algorithm"] or s["problem"].get("reference"),
+        "centralised designs and the reference no longer stop short above 12 bit/s/Hz a user",
+    ),
+    _Correction(
+        (1, 1),
+        lambda s: s["problem"].get("reference") and _node_goes("down", s),
+        "the reference after a crash is that of the living stations",
+    ),
+    _Correction(
+        (1, 1),
+        lambda s: ":" in s["algorithm"]["name"],
+        "asyncio.wait and as_completed now repeat their order, and each run imports its own helper modules",
+    ),
+    _Correction(
+        (1, 1),
+        lambda s: "file" in s["topology"],
+        "topology files are no longer misread: packetloss counts, and no other list passes for an edge list",
+    ),
+    _Correction(
+        (1, 1),
+        lambda s: any("trace" in table for table in _link_tables(s)),
+        "a trace's unread or missing lines are no longer losses, each of its runs counts, and so do skipped numbers",
+    ),
+    _Correction(
+        (1, 1),
+        lambda s: any("\n" in table.get("netem", "").strip() for table in _link_tables(s)),
+        "the lines beside netem's count, with the rate of tbf or htb",
+    ),
+)
+
+
+def corrections_since(version: object, scenarios: Iterable[Raw]) -> list[str]:
+    """Those made after this version that can change the numbers of any of the resolved scenarios."""
+    listed = list(scenarios)
+    later = [correction for correction in _CORRECTIONS if correction.release > release_of(version)]
+    return [correction.what for correction in later if any(map(correction.can_affect, listed))]
+
+
+def explain_difference(stored: Raw, current: Raw, scenario: Raw) -> str:
+    """Why a run may differ from the one that the `stored` versions made, in a sentence or two."""
+    then, now = stored.get("backhaul"), current["backhaul"]
+    text = f"It was written by backhaul {then}" + (", as this is." if then == now else f", and this is {now}.")
+    if corrections := corrections_since(then, [scenario]):
+        text += f" Corrected since: {'; '.join(corrections)}."
+    elif release_of(then) < release_of(now):
+        text += " Nothing that was corrected since affects this scenario."
+    if release_of(then) < (1, 1) and "power" in scenario["problem"]:
+        text += " Its kernels' rounding also depended on the order in which they were compiled; see --tolerance."
+    if changed := changed_libraries(stored, current):
+        text += f" Also changed: {changed}."
+    return text
+
+
+def changed_libraries(stored: Raw, current: Raw) -> str:
+    names = [name for name in current if name != "backhaul" and stored.get(name) != current[name]]
+    return ", ".join(f"{name} from {stored.get(name)} to {current[name]}" for name in names)
