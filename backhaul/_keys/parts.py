@@ -150,7 +150,7 @@ class Family(Generic[P]):
             if key not in table or key in used:
                 continue
             defaults = [kind for kind in kinds if is_default(kind, key, table[key], self.table)]
-            is_usual = kinds[0] in defaults
+            is_usual = bool(defaults) and kinds[0] in defaults
             is_own_default = any(type(each) in defaults for each in part.parts())
             if not defaults or (part.name == OWN and not is_usual):
                 ignored[key] = self._reason(part, key)
