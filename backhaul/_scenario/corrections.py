@@ -21,6 +21,24 @@ def _link_tables(scenario: Raw) -> list[Raw]:
     return [scenario["links"], *scenario["links"].get("override", ()), *scenario["events"]]
 
 
+def _has_trace(scenario: Raw) -> bool:
+    return any("trace" in table for table in _link_tables(scenario))
+
+
+def _has_netem_beside_a_rate(scenario: Raw) -> bool:
+    tables = _link_tables(scenario)
+    netem = " ".join(table.get("netem", "") for table in tables).strip().lower()
+    has_rate = any(table.keys() & {"rate", "preset", "trace"} for table in tables)
+    may_have_rate = has_rate or bool(scenario["topology"].keys() & {"file", "sites"})
+    return bool(netem) and (may_have_rate or "tbf" in netem or "htb" in netem)
+
+
+def _compares_skewed_clocks(scenario: Raw) -> bool:
+    algorithm = scenario["algorithm"]
+    is_skewed = bool(scenario["stations"].keys() & {"clock_offset", "clock_drift"})
+    return is_skewed and algorithm.get("timing") != "sync" and not algorithm.get("shared_sum")
+
+
 _CORRECTIONS = (
     _Correction(
         (1, 1),
@@ -62,13 +80,48 @@ _CORRECTIONS = (
     ),
     _Correction(
         (1, 1),
-        lambda s: any("trace" in table for table in _link_tables(s)),
+        _has_trace,
         "a trace's unread or missing lines are no longer losses, each of its runs counts, and so do skipped numbers",
     ),
     _Correction(
         (1, 1),
         lambda s: any("\n" in table.get("netem", "").strip() for table in _link_tables(s)),
         "the lines beside netem's count, with the rate of tbf or htb",
+    ),
+    _Correction(
+        (1, 2),
+        lambda s: s["algorithm"].get("params") or s["problem"].get("params"),
+        "params keep their types, where True, False and None became text, and tuples and arrays became lists",
+    ),
+    _Correction(
+        (1, 2),
+        lambda s: ":" in s["problem"]["kind"] or (":" in s["algorithm"]["name"] and "power" in s["problem"]),
+        "a station can no longer change the truth that scores it",
+    ),
+    _Correction(
+        (1, 2),
+        _compares_skewed_clocks,
+        "pacing, time-outs, the roll call and pleas to a hub no longer compare different stations' clocks",
+    ),
+    _Correction(
+        (1, 2),
+        _has_netem_beside_a_rate,
+        "a rate that is not netem's own no longer keeps messages in order, nor lets reordered ones pass",
+    ),
+    _Correction(
+        (1, 2),
+        _has_trace,
+        "a trace's negative delays and rows without a probe are no longer losses, and its times are known by name",
+    ),
+    _Correction(
+        (1, 2),
+        lambda s: "sites" in s["topology"],
+        "a site's minutes, seconds and hemisphere count wherever they stand, and its height is chosen by name",
+    ),
+    _Correction(
+        (1, 2),
+        lambda s: "file" in s["topology"],
+        "a matrix's totals and numeric names are no longer nodes, and a link's ends are found by name",
     ),
 )
 

@@ -152,19 +152,20 @@ def run_row(
     simulation = Simulation(recover(manifest | cell, keys, [folder, Path()], allow_code))
     result = execute(simulation, simulation.station(), out, progress, show=show)
     stored = analysis.read_run(analysis.run_path(folder, cell["id"], seed))
-    if stored and (difference := _difference(stored, result.summary)):
+    if stored and (difference := _difference(stored, result)):
         origin = explain_difference(analysis.versions_of(stored, manifest), versions(), result.scenario)
         warn(f"this run differs from row {row}: {difference.replace('in the log', 'in the sweep')}. {origin}")
     return result
 
 
-def _difference(stored: Record, summary: Record) -> str | None:
-    """Format 1 was judged by another rule, so of its verdict only a changed status is worth a word."""
-    names = [name for name in stored["summary"] if name not in ("format", "status", "reason")]
+def _difference(stored: Record, result: Result) -> str | None:
+    """An earlier format was judged by another rule, so of its verdict only a changed status is worth a word."""
+    summary = result.summary
+    outdated = analysis.outdated_fields(stored["summary"].get("format", 1), result.scenario)
+    names = [name for name in stored["summary"] if name not in ("status", "reason", *outdated)]
     before, now = ({name: each.get(name) for name in names} for each in (stored["summary"], summary))
     if difference := analysis.first_difference(before, now, TOLERANCE):
         return difference
     if (status := stored["summary"]["status"]) == summary["status"]:
         return None
-    rule = ", by a rule that no longer depends on log.interval" if stored["format"] == 1 else ""
-    return f"its status was {status}, and is now {summary['status']}{rule}"
+    return f"its status was {status}, and is now {summary['status']}" + (", by today's rule" if outdated else "")

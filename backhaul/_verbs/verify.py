@@ -36,6 +36,7 @@ def verify_log(log: Path, folders: list[Path], allow_code: bool, tolerance: floa
         origin = explain_difference(start["versions"], versions(), resolved.table)
         try:
             simulation = Simulation(resolved, fates)
+            station = simulation.station()
         except InputError as error:  # such as a file that an earlier release misread
             raise InputError(f"{error}. The log cannot be verified. {origin}") from None
     version = start["format"]
@@ -45,7 +46,7 @@ def verify_log(log: Path, folders: list[Path], allow_code: bool, tolerance: floa
     comparison = _Comparison(log, version, tolerance, skipped, origin)
     today: Record = {}
     with closing(comparison), suppress(_Stop), warnings.catch_warnings(action="ignore", category=InputWarning):
-        today = simulation.run(simulation.station(), comparison.check, comparison.stop_if_settled).summary
+        today = simulation.run(station, comparison.check, comparison.stop_if_settled).summary
     comparison.conclude()
     if version > 1 and comparison.logged_status not in (None, today.get("status")):
         warn(
