@@ -24,6 +24,7 @@ _MAX_POINTS = 2000
 _MAX_LINES_ON_CURVES = 40  # more events than this would hide the curves, so they stay in their own chart
 _MAX_LABELLED = 40
 _MAX_NAMED_LANES = 32
+_LANE_LETTERS = 10  # more would push the lanes out of line with the other charts
 _EVENT_COLOURS = {"Station": _RED, "Link": _ORANGE, "Settings": _GREEN, "Algorithm": _PURPLE}
 _LINK_LABELS = {"delay": "Mean delay (ms)", "loss": "Loss (%)", "queue": "Queue (messages)"}
 
@@ -97,7 +98,7 @@ class Charts:
         plot.yaxis.ticker = plot.ygrid.ticker = _whole_numbers(min(nodes, 16))
         if has_lane_names:
             plot.yaxis.ticker = plot.ygrid.ticker = models.FixedTicker(ticks=list(range(nodes)))
-            plot.yaxis.major_label_overrides = dict(enumerate(map(models.PlainText, _brief(names, 10))))
+            plot.yaxis.major_label_overrides = dict(enumerate(map(models.PlainText, _lane_names(names))))
         plot.ygrid.grid_line_color = _GREY
         flights, waiting = (
             _source(name, "x0", "x", "src", "dst", "link", "delay") for name in ("deliveries", "in_flight")
@@ -173,7 +174,7 @@ class Charts:
         if labelled and _are_named(names):
             plot.text(
                 *points.T,
-                _brief(names, 14),
+                [shortened(name, 14) for name in names],
                 y_offset=22,
                 color=_INK,
                 background_fill_color="white",
@@ -240,12 +241,12 @@ def _are_named(names: list[str]) -> bool:
     return numbered(names) != names
 
 
-def _brief(names: list[str], most: int) -> list[str]:
+def _lane_names(names: list[str]) -> list[str]:
     """Names that would look alike when cut short get their numbers in front."""
-    brief = [shortened(name, most) for name in names]
+    brief = [shortened(name, _LANE_LETTERS) for name in names]
     if len(set(brief)) == len(brief):
         return brief
-    return [shortened(name, most) for name in numbered(names)]
+    return [shortened(name, _LANE_LETTERS) for name in numbered(names)]
 
 
 def _source(name: str, *columns: str) -> Any:
