@@ -1,18 +1,17 @@
 """A log's changes of the network and its stations' own messages, in plain words."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator
 
+from backhaul_analysis._names import Names
 from backhaul_emulator.records import Record
 
 _MAX_NAMED = 6
 
 
 def station_names(start: Record) -> list[str]:
-    """Each station's site, or else its number. Stations that share a name get their numbers beside it."""
-    labels = [shortened(str(node.get("label", index)), 60) for index, node in enumerate(start["nodes"])]
-    uses = Counter(labels)
-    return [label if uses[label] == 1 else f"{label} ({index})" for index, label in enumerate(labels)]
+    """As the causes name them."""
+    names = Names(start["nodes"])
+    return [names[node] for node in range(len(start["nodes"]))]
 
 
 def numbered(names: list[str]) -> list[str]:
