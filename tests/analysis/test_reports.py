@@ -16,9 +16,11 @@ import backhaul
 from backhaul._scenario.raw import open_scenario
 from backhaul._sweep import run_sweep
 from backhaul_analysis import censored_median, interval, read_sweep, rebuild
+from backhaul_analysis._names import Names
 from backhaul_analysis.plots._run_table import RunTable
 from backhaul_analysis.reports import _sweep_page
 from backhaul_analysis.reports._estimates import Estimate
+from backhaul_analysis.reports._events import describe
 from backhaul_analysis.reports._graph_figure import layout
 from backhaul_analysis.reports._sweep_answer import answer
 from backhaul_analysis.reports._thinning import extremes
@@ -67,7 +69,7 @@ def test_a_links_series_are_its_delay_loss_and_backlog():
 
 def test_what_the_page_keeps_of_a_long_log_is_bounded_and_fair():
     """The other parts have a fixed number of frames, bins or points. `benchmarks.reports` measures a whole page."""
-    messages, timeline = Messages(end_ns=2 * 10**12), Timeline(["0", "1", "2"], rewired=False)
+    messages, timeline = Messages(end_ns=2 * 10**12), Timeline(Names([{}] * 3), rewired=False)
     timeline.add({"event": "topology", "t_ns": 1, "opened": [], "closed": [], "started": [], "crashed": [2]})
     for n in range(40_000):
         message = {"t_ns": 10**12 + n, "src": 1000 + n % 8, "dst": 9999, "delay_ns": 10**10, "reason": "queue-full"}
@@ -99,6 +101,20 @@ def test_every_message_is_delivered_dropped_or_in_flight_even_if_due_at_the_very
         rebuild(LOG, watch=messages.add)
     totals = [part["total"] for part in messages.finish().values()]
     assert totals == [summary[f"messages_{fate}"] for fate in ("delivered", "dropped", "in_flight")]
+
+
+@pytest.mark.parametrize(
+    ("message", "fields", "text"),
+    [
+        ("gave up station 1, which is silent", {"station": 1}, "gave up station Gym, which is silent (station = 1)"),
+        ("designs without stations [0, 1]", {}, "designs without stations Harbour and Gym"),
+        ("station 12 is not station 1", {"station": 12}, "station 12 is not station 1 (station = 12)"),
+    ],
+)
+def test_a_stations_own_words_name_the_sites(message, fields, text):
+    record = {"event": "log", "node": 0, "message": message, "fields": fields}
+    names = Names([{"label": "Harbour"}, {"label": "Gym"}])
+    assert list(describe(record, names)) == [("Algorithm", f"station Harbour: {text}")]
 
 
 def test_a_thinned_curve_keeps_its_spikes():

@@ -1,6 +1,8 @@
 """A log's changes of the network and its stations' own messages, in plain words."""
 
+import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 from backhaul_analysis._names import Names
 from backhaul_emulator.records import Record
@@ -23,15 +25,15 @@ def shortened(text: str, most: int) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
-def direction_name(src: int, dst: int, names: list[str]) -> str:
+def direction_name(src: int, dst: int, names: Names | list[str]) -> str:
     return f"{names[src]}→{names[dst]}"
 
 
-def describe(record: Record, names: list[str]) -> Iterator[tuple[str, str]]:
+def describe(record: Record, names: Names) -> Iterator[tuple[str, str]]:
     """The kind and the text of each thing that a record tells of. The links of the first moment are no news."""
     if record["event"] == "log":
         fields = f" ({_settings(record['fields'])})" if record["fields"] else ""
-        yield "Algorithm", f"station {names[record['node']]}: {record['message']}{fields}"
+        yield "Algorithm", f"station {names[record['node']]}: {_with_names(record, names)}{fields}"
     elif record["event"] == "retune":
         directions = record.get("directions")
         links = "all links" if directions is None else _links(directions, names)
@@ -46,7 +48,21 @@ def describe(record: Record, names: list[str]) -> Iterator[tuple[str, str]]:
             yield "Link", f"{_links(record['opened'], names)} came up"
 
 
-def _links(directions: Iterable[list[int]], names: list[str]) -> str:
+def _with_names(log: Record, names: Names) -> str:
+    """A station knows the others only by number. One that it also gives as the field `station` is surely a station."""
+
+    def named(found: re.Match[str]) -> str:
+        with suppress(IndexError):
+            return f"station {names[int(found[1])]}"
+        return found[0]
+
+    message, other = log["message"], log["fields"].get("station")
+    if type(other) is int and other >= 0:
+        message = re.sub(rf"\bstation ({other})\b", named, message)
+    return names.within(message)
+
+
+def _links(directions: Iterable[list[int]], names: Names) -> str:
     """Two opposite directions are named as one link."""
     pairs = {(src, dst) for src, dst in directions}
     links = []

@@ -7,6 +7,7 @@ import orjson
 
 from backhaul_analysis._criteria import Criteria, title
 from backhaul_analysis._files import open_atomically
+from backhaul_analysis._names import Names
 from backhaul_analysis._rebuild import rebuild
 from backhaul_analysis._tally import in_flight
 from backhaul_analysis.reports._events import describe, numbered, station_names
@@ -40,7 +41,7 @@ class _Trace:
         self._stacks: dict[tuple[int, str], tuple[int, int]] = {}  # each track's latest time, and its events then
         self._titles: dict[str, str] = {}
         self._step_began: dict[int, int] = {}
-        self._names: list[str] = []
+        self._names, self._nodes = Names([]), 0
 
     def events(self, record: Record) -> Iterator[Record]:
         event = record["event"]
@@ -50,8 +51,9 @@ class _Trace:
             yield from self._step(record)
         elif event == "start":
             self._titles = {metric.name: title(metric) for metric in Criteria.from_record(record["criteria"]).metrics}
-            self._names = station_names(record)
-            yield from (_process(node + 2, f"Station {name}") for node, name in enumerate(numbered(self._names)))
+            self._names, self._nodes = Names(record["nodes"]), len(record["nodes"])
+            for node, name in enumerate(numbered(station_names(record))):
+                yield _process(node + 2, f"Station {name}")
         elif event == "sample":
             counts = {name: record[name] for name in COUNTERS} | {"messages_in_flight": in_flight(record)}
             yield from _counters(_NETWORK, record, {label: record["scores"][n] for n, label in self._titles.items()})
@@ -87,8 +89,7 @@ class _Trace:
 
     def _flow_end(self, record: Record) -> Record:
         """A slice that names its message. Separate flow events bind by time, and so mix up the messages of a burst."""
-        nodes = len(self._names)
-        message = 1 + (record["seq"] * nodes + record["src"]) * nodes + record["dst"]
+        message = 1 + (record["seq"] * self._nodes + record["src"]) * self._nodes + record["dst"]
         side = "flow_out" if record["event"] == "send" else "flow_in"
         return {"ph": "X", "dur": _MOMENT_US, "bind_id": hex(message), side: True}
 

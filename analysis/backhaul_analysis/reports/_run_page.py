@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 
 from backhaul_analysis._criteria import title
+from backhaul_analysis._names import Names
 from backhaul_analysis._rebuild import RunState, rebuild
 from backhaul_analysis.reports import _html as html
 from backhaul_analysis.reports._events import direction_name, numbered, station_names
@@ -48,7 +49,7 @@ class _Gathered:
         end_ns = round(run.summary["time_s"] * 1e9)
         self.frames = Frames(end_ns, len(self.graph), sorted((min(e), max(e)) for e in self.graph.edges))
         self.links, self.messages = LinkSeries(end_ns, run.links), Messages(end_ns)
-        self.timeline = Timeline(self.names, self.rewired)
+        self.timeline = Timeline(Names(run.start["nodes"]), self.rewired)
         with warnings.catch_warnings(action="ignore"):  # the first pass gave them
             rebuild(log, watch=self._gather)
 

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from backhaul_analysis._names import Names
 from backhaul_analysis.reports._events import describe, shortened
 from backhaul_analysis.reports._thinning import Sample
 from backhaul_emulator.records import Record
@@ -22,7 +23,7 @@ class Event(NamedTuple):
 class Timeline:
     """Each kind of event is sampled by itself, so that a talkative algorithm hides no crash."""
 
-    def __init__(self, names: list[str], rewired: bool) -> None:
+    def __init__(self, names: Names, rewired: bool) -> None:
         self._names = names
         self.outages: list[list[float | None]] = []  # [from, until or None], while any link or station is down
         self.outage_count = 0
