@@ -27,8 +27,8 @@ from backhaul._scenario.releases import release_of
 from backhaul._scenario.resolve import resolve
 from backhaul._verbs.folders import SOLUTION_FORMAT
 from backhaul_analysis._limits import LIMIT_FORMAT
+from backhaul_analysis._stored_runs import SWEEP_FORMAT
 from backhaul_analysis._summary import SUMMARY_FORMAT
-from backhaul_analysis._sweep_folder import SWEEP_FORMAT
 from backhaul_emulator.records import LOG_FORMAT
 
 STORED = Path(__file__).parent / "stored"

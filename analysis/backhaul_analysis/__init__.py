@@ -3,21 +3,27 @@
 from backhaul_analysis._criteria import Criteria, Metric, metric_record
 from backhaul_analysis._difference import first_difference
 from backhaul_analysis._files import replace_file, write_atomically, write_csv, write_json
-from backhaul_analysis._limits import LIMIT_FORMAT, LIMITS, Crossing, Limit, median_limit, read_limits
+from backhaul_analysis._limits import LIMIT_FORMAT, LIMITS, SCAN, Crossing, Limit, median_limit, read_limits
 from backhaul_analysis._log_reader import find_log, read_log, select
 from backhaul_analysis._migration import outdated_fields
 from backhaul_analysis._rebuild import RunState, rebuild
 from backhaul_analysis._statistics import censored_median, interval, pooled_quantile
+from backhaul_analysis._stored_runs import (
+    SWEEP_FORMAT,
+    compact_curve,
+    parse_run_name,
+    read_run,
+    read_stored_scenario,
+    run_name,
+    run_path,
+    scenario_path,
+)
 from backhaul_analysis._summary import SUMMARY_FORMAT, SummaryBuilder
 from backhaul_analysis._sweep_folder import (
     MANIFEST,
-    SWEEP_FORMAT,
     Sweep,
-    compact_curve,
     read_manifest,
-    read_run,
     read_sweep,
-    run_path,
     share_of_best,
     versions_of,
 )
@@ -28,6 +34,7 @@ __all__ = [
     "LIMITS",
     "LIMIT_FORMAT",
     "MANIFEST",
+    "SCAN",
     "SUMMARY_FORMAT",
     "SWEEP_FORMAT",
     "Criteria",
@@ -47,15 +54,19 @@ __all__ = [
     "median_limit",
     "metric_record",
     "outdated_fields",
+    "parse_run_name",
     "pooled_quantile",
     "read_limits",
     "read_log",
     "read_manifest",
     "read_run",
+    "read_stored_scenario",
     "read_sweep",
     "rebuild",
     "replace_file",
+    "run_name",
     "run_path",
+    "scenario_path",
     "select",
     "share_of_best",
     "versions_of",

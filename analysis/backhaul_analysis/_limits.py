@@ -1,4 +1,4 @@
-"""A search's folder: `limit.json` holds the question and its answers, and `scan/` the runs, as a sweep."""
+"""A search's folder: `limit.json` holds the question and its answers, and `scan/` the store of its runs."""
 
 import math
 from collections.abc import Sequence
@@ -11,8 +11,9 @@ import orjson
 from backhaul_emulator.records import Record
 from backhaul_userinput import InputError, decode, quoted, read_bytes
 
-LIMIT_FORMAT = 1
+LIMIT_FORMAT = 2
 LIMITS = "limit.json"
+SCAN = "scan"
 _FIELDS = {"search": dict, "target": str, "axes": dict, "numeric": dict, "limits": list}
 
 
@@ -73,9 +74,10 @@ def read_limits(folder: Path) -> Record:
     path = folder / LIMITS
     try:
         record = orjson.loads(decode(read_bytes(path), str(path)))
-        if record["format"] != LIMIT_FORMAT:
+        if record["format"] not in range(1, LIMIT_FORMAT + 1):
             raise InputError(f"{path}: format {quoted(record['format'])} is unknown here, so upgrade backhaul")
         sound = all(isinstance(record[name], kind) for name, kind in _FIELDS.items())
+        sound = sound and isinstance(record.get("runs", []), list)  # format 1 lacks them
         sound = sound and all({*record["axes"], *Limit._fields} <= row.keys() for row in record["limits"])
     except (orjson.JSONDecodeError, KeyError, TypeError, AttributeError):
         sound = False

@@ -1,10 +1,10 @@
-"""A sweep's folder: `sweep.json` lists the grid, and `runs/` holds one file for each finished run."""
+"""A sweep's folder: `sweep.json` lists the grid, whose rows are runs of the folder's store."""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count, pairwise
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +14,12 @@ from numpy.typing import NDArray
 
 from backhaul_analysis._criteria import Metric, sign
 from backhaul_analysis._migration import upgraded_cell
-from backhaul_analysis._verdict import Curve
+from backhaul_analysis._stored_runs import SWEEP_FORMAT, read_run, run_name, run_path
 from backhaul_emulator.records import Record
 from backhaul_userinput import InputError, decode, quoted, read_bytes
 
-SWEEP_FORMAT = 2
 NOT_APPLICABLE = "not-applicable"
 MANIFEST = "sweep.json"
-_CURVE_POINTS = 320
 _TOO_EASY = "the run meets the target from its start; sweep.target sets another"
 _MANIFEST_FIELDS = {
     "versions": dict,
@@ -106,29 +104,6 @@ class Sweep:
         ]
 
 
-def compact_curve(curve: Curve, score: str | None, better: str = "higher") -> Record:
-    """At most 320 evenly spaced samples and the last, with scores to seven digits.
-
-    `worst` is the worst score since the sample before, so that thinning hides no dip below a target.
-    """
-    length = len(curve["time_s"])
-    kept = sorted({*range(0, length, 1 + length // _CURVE_POINTS), length - 1}) if length else []
-    compact = {name: [curve[name][index] for index in kept] for name in ("time_s", "steps", "bytes_sent")}
-    scores = curve.get(score or "", [None] * length)
-    stretches = [scores[before + 1 : index + 1] for before, index in pairwise([-1, *kept])]
-    worst = [None if None in stretch else (max if better == "lower" else min)(stretch) for stretch in stretches]
-    return compact | {"score": _rounded([scores[index] for index in kept]), "worst": _rounded(worst)}
-
-
-def _rounded(scores: list[float | None]) -> list[float | None]:
-    """All but the last, which must equal the summary's."""
-    return [score and float(f"{score:.7g}") for score in scores[:-1]] + scores[-1:]
-
-
-def run_path(folder: Path, cell: str, seed: int) -> Path:
-    return folder / "runs" / f"{cell}-{seed}.json"
-
-
 def read_manifest(folder: Path) -> Record:
     path = folder / MANIFEST
     try:
@@ -152,20 +127,6 @@ def read_manifest(folder: Path) -> Record:
     if not sound:
         raise InputError(f"{path} is damaged")
     return manifest
-
-
-def read_run(path: Path) -> Record | None:
-    """A stored run, or None if it is absent or unreadable, in which case a sweep runs it again."""
-    try:
-        stored = orjson.loads(path.read_bytes())
-        stored["curve"] = {name: np.array(values, dtype=float) for name, values in stored["curve"].items()}
-        stored["curve"].setdefault("worst", stored["curve"]["score"])  # format 1 lacks it
-        lengths = {len(stored["curve"][name]) for name in ("time_s", "steps", "bytes_sent", "score", "worst")}
-        sound = stored["format"] in range(1, SWEEP_FORMAT + 1) and isinstance(stored["summary"]["status"], str)
-        sound = sound and len(lengths) == 1 and isinstance(stored.get("versions", {}), dict)
-    except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
-        return None
-    return stored if sound else None
 
 
 def metrics_of(cell: Record) -> list[Metric]:
@@ -225,6 +186,7 @@ def _runs(folder: Path, manifest: Record) -> Iterator[Run]:
                 "causes": "; ".join(summary.get("causes", ())),
                 "notes": "; ".join(notes),
                 "backhaul_version": version,
+                "run": stored and run_name(cell["id"], seed),
             }
             yield run
 

@@ -106,13 +106,13 @@ app.command()(limit)
 
 @app.command()
 def rerun(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A sweep's folder.")],
-    row: Annotated[int, Argument(help="The number in the row column of results.csv.")],
+    folder: Annotated[Path, Argument(metavar="DIR", help="A sweep's or a search's folder.")],
+    row: Annotated[str, Argument(help="From the column row or run of results.csv or probes.csv.")],
     out: Annotated[Path | None, Option(metavar="DIR", help="Where to write. By default DIR/row-ROW.")] = None,
     allow_code: AllowCode = False,
     as_json: Json = False,
 ) -> None:
-    """Run one row of a sweep again, with its full log."""
+    """Run one stored run of a sweep or a search again, with its full log."""
     with guarded() as output:
         from backhaul._sweep import run_row
 

@@ -10,11 +10,11 @@ from typing import Any
 from backhaul._inputs.files import Inputs, digest
 from backhaul._keys.values import base_value
 from backhaul._scenario.raw import Raw, RawScenario, flatten
-from backhaul._scenario.releases import in_oldest_spelling
 from backhaul._scenario.resolve import ResolvedScenario, refuse_ignored, resolve_leniently
 from backhaul._simulation.memory import MemoryLimit, own_limit
 from backhaul._simulation.simulation import Simulation, versions
 from backhaul._sweep.axes import Axes, Typed, read_axes
+from backhaul._sweep.store import cell_id
 from backhaul_analysis import SWEEP_FORMAT, Criteria, metric_record
 from backhaul_emulator.records import Record
 from backhaul_userinput import InputError, InputWarning, error_context, warn
@@ -199,12 +199,6 @@ def _record(scenario: ResolvedScenario, typed: dict[str, str], problem: str, cri
         "lists": [metric_record(metric) for metric in criteria.lists],
         "scenario": scenario.table,
     }
-
-
-def cell_id(scenario: ResolvedScenario) -> str:
-    """A hash of all that defines a run, but its seed."""
-    identity = {**in_oldest_spelling(scenario.table), "seed": None, "log": scenario.table["log"] | {"level": None}}
-    return digest(identity, scenario.inputs.hashes)
 
 
 def resolved_value(resolved: Any, key: str, text: str) -> Any:

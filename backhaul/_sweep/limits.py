@@ -11,12 +11,15 @@ from typing import TYPE_CHECKING, Any
 import backhaul_analysis as analysis
 from backhaul._inputs.files import Inputs
 from backhaul._scenario.raw import RawScenario, ScenarioLike, open_scenario
+from backhaul._sweep.askers import Asker, answer
 from backhaul._sweep.axes import Axes, Typed, read_axes
+from backhaul._sweep.crew import Runner, open_workers, runner_for
 from backhaul._sweep.grid import SweepGrid, build_grid
-from backhaul._sweep.probes import Asker, Probes, Validity
 from backhaul._sweep.search import Range, Search, crossing, read_range
+from backhaul._sweep.store import RunStore
 from backhaul._sweep.targets import Target, final_score, on_perfect_links, read_target
-from backhaul._sweep.verbs import Runner, complete, open_workers, runner_for
+from backhaul._sweep.validity import Validity
+from backhaul._sweep.verbs import complete
 from backhaul._verbs.folders import locked, refuse_occupied, scratch_folder
 from backhaul._verbs.progress import progress_bar
 from backhaul._verbs.run import PathLike
@@ -101,11 +104,12 @@ def run_limit(
     scan = _scan(values, validities)
     with open_workers(workers, scheduler) as crew:
         grid = build_grid(source, axes | {values.key: scan}, seeds, crew.limit)
-        cells, runner = _cells(axes, validities, grid, len(scan)), runner_for(grid, crew)
+        cells = _cells(axes, validities, grid, len(scan))
+        store, runner = RunStore(folder / analysis.SCAN, grid.inputs), runner_for(crew, grid.inputs, grid.memory)
         with locked(folder):
             refuse_occupied(folder, but=analysis.LIMITS)
-            _, fresh = complete(grid, folder / "scan", runner, progress, report=False)
-            fresh += _bisect(cells, values, goal, grid, folder / "scan", runner, progress)
+            _, fresh = complete(grid, store, runner, progress, report=False)
+            fresh += _bisect(cells, values, goal, grid.manifest["seeds"], store, runner, progress)
             record = _record(cells, values, goal, axes, grid)
             _write(folder, record, cells, draw)
     return record, fresh
@@ -146,14 +150,12 @@ def _cells(axes: Axes, validities: list[Validity], grid: SweepGrid, scanned: int
 
 
 def _bisect(
-    cells: list[_Cell], values: Range, target: Target, grid: SweepGrid, store: Path, runner: Runner, progress: bool
+    cells: list[_Cell], values: Range, target: Target, seeds: list[int], store: RunStore, runner: Runner, progress: bool
 ) -> int:
-    probes, fresh = Probes(store, grid), 0
-    askers = [_ask(cell, seed, values, target) for seed in grid.manifest["seeds"] for cell in cells if not cell.refusal]
-    for asker in askers:
-        probes.advance(asker)
-    with closing(runner(probes.jobs)) as results, progress_bar(f"{len(askers):,} searches", progress) as advance:
-        for fresh, _ in enumerate(probes.take(results), 1):
+    askers = [_ask(cell, seed, values, target) for seed in seeds for cell in cells if not cell.refusal]
+    fresh = 0
+    with closing(answer(askers, store, runner)) as made, progress_bar(f"{len(askers):,} searches", progress) as advance:
+        for fresh, _ in enumerate(made, 1):
             if advance:
                 done = sum(len(cell.crossings) for cell in cells)
                 advance(max(done / len(askers), min(0.9, fresh / (8 * len(askers)))))
@@ -174,7 +176,8 @@ def _ask(cell: _Cell, seed: int, values: Range, target: Target) -> Asker:
             summary = run["summary"] if level is not None else (perfect or run)["summary"]
             found = {objective.name: score, "target": level, "meets": meets}
             where = {"seed": seed, values.key: values.typed(number), "value": values.in_base(number)}
-            cell.runs.append(cell.typed | where | found | {name: summary[name] for name in ("status", "reason")})
+            names = {"run": run["name"]} | ({"perfect_run": perfect["name"]} if perfect else {})
+            cell.runs.append(cell.typed | where | found | {key: summary[key] for key in ("status", "reason")} | names)
     except StopIteration as end:
         cell.crossings.append(end.value)
 
@@ -191,6 +194,7 @@ def _record(cells: list[_Cell], values: Range, target: Target, axes: Axes, grid:
         "axes": {key: [choice.text for choice in choices] for key, choices in axes.items()},
         "numeric": {key: numbers for key in axes if (numbers := _numbers(key, cells))},
         "limits": [_row(cell, values) for cell in cells],
+        "runs": [probe["run"] for probe in _probes(cells)],
         "crashes": f"{len(crashed):,} runs crashed, and count as misses. The first: {crashed[0]}" if crashed else None,
     }
 
@@ -226,11 +230,16 @@ def _row(cell: _Cell, values: Range) -> dict[str, Any]:
     return cell.typed | analysis.median_limit(cell.crossings)._asdict() | {"note": note, "most_runs": most}
 
 
+def _probes(cells: list[_Cell]) -> list[dict[str, Any]]:
+    """A numbered row for each run that was held against the target."""
+    in_order = (run for cell in cells for run in sorted(cell.runs, key=lambda run: (run["seed"], run["value"])))
+    return [run | {"row": row} for row, run in enumerate(in_order)]
+
+
 def _write(folder: Path, record: Record, cells: list[_Cell], draw: bool) -> None:
     analysis.write_json(folder / analysis.LIMITS, record)
     analysis.write_csv(folder / "limits.csv", record["limits"])
-    in_order = (sorted(cell.runs, key=lambda run: (run["seed"], run["value"])) for cell in cells)
-    analysis.write_csv(folder / "probes.csv", [run for runs in in_order for run in runs])
+    analysis.write_csv(folder / "probes.csv", _probes(cells))
     if draw:
         from backhaul_analysis.plots import draw_frontier
         from backhaul_analysis.reports import save

@@ -1,135 +1,66 @@
-"""Taking a folder for a sweep. A run's file is named by a hash of all that defines it, so none is ever stale."""
+"""The store of runs, under grids and searches alike. Each is named by a hash of all that defines it: none is stale."""
 
-from collections import Counter
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from backhaul._inputs.files import without_hash
-from backhaul._scenario.corrections import changed_libraries, corrections_since
-from backhaul._scenario.releases import has_newer_keys, keys_as_in_release_1, release_of, upgraded, with_params_as_json
-from backhaul._scenario.slots import code_files, code_references
-from backhaul._sweep.grid import SweepGrid, base_of
+import backhaul_analysis as analysis
+from backhaul._inputs.files import Inputs, digest
+from backhaul._scenario.raw import Raw
+from backhaul._scenario.releases import in_oldest_spelling
+from backhaul._scenario.resolve import ResolvedScenario
+from backhaul._simulation.simulation import versions
 from backhaul._sweep.worker import Job
-from backhaul._verbs.folders import refuse_occupied
-from backhaul_analysis import MANIFEST, read_manifest, read_run, run_path, versions_of, write_json
 from backhaul_emulator.records import Record
-from backhaul_userinput import InputError, quoted, warn
-
-_FREE_TO_CHANGE = ("seed", "log.level")
 
 
-def holds_release_1_form(folder: Path) -> bool:
-    """Whether keys that are left out mean there what they meant in release 1.0. Once said, that never changes."""
-    if not (folder / MANIFEST).is_file():
-        return False
-    manifest = read_manifest(folder)
-    if "as_release_1" in manifest:
-        return bool(manifest["as_release_1"])
-    # Release 1.1 gave today's form to cells that it added to a folder which had no cell of the old form.
-    scenarios = _scenarios(manifest)
-    has_todays_form = any(map(has_newer_keys, scenarios)) and not any(map(keys_as_in_release_1, scenarios))
-    return release_of(manifest["begun_with"].get("backhaul")) < (1, 1) and not has_todays_form
+def cell_id(scenario: ResolvedScenario) -> str:
+    """A hash of all that defines a run, but its seed."""
+    identity = {**in_oldest_spelling(scenario.table), "seed": None, "log": scenario.table["log"] | {"level": None}}
+    return digest(identity, scenario.inputs.hashes)
 
 
-def claim_for_sweep(folder: Path, grid: SweepGrid) -> None:
-    """The grid, the seeds and the user's code may differ from the folder's; the base and other inputs may not."""
-    if (folder / MANIFEST).exists():
-        old = read_manifest(folder)
-        if difference := _difference(old, grid.manifest):
-            raise InputError(f"{folder} holds a sweep of a different scenario: {difference}. Choose another --out")
-        if edited := _edited_code(old, grid.manifest):
-            warn(f"{', '.join(edited)} changed since {folder} was written, so the runs that use it are done again")
-        if _retypes_params(old, grid.manifest):
-            warn(f"the runs in {folder} got lists and text for params such as tuples and arrays, so are done again")
-        grid.manifest["begun_with"] = old["begun_with"]
-    else:
-        refuse_occupied(folder)
-    (folder / "runs").mkdir(exist_ok=True)
-    for partial in folder.glob("**/.*.partial"):
-        partial.unlink()
-    grid.inputs.store(folder)
-    write_json(folder / MANIFEST, grid.manifest)
+class RunStore:
+    """A folder's runs, each with its scenario and input files. The caller holds the folder's lock."""
 
+    def __init__(self, folder: Path, inputs: Inputs) -> None:
+        self.folder, self.inputs = folder, inputs
+        self.doubts: set[str] = set()  # why the code of stored runs may have changed unseen
+        self._cells: set[str] = set()  # whose scenarios are stored
+        self._fresh: set[str] = set()  # the runs that were added since it was opened
 
-def unfinished_jobs(folder: Path, grid: SweepGrid) -> list[Job]:
-    """Seed by seed, so that a sweep cut short has whole pairs, and a worker can reuse a seed's reference."""
-    current = grid.manifest["versions"]
-    jobs, doubts = [], set[str]()
-    others: dict[tuple[str, str], list[str]] = {}  # the cells of kept runs, by the other versions that made them
-    for seed in grid.manifest["seeds"]:
-        for cell, scenario in grid.scenarios.items():
-            stored = read_run(run_path(folder, cell, seed))
-            if stored and (own := {grid.inputs.fingerprints[name].doubt for name in scenario.inputs.objects} - {None}):
-                stored = None
-                doubts.update(map(str, own))
-            if stored is None or stored.get("retry"):
-                jobs.append(Job(cell, seed, scenario.table, current["backhaul"]))
-            elif (made_by := versions_of(stored, grid.manifest)) != current:
-                others.setdefault((str(made_by.get("backhaul")), changed_libraries(made_by, current)), []).append(cell)
-    for doubt in sorted(doubts):
-        warn(f"your code may have changed, since {doubt}. Its runs are done again; to resume, put it in a file")
-    for (version, libraries), cells in others.items():
-        warn(_about_other_versions(folder, grid, version, libraries, Counter(cells)))
-    return jobs
+    def prepare(self) -> None:
+        """Clears away what an interrupted writer left, and takes in the input files."""
+        (self.folder / "runs").mkdir(exist_ok=True)
+        for partial in self.folder.glob("**/.*.partial"):
+            partial.unlink()
+        self.inputs.store(self.folder)
 
+    def ask(self, scenario: ResolvedScenario, seed: int, cell: str) -> Record | Job:
+        """The stored run if it can be used, or else the job that makes it. `cell` is the scenario's `cell_id`."""
+        if cell not in self._cells:
+            self.keep_scenario(cell, scenario.table, scenario.inputs.hashes, versions())
+        job = Job(cell, seed, scenario.table, versions()["backhaul"])
+        if (stored := self.read(job)) is None:
+            return job
+        if job.name in self._fresh:
+            return stored
+        doubts = {doubt for name in scenario.inputs.objects if (doubt := self.inputs.fingerprints[name].doubt)}
+        self.doubts |= doubts
+        return job if doubts or stored.get("retry") else stored
 
-def _about_other_versions(folder: Path, grid: SweepGrid, version: str, libraries: str, cells: Counter[str]) -> str:
-    current = grid.manifest["versions"]["backhaul"]
-    text = f"{folder} holds {cells.total():,} runs by backhaul {version}, and this is {current}."
-    if corrections := corrections_since(version, [grid.scenarios[cell].table for cell in cells]):
-        text += f" Their numbers may be wrong. Corrected since: {'; '.join(corrections)}."
-    if release_of(version) < (1, 1):
-        text += " Their status was judged by a rule that depended on log.interval."
-    elif release_of(version) < (1, 2):
-        text += " Their status, causes and staleness are by that release's rules."
-    if libraries:
-        text += f" Changed since: {libraries}."
-    return f"{text} They are kept, and the column backhaul_version names each row's. To redo them, choose another --out"
+    def read(self, job: Job) -> Record | None:
+        return analysis.read_run(analysis.run_path(self.folder, job.cell, job.seed))
 
+    def take(self, results: Iterable[tuple[Job, bytes]]) -> Iterator[Job]:
+        """Stores each result as it arrives."""
+        for job, contents in results:
+            analysis.write_atomically(analysis.run_path(self.folder, job.cell, job.seed), contents)
+            self._fresh.add(job.name)
+            yield job
 
-def _scenarios(manifest: Record) -> list[Record]:
-    return [upgraded(cell["scenario"]) for cell in manifest["cells"] if cell["scenario"]]
-
-
-def _edited_code(old: Record, new: Record) -> list[str]:
-    """The code files, helpers and functions that both grids use, and that differ."""
-    files = _code_files(new)
-    names = [name for name in old["inputs"].keys() & new["inputs"].keys() if name.partition("/")[0] in files]
-    edited = {name.rpartition("/")[2] for name in names if old["inputs"][name] != new["inputs"][name]}
-    before, now = ({name for scenario in _scenarios(each) for name in code_references(scenario)} for each in (old, new))
-    replaced = set(map(without_hash, before - now)) & set(map(without_hash, now - before))
-    return sorted(edited | {name.lstrip(":") for name in replaced})
-
-
-def _retypes_params(old: Record, new: Record) -> bool:
-    is_old = release_of(old["versions"].get("backhaul")) < (1, 2)
-    return is_old and any(with_params_as_json(scenario) != scenario for scenario in _scenarios(new))
-
-
-def _code_files(manifest: Record) -> set[str]:
-    return {file for scenario in _scenarios(manifest) for file in code_files(scenario)}
-
-
-def _unhashed(value: object) -> object:
-    """A key's value, as it stays when the code that it names is edited."""
-    if isinstance(value, list):
-        return [_unhashed(item) for item in value]
-    return without_hash(value) if isinstance(value, str) and ":" in value else value
-
-
-def _difference(old: Record, new: Record) -> str | None:
-    code = _code_files(new)
-    for name in sorted(old["inputs"].keys() & new["inputs"].keys()):
-        if old["inputs"][name] != new["inputs"][name] and name.partition("/")[0] not in code:
-            return f"the input file {name} has changed"
-    varied = [f"{key.lower()}." for key in (*old["axes"], *new["axes"], *_FREE_TO_CHANGE)]
-    # A key that only one side uses may just follow from what is varied; then some cells are common to both.
-    related = not {cell["id"] for cell in old["cells"]}.isdisjoint(cell["id"] for cell in new["cells"])
-    old_base, new_base = base_of(_scenarios(old)), new["base"]
-    if _retypes_params(old, new):
-        new_base = base_of([with_params_as_json(scenario) for scenario in _scenarios(new)])
-    for key in sorted(old_base.keys() | new_base.keys()):
-        before, now = old_base.get(key), new_base.get(key)
-        is_varied = any(f"{key}.".startswith(axis) or axis.startswith(f"{key}.") for axis in varied)
-        if _unhashed(before) != _unhashed(now) and not is_varied and not (related and None in (before, now)):
-            return f"{key} was {quoted(before)} and is now {quoted(now)}".replace("None", "unset")
-    return None
+    def keep_scenario(self, cell: str, table: Raw, hashes: dict[str, str], made_by: Record) -> None:
+        if not (path := analysis.scenario_path(self.folder, cell)).exists():
+            path.parent.mkdir(exist_ok=True)
+            stored = {"format": analysis.SWEEP_FORMAT, "versions": made_by, "inputs": hashes, "scenario": table}
+            analysis.write_json(path, stored)
+        self._cells.add(cell)

@@ -1,36 +1,26 @@
-"""A sweep from start to table, and one of its rows again with a full log."""
+"""The verb `sweep`: a grid from start to table."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import backhaul_analysis as analysis
-from backhaul._scenario.corrections import explain_difference
 from backhaul._scenario.raw import RawScenario, ScenarioLike, open_scenario
 from backhaul._scenario.releases import keys_as_in_release_1, spelt_out
-from backhaul._scenario.resolve import recover
-from backhaul._simulation.simulation import Simulation, versions
-from backhaul._sweep.cluster import Cluster, connect
+from backhaul._sweep.crew import Runner, open_workers, runner_for
 from backhaul._sweep.grid import SweepGrid, build_grid
-from backhaul._sweep.local import LocalWorkers
-from backhaul._sweep.store import claim_for_sweep, holds_release_1_form, unfinished_jobs
-from backhaul._sweep.worker import Job, Results
+from backhaul._sweep.resuming import claim_for_sweep, holds_release_1_form, unfinished_jobs
+from backhaul._sweep.store import RunStore
 from backhaul._verbs.folders import locked, scratch_folder
 from backhaul._verbs.progress import progress_bar
-from backhaul._verbs.result import Result
-from backhaul._verbs.run import PathLike, execute
-from backhaul._verbs.verify import TOLERANCE
+from backhaul._verbs.run import PathLike
 from backhaul_analysis import Sweep
-from backhaul_emulator.records import Record
-from backhaul_userinput import InputError, warn
+from backhaul_userinput import warn
 
 if TYPE_CHECKING:
     import pandas as pd
-
-MAX_WORKERS = 1024
-Runner = Callable[[deque[Job]], Results]  # also runs the jobs that are added while it is at work
 
 
 def sweep(
@@ -87,35 +77,19 @@ def run_sweep(
                 f"release 1.0 began {folder}, so there the scenario goes on meaning {spelt_out(kept)}. "
                 "For today's algorithm, choose another --out"
             )
-        return complete(grid, folder, runner_for(grid, crew), progress, report)
+        return complete(
+            grid, RunStore(folder, grid.inputs), runner_for(crew, grid.inputs, grid.memory), progress, report
+        )
 
 
-@contextmanager
-def open_workers(workers: int | None, scheduler: str | None) -> Iterator[LocalWorkers | Cluster]:
-    if workers is not None and (scheduler or not 1 <= workers <= MAX_WORKERS):
-        raise InputError(f"--workers is 1 to {MAX_WORKERS} local processes, and does not combine with --scheduler")
-    if scheduler:
-        with connect(scheduler) as client:
-            yield Cluster(client)
-    else:
-        yield LocalWorkers(workers)
-
-
-def runner_for(grid: SweepGrid, crew: LocalWorkers | Cluster) -> Runner:
-    inputs = grid.inputs.packed()
-    if isinstance(crew, Cluster):
-        return lambda jobs: crew.run(jobs, inputs)
-    return lambda jobs: crew.run(jobs, inputs, grid.memory)
-
-
-def complete(grid: SweepGrid, folder: Path, runner: Runner, progress: bool, report: bool) -> tuple[Sweep, int]:
-    """Run what the folder lacks of the grid, and write the table."""
+def complete(grid: SweepGrid, store: RunStore, runner: Runner, progress: bool, report: bool) -> tuple[Sweep, int]:
+    """Run what the store lacks of the grid, and write the table."""
+    folder = store.folder
     with locked(folder):
-        claim_for_sweep(folder, grid)
-        jobs = unfinished_jobs(folder, grid)
+        claim_for_sweep(store, grid)
+        jobs = unfinished_jobs(store, grid)
         with closing(runner(deque(jobs))) as results, progress_bar(f"{len(jobs):,} runs", progress) as advance:
-            for done, (job, contents) in enumerate(results, 1):
-                analysis.write_atomically(analysis.run_path(folder, job.cell, job.seed), contents)
+            for done, _ in enumerate(store.take(results), 1):
                 if advance:
                     advance(done / len(jobs))
         finished = analysis.read_sweep(folder)
@@ -129,43 +103,3 @@ def complete(grid: SweepGrid, folder: Path, runner: Runner, progress: bool, repo
 
             write_sweep_report(finished, folder)
     return finished, len(jobs)
-
-
-def rerun(
-    path: PathLike, row: int, *, out: PathLike | None = None, allow_code: bool = False, progress: bool = False
-) -> Result:
-    """Run the sweep's row with this number again, with its full log. Warns if the result is not the row's."""
-    return run_row(Path(path), row, out, allow_code, progress, lambda result: None)
-
-
-def run_row(
-    folder: Path, row: int, out: PathLike | None, allow_code: bool, progress: bool, show: Callable[[Result], None]
-) -> Result:
-    manifest = analysis.read_manifest(folder)
-    seeds = manifest["seeds"]
-    if not 0 <= row < len(manifest["cells"]) * len(seeds):
-        raise InputError(f"{folder} has the rows 0 to {len(manifest['cells']) * len(seeds) - 1}, not {row}")
-    cell, seed = manifest["cells"][int(row) // len(seeds)], seeds[int(row) % len(seeds)]
-    if "not_applicable" in cell:
-        raise InputError(f"row {row} is not applicable: {cell['not_applicable']}")
-    keys = {"seed": seed, "log.level": "messages"}
-    simulation = Simulation(recover(manifest | cell, keys, [folder, Path()], allow_code))
-    result = execute(simulation, simulation.station(), out, progress, show=show)
-    stored = analysis.read_run(analysis.run_path(folder, cell["id"], seed))
-    if stored and (difference := _difference(stored, result)):
-        origin = explain_difference(analysis.versions_of(stored, manifest), versions(), result.scenario)
-        warn(f"this run differs from row {row}: {difference.replace('in the log', 'in the sweep')}. {origin}")
-    return result
-
-
-def _difference(stored: Record, result: Result) -> str | None:
-    """An earlier format was judged by another rule, so of its verdict only a changed status is worth a word."""
-    summary = result.summary
-    outdated = analysis.outdated_fields(stored["summary"].get("format", 1), result.scenario)
-    names = [name for name in stored["summary"] if name not in ("status", "reason", *outdated)]
-    before, now = ({name: each.get(name) for name in names} for each in (stored["summary"], summary))
-    if difference := analysis.first_difference(before, now, TOLERANCE):
-        return difference
-    if (status := stored["summary"]["status"]) == summary["status"]:
-        return None
-    return f"its status was {status}, and is now {summary['status']}" + (", by today's rule" if outdated else "")

@@ -12,7 +12,7 @@ from backhaul._scenario.resolve import ResolvedScenario
 from backhaul._scenario.slots import slots
 from backhaul._simulation.memory import MemoryLimit, TooLarge
 from backhaul._simulation.simulation import Simulation, versions
-from backhaul_analysis import SUMMARY_FORMAT, SWEEP_FORMAT, compact_curve
+from backhaul_analysis import SUMMARY_FORMAT, SWEEP_FORMAT, compact_curve, run_name
 from backhaul_userinput import InputWarning
 
 
@@ -23,6 +23,10 @@ class Job(NamedTuple):
     seed: int
     resolved: Raw
     version: str  # of backhaul, where the sweep was started
+
+    @property
+    def name(self) -> str:
+        return run_name(self.cell, self.seed)
 
 
 Results = Generator[tuple[Job, bytes], None, None]

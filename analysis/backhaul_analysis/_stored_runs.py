@@ -1,0 +1,86 @@
+"""The files of a store: `runs/` has one for each finished run, and `scenarios/` one for what the runs were made from.
+
+A scenario is known by its hash, the `cell`, and a run by that and its seed.
+"""
+
+import re
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import orjson
+
+from backhaul_analysis._verdict import Curve
+from backhaul_emulator.records import Record
+from backhaul_userinput import InputError, decode, quoted, read_bytes
+
+SWEEP_FORMAT = 3  # of these files, and of a sweep's own
+_CURVE_POINTS = 320
+_RUN_NAME = re.compile(r"([0-9a-f]+)-([0-9]{1,19})")
+
+
+def run_name(cell: str, seed: int) -> str:
+    return f"{cell}-{seed}"
+
+
+def parse_run_name(name: str) -> tuple[str, int]:
+    if not (match := _RUN_NAME.fullmatch(name)):
+        raise InputError(f"{quoted(name)} is neither a row's number nor a run's name, as in the column run")
+    return match[1], int(match[2])
+
+
+def run_path(folder: Path, cell: str, seed: int) -> Path:
+    return folder / "runs" / f"{run_name(cell, seed)}.json"
+
+
+def scenario_path(folder: Path, cell: str) -> Path:
+    return folder / "scenarios" / f"{cell}.json"
+
+
+def read_stored_scenario(folder: Path, cell: str) -> Record | None:
+    """Its `scenario`, `inputs` and `versions`. None if it is absent, as in a folder of format 1 or 2."""
+    if not (path := scenario_path(folder, cell)).is_file():
+        return None
+    try:
+        stored = orjson.loads(decode(read_bytes(path, limit=2**30), str(path)))
+        if stored["format"] not in range(1, SWEEP_FORMAT + 1):
+            raise InputError(f"{path}: format {quoted(stored['format'])} is unknown here, so upgrade backhaul")
+        sound = all(isinstance(stored[name], dict) for name in ("scenario", "inputs", "versions"))
+    except (orjson.JSONDecodeError, KeyError, TypeError):
+        sound = False
+    if not sound:
+        raise InputError(f"{path} is damaged; delete it and resume, which writes it anew")
+    return stored
+
+
+def read_run(path: Path) -> Record | None:
+    """A stored run, or None if it is absent or unreadable, in which case a sweep runs it again."""
+    try:
+        stored = orjson.loads(path.read_bytes())
+        stored["curve"] = {name: np.array(values, dtype=float) for name, values in stored["curve"].items()}
+        stored["curve"].setdefault("worst", stored["curve"]["score"])  # format 1 lacks it
+        lengths = {len(stored["curve"][name]) for name in ("time_s", "steps", "bytes_sent", "score", "worst")}
+        sound = stored["format"] in range(1, SWEEP_FORMAT + 1) and isinstance(stored["summary"]["status"], str)
+        sound = sound and len(lengths) == 1 and isinstance(stored.get("versions", {}), dict)
+    except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
+        return None
+    return stored if sound else None
+
+
+def compact_curve(curve: Curve, score: str | None, better: str = "higher") -> Record:
+    """At most 320 evenly spaced samples and the last, with scores to seven digits.
+
+    `worst` is the worst score since the sample before, so that thinning hides no dip below a target.
+    """
+    length = len(curve["time_s"])
+    kept = sorted({*range(0, length, 1 + length // _CURVE_POINTS), length - 1}) if length else []
+    compact = {name: [curve[name][index] for index in kept] for name in ("time_s", "steps", "bytes_sent")}
+    scores = curve.get(score or "", [None] * length)
+    stretches = [scores[before + 1 : index + 1] for before, index in pairwise([-1, *kept])]
+    worst = [None if None in stretch else (max if better == "lower" else min)(stretch) for stretch in stretches]
+    return compact | {"score": _rounded([scores[index] for index in kept]), "worst": _rounded(worst)}
+
+
+def _rounded(scores: list[float | None]) -> list[float | None]:
+    """All but the last, which must equal the summary's."""
+    return [score and float(f"{score:.7g}") for score in scores[:-1]] + scores[-1:]
