@@ -3,10 +3,17 @@
 The coroutines that run them on the emulator are in `stations`.
 """
 
-from backhaul_beamforming._ageing import DOPPLER_PATHS, ClarkeAgeing, Fading, Gains, Realisation, Snapshots, Units
-from backhaul_beamforming._cascade import LocalChannel
-from backhaul_beamforming._channel_files import Recording, checked_channels, parse_channels, parse_recording
-from backhaul_beamforming._channels import (
+from backhaul_beamforming.channels._ageing import (
+    DOPPLER_PATHS,
+    ClarkeAgeing,
+    Fading,
+    Gains,
+    Realisation,
+    Snapshots,
+    Units,
+)
+from backhaul_beamforming.channels._channel_files import Recording, checked_channels, parse_channels, parse_recording
+from backhaul_beamforming.channels._channels import (
     SPEED_OF_LIGHT,
     Channels,
     Geometry,
@@ -15,23 +22,24 @@ from backhaul_beamforming._channels import (
     spread,
     subcarrier_frequencies,
 )
-from backhaul_beamforming._converters import convert_deepmimo, convert_sionna
-from backhaul_beamforming._elements import Circuit, Ideal
-from backhaul_beamforming._estimate import ChannelEstimate, LatestSample
-from backhaul_beamforming._fractional import flat_design, lorentzian_design
-from backhaul_beamforming._hops import Hop, Hops, offsets_between
-from backhaul_beamforming._joint import Design, joint_design, precoder_design
-from backhaul_beamforming._levels import even_in_phase
-from backhaul_beamforming._noise import noisy_samplers
-from backhaul_beamforming._pilots import PilotReceiver
-from backhaul_beamforming._published import Inadmissible, checked_capacitors, checked_precoders
-from backhaul_beamforming._radio import Radio, Specification
-from backhaul_beamforming._rician import LineOfSight, factor_by_distance
-from backhaul_beamforming._sca import SEPARATE_STEPS, ScaOptions, StepRule
-from backhaul_beamforming._scattering import CorrelatedFading, shadowing
-from backhaul_beamforming._scoring import mean_and_spread
-from backhaul_beamforming._statistics import Statistics, assign_pilots, form_clusters
-from backhaul_beamforming._system import System
+from backhaul_beamforming.channels._converters import convert_deepmimo, convert_sionna
+from backhaul_beamforming.channels._hops import Hop, Hops, offsets_between
+from backhaul_beamforming.channels._rician import LineOfSight, factor_by_distance
+from backhaul_beamforming.channels._scattering import CorrelatedFading, shadowing
+from backhaul_beamforming.channels._statistics import Statistics, assign_pilots, form_clusters
+from backhaul_beamforming.estimation._estimate import ChannelEstimate, LatestSample
+from backhaul_beamforming.estimation._noise import noisy_samplers
+from backhaul_beamforming.estimation._pilots import PilotReceiver
+from backhaul_beamforming.radio._cascade import LocalChannel
+from backhaul_beamforming.radio._elements import Circuit, Ideal
+from backhaul_beamforming.radio._levels import even_in_phase
+from backhaul_beamforming.radio._radio import Radio, Specification
+from backhaul_beamforming.solvers._fractional import flat_design, lorentzian_design
+from backhaul_beamforming.solvers._joint import Design, joint_design, precoder_design
+from backhaul_beamforming.solvers._sca import SEPARATE_STEPS, ScaOptions, StepRule
+from backhaul_beamforming.truth._published import Inadmissible, checked_capacitors, checked_precoders
+from backhaul_beamforming.truth._scoring import mean_and_spread
+from backhaul_beamforming.truth._system import System
 
 Site = RayleighFading  # its name in release 1.0
 

@@ -6,12 +6,12 @@ A channel f and precoders w are [U, K, N], a user hears fᴴw over unit noise, a
 import numpy as np
 from numpy.typing import ArrayLike
 
-from backhaul_beamforming import _rates
-from backhaul_beamforming._arrays import Complex, Real
-from backhaul_beamforming._cascade import LocalChannel
-from backhaul_beamforming._estimate import ChannelEstimate
-from backhaul_beamforming._radio import Specification
-from backhaul_beamforming._sca import least_damping
+from backhaul_beamforming.estimation._estimate import ChannelEstimate
+from backhaul_beamforming.numerics._arrays import Complex, Real
+from backhaul_beamforming.radio import _rates
+from backhaul_beamforming.radio._cascade import LocalChannel
+from backhaul_beamforming.radio._radio import Specification
+from backhaul_beamforming.solvers._sca import least_damping
 
 __all__ = [
     "ChannelEstimate",

@@ -9,7 +9,7 @@ from support import SMALL, logged, with_channels
 import backhaul
 from backhaul._scenario.raw import open_scenario
 from backhaul._verbs.run import prepare
-from backhaul_beamforming.stations._holding import Holding, Made, without_design
+from backhaul_beamforming.stations.hub._holding import Holding, Made, without_design
 
 ROBUST = {"algorithm.name": "robust-sca", "duration": "400ms", "problem.csi_error": 0.01}
 REPEATED = {"algorithm": {"name": "central-flat", "period": "10ms", "iterations": 20}, "problem.csi_error": 0}

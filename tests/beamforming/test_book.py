@@ -12,8 +12,8 @@ from backhaul._algorithms.linear import View, central_scales, local_stage, with_
 from backhaul._algorithms.local_mmse import local_directions
 from backhaul._algorithms.team_mmse import common_factor
 from backhaul_beamforming import Hop, assign_pilots, form_clusters, offsets_between
-from backhaul_beamforming._pilots import error_covariance, estimator_matrices
-from backhaul_beamforming._scattering import correlation
+from backhaul_beamforming.channels._scattering import correlation
+from backhaul_beamforming.estimation._pilots import error_covariance, estimator_matrices
 
 FOLDER = Path(os.environ.get("BACKHAUL_SAMPLES", "absent"), "cell-free").absolute()
 pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="BACKHAUL_SAMPLES does not name the samples")

@@ -13,8 +13,8 @@ from backhaul._scenario.raw import open_scenario
 from backhaul._scenario.resolve import resolve
 from backhaul._simulation.simulation import Simulation
 from backhaul_beamforming import assign_pilots, form_clusters, offsets_between, parse_recording, shadowing
-from backhaul_beamforming._arrays import to_complex
-from backhaul_beamforming._scattering import local_scattering
+from backhaul_beamforming.channels._scattering import local_scattering
+from backhaul_beamforming.numerics._arrays import to_complex
 
 CELL_FREE = {"problem.model": "cell-free", "algorithm.name": "mr", "duration": "1ms"}
 SMALL = CELL_FREE | {"topology.nodes": 6, "problem.users": 5, "problem.area": "300m"}

@@ -32,7 +32,7 @@ from support import ROOT
 
 import backhaul
 from backhaul_beamforming import LocalChannel, convert_deepmimo, convert_sionna
-from backhaul_beamforming._arrays import to_planar
+from backhaul_beamforming.numerics._arrays import to_planar
 from backhaul_userinput import InputError, InputWarning
 
 # Without the packages
@@ -243,7 +243,7 @@ def test_bad_motion_is_named_and_writes_nothing(change, message):
 
 
 def test_the_most_times_that_fit_do_fit(monkeypatch):
-    monkeypatch.setattr("backhaul_beamforming._doppler.MAX_CHANNEL_BYTES", 50_000)
+    monkeypatch.setattr("backhaul_beamforming.channels._doppler.MAX_CHANNEL_BYTES", 50_000)
     with pytest.raises(InputError, match="at most 28 fit"):
         convert_sionna(**walking(), **BAND, times=np.arange(29) / 1e3)
     convert_sionna(**walking(), **BAND, times=np.arange(28) / 1e3)

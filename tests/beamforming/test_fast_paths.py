@@ -12,8 +12,8 @@ import backhaul
 from backhaul import Node
 from backhaul.toolkit import ChannelEstimate, RunningSums, Sealed, mix, size_of
 from backhaul_beamforming import Circuit, Ideal, LocalChannel, mean_and_spread
-from backhaul_beamforming._arc import arc_of
-from backhaul_beamforming._matrices import cholesky, product, regularised_inverse, square
+from backhaul_beamforming.numerics._matrices import cholesky, product, regularised_inverse, square
+from backhaul_beamforming.radio._arc import arc_of
 from backhaul_beamforming.stations import _compiled
 from backhaul_beamforming.stations.summing._wire import Contribution, Wire
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-INNER = "from backhaul_beamforming._jit import kernel\n\n@kernel()\ndef factor():\n    return {}\n"
+INNER = "from backhaul_beamforming.numerics._jit import kernel\n\n@kernel()\ndef factor():\n    return {}\n"
 OUTER = """
-from backhaul_beamforming._jit import kernel
+from backhaul_beamforming.numerics._jit import kernel
 from own.inner import factor
 
 @kernel()
@@ -77,8 +77,8 @@ listener = event.Listener
 del event.Listener
 import own.inner
 event.Listener = listener
-from backhaul_beamforming import _kernel_cache
-from backhaul_beamforming._jit import kernel
+from backhaul_beamforming.numerics import _kernel_cache
+from backhaul_beamforming.numerics._jit import kernel
 
 for owner, name in [(caching, "FunctionCache"), (compiler_lock, "global_compiler_lock"), (serialize, "dumps"),
                     (runtime, "rtsys"), (caching.Cache, "_index_key"), (caching.Cache, "_load_overload")]:

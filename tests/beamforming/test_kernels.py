@@ -11,15 +11,16 @@ import pytest
 from numba.core import event
 from scipy import optimize, stats
 
-from backhaul_beamforming import Circuit, Ideal, LocalChannel, ScaOptions, Specification, StepRule, _jit
-from backhaul_beamforming._arrays import to_complex, to_planar
-from backhaul_beamforming._elements import fit_settings
-from backhaul_beamforming._estimate import ChannelEstimate
-from backhaul_beamforming._fractional import LORENTZIAN_QUALITY, lorentzian_shape
-from backhaul_beamforming._lookahead import _plan
-from backhaul_beamforming._noise import ChannelNoise
-from backhaul_beamforming._rates import cross_terms, precoder_gradient, rate_derivatives, user_rates
-from backhaul_beamforming._sca import Iterate, maximise_surrogate
+from backhaul_beamforming import Circuit, Ideal, LocalChannel, ScaOptions, Specification, StepRule
+from backhaul_beamforming.estimation._estimate import ChannelEstimate
+from backhaul_beamforming.estimation._noise import ChannelNoise
+from backhaul_beamforming.numerics import _jit
+from backhaul_beamforming.numerics._arrays import to_complex, to_planar
+from backhaul_beamforming.radio._elements import fit_settings
+from backhaul_beamforming.radio._rates import cross_terms, precoder_gradient, rate_derivatives, user_rates
+from backhaul_beamforming.solvers._fractional import LORENTZIAN_QUALITY, lorentzian_shape
+from backhaul_beamforming.solvers._lookahead import _plan
+from backhaul_beamforming.solvers._sca import Iterate, maximise_surrogate
 
 F = plain.frequencies(4)
 WEIGHTS = np.array([1.0, 2.0, 0.5])
@@ -214,8 +215,8 @@ def test_a_kernel_works_where_nothing_can_be_cached_and_says_that_it_compiles(ca
 
 FIRST_USE = """
 import sys, numpy as np
-from backhaul_beamforming._cascade import _capacitor_gradient
-from backhaul_beamforming._rates import cross_terms
+from backhaul_beamforming.radio._cascade import _capacitor_gradient
+from backhaul_beamforming.radio._rates import cross_terms
 real = np.random.default_rng(0).normal
 z, w = (real(size=(2, 4, n)) + 1j * real(size=(2, 4, n)) for n in (4, 2))
 planar = [real(size=shape) for shape in ((2, 2, 2, 9), (2, 4, 2, 9), (2, 2, 9))]

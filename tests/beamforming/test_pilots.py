@@ -9,9 +9,9 @@ from support import with_channels
 import backhaul
 from backhaul import InputError
 from backhaul_beamforming import LocalChannel, PilotReceiver
-from backhaul_beamforming._arrays import to_planar
-from backhaul_beamforming._pilots import error_covariance
-from backhaul_beamforming._scattering import _root, local_scattering
+from backhaul_beamforming.channels._scattering import _root, local_scattering
+from backhaul_beamforming.estimation._pilots import error_covariance
+from backhaul_beamforming.numerics._arrays import to_planar
 
 PILOTS = {"problem.estimation": "pilots"}
 SMALL = PILOTS | {"problem.elements": 4, "problem.subcarriers": 2, "duration": "10ms"}

@@ -11,8 +11,8 @@ from support import ROOT, SLOW_RING, logged, quick_sweep, records, run_station, 
 import backhaul
 from backhaul import InputError, InputWarning, toolkit
 from backhaul_beamforming import Circuit, Ideal, LocalChannel, Specification
-from backhaul_beamforming._pull import Pull
-from backhaul_beamforming._rates import rate_derivatives
+from backhaul_beamforming.radio._rates import rate_derivatives
+from backhaul_beamforming.solvers._pull import Pull
 from backhaul_beamforming.stations.summing._peers import Peer
 from backhaul_beamforming.stations.summing._relay import RelayedSum
 from backhaul_beamforming.stations.summing._tree import TreeSum

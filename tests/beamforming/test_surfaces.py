@@ -9,7 +9,7 @@ from support import with_channels, write
 import backhaul
 from backhaul import InputError, Metric
 from backhaul_beamforming import Circuit, even_in_phase
-from backhaul_beamforming._arrays import to_complex
+from backhaul_beamforming.numerics._arrays import to_complex
 
 SMALL = {"problem.elements": 2, "problem.subcarriers": 2, "problem.csi_error": 0}
 FIRST = Metric("first", "First setting", measure=lambda solution: solution["capacitors"][0])

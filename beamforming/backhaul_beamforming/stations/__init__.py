@@ -1,14 +1,20 @@
 """The beamforming algorithms as coroutines, and their parts. Of the network they use only `Node` and the toolkit."""
 
 from backhaul_beamforming.stations._asynchronous import NoRollCall, Recipe, asynchronous_sca
-from backhaul_beamforming.stations._central import Central, Report, central_for_free, channel_report, reported_channels
 from backhaul_beamforming.stations._cross_terms import RelayedTerms, TrackedTerms
-from backhaul_beamforming.stations._holding import without_design
-from backhaul_beamforming.stations._hub import central_over_backhaul
 from backhaul_beamforming.stations._pacing import Paced, Unpaced
 from backhaul_beamforming.stations._precoding import LookaheadPrecoding, PaperPrecoding, lookahead_where_sound
 from backhaul_beamforming.stations._synchronous import synchronous_sca
 from backhaul_beamforming.stations._trackers import NaiveTracker, OwnGradient, RunningSumTracker
+from backhaul_beamforming.stations.hub._central import (
+    Central,
+    Report,
+    central_for_free,
+    channel_report,
+    reported_channels,
+)
+from backhaul_beamforming.stations.hub._holding import without_design
+from backhaul_beamforming.stations.hub._hub import central_over_backhaul
 
 __all__ = [
     "Central",

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from backhaul_beamforming._arrays import Complex, Real
-from backhaul_beamforming._estimate import Averager, LatestSample
-from backhaul_beamforming._sca import Iterate, ScaOptions
+from backhaul_beamforming.estimation._estimate import Averager, LatestSample
+from backhaul_beamforming.numerics._arrays import Complex, Real
+from backhaul_beamforming.solvers._sca import Iterate, ScaOptions
 from backhaul_beamforming.stations._common import begin, publish
 from backhaul_beamforming.stations._compiled import mix
 from backhaul_beamforming.stations._cross_terms import CrossTerms, RelayedTerms

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from backhaul_beamforming._arrays import Complex, Real
-from backhaul_beamforming._cascade import LocalChannel
-from backhaul_beamforming._radio import Specification
-from backhaul_beamforming._rates import matched_filter, user_rates
+from backhaul_beamforming.numerics._arrays import Complex, Real
+from backhaul_beamforming.radio._cascade import LocalChannel
+from backhaul_beamforming.radio._radio import Specification
+from backhaul_beamforming.radio._rates import matched_filter, user_rates
 from backhaul_emulator import Node
 
 

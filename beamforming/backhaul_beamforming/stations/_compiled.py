@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from backhaul_beamforming._arrays import Complex, Real
-from backhaul_beamforming._jit import kernel
+from backhaul_beamforming.numerics._arrays import Complex, Real
+from backhaul_beamforming.numerics._jit import kernel
 from backhaul_emulator import RunningSums
 
 

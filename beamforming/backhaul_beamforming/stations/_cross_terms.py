@@ -8,8 +8,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from backhaul_beamforming._arrays import Complex
-from backhaul_beamforming._rates import cross_terms
+from backhaul_beamforming.numerics._arrays import Complex
+from backhaul_beamforming.radio._rates import cross_terms
 from backhaul_beamforming.stations._common import totals_type
 from backhaul_beamforming.stations._compiled import summed
 from backhaul_beamforming.stations._news import is_silent

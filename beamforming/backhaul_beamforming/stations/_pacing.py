@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
-from backhaul_beamforming._sca import Iterate
+from backhaul_beamforming.solvers._sca import Iterate
 from backhaul_beamforming.stations._news import TRANSITS_BEFORE_TIMEOUT, Heard, PacingReport, is_silent
 from backhaul_beamforming.stations._send_rate import MESSAGES_PER_TIMEOUT, SendRate
 from backhaul_emulator import Node, restore

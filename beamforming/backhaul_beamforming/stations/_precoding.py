@@ -2,10 +2,10 @@
 
 from typing import Protocol
 
-from backhaul_beamforming._arrays import Complex
-from backhaul_beamforming._lookahead import Lookahead
-from backhaul_beamforming._rates import cross_terms
-from backhaul_beamforming._sca import Iterate
+from backhaul_beamforming.numerics._arrays import Complex
+from backhaul_beamforming.radio._rates import cross_terms
+from backhaul_beamforming.solvers._lookahead import Lookahead
+from backhaul_beamforming.solvers._sca import Iterate
 from backhaul_beamforming.stations._common import EpsilonRule
 from backhaul_emulator import Node
 

@@ -4,7 +4,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from backhaul_beamforming._arrays import Real
+from backhaul_beamforming.numerics._arrays import Real
 from backhaul_beamforming.stations._common import totals_type
 from backhaul_beamforming.stations._compiled import CompiledSums, mix
 from backhaul_beamforming.stations._pacing import StepPlan

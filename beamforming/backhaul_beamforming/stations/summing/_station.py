@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from backhaul_beamforming._arrays import Complex
-from backhaul_beamforming._estimate import Averager, LatestSample
-from backhaul_beamforming._lookahead import Lookahead
-from backhaul_beamforming._matrices import square
-from backhaul_beamforming._pull import Pull
+from backhaul_beamforming.estimation._estimate import Averager, LatestSample
+from backhaul_beamforming.numerics._arrays import Complex
+from backhaul_beamforming.numerics._matrices import square
+from backhaul_beamforming.solvers._lookahead import Lookahead
+from backhaul_beamforming.solvers._pull import Pull
 from backhaul_beamforming.stations._common import begin, publish
 from backhaul_beamforming.stations._news import TRANSITS_BEFORE_TIMEOUT
 from backhaul_beamforming.stations._pacing import smoothed

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, Protocol
 
-from backhaul_beamforming._arrays import Complex, Real
+from backhaul_beamforming.numerics._arrays import Complex, Real
 from backhaul_beamforming.stations.summing._wire import Contribution
 
 TIMEOUTS_OF_PATIENCE = 10

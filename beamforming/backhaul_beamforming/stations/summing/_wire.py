@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from backhaul_beamforming._arrays import Complex, Real
-from backhaul_beamforming._jit import kernel
+from backhaul_beamforming.numerics._arrays import Complex, Real
+from backhaul_beamforming.numerics._jit import kernel
 
 FINE, COARSE = "int16", "int8"
 _LARGEST = {"int16": 2**15 - 1, "int8": 2**7 - 1}

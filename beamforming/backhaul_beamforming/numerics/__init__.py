@@ -1,0 +1,1 @@
+"""Array types, small matrices, and how kernels are compiled and cached."""

@@ -1,0 +1,100 @@
+"""One station's channels, and the two contractions through the RISs. No M×M matrix is ever formed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from backhaul_beamforming.numerics._arrays import Complex, Planar, Real, to_complex, to_planar
+from backhaul_beamforming.numerics._jit import kernel
+
+
+class LocalChannel(NamedTuple):
+    """One station's channels, planar and scaled to unit noise."""
+
+    direct: Planar  # h, [K, U, 2, N]
+    bs_ris: Planar  # H, [K, N, 2, M]
+    ris_ue: Planar  # g, [K, U, 2, M]
+
+    def effective(self, reflection: Planar) -> Complex:
+        """fᴴ = hᴴ + gᴴ Φ H, [K, U, N]."""
+        return _effective(*self, reflection)
+
+    def capacitor_gradient(self, slope: Planar, sensitivity: Complex, precoders: Complex) -> Real:
+        """∇_c of the sum rate through this station's channel alone, [M]; the stations' gradients add up."""
+        return _capacitor_gradient(self.bs_ris, self.ris_ue, slope, sensitivity, precoders, None)
+
+    def gradient_and_normal(self, slope: Planar, sensitivity: Complex, precoders: Complex) -> tuple[Real, Real]:
+        """That, and the same if each reflection moved a quarter turn to the right of where its capacitor takes it."""
+        normal = np.zeros(slope.shape[2])
+        return _capacitor_gradient(self.bs_ris, self.ris_ue, slope, sensitivity, precoders, normal), normal
+
+    def arrays(self) -> tuple[Complex, Complex, Complex]:
+        """Complex `direct` [U, K, N], `bs_ris` [K, M, N] and `ris_ue` [U, K, M], as in channel files."""
+        direct, bs_ris, ris_ue = map(to_complex, self)
+        return direct.swapaxes(0, 1), bs_ris.swapaxes(1, 2), ris_ue.swapaxes(0, 1)
+
+    @classmethod
+    def from_arrays(cls, direct: Complex, bs_ris: Complex, ris_ue: Complex) -> "LocalChannel":
+        """The inverse of `arrays`."""
+        return cls(to_planar(direct.swapaxes(0, 1)), to_planar(bs_ris.swapaxes(1, 2)), to_planar(ris_ue.swapaxes(0, 1)))
+
+
+@kernel(reorder_sums=True)
+def _effective(direct: Planar, bs_ris: Planar, ris_ue: Planar, reflection: Planar) -> Complex:
+    subcarriers, users, _, antennas = direct.shape
+    elements = reflection.shape[2]
+    effective = np.empty((subcarriers, users, antennas), np.complex128)
+    reflected_re, reflected_im = np.empty(elements), np.empty(elements)
+    for k in range(subcarriers):
+        for n in range(antennas):
+            for m in range(elements):
+                h_re, h_im = bs_ris[k, n, 0, m], bs_ris[k, n, 1, m]
+                reflected_re[m] = reflection[k, 0, m] * h_re - reflection[k, 1, m] * h_im
+                reflected_im[m] = reflection[k, 0, m] * h_im + reflection[k, 1, m] * h_re
+            for u in range(users):
+                re = im = 0.0
+                for m in range(elements):
+                    g_re, g_im = ris_ue[k, u, 0, m], ris_ue[k, u, 1, m]
+                    re += g_re * reflected_re[m] + g_im * reflected_im[m]
+                    im += g_re * reflected_im[m] - g_im * reflected_re[m]
+                effective[k, u, n] = complex(direct[k, u, 0, n] + re, im - direct[k, u, 1, n])
+    return effective
+
+
+@kernel()
+def _pull_weights(sensitivity: Complex, precoders: Complex) -> Complex:
+    """Σ_q Z_uq* w_qn, [K, U, N]."""
+    weights = np.zeros_like(precoders)
+    for k, u, n in np.ndindex(precoders.shape):
+        for q in range(precoders.shape[1]):
+            weights[k, u, n] += sensitivity[k, u, q].conjugate() * precoders[k, q, n]
+    return weights
+
+
+@kernel(reorder_sums=True)
+def _capacitor_gradient(
+    bs_ris: Planar, ris_ue: Planar, slope: Planar, sensitivity: Complex, precoders: Complex, normal: Real | None
+) -> Real:
+    """2 Re Σ_k φ′ Σ_n H_n Σ_u g_u* Σ_q Z_uq* w_qn. Twice the imaginary part is added to `normal`."""
+    subcarriers, users, antennas = precoders.shape
+    elements = slope.shape[2]
+    gradient, weights = np.zeros(elements), _pull_weights(sensitivity, precoders)
+    pull_re, pull_im = np.empty(elements), np.empty(elements)
+    for k in range(subcarriers):
+        for n in range(antennas):
+            for m in range(elements):
+                pull_re[m] = pull_im[m] = 0.0
+            for u in range(users):
+                weight = weights[k, u, n]
+                for m in range(elements):
+                    g_re, g_im = ris_ue[k, u, 0, m], ris_ue[k, u, 1, m]
+                    pull_re[m] += weight.real * g_re + weight.imag * g_im
+                    pull_im[m] += weight.imag * g_re - weight.real * g_im
+            for m in range(elements):
+                h_re, h_im = bs_ris[k, n, 0, m], bs_ris[k, n, 1, m]
+                re = pull_re[m] * h_re - pull_im[m] * h_im
+                im = pull_re[m] * h_im + pull_im[m] * h_re
+                gradient[m] += 2 * (slope[k, 0, m] * re - slope[k, 1, m] * im)
+                if normal is not None:
+                    normal[m] += 2 * (slope[k, 0, m] * im + slope[k, 1, m] * re)
+    return gradient

@@ -1,0 +1,82 @@
+"""Rates and their derivatives, from `received`: y[k, u, q] = Σ_b f_buᴴ w_bq, over unit noise."""
+
+import numpy as np
+
+from backhaul_beamforming.numerics._arrays import Complex, Real, energy
+from backhaul_beamforming.numerics._jit import kernel
+
+
+@kernel()
+def cross_terms(effective: Complex, precoders: Complex) -> Complex:
+    """One station's share S_b of `received`, [K, U, U]."""
+    subcarriers, users, antennas = effective.shape
+    share = np.zeros((subcarriers, users, users), np.complex128)
+    for k in range(subcarriers):
+        for u in range(users):
+            for q in range(users):
+                for n in range(antennas):
+                    share[k, u, q] += effective[k, u, n] * precoders[k, q, n]
+    return share
+
+
+@kernel()
+def _powers(received: Complex, k: int, u: int) -> tuple[float, float]:
+    """A user's signal power |β|², and its interference plus noise, MUI."""
+    signal, disturbance = 0.0, 1.0
+    for q in range(received.shape[2]):
+        power = received[k, u, q].real ** 2 + received[k, u, q].imag ** 2
+        if q == u:
+            signal = power
+        else:
+            disturbance += power
+    return signal, disturbance
+
+
+@kernel()
+def user_rates(received: Complex) -> Real:
+    """R_u, summed over subcarriers, [U]."""
+    rates = np.zeros(received.shape[1])
+    for k in range(received.shape[0]):
+        for u in range(received.shape[1]):
+            signal, disturbance = _powers(received, k, u)
+            rates[u] += np.log1p(signal / disturbance) / np.log(2)
+    return rates
+
+
+@kernel()
+def rate_derivatives(received: Complex, weights: Real) -> tuple[Complex, Real]:
+    """The weighted sum rate's sensitivity Z = ∂R/∂y*, [K, U, U], and the surrogate's curvature c, [K, U]."""
+    sensitivity = np.empty_like(received)
+    curvature = np.empty(received.shape[:2])
+    for k in range(received.shape[0]):
+        for u in range(received.shape[1]):
+            signal, disturbance = _powers(received, k, u)
+            per_total = weights[u] / np.log(2) / (signal + disturbance)
+            curvature[k, u] = per_total * signal / disturbance
+            for q in range(received.shape[2]):
+                sensitivity[k, u, q] = received[k, u, q] * (per_total if q == u else -curvature[k, u])
+    return sensitivity, curvature
+
+
+@kernel()
+def precoder_gradient(effective: Complex, sensitivity: Complex) -> tuple[Complex, Complex]:
+    """∇_w of the sum rate in two parts, each [K, U, N]: the served user's own rate, and the pricing π."""
+    own, pricing = np.empty_like(effective), np.zeros_like(effective)
+    for k in range(effective.shape[0]):
+        for u in range(effective.shape[1]):
+            for q in range(effective.shape[1]):
+                for n in range(effective.shape[2]):
+                    pull = 2 * effective[k, u, n].conjugate() * sensitivity[k, u, q]
+                    if q == u:
+                        own[k, q, n] = pull
+                    else:
+                        pricing[k, q, n] += pull
+    return own, pricing
+
+
+def matched_filter(effective: Complex, power: float) -> Complex:
+    """w ∝ f at full power, [K, U, N]; silence for a station that reaches nobody."""
+    peak = np.abs(effective).max()
+    if peak < 1e-150:
+        return np.zeros_like(effective)
+    return effective.conj() * np.sqrt(power / energy(effective / peak)) / peak

@@ -1,0 +1,1 @@
+"""The algorithms' mathematics, as functions of arrays. Nothing here sends a message."""

@@ -1,0 +1,134 @@
+"""The settings of a centralised design, and the yardstick form of it, which knows every channel for free."""
+
+import asyncio
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from backhaul_beamforming.estimation._estimate import ChannelEstimate
+from backhaul_beamforming.numerics._arrays import Planar, Real
+from backhaul_beamforming.radio._cascade import LocalChannel
+from backhaul_beamforming.radio._radio import Radio, Specification
+from backhaul_beamforming.solvers._joint import Design
+from backhaul_beamforming.stations._common import publish
+from backhaul_beamforming.stations.hub._holding import Holding, Made
+from backhaul_emulator import Node, Station
+
+
+class Report(NamedTuple):
+    """What a station tells the designer, as real arrays. Only the `measured` ones may be coarsely rounded."""
+
+    measured: list[Planar]
+    known: list[Real]
+
+
+def channel_report(radio: Radio, estimate: ChannelEstimate) -> Report:
+    """g is common to all stations, so one sample of it will do. But pilots show each station a part of it only."""
+    return Report(list(estimate.mean if radio.block else estimate.mean[:2]), [])
+
+
+def reported_channels(reports: Sequence[Report], own: LocalChannel) -> list[LocalChannel]:
+    """The inverse of `channel_report`. Where stations report g, each counts by how well it hears the element."""
+    ris_ue = own.ris_ue
+    if len(reports[0].measured) == len(own):
+        heard = [(report.measured[1] ** 2).sum(axis=(1, 2), keepdims=True) for report in reports]
+        weighted = sum(weight * report.measured[2] for weight, report in zip(heard, reports, strict=True))
+        ris_ue = weighted / np.maximum(sum(heard), 1e-300)
+    return [LocalChannel(direct, bs_ris, ris_ue) for (direct, bs_ris, *_), _ in reports]
+
+
+@dataclass(frozen=True)
+class Central:
+    """How a centralised design is made, and how often. Times are seconds.
+
+    `design` gets the stations' reports, and the channel that the designer measured itself.
+    """
+
+    design: Callable[[Sequence[Report], LocalChannel, Specification], Design]
+    samples: int = 1
+    hub: int = 0
+    solve_time: float = 0.0
+    period: float | None = None  # between designs; None designs once
+    timeout: float = 1.0  # the hub then designs for the stations that it has heard
+    payload: str = "float64"
+    report: Callable[[Radio, ChannelEstimate], Report] = channel_report
+    averager: Callable[[LocalChannel], ChannelEstimate] | None = None  # for a mean that runs on from design to design
+
+
+def running_mean(node: Node, central: Central) -> tuple[ChannelEstimate, asyncio.Task[None]] | None:
+    """Where the design asks for one: a mean that takes a sample each step, and the task that feeds it."""
+    if central.averager is None:
+        return None
+    estimate = central.averager(node.local.sample())
+
+    async def feed() -> None:
+        while await node.compute():
+            estimate.add(node.local.sample())
+
+    return estimate, asyncio.create_task(feed())
+
+
+def central_for_free(central: Central) -> Station:
+    """No real station could run this: the stations pool their radios, outside the network and in no time."""
+    pooled: dict[int, dict[int, Callable[[], tuple[Radio, ChannelEstimate]]]] = {}  # those alive in a cycle
+
+    @lru_cache(maxsize=1)
+    def design(cycle: int) -> tuple[list[int], Design]:
+        members = {station: measure() for station, measure in sorted(pooled.pop(cycle).items())}
+        radio, estimate = next(iter(members.values()))
+        reports = [central.report(*member) for member in members.values()]
+        return list(members), central.design(reports, estimate.mean, radio.spec)
+
+    async def station(node: Node) -> None:
+        """One that restarts stays silent until the next design, if there is one."""
+        loop, radio, running = asyncio.get_running_loop(), node.local, running_mean(node, central)
+        lead = (central.samples - 1) * radio.block  # samples from pilots take time, so a cycle begins before its design
+        period = central.period and max(central.period, lead)
+        holding = Holding(repeats=bool(period))
+        holding.show(node)
+        for cycle in _design_cycles(loop.time(), period):
+            await _timer(loop, cycle * (period or 0))
+            estimate = running[0] if running else await _from_blocks(radio, central.samples) if lead else None
+            pooled.setdefault(cycle, {})[node.id] = partial(_measured, radio, estimate, central.samples)
+            await _timer(loop, loop.time())  # which rings after every other station's
+            members, (precoders, capacitors) = design(cycle)
+            publish(node, precoders[members.index(node.id)], capacitors)
+            holding = holding.after(Made(cycle * (period or 0), frozenset(members)))
+            holding.show(node)
+            node.step()
+
+    return station
+
+
+def _design_cycles(born: float, period: float | None) -> Iterable[int]:
+    """Those in which a station takes part that starts at this time."""
+    if period:
+        return count(math.ceil(born / period))
+    return [] if born else [0]
+
+
+def _measured(radio: Radio, estimate: ChannelEstimate | None, samples: int) -> tuple[Radio, ChannelEstimate]:
+    if estimate is None:
+        estimate = ChannelEstimate(radio.sample(), math.inf)
+        for _ in range(samples - 1):
+            estimate.add(radio.sample())
+    return radio, estimate
+
+
+async def _from_blocks(radio: Radio, samples: int) -> ChannelEstimate:
+    estimate = ChannelEstimate(radio.sample(), math.inf)
+    for _ in range(samples - 1):
+        await asyncio.sleep(radio.block)
+        estimate.add(radio.sample())
+    return estimate
+
+
+async def _timer(loop: asyncio.AbstractEventLoop, when: float) -> None:
+    """Unlike `sleep(0)`, this waits its turn among the timers even when no time is to pass."""
+    loop.call_at(when, (rung := asyncio.Event()).set)
+    await rung.wait()

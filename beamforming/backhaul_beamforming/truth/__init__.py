@@ -1,0 +1,1 @@
+"""The true system and its scoring. No station imports this."""
