@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from backhaul_emulator._clock import OBSERVER, TIMER, to_ticks
-from backhaul_emulator._config import NetworkConfig
-from backhaul_emulator._direction import Direction
-from backhaul_emulator._host import Host
-from backhaul_emulator._inbox import Message
 from backhaul_emulator._json import loggable
 from backhaul_emulator._log import EventLog
-from backhaul_emulator._loop import VirtualLoop
 from backhaul_emulator._payload import FIXED_SIZES, UNMEASURABLE, WORD, Sealed, snapshot
-from backhaul_emulator._skew import StationClock
+from backhaul_emulator.virtual._clock import OBSERVER, TIMER, to_ticks
+from backhaul_emulator.virtual._config import NetworkConfig
+from backhaul_emulator.virtual._direction import Direction
+from backhaul_emulator.virtual._host import Host
+from backhaul_emulator.virtual._inbox import Message
+from backhaul_emulator.virtual._loop import VirtualLoop
+from backhaul_emulator.virtual._skew import StationClock
 
 if TYPE_CHECKING:
     from structlog.typing import FilteringBoundLogger

@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from backhaul_emulator._skew import Reading
+from backhaul_emulator.virtual._skew import Reading
 
 A = TypeVar("A", bound=NDArray[Any])
 T = TypeVar("T")

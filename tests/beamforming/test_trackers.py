@@ -14,7 +14,7 @@ from backhaul_beamforming import LocalChannel
 from backhaul_beamforming.stations._cross_terms import TrackedTerms
 from backhaul_beamforming.stations._trackers import NaiveTracker, RunningSumTracker
 from backhaul_emulator import Mixer
-from backhaul_emulator._loop import CURRENT_NODE
+from backhaul_emulator.virtual._loop import CURRENT_NODE
 
 pytestmark = pytest.mark.filterwarnings("ignore::backhaul.InputWarning")
 

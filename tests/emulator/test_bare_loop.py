@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from backhaul_emulator._loop import StationError, VirtualLoop
+from backhaul_emulator.virtual._loop import StationError, VirtualLoop
 
 SECOND = 10**9
 

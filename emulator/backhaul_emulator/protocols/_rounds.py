@@ -14,7 +14,7 @@ from typing import Any
 
 from backhaul_emulator._node import Node
 from backhaul_emulator._payload import Sealed, size_of, snapshot
-from backhaul_emulator._retransmission import RoundTrip
+from backhaul_emulator.protocols._retransmission import RoundTrip
 
 _FINISHED = 2**62
 _FLOOD, _DIRECT = "f", "d"

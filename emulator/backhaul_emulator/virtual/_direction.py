@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from heapq import heappush
 from typing import Any, NamedTuple, Protocol
 
-from backhaul_emulator._clock import DELIVERY, Clock, LightEvent
-from backhaul_emulator._inbox import Inbox, Inboxes, Message
 from backhaul_emulator._log import EventLog, template
 from backhaul_emulator._payload import snapshot
-from backhaul_emulator._skew import Reading, StationClock
 from backhaul_emulator.records import Record
+from backhaul_emulator.virtual._clock import DELIVERY, Clock, LightEvent
+from backhaul_emulator.virtual._inbox import Inbox, Inboxes, Message
+from backhaul_emulator.virtual._skew import Reading, StationClock
 from backhaul_impairments import Fate, LinkSpec
 
 

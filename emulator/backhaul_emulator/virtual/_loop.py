@@ -10,8 +10,8 @@ from functools import partial
 from itertools import count
 from typing import Any, NoReturn
 
-from backhaul_emulator._asyncio_private import running, unseen_exception
-from backhaul_emulator._clock import TIMER, Alarm, Clock, to_ticks
+from backhaul_emulator.virtual._asyncio_private import running, unseen_exception
+from backhaul_emulator.virtual._clock import TIMER, Alarm, Clock, to_ticks
 from backhaul_impairments.units import SECOND, format_time
 
 CURRENT_NODE: ContextVar[int | None] = ContextVar("node", default=None)

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from backhaul_emulator._mixing import Mixer
-from backhaul_emulator._newest import Newest
 from backhaul_emulator._node import Node
-from backhaul_emulator._rounds import Rounds
-from backhaul_emulator._running_sums import RunningSums
+from backhaul_emulator.protocols._mixing import Mixer
+from backhaul_emulator.protocols._newest import Newest
+from backhaul_emulator.protocols._rounds import Rounds
+from backhaul_emulator.protocols._running_sums import RunningSums
 
 
 async def gossip(node: Node, *, sync: bool) -> None:

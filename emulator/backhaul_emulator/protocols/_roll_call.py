@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from backhaul_emulator._newest import latest
 from backhaul_emulator._node import Node
 from backhaul_emulator._payload import frozen
+from backhaul_emulator.protocols._newest import latest
 
 _STEPS_TO_ANSWER = 25
 _TRANSITS_TO_ANSWER = 3

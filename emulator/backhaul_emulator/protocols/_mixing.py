@@ -7,10 +7,10 @@ from weakref import WeakSet
 import numpy as np
 from numpy.typing import NDArray
 
-from backhaul_emulator._newest import latest
 from backhaul_emulator._node import Node
 from backhaul_emulator._payload import Sealed, frozen
-from backhaul_emulator._rounds import Rounds
+from backhaul_emulator.protocols._newest import latest
+from backhaul_emulator.protocols._rounds import Rounds
 
 Vector = NDArray[np.float64]
 _PAIR_BYTES = 16  # a weight and a round, or a station and a time

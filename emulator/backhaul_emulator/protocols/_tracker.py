@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from backhaul_emulator._node import Node
-from backhaul_emulator._running_sums import RunningSums
+from backhaul_emulator.protocols._running_sums import RunningSums
 
 
 class Tracker:

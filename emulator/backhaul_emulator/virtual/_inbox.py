@@ -5,8 +5,8 @@ import math
 from collections import deque
 from typing import Any
 
-from backhaul_emulator._clock import NEVER, TIMER, Alarm, to_ticks
-from backhaul_emulator._loop import VirtualLoop
+from backhaul_emulator.virtual._clock import NEVER, TIMER, Alarm, to_ticks
+from backhaul_emulator.virtual._loop import VirtualLoop
 
 
 class Message:

@@ -10,19 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from backhaul_emulator._clock import OBSERVER, TOPOLOGY
-from backhaul_emulator._config import NetworkConfig, Retune
-from backhaul_emulator._direction import Direction, InFlight, Ledger, SkewedDirection
-from backhaul_emulator._heartbeat import Discovery
-from backhaul_emulator._host import Host, Staleness
-from backhaul_emulator._inbox import Inboxes
 from backhaul_emulator._json import loggable
 from backhaul_emulator._log import EventLog, template
-from backhaul_emulator._loop import CALLBACKS_PER_INSTANT, CURRENT_NODE, StationError, VirtualLoop
 from backhaul_emulator._node import Node, SkewedNode
-from backhaul_emulator._skew import StationClock
 from backhaul_emulator._streams import random_stream
 from backhaul_emulator.records import Record
+from backhaul_emulator.virtual._clock import OBSERVER, TOPOLOGY
+from backhaul_emulator.virtual._config import NetworkConfig, Retune
+from backhaul_emulator.virtual._direction import Direction, InFlight, Ledger, SkewedDirection
+from backhaul_emulator.virtual._heartbeat import Discovery
+from backhaul_emulator.virtual._host import Host, Staleness
+from backhaul_emulator.virtual._inbox import Inboxes
+from backhaul_emulator.virtual._loop import CALLBACKS_PER_INSTANT, CURRENT_NODE, StationError, VirtualLoop
+from backhaul_emulator.virtual._skew import StationClock
 from backhaul_impairments import Link
 from backhaul_topologies import Delta, LiveTopology
 

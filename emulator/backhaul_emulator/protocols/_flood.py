@@ -3,9 +3,9 @@
 from collections.abc import Container, Iterable
 from typing import Any
 
-from backhaul_emulator._newest import Newest
 from backhaul_emulator._node import Node
 from backhaul_emulator._payload import snapshot
+from backhaul_emulator.protocols._newest import Newest
 
 _TURNS_HEARD_DIRECTLY = 20
 Entry = tuple[int, float, Any]  # as it travels: the origin, when it was made, and the value

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 
-from backhaul_emulator._direction import Medium
-from backhaul_emulator._heartbeat import Heartbeat
-from backhaul_emulator._skew import Skew
+from backhaul_emulator.virtual._direction import Medium
+from backhaul_emulator.virtual._heartbeat import Heartbeat
+from backhaul_emulator.virtual._skew import Skew
 from backhaul_impairments import Link, LinkSpec
 from backhaul_topologies import Change
 

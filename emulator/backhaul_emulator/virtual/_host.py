@@ -4,8 +4,8 @@ import asyncio
 from dataclasses import dataclass, field
 from typing import Any
 
-from backhaul_emulator._direction import Direction
-from backhaul_emulator._inbox import Inboxes
+from backhaul_emulator.virtual._direction import Direction
+from backhaul_emulator.virtual._inbox import Inboxes
 
 
 @dataclass(slots=True)

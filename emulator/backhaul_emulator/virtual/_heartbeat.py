@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from backhaul_emulator._clock import DELIVERY, TOPOLOGY, Clock
+from backhaul_emulator.virtual._clock import DELIVERY, TOPOLOGY, Clock
 from backhaul_impairments import Link
 from backhaul_topologies import LiveTopology
 

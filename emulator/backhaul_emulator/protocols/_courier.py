@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from backhaul_emulator._node import Node
 from backhaul_emulator._payload import snapshot
-from backhaul_emulator._retransmission import RoundTrip
+from backhaul_emulator.protocols._retransmission import RoundTrip
 
 _WINDOW = 64
 _PROBES = 4

@@ -1,0 +1,1 @@
+"""Protocols that run on any network, since they see only the node."""
