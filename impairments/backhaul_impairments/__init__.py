@@ -4,9 +4,9 @@ from backhaul_impairments import units
 from backhaul_impairments._delay import DISTRIBUTIONS
 from backhaul_impairments._link import Fate, Link, Streams
 from backhaul_impairments._loss import FourState, GilbertElliott, RandomLoss
-from backhaul_impairments._netem import parse_netem, read_netem
 from backhaul_impairments._spec import PRESETS, LinkSpec, Settings, overlay
-from backhaul_impairments._traces import TRACE_FORMATS, Deliveries, Probes, parse_trace
+from backhaul_impairments.readers._netem import parse_netem, read_netem
+from backhaul_impairments.readers._traces import TRACE_FORMATS, Deliveries, Probes, parse_trace
 
 __all__ = [
     "DISTRIBUTIONS",

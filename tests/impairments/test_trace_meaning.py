@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import MS
 
-from backhaul_impairments import _ping, _traces, parse_trace
+from backhaul_impairments import parse_trace
+from backhaul_impairments.readers import _ping, _traces
 from backhaul_userinput import InputError
 
 

@@ -1,13 +1,13 @@
 """Who neighbours whom at time t: generators, files, schedules and the mixing weights V^t."""
 
-from backhaul_topologies._files import GRAPH_FORMATS, parse_graph, to_node_link
 from backhaul_topologies._generators import KINDS, generate
 from backhaul_topologies._graph import MAX_NODES, describe, largest_component
 from backhaul_topologies._live import Change, Cut, Delta, Flap, LiveTopology, Partition, Power, Rewire
 from backhaul_topologies._schedules import Schedule, flapping, periodic
-from backhaul_topologies._site_files import SITE_UNITS, parse_sites
 from backhaul_topologies._sites import GEOMETRIC_KINDS, SITE_KINDS, link_positions, link_sites
 from backhaul_topologies._weights import WEIGHT_RULES
+from backhaul_topologies.readers._files import GRAPH_FORMATS, parse_graph, to_node_link
+from backhaul_topologies.readers._site_files import SITE_UNITS, parse_sites
 
 __all__ = [
     "GEOMETRIC_KINDS",

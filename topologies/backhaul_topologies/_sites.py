@@ -8,8 +8,7 @@ import numpy as np
 
 from backhaul_topologies._earth import Points, arcs, on_sphere
 from backhaul_topologies._generators import usual_radius
-from backhaul_topologies._graph import check_size
-from backhaul_topologies._site_files import MAX_SITES
+from backhaul_topologies._graph import MAX_SITES, check_size
 from backhaul_userinput import InputError
 
 GEOMETRIC_KINDS = ("random-geometric", "nearest")  # those that follow a problem's positions

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from backhaul_impairments._tc_json import as_listing
+from backhaul_impairments.readers._tc_json import as_listing
 from backhaul_impairments.units import parse_rate
 from backhaul_userinput import InputError, Reading, quoted
 

@@ -3,12 +3,12 @@
 import re
 from dataclasses import dataclass, field, replace
 
-from backhaul_impairments._fping import is_fping, parse_fping
-from backhaul_impairments._latency_table import find_header, read_latencies
 from backhaul_impairments._loss import TracedLoss
-from backhaul_impairments._ping import MAX_PROBES, is_ping, parse_ping
 from backhaul_impairments._spec import Settings
 from backhaul_impairments._wire import OPPORTUNITY_BYTES
+from backhaul_impairments.readers._fping import is_fping, parse_fping
+from backhaul_impairments.readers._latency_table import find_header, read_latencies
+from backhaul_impairments.readers._ping import MAX_PROBES, is_ping, parse_ping
 from backhaul_impairments.units import MAX_TIME, SECOND
 from backhaul_userinput import InputError, Reading, Row, file_text, is_number, parse_table, quoted, refuse_known
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
-from backhaul_topologies._attributes import is_label
+from backhaul_topologies.readers._attributes import is_label
 from backhaul_userinput import STATISTICS, TOTALS, InputError, Row, Table, is_number, quoted, warn
 
 NO_LINK = {

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from backhaul_impairments._ping import Trips, read_probes
-from backhaul_impairments._ping_lines import Counts, Failure, Meaning, Reply, Times, Unread, meaning
+from backhaul_impairments.readers._ping import Trips, read_probes
+from backhaul_impairments.readers._ping_lines import Counts, Failure, Meaning, Reply, Times, Unread, meaning
 from backhaul_userinput import InputError, Reading, nearest, quoted
 
 _NUMBER = r"\d{1,9}(?:\.\d{1,9})?"

@@ -7,9 +7,9 @@ from typing import Any
 
 import networkx as nx
 
-from backhaul_topologies import _lists, _structured, _tables
-from backhaul_topologies._attributes import LINK_ATTRIBUTES
-from backhaul_topologies._graph import Listed, assemble
+from backhaul_topologies.readers import _lists, _structured, _tables
+from backhaul_topologies.readers._attributes import LINK_ATTRIBUTES
+from backhaul_topologies.readers._listed import Listed, assemble
 from backhaul_userinput import InputError, file_text, quoted, refuse_known, split_header, warn
 
 _READERS: dict[str, Callable[[str], Listed]] = {

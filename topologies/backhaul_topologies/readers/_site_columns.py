@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from backhaul_topologies._angles import SIDES
+from backhaul_topologies.readers._angles import SIDES
 from backhaul_userinput import InputError, Row, is_number, split_header
 
 METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1000.0}

@@ -3,12 +3,12 @@
 import re
 from itertools import takewhile
 
-from backhaul_topologies._attributes import LINK_ATTRIBUTES, is_label
-from backhaul_topologies._graph import Listed, RawEdge, check_counts
-from backhaul_topologies._matrices import as_matrix, as_named_matrix, cell_text
-from backhaul_topologies._site_columns import is_site_header
-from backhaul_topologies._site_files import is_opencellid
-from backhaul_topologies._squares import why_no_square
+from backhaul_topologies.readers._attributes import LINK_ATTRIBUTES, is_label
+from backhaul_topologies.readers._listed import Listed, RawEdge, check_counts
+from backhaul_topologies.readers._matrices import as_matrix, as_named_matrix, cell_text
+from backhaul_topologies.readers._site_columns import is_site_header
+from backhaul_topologies.readers._site_files import is_opencellid
+from backhaul_topologies.readers._squares import why_no_square
 from backhaul_userinput import InputError, Row, Table, is_number, parse_table, quoted, split_header, warn
 
 _ENDS = [

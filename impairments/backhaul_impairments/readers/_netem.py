@@ -4,10 +4,10 @@ import re
 from collections import deque
 from collections.abc import Callable
 
-from backhaul_impairments._kernel import kernel_share
 from backhaul_impairments._loss import FourState, GilbertElliott, LossModel, RandomLoss
 from backhaul_impairments._spec import Settings
-from backhaul_impairments._tc import read_tc
+from backhaul_impairments.readers._kernel import kernel_share
+from backhaul_impairments.readers._tc import read_tc
 from backhaul_impairments.units import parse_fraction, parse_rate, parse_time
 from backhaul_userinput import InputError, Reading, nearest, quoted, warn
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 
-from backhaul_impairments._ping_lines import Counts, Failure, Meaning, Reply, Start, Times, Unread, meaning
+from backhaul_impairments.readers._ping_lines import Counts, Failure, Meaning, Reply, Start, Times, Unread, meaning
 from backhaul_userinput import InputError, Reading, warn
 
 MAX_PROBES = 5_000_000

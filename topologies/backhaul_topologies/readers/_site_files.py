@@ -5,10 +5,11 @@ import re
 import networkx as nx
 import numpy as np
 
-from backhaul_topologies._angles import check_signs, read_angle
-from backhaul_topologies._attributes import is_label
 from backhaul_topologies._earth import flatten
-from backhaul_topologies._site_columns import (
+from backhaul_topologies._graph import MAX_SITES
+from backhaul_topologies.readers._angles import check_signs, read_angle
+from backhaul_topologies.readers._attributes import is_label
+from backhaul_topologies.readers._site_columns import (
     ANGLES,
     METRES,
     Column,
@@ -32,7 +33,6 @@ from backhaul_userinput import (
     warn,
 )
 
-MAX_SITES = 5000
 SITE_UNITS = ("m", "km", "degrees")
 _NAMES = ("name", "site_name", "label", "site", "station", "bs", "ap", "node", "site_id", "id", "cell")
 _OPENCELLID = "radio mcc net area cell unit lon lat range samples changeable created updated averageSignal".split()  # noqa: SIM905

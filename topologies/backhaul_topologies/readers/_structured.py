@@ -5,8 +5,8 @@ import json
 import re
 from typing import Any
 
-from backhaul_topologies._attributes import unused_of_graph
-from backhaul_topologies._graph import Listed, check_counts
+from backhaul_topologies.readers._attributes import unused_of_graph
+from backhaul_topologies.readers._listed import Listed, check_counts
 from backhaul_userinput import InputError, check_nesting, quoted
 
 _GML_TOKEN = re.compile(r'"[^"]*+"?|#[^\n]*+|[\[\]]|[^\s\[\]"]++')

@@ -5,7 +5,7 @@ from collections import Counter
 from itertools import pairwise
 from typing import NamedTuple
 
-from backhaul_impairments._latency_names import (
+from backhaul_impairments.readers._latency_names import (
     LATENCY_WORDS,
     names_label,
     names_latency,
@@ -13,7 +13,7 @@ from backhaul_impairments._latency_names import (
     names_round_trips,
     names_sequence,
 )
-from backhaul_impairments._ping import MAX_PROBES, check_size
+from backhaul_impairments.readers._ping import MAX_PROBES, check_size
 from backhaul_impairments.units import parse_time
 from backhaul_userinput import InputError, Reading, Row, Table, is_number, nearest, quoted, split_header, warn
 

@@ -3,7 +3,7 @@
 import ast
 import re
 
-from backhaul_topologies._graph import Listed, RawEdge, check_counts
+from backhaul_topologies.readers._listed import Listed, RawEdge, check_counts
 from backhaul_userinput import InputError, quoted
 
 _IN_BRACKETS = r"\((?:[^()]|\([^()]*+\))*+\)"  # a grid's nodes are tuples

@@ -3,8 +3,9 @@
 import math
 import re
 
-from backhaul_topologies._graph import Listed, RawEdge, check_size
-from backhaul_topologies._squares import NO_LINK, Square, named_square, square_by_place, why_no_square
+from backhaul_topologies._graph import check_size
+from backhaul_topologies.readers._listed import Listed, RawEdge
+from backhaul_topologies.readers._squares import NO_LINK, Square, named_square, square_by_place, why_no_square
 from backhaul_userinput import InputError, Table, quoted, warn
 
 _WIDEST_LINK_TABLE = 6
