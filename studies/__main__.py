@@ -31,7 +31,7 @@ def main() -> None:
 
 def _replace_table(marker: str, table: str) -> None:
     pattern = rf"(?<=<!-- {marker} -->\n\n)(\|.*\n)+"
-    for page in (ROOT / "docs").glob("*.md"):
+    for page in (ROOT / "docs").rglob("*.md"):
         page.write_text(re.sub(pattern, lambda _: table + "\n", page.read_text("utf-8")), "utf-8", newline="\n")
 
 

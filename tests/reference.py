@@ -1,4 +1,4 @@
-"""The tables of docs/scenario.md, from the classes that own the keys. Run this file to rewrite them."""
+"""The tables of docs/reference/scenario.md, from the classes that own the keys. Run this file to rewrite them."""
 
 import json
 from pathlib import Path
@@ -10,7 +10,7 @@ from backhaul._problems.base import PROBLEMS
 from backhaul._scenario.keys import Log, ScenarioKeys, Stations, SweepTable, Topology
 from backhaul._scenario.link_keys import Event, LinkKeys, Override
 
-PAGE = Path(__file__).parents[1] / "docs" / "scenario.md"
+PAGE = Path(__file__).parents[1] / "docs" / "reference" / "scenario.md"
 MARKER = "<!-- generated -->\n"
 LINK_KEYS = "Any key of `[links]`, and these."
 

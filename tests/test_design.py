@@ -1,4 +1,4 @@
-"""The rules of docs/design.md that import-linter cannot state."""
+"""The rules of docs/reference/design.md that import-linter cannot state."""
 
 import ast
 import re
@@ -73,6 +73,6 @@ def test_the_built_in_stations_use_nothing_of_the_network_that_users_cannot():
 
 
 def test_the_docs_and_examples_use_public_names_alone():
-    texts = [path.read_text("utf-8") for path in (*ROOT.glob("docs/*.md"), *ROOT.glob("examples/*.py"))]
+    texts = [path.read_text("utf-8") for path in (*ROOT.glob("docs/**/*.md"), *ROOT.glob("examples/*.py"))]
     modules = {name for text in texts for name in re.findall(r"(?m)^(?:from|import) (backhaul[\w.]*)", text)}
     assert modules == {"backhaul", "backhaul.toolkit"}

@@ -12,7 +12,7 @@ from support import ROOT, cli, logged
 from backhaul._scenario.raw import open_scenario
 from backhaul._sweep.grid import build_grid
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"(?:<!-- (file|not run): (.*) -->\n)?```(\w+)\n((?s:.*?))```")
 
 
@@ -46,7 +46,7 @@ def test_the_reference_matches_the_schema():
 
 
 def test_the_map_of_equations_names_real_functions():
-    rows = re.findall(r"\| `([\w/]+\.py)`: (.*) \|", (ROOT / "docs/algorithm.md").read_text("utf-8"))
+    rows = re.findall(r"\| `([\w/]+\.py)`: (.*) \|", (ROOT / "docs/reference/algorithm.md").read_text("utf-8"))
     assert len(rows) > 10
     for file, names in rows:
         source = (ROOT / "beamforming/backhaul_beamforming" / file).read_text("utf-8")

@@ -1,4 +1,4 @@
-"""The checks of docs/validation.md."""
+"""The checks of docs/reference/validation.md."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""The converters against closed forms. The tests of a package skip without it; docs/channels.md says how to run them."""
+"""The converters against closed forms. The tests of a package skip without it; docs/reference/channels.md says how to run them."""
 
 import re
 import subprocess
@@ -358,7 +358,7 @@ def test_sionnas_motion_must_fit(rt):
 
 
 def test_the_docs_example_for_sionna_runs(rt):
-    page = (ROOT / "docs/channels.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/channels.md").read_text("utf-8")
     names = {}
     exec(re.search(r"(?s)```python\n(import sionna.*?)```", page)[1], names)
     assert names["result"].summary["sum_rate"] > 1

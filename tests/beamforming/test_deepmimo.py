@@ -179,7 +179,9 @@ def store_scenario(dm, stations, grids):
 def test_the_docs_example_for_deepmimo_runs(dm, stations, grids):
     places = np.random.default_rng(0).uniform(0, 99, (1000, 3))
     made = store_scenario(dm, STATIONS[:stations], [places, USERS][:grids])
-    example = re.search(r"(?s)```python\n(import deepmimo.*?)```", (ROOT / "docs/channels.md").read_text("utf-8"))[1]
+    example = re.search(
+        r"(?s)```python\n(import deepmimo.*?)```", (ROOT / "docs/reference/channels.md").read_text("utf-8")
+    )[1]
     exec(example.replace("bandwidth=100e6, subcarriers=16", f"bandwidth={BANDWIDTH}, subcarriers={K}"), {})
     assert error(direct_gains(), sum_of_paths([own[0] for own in made])[[10, 250, 900]]) < 1e-5
 
