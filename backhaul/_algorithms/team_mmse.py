@@ -12,7 +12,6 @@ import numpy as np
 import backhaul.toolkit as tk
 from backhaul._algorithms.common_keys import Averaging, Payload, Steps, Timeout, in_seconds
 from backhaul._algorithms.linear import Array, Regularised, View, adjoint, central_scales, local_stage
-from backhaul._algorithms.sharing import AsTheyArrive
 from backhaul._problems.beamforming import Beamforming
 from backhaul._problems.channel_models.base import COMPLEX_BYTES
 from backhaul_analysis import Criteria
@@ -36,6 +35,8 @@ class TeamMmse(Regularised, Steps, Payload, Timeout, Averaging):
         return self._station
 
     async def _station(self, node: Node) -> None:
+        from backhaul_beamforming.stations.rivals._sharing import AsTheyArrive
+
         radio, spec = node.local, node.local.spec
         estimate = tk.ChannelEstimate(radio.sample(), self.remembered)
         others, uplink = AsTheyArrive(node, **in_seconds(timeout=self.timeout)), self.uplink(spec, node.count)

@@ -10,7 +10,6 @@ import numpy as np
 import backhaul.toolkit as tk
 from backhaul._algorithms.common_keys import Averaging, Payload, Steps, Timeout, Timing, in_seconds
 from backhaul._algorithms.linear import Array, View, local_stage, with_local_power
-from backhaul._algorithms.sharing import AsTheyArrive, InRounds
 from backhaul._algorithms.step_size import StepSize, with_rule
 from backhaul._keys.values import key
 from backhaul._problems.beamforming import Beamforming
@@ -18,6 +17,7 @@ from backhaul_emulator import Node, Station
 
 if TYPE_CHECKING:  # the beamforming package loads numba, so only the runs that need it import it
     from backhaul_beamforming import Radio, Specification
+    from backhaul_beamforming.stations.rivals._sharing import AsTheyArrive, InRounds
 
 _SLOWING = 0.6  # for each step by which the news is late
 _CORRECTION = 1.3  # how many times over the stations together correct an error
@@ -39,7 +39,9 @@ class BestResponding(Steps, Timing, Payload, Timeout, Averaging):
         sizes = problem.sizes
         return problem.all_samples + (4 + problem.context.steps_in_flight) * sizes.stations * sizes.cross_term
 
-    def others(self, node: Node) -> InRounds | AsTheyArrive:
+    def others(self, node: Node) -> "InRounds | AsTheyArrive":
+        from backhaul_beamforming.stations.rivals._sharing import AsTheyArrive, InRounds
+
         return InRounds(node) if self.timing == "sync" else AsTheyArrive(node, **in_seconds(timeout=self.timeout))
 
     def pace(self, lag: float) -> float:

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-import backhaul.toolkit as tk
-from backhaul_emulator import Node
+from backhaul_emulator import Flood, Newest, Node, Rounds
 
 _USUAL_TIMEOUT = 0.05
 _TRANSITS_BEFORE_TIMEOUT = 3
@@ -13,7 +12,7 @@ class InRounds:
     """Every value is of this round, however long that takes."""
 
     def __init__(self, node: Node) -> None:
-        self._node, self._rounds = node, tk.Rounds(node)
+        self._node, self._rounds = node, Rounds(node)
 
     @property
     def used(self) -> list[float]:
@@ -41,9 +40,9 @@ class AsTheyArrive:
 
     def __init__(self, node: Node, timeout: float = _USUAL_TIMEOUT) -> None:
         self.made_at: dict[int, float] = {}  # of the values in use
-        self._node, self._timeout, self._flood, self._direct = node, timeout, tk.Flood(node), node.port("direct")
+        self._node, self._timeout, self._flood, self._direct = node, timeout, Flood(node), node.port("direct")
         self._arrivals: dict[int, tuple[float, float]] = {}  # when each newest value was made, and when it came
-        self._from_neighbours: tk.Newest[Any] = tk.Newest()
+        self._from_neighbours: Newest[Any] = Newest()
         self._born, self._steps = node.common_time(), 0
 
     @property

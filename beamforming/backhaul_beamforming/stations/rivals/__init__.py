@@ -1,0 +1,1 @@
+"""The algorithms of other papers, as coroutines: WMMSE, ADMM, team MMSE and the linear schemes."""
