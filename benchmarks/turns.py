@@ -38,7 +38,8 @@ def releases_in_turn() -> Iterator[Callable[[str, int], tuple[list[Turn], list[T
         def take_turns(work: str, rounds: int) -> tuple[list[Turn], list[Turn]]:
             turns: dict[subprocess.Popen[str], list[Turn]] = {old: [], new: []}
             for number in range(rounds + 1):  # the first warms up
-                for worker in (old, new) if number % 2 else (new, old):
+                order = (old, new) if number % 2 else (new, old)
+                for worker in order:
                     turns[worker].append(_turn(worker, work))
             return turns[old][1:], turns[new][1:]
 

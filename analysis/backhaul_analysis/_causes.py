@@ -125,7 +125,9 @@ def _saturation(closing: Record, end: int, names: Names) -> Iterator[str]:
         offered, available = (f"{link[name] / 1e6:.3g}" for name in ("offered_bit_s", "available_bit_s"))
         rates = f"{offered} Mbit/s offered, {available} available"
         yield f"{names.link(link)} {state}{when}: {rates}{_IN_A_WHAT_IF.get(link.get('only_in'), '')}"
-    for link in () if closing.get("saturated") else closing["links"]:
+    if closing.get("saturated"):
+        return  # that explains any full queue
+    for link in closing["links"]:
         for reason, where in (("queue-full", "its queue"), ("inbox-full", f"station {names[link['dst']]}'s inbox")):
             if (count := link["drops"].get(reason, 0)) > LASTING * link["sent"]:
                 yield f"{names.link(link)} dropped {count:,} of {link['sent']:,} messages, because {where} was full"

@@ -90,7 +90,8 @@ def _links(record: Record) -> list[list[int]]:
 
 def _involved(record: Record) -> list[int]:
     named = record["crashed"] + record["started"] if record["event"] == "topology" else []
-    named += [record["node"]] if "node" in EVENTS[record["event"]][1] else []
+    if "node" in EVENTS[record["event"]][1]:
+        named.append(record["node"])
     return named + [node for pair in _links(record) for node in pair]
 
 
@@ -104,7 +105,7 @@ def _lines(path: Path) -> Iterator[tuple[int, str, bool]]:
             while line := text.readline(MAX_LINE_LENGTH):
                 number += 1
                 if len(line) == MAX_LINE_LENGTH:
-                    raise InputError(f"{path}, line {number}: longer than the limit of {MAX_LINE_LENGTH >> 20} MiB")
+                    raise InputError(f"{path}, line {number}: longer than the limit of {MAX_LINE_LENGTH // 2**20} MiB")
                 if not line.isspace():
                     yield number, line, line.endswith("\n")
     except EOFError:  # a compressed log that is cut off

@@ -30,9 +30,10 @@ def upgraded_start(start: Record) -> Record:
         "lower",
         goal=old.get(f"max_{agreement}", goal),
     )
+    rule_without_a_goal = "design" if old["one_shot"] else "plateau"
     criteria = Criteria(
         (_objective(objective, goal), spread),
-        rule="threshold" if goal is not None else "design" if old["one_shot"] else "plateau",
+        rule=rule_without_a_goal if goal is None else "threshold",
         leading=(agreement,),
         agreement=agreement,
         needs_contact=old.get("needs_contact", True),

@@ -231,7 +231,9 @@ def _show(result: "Result", as_json: bool, output: TextIO, details: bool = False
         display.print_json(result.summary | tables, output)
     else:
         fields = display.summary_fields(result.summary, result._state.criteria)
-        display.print_fields(fields + [("Saved in", result.folder)] * bool(result.folder), output)
+        if result.folder:
+            fields.append(("Saved in", result.folder))
+        display.print_fields(fields, output)
         for name, rows in tables.items():
             display.print_table(name.capitalize(), rows, output)
     output.flush()

@@ -116,4 +116,6 @@ def _shown(value: Any) -> str:
         return "; ".join(map(_shown, value)) or "nothing"
     if isinstance(value, float):
         return f"{value:.6g}"
-    return "-" if value is None else f"{value:,}" if type(value) is int else str(value).replace("\n", " ")
+    if type(value) is int:
+        return f"{value:,}"
+    return "-" if value is None else str(value).replace("\n", " ")

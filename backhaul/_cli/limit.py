@@ -55,9 +55,9 @@ def _in_words(row: dict[str, Any], record: dict[str, Any]) -> dict[str, Any]:
     if row["limit"] is not None:
         caveat = "not monotonic; " if row["status"] == "not-monotonic" else ""
         answer = f"{caveat}met {'up to' if row['meets'] == 'below' else 'from'} {limit}{unit} ({low} to {high})"
-    return {key: row[key] for key in record["axes"]} | {
-        "the target is": answer + f"; {row['note']}" * bool(row["note"])
-    }
+    if row["note"]:
+        answer += f"; {row['note']}"
+    return {key: row[key] for key in record["axes"]} | {"the target is": answer}
 
 
 def _short(number: float) -> str:

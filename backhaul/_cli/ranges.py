@@ -1,7 +1,8 @@
 """Ranges among the values of `--vary`."""
 
+import math
 import re
-from decimal import ROUND_FLOOR, Decimal
+from decimal import Decimal
 
 from backhaul_userinput import InputError, quoted, warn
 
@@ -22,9 +23,10 @@ def expand_range(text: str) -> list[str]:
         return [text]
     numbers = [Decimal(number) for number in match.groups()[::2] if number]
     unit = _common_unit(text, numbers, [unit for unit in match.groups()[1::2] if unit is not None])
-    start, end, step = [Decimal(0)] * (len(numbers) == 1) + numbers + [Decimal(1)] * (len(numbers) < 3)
+    start, end = numbers[:2] if len(numbers) > 1 else (Decimal(0), numbers[0])
+    step = numbers[2] if len(numbers) == 3 else Decimal(1)
     steps = (end - start) / step if step else Decimal(-1)
-    count = int(steps.to_integral_value(ROUND_FLOOR)) + (match.re is _INCLUSIVE or steps != steps.to_integral_value())
+    count = math.floor(steps) + 1 if match.re is _INCLUSIVE else math.ceil(steps)
     if not 1 <= count <= MAX_VALUES:
         raise InputError(f"the range {quoted(text)} has {max(count, 0):,} values, not 1 to {MAX_VALUES:,}")
     if match.re is _INCLUSIVE and start + (count - 1) * step != end:

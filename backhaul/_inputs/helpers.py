@@ -29,7 +29,8 @@ def find_helpers(source: bytes, path: Path) -> dict[str, bytes]:
             pending += [parts[:-1] + below for below in _modules_in(folder.joinpath(*parts[:-1]))]
         elif (dotted := ".".join(parts)) not in tried and _is_beside(parts[0], folder):
             tried.add(dotted)
-            pending += [parts[:-1]] if len(parts) > 1 else []
+            if len(parts) > 1:
+                pending.append(parts[:-1])
             if file := _module_file(folder.joinpath(*parts)):
                 relative = file.relative_to(folder)
                 found[relative.as_posix()] = read_bytes(file)
@@ -52,7 +53,8 @@ def _imports(source: bytes, package: tuple[str, ...]) -> Iterator[tuple[str, ...
         elif isinstance(node, ast.ImportFrom):
             base = package[: max(0, len(package) + 1 - node.level)] if node.level else ()
             base += tuple(node.module.split(".")) if node.module else ()
-            yield from [base] if base else []
+            if base:
+                yield base
             yield from [("*",) for alias in node.names if alias.name in _IMPORTING_CALLS and alias.asname]
             yield from ((*base, alias.name) for alias in node.names)
         elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(_IMPORTING_CALLS):
@@ -63,10 +65,13 @@ def _imports(source: bytes, package: tuple[str, ...]) -> Iterator[tuple[str, ...
 
 def _modules_in(folder: Path) -> Iterator[tuple[str, ...]]:
     """From the folder down, through its packages."""
-    for path in sorted(folder.iterdir()) if folder.is_dir() else ():
+    if not folder.is_dir():
+        return
+    for path in sorted(folder.iterdir()):
         if path.stem.isidentifier() and path.stem != "__init__" and _module_file(folder / path.stem):
             yield (path.stem,)
-            yield from [(path.stem, "*")] if path.is_dir() else []
+            if path.is_dir():
+                yield (path.stem, "*")
 
 
 def _module_file(stem: Path) -> Path | None:

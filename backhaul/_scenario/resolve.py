@@ -67,8 +67,9 @@ def recover(stored: Raw, overrides: Mapping[str, Any], folders: list[Path], allo
     inputs = Inputs()
     for slot in kept:
         inputs.recover(slot.file, stored["inputs"], folders)
-    for slot in code if is_of_release_1 else ():
-        inputs.adopt_unrecorded_helpers(slot.file, folders)
+    if is_of_release_1:
+        for slot in code:
+            inputs.adopt_unrecorded_helpers(slot.file, folders)
     as_release_1 = is_of_release_1 or bool(keys_left_unsaid(stored["scenario"]))
     source = RawScenario(stored["scenario"]).with_keys(overrides)
     inherited = [key for key in _inherited_defaults(stored["scenario"], source.raw) if f"{key}." not in replaced]

@@ -40,7 +40,9 @@ class Range:
     anchor: tuple[float, float]  # a number, and its value in the base unit
 
     def typed(self, number: float) -> Any:
-        return f"{number:.12g}{self.unit}" if self.unit else round(number) if self.whole else number
+        if self.unit:
+            return f"{number:.12g}{self.unit}"
+        return round(number) if self.whole else number
 
     def in_base(self, number: float) -> float:
         """Seconds, watts and so on, as in a sweep's table."""

@@ -71,7 +71,9 @@ class _Comparison:
 
     def check(self, lines: bytes) -> None:
         """This may run inside a station's code, so it only notes what it finds."""
-        for line in () if self._settled else lines.splitlines():
+        if self._settled:
+            return
+        for line in lines.splitlines():
             if self._version == 1 and line.startswith(b'{"event":"log"'):  # algorithms did not log their decisions
                 continue
             try:

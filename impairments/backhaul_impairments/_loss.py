@@ -78,12 +78,16 @@ class FourState:
     def stream(self, rng: np.random.Generator) -> Iterator[bool]:
         state = 1
         for u in in_blocks(rng.random):
-            if state == 1:
-                state = 4 if u < self.p14 else 3 if u < self.p14 + self.p13 else 1
+            if state == 1 and u < self.p14:
+                state = 4
+            elif state == 1:
+                state = 3 if u < self.p14 + self.p13 else 1
             elif state == 2:
                 state = 3 if u < self.p23 else 2
+            elif state == 3 and u < self.p32:
+                state = 2
             elif state == 3:
-                state = 2 if u < self.p32 else 1 if u < self.p32 + self.p31 else 3
+                state = 1 if u < self.p32 + self.p31 else 3
             else:
                 state = 1
             yield state >= 3

@@ -40,7 +40,7 @@ def _tour(distances: Points) -> list[int]:
 
 def _ring(distances: Points) -> _Edges:
     tour = _tour(distances)
-    return pairwise(tour + tour[:1] * (len(tour) > 2))
+    return pairwise([*tour, tour[0]] if len(tour) > 2 else tour)
 
 
 def _line(distances: Points) -> _Edges:
@@ -75,7 +75,8 @@ def _nearest(distances: Points, degree: int | None = None) -> _Edges:
     for site, row in enumerate(distances):
         others = [other for other in np.argsort(row, kind="stable")[: 1 + (degree or 2)].tolist() if other != site]
         yield from ((site, other) for other in others[: degree or 2])
-    yield from () if degree else _tree(distances)
+    if not degree:
+        yield from _tree(distances)
 
 
 SITE_KINDS: dict[str, Callable[..., _Edges]] = {

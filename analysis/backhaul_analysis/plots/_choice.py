@@ -70,7 +70,8 @@ def assign(keys: Mapping[str, Key], across: str | None, by: Sequence[str], fixed
 
 
 def refuse_crowding(roles: Roles, has_lines: bool = True) -> None:
-    for what, keys, most in (("panels", roles.apart, MAX_PANELS), ("lines", roles.by * has_lines, MAX_LINES)):
+    line_keys = roles.by if has_lines else []
+    for what, keys, most in (("panels", roles.apart, MAX_PANELS), ("lines", line_keys, MAX_LINES)):
         if (count := math.prod(len(key.values) for key in keys)) > most:
             raise InputError(
                 f"{' and '.join(key.name for key in keys)} would make {count:,} {what}, and {most} fit; "

@@ -1,6 +1,7 @@
 """Where to draw a graph's nodes, and a picture of it."""
 
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -44,11 +45,16 @@ def draw_graph(graph: nx.Graph, path: Path) -> None:
         ax = axes[0, 0]
         ax.add_collection(LineCollection([points[list(edge)] for edge in graph.edges], colors="0.6", linewidths=1))
         ax.scatter(*points.T, s=180 if labelled else 12, color=COLOURS[0], zorder=2)
-        for node in graph if labelled else ():
-            ax.annotate(str(node), points[node], color="white", ha="center", va="center_baseline", fontsize=8)
-            if (label := graph.nodes[node].get("label", str(node))) != str(node):
-                ax.annotate(label[:24], points[node], (0, 9), textcoords="offset points", ha="center", fontsize=7)
+        if labelled:
+            _name_nodes(ax, graph, points)
         ax.set_aspect("equal", adjustable="datalim")
         ax.margins(0.08)
         ax.axis("off")
         save(figure, path.with_suffix(""), (path.suffix[1:].lower(),))
+
+
+def _name_nodes(ax: Any, graph: nx.Graph, points: Any) -> None:
+    for node in graph:
+        ax.annotate(str(node), points[node], color="white", ha="center", va="center_baseline", fontsize=8)
+        if (label := graph.nodes[node].get("label", str(node))) != str(node):
+            ax.annotate(label[:24], points[node], (0, 9), textcoords="offset points", ha="center", fontsize=7)

@@ -117,4 +117,6 @@ def _cell(cell: Any) -> str:
 def _shown(cell: Any) -> str:
     if isinstance(cell, float):
         return f"{cell:.4g}"
-    return "–" if cell is None else f"{cell:,}" if type(cell) is int else str(cell)
+    if type(cell) is int:
+        return f"{cell:,}"
+    return "–" if cell is None else str(cell)

@@ -78,7 +78,8 @@ def read_probes(lines: Iterable[tuple[int, Meaning | None]], program: str) -> tu
     for run in runs:
         numbered = any(probe.number is not None for probe in run.probes)
         found, doubt = _numbered(run) if numbered else _unnumbered(run)
-        doubts += [f"the run at line {run.line}: {doubt}"] if (doubt := doubt or _other_doubt(run, found)) else []
+        if doubt := doubt or _other_doubt(run, found):
+            doubts.append(f"the run at line {run.line}: {doubt}")
         check_size(len(trips) + len(found))
         trips += found
     if not trips:

@@ -145,7 +145,8 @@ def _shapers(statements: list[_Statement], netem: _Statement | None) -> list[tup
     found = [(s, s.rate()) for s in shaping if s.kind == "tbf" and s in here and not _apart(s, netem, here)]
     if classes := {s.handle: s for s in shaping if s.kind == "htb" and s in here}:
         leaf = _leaf(classes, here, netem)
-        found += [(leaf, _htb_rate(leaf, classes))] if leaf else []
+        if leaf:
+            found.append((leaf, _htb_rate(leaf, classes)))
     return found
 
 
@@ -200,6 +201,10 @@ def _unused(statements: list[_Statement], used: list[_Statement]) -> Iterator[st
             options = [name for name in _SHAPER_OPTIONS if name in statement.options and statement.kind != "netem"]
             yield from (f"{statement.kind}'s {name}" for name in options)
         elif (statement.thing, statement.kind) == ("qdisc", "htb") and not elsewhere:
-            yield from () if has_classes else [f"{statement} (its rates are in `tc class show`)"]
-        elif statement.kind in ("tbf", "htb", "cake") if elsewhere else statement.kind != "noqueue":
-            yield from () if statement.thing == "class" and statement.handle in above else [str(statement)]
+            if not has_classes:
+                yield f"{statement} (its rates are in `tc class show`)"
+        else:
+            could_matter = statement.kind in ("tbf", "htb", "cake") if elsewhere else statement.kind != "noqueue"
+            is_a_parent = statement.thing == "class" and statement.handle in above
+            if could_matter and not is_a_parent:
+                yield str(statement)

@@ -98,7 +98,10 @@ def parse_trace(
     file = file_text(text)
     if format is None:
         refuse_known(file.text, _NOT_READ, _ADVICE)
-        format = "fping" if is_fping(file.text) else "ping" if is_ping(file.text) else None
+        if is_fping(file.text):
+            format = "fping"
+        elif is_ping(file.text):
+            format = "ping"
     options = {
         "trace_column": None if format == "fping" else column,
         "trace_unit": unit,

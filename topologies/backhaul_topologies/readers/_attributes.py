@@ -44,8 +44,12 @@ def link_attributes(given: Attributes) -> tuple[dict[str, str], list[str]]:
         if value is None or not (text := str(value).strip()):
             continue
         if name := LINK_ATTRIBUTES.get(spelling):
-            unit = "bit/s" if spelling == "linkspeedraw" else unit or "km" * (spelling == "dist")  # Zoo, topohub
-            unused += [keys[name]] if name in keys else []
+            if spelling == "linkspeedraw":  # the Zoo's
+                unit = "bit/s"
+            elif spelling == "dist" and not unit:  # topohub's
+                unit = "km"
+            if name in keys:
+                unused.append(keys[name])
             found[name], keys[name] = text + unit if text[-1].isdigit() else text, str(key)
         elif not is_label(str(key)):
             unused.append(str(key))

@@ -101,7 +101,7 @@ def _meaning(cell: str) -> tuple[str, str, str] | None:
             return axis, part, ""
         words = rest.split("_")
         if all(word in (*_DEGREES, *SIDES, "", "d", "decimal", "dms", "°n", "°s", "°e", "°w") for word in words):
-            return axis, "", " ".join(filter(None, ["degrees" * bool(rest), *words, unit]))
+            return axis, "", " ".join(filter(None, ["degrees" if rest else "", *words, unit]))
         return None
     stem, _, suffix = name.rpartition("_")
     if not unit and (suffix in METRES or suffix in _DEGREES):

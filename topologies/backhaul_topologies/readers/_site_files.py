@@ -61,7 +61,7 @@ def parse_sites(text: str | bytes, unit: str | None = None) -> nx.Graph:
     header, rows = table.under_header(is_site_header) or _supplied_header(table, unit)
     columns = find_columns(header, rows)
     on_earth = {"longitude", "latitude"} <= columns.keys() and not (unit in METRES and {"x", "y"} <= columns.keys())
-    east, north = (columns[axis] for axis in (("longitude", "latitude") if on_earth else ("x", "y")))
+    east, north = (columns["longitude"], columns["latitude"]) if on_earth else (columns["x"], columns["y"])
     scale = _scale(on_earth, {east.unit, north.unit} - {""}, unit)
     if not 1 <= len(rows) <= MAX_SITES:
         raise InputError(f"a list has 1 to {MAX_SITES:,} sites, not {len(rows):,}; keep those of the area you study")
@@ -152,7 +152,9 @@ def _length(table: Table, row: Row, column: Column, scale: float) -> float:
     number, unit = table.quantity(in_metres[1] if in_metres else cell, row.line)
     if unit.lower() not in ("", "km"):
         raise InputError(f"line {row.line}: {quoted(cell)} is not a coordinate")
-    return number * (1000 if unit else 1 if in_metres else scale)
+    if unit:
+        return 1000 * number
+    return number if in_metres else number * scale
 
 
 def _check_range(points: np.ndarray, rows: list[Row], scale: float | None, stated: bool) -> None:
@@ -207,9 +209,11 @@ def _reading(header: list[str], rows: list[Row], read: list[Column], named: int 
     """`read` has the two axes, and any height."""
     names = [quoted(cell) if cell else str(number) for number, cell in enumerate(header, 1)]
     east, north, *heights = (" + ".join(names[number] for number in column.numbers) for column in read)
-    used = [f"{east} and {north} in {'degrees' if scale is None else 'km' if scale > 1 else 'm'}"]
+    unit = {None: "degrees", 1: "m", 1000: "km"}[scale]
+    used = [f"{east} and {north} in {unit}"]
     used += [f"{height} as the height" for height in heights]
-    used += [] if named is None else [f"{names[named]} as the name"]
+    if named is not None:
+        used.append(f"{names[named]} as the name")
     if [cell.lower() for cell in header[:8]] == _OPENCELLID[:8]:
         return Reading("OpenCelliD export", tuple(used))  # the others identify a cell, or say how well it is known
     spare = set(range(len(header))) - {named, *(number for column in read for number in column.numbers)}
