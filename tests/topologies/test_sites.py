@@ -215,3 +215,12 @@ def test_heights_above_the_sea_get_a_warning(model):
 )
 def test_positions_in_another_frame_get_a_warning(model, keys, cause):
     assert cause in said_of_places(model, **keys)
+
+
+@pytest.mark.parametrize("degrees", [0.01, 10, 60])
+def test_sites_far_apart_keep_their_great_circle_distance_from_the_centre(degrees):
+    cross = [(30 + degrees, 0), (30 - degrees, 0), (30, degrees), (30, -degrees)]
+    sites = parse_sites("longitude,latitude\n" + "".join(f"{east},{north}\n" for east, north in cross))
+    arc = 1000 * KM_A_DEGREE * degrees
+    positions = [position for _, position in sites.nodes(data="position")]
+    np.testing.assert_allclose(positions, [(arc, 0), (-arc, 0), (0, arc), (0, -arc)], rtol=1e-6, atol=0.02)
