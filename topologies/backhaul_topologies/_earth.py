@@ -4,21 +4,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 RADIUS_M = 6_371_000.0
-Points = NDArray[np.float64]
+Coordinates = NDArray[np.float64]
 
 
-def on_sphere(degrees: Points) -> Points:
+def on_sphere(degrees: Coordinates) -> Coordinates:
     """Unit vectors."""
     longitude, latitude = np.radians(degrees).T
     return np.stack([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)], 1)
 
 
-def arcs(chords: Points) -> Points:
+def arcs(chords: Coordinates) -> Coordinates:
     """Great-circle metres, from the distances between unit vectors."""
     return 2 * RADIUS_M * np.arcsin(np.minimum(chords / 2, 1))
 
 
-def flatten(degrees: Points) -> Points:
+def flatten(degrees: Coordinates) -> Coordinates:
     """Metres east and north of the points' centre. Each keeps its true distance and bearing from there."""
     vectors = on_sphere(degrees)
     x, y, z = vectors.mean(axis=0)

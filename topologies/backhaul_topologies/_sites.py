@@ -6,7 +6,7 @@ from itertools import combinations, pairwise, permutations
 import networkx as nx
 import numpy as np
 
-from backhaul_topologies._earth import Points, arcs, on_sphere
+from backhaul_topologies._earth import Coordinates, arcs, on_sphere
 from backhaul_topologies._generators import usual_radius
 from backhaul_topologies._graph import MAX_SITES, check_size
 from backhaul_userinput import InputError
@@ -16,7 +16,7 @@ _EXACT_RING_UP_TO = 9
 _Edges = Iterable[tuple[int, int]]
 
 
-def _tour(distances: Points) -> list[int]:
+def _tour(distances: Coordinates) -> list[int]:
     """The shortest ring of a few sites. Of more, a greedy one with its crossings undone (2-opt)."""
     count = len(distances)
     if count <= _EXACT_RING_UP_TO:
@@ -38,27 +38,27 @@ def _tour(distances: Points) -> list[int]:
     return tour[:-1].tolist()
 
 
-def _ring(distances: Points) -> _Edges:
+def _ring(distances: Coordinates) -> _Edges:
     tour = _tour(distances)
     return pairwise([*tour, tour[0]] if len(tour) > 2 else tour)
 
 
-def _line(distances: Points) -> _Edges:
+def _line(distances: Coordinates) -> _Edges:
     """The ring without its longest link."""
     return sorted(_ring(distances), key=lambda edge: distances[edge])[: len(distances) - 1]
 
 
-def _star(distances: Points) -> _Edges:
+def _star(distances: Coordinates) -> _Edges:
     hub = int(distances.sum(axis=1).argmin())
     return ((hub, site) for site in range(len(distances)) if site != hub)
 
 
-def _mesh(distances: Points) -> _Edges:
+def _mesh(distances: Coordinates) -> _Edges:
     check_size(len(distances), len(distances) * (len(distances) - 1) // 2)
     return combinations(range(len(distances)), 2)
 
 
-def _tree(distances: Points) -> _Edges:
+def _tree(distances: Coordinates) -> _Edges:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import minimum_spanning_tree
 
@@ -66,7 +66,7 @@ def _tree(distances: Points) -> _Edges:
     return zip(*(end.tolist() for end in ends), strict=True)
 
 
-def _nearest(distances: Points, degree: int | None = None) -> _Edges:
+def _nearest(distances: Coordinates, degree: int | None = None) -> _Edges:
     """By default two neighbours each, and the spanning tree's links, which keep distant groups connected."""
     count = len(distances)
     if degree is not None and degree >= count:
@@ -101,7 +101,7 @@ def link_sites(sites: nx.Graph, how: str | _Edges, **keys: int) -> nx.Graph:
     return graph
 
 
-def link_positions(positions: Points, side: float, kind: str, radius: float | None = None, **keys: int) -> nx.Graph:
+def link_positions(positions: Coordinates, side: float, kind: str, radius: float | None = None, **keys: int) -> nx.Graph:
     """A graph of one of the GEOMETRIC_KINDS, on points in a square of this side. Its links do not wrap around.
 
     The radius is a share of the side. Left to its default, it grows as far as it takes to connect the graph.
@@ -125,7 +125,7 @@ def link_positions(positions: Points, side: float, kind: str, radius: float | No
     return graph
 
 
-def _distances(sites: nx.Graph) -> Points:
+def _distances(sites: nx.Graph) -> Coordinates:
     from scipy.spatial.distance import cdist
 
     on_earth = "degrees" in sites.nodes[0]

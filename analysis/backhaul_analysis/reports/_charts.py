@@ -14,7 +14,7 @@ from backhaul_analysis.plots._style import COLOURS, time_unit
 from backhaul_analysis.reports import _html as html
 from backhaul_analysis.reports._events import direction_name, numbered, shortened
 from backhaul_analysis.reports._thinning import extremes
-from backhaul_analysis.reports._timeline import Event
+from backhaul_analysis.reports._timeline import TimelineEntry
 from backhaul_analysis.reports._traffic import LinkSeries
 
 Spells = Sequence[Sequence[float | None]]  # each from, and until or None, in seconds
@@ -32,7 +32,7 @@ _LINK_LABELS = {"delay": "Mean delay (ms)", "loss": "Loss (%)", "queue": "Queue 
 class Charts:
     """One page's charts. Each method adds one and returns its HTML. Those over time share their axis and marks."""
 
-    def __init__(self, end: float, outages: Spells, splits: Spells, events: list[Event]) -> None:
+    def __init__(self, end: float, outages: Spells, splits: Spells, events: list[TimelineEntry]) -> None:
         self.scale, self._time_label = time_unit(end)
         self._end, self._events = end, events
         self.last = self.scale * end or 1

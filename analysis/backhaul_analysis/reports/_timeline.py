@@ -12,7 +12,7 @@ _MAX_OF_A_KIND = 250
 _MAX_TEXT = 200
 
 
-class Event(NamedTuple):
+class TimelineEntry(NamedTuple):
     """Something that happened, at a time in seconds."""
 
     time: float
@@ -28,7 +28,7 @@ class Timeline:
         self.outages: list[list[float | None]] = []  # [from, until or None], while any link or station is down
         self.outage_count = 0
         self._rewired = rewired  # links come and go by design, which is no outage
-        self._events: dict[str, Sample[Event]] = {}
+        self._events: dict[str, Sample[TimelineEntry]] = {}
         self._closed: set[tuple[int, ...]] = set()
         self._crashed: set[int] = set()
 
@@ -37,12 +37,12 @@ class Timeline:
         for kind, text in describe(record, self._names):
             if kind not in self._events:
                 self._events[kind] = Sample(_MAX_OF_A_KIND)
-            self._events[kind].add(Event(time, kind, shortened(text, _MAX_TEXT)))
+            self._events[kind].add(TimelineEntry(time, kind, shortened(text, _MAX_TEXT)))
         if record["event"] == "topology":
             self._follow(time, record)
 
     @property
-    def events(self) -> list[Event]:
+    def events(self) -> list[TimelineEntry]:
         return sorted(event for sample in self._events.values() for event in sample.items)
 
     @property

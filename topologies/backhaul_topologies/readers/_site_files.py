@@ -209,7 +209,7 @@ def _reading(header: list[str], rows: list[Row], read: list[Column], named: int 
     """`read` has the two axes, and any height."""
     names = [quoted(cell) if cell else str(number) for number, cell in enumerate(header, 1)]
     east, north, *heights = (" + ".join(names[number] for number in column.numbers) for column in read)
-    unit = {None: "degrees", 1: "m", 1000: "km"}[scale]
+    unit = {None: "degrees", 1.0: "m", 1000.0: "km"}[scale]
     used = [f"{east} and {north} in {unit}"]
     used += [f"{height} as the height" for height in heights]
     if named is not None:
