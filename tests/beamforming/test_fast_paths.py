@@ -14,7 +14,7 @@ from backhaul.toolkit import ChannelEstimate, RunningSums, Sealed, mix, size_of
 from backhaul_beamforming import Circuit, Ideal, LocalChannel, mean_and_spread
 from backhaul_beamforming.numerics._matrices import cholesky, product, regularised_inverse, square
 from backhaul_beamforming.radio._arc import arc_of
-from backhaul_beamforming.stations import _compiled
+from backhaul_beamforming.stations.paper import _compiled
 from backhaul_beamforming.stations.summing._wire import Contribution, Wire
 
 RESTART = [{"at": "20ms", "node": 1, "state": "down"}, {"at": "30ms", "node": 1, "state": "up"}]

@@ -11,8 +11,8 @@ from hypothesis import given
 
 import backhaul
 from backhaul_beamforming import LocalChannel
-from backhaul_beamforming.stations._cross_terms import TrackedTerms
-from backhaul_beamforming.stations._trackers import NaiveTracker, RunningSumTracker
+from backhaul_beamforming.stations.paper._cross_terms import TrackedTerms
+from backhaul_beamforming.stations.paper._trackers import NaiveTracker, RunningSumTracker
 from backhaul_emulator import Mixer
 from backhaul_emulator.virtual._loop import CURRENT_NODE
 

@@ -8,6 +8,10 @@ from backhaul_beamforming.radio._radio import Specification
 from backhaul_beamforming.radio._rates import matched_filter, user_rates
 from backhaul_emulator import Node
 
+MESSAGES_PER_TIMEOUT = 16  # enough that a lossy link is not taken for a dead one
+PROGRESS_PER_MEMORY = 5.0  # progress is capped, and so steps stay large, while the channel ages
+_SMOOTHING = 0.1
+
 
 def publish(node: Node, precoders: Complex, capacitors: Real) -> None:
     node.publish(precoders=precoders.swapaxes(0, 1), capacitors=capacitors)
@@ -21,6 +25,10 @@ def begin(node: Node, sample: LocalChannel) -> tuple[Complex, Complex]:
     precoders = matched_filter(effective, spec.power)
     publish(node, precoders, capacitors)
     return effective, precoders
+
+
+def smoothed(mean: float, value: float) -> float:
+    return mean + _SMOOTHING * (value - mean) if mean else value
 
 
 def totals_type(precision: str) -> type:

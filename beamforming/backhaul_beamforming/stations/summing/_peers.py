@@ -6,7 +6,7 @@ A message's *lag* is its arrival by this station's clock less its sending by the
 import math
 from typing import NamedTuple
 
-from backhaul_beamforming.stations._send_rate import MESSAGES_PER_TIMEOUT
+from backhaul_beamforming.stations._common import MESSAGES_PER_TIMEOUT
 from backhaul_beamforming.stations.summing._sums import NUMBER_BYTES
 from backhaul_emulator import Message, Node
 

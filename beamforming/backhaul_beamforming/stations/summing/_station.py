@@ -12,10 +12,8 @@ from backhaul_beamforming.numerics._arrays import Complex
 from backhaul_beamforming.numerics._matrices import square
 from backhaul_beamforming.solvers._lookahead import Lookahead
 from backhaul_beamforming.solvers._pull import Pull
-from backhaul_beamforming.stations._common import begin, publish
-from backhaul_beamforming.stations._news import TRANSITS_BEFORE_TIMEOUT
-from backhaul_beamforming.stations._pacing import smoothed
-from backhaul_beamforming.stations._send_rate import MESSAGES_PER_TIMEOUT
+from backhaul_beamforming.stations._common import MESSAGES_PER_TIMEOUT, PROGRESS_PER_MEMORY, begin, publish, smoothed
+from backhaul_beamforming.stations.paper._news import TRANSITS_BEFORE_TIMEOUT
 from backhaul_beamforming.stations.summing._peers import Peer
 from backhaul_beamforming.stations.summing._quorum import Quorum
 from backhaul_beamforming.stations.summing._relay import RelayedSum
@@ -25,7 +23,6 @@ from backhaul_beamforming.stations.summing._wire import COARSE, FINE, Contributi
 from backhaul_emulator import Node, Sealed
 
 _PRICE_GAIN = 2.0
-_PROGRESS_PER_MEMORY = 5.0  # progress is capped, and so steps stay large, while the channel ages
 
 
 class Parts(NamedTuple):
@@ -92,7 +89,7 @@ class _Station:
         self._precoders, sensitivity = self._lookahead.step(effective, gram, min(1.0, _PRICE_GAIN * pace))
         if not yields:
             gradient = pull.gradient(channel, slope, sensitivity, self._precoders)
-            most_progress = _PROGRESS_PER_MEMORY * self._estimate.horizon * pace
+            most_progress = PROGRESS_PER_MEMORY * self._estimate.horizon * pace
             pull.step(gradient, others.members.bit_count() + 1, pace, most_progress)
         else:
             pull.rest()

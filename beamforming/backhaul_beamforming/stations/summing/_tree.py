@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from backhaul_beamforming.numerics._matrices import cholesky, square
-from backhaul_beamforming.stations._news import TRANSITS_BEFORE_TIMEOUT
+from backhaul_beamforming.stations.paper._news import TRANSITS_BEFORE_TIMEOUT
 from backhaul_beamforming.stations.summing._sums import (
     NOBODY,
     NUMBER_BYTES,

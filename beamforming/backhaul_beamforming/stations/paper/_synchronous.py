@@ -7,7 +7,7 @@ from backhaul_beamforming.radio._radio import Radio
 from backhaul_beamforming.radio._rates import cross_terms
 from backhaul_beamforming.solvers._sca import Iterate, ScaOptions
 from backhaul_beamforming.stations._common import EpsilonRule, begin, publish
-from backhaul_beamforming.stations._compiled import summed
+from backhaul_beamforming.stations.paper._compiled import summed
 from backhaul_emulator import Mixer, Node, Rounds, frozen
 
 

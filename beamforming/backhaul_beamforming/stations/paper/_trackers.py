@@ -6,8 +6,8 @@ import numpy as np
 
 from backhaul_beamforming.numerics._arrays import Real
 from backhaul_beamforming.stations._common import totals_type
-from backhaul_beamforming.stations._compiled import CompiledSums, mix
-from backhaul_beamforming.stations._pacing import StepPlan
+from backhaul_beamforming.stations.paper._compiled import CompiledSums, mix
+from backhaul_beamforming.stations.paper._pacing import StepPlan
 from backhaul_emulator import Node, quantise, restore, size_of
 
 

@@ -9,16 +9,14 @@ import numpy as np
 from backhaul_beamforming.estimation._estimate import Averager, LatestSample
 from backhaul_beamforming.numerics._arrays import Complex, Real
 from backhaul_beamforming.solvers._sca import Iterate, ScaOptions
-from backhaul_beamforming.stations._common import begin, publish
-from backhaul_beamforming.stations._compiled import mix
-from backhaul_beamforming.stations._cross_terms import CrossTerms, RelayedTerms
-from backhaul_beamforming.stations._news import Heard, News, collect
-from backhaul_beamforming.stations._pacing import NO_STEP, Pacing, StepPlan, Unpaced
-from backhaul_beamforming.stations._precoding import PaperPrecoding, Precoding
-from backhaul_beamforming.stations._trackers import GradientTracker, RunningSumTracker
+from backhaul_beamforming.stations._common import PROGRESS_PER_MEMORY, begin, publish
+from backhaul_beamforming.stations.paper._compiled import mix
+from backhaul_beamforming.stations.paper._cross_terms import CrossTerms, RelayedTerms
+from backhaul_beamforming.stations.paper._news import Heard, News, collect
+from backhaul_beamforming.stations.paper._pacing import NO_STEP, Pacing, StepPlan, Unpaced
+from backhaul_beamforming.stations.paper._precoding import PaperPrecoding, Precoding
+from backhaul_beamforming.stations.paper._trackers import GradientTracker, RunningSumTracker
 from backhaul_emulator import Node, RollCall, Sealed, quantise, restore, size_of
-
-_PROGRESS_PER_MEMORY = 5.0  # progress is capped, and so steps stay large, while the channel ages
 
 
 class NoRollCall(RollCall):
@@ -88,7 +86,7 @@ class _Station:
         iterate.capacitors = self._mixed_capacitors(plan)
 
         channel = self._estimate.add(node.local.sample())
-        iterate.t = min(iterate.t, _PROGRESS_PER_MEMORY * self._estimate.horizon * plan.fraction)
+        iterate.t = min(iterate.t, PROGRESS_PER_MEMORY * self._estimate.horizon * plan.fraction)
         reflection, slope = self._spec.respond(iterate.capacitors)
         effective = channel.effective(reflection)
         total = self._cross.total(self._precoding.term(effective), gone)

@@ -1,67 +1,18 @@
-"""How large a step an asynchronous station takes, with whose news, and when it sends."""
+"""Steps and messages that are as slow as the news."""
 
-import math
 from collections.abc import Iterator
-from typing import NamedTuple, Protocol
 
 from backhaul_beamforming.solvers._sca import Iterate
-from backhaul_beamforming.stations._news import TRANSITS_BEFORE_TIMEOUT, Heard, PacingReport, is_silent
-from backhaul_beamforming.stations._send_rate import MESSAGES_PER_TIMEOUT, SendRate
+from backhaul_beamforming.stations._common import MESSAGES_PER_TIMEOUT, smoothed
+from backhaul_beamforming.stations.mixing._send_rate import SendRate
+from backhaul_beamforming.stations.paper._news import TRANSITS_BEFORE_TIMEOUT, Heard, PacingReport, is_silent
+from backhaul_beamforming.stations.paper._pacing import StepPlan, neighbours_weights
 from backhaul_emulator import Node, restore
 
-_SMOOTHING = 0.1
 _MIXING_GAIN = 2.0
 _PUSHING_GAIN = 1.0
 _MOST_SHARED = 0.7
 _HEAD_START = 4.0  # a neighbour this far along while we have barely begun was here before our restart
-
-
-class StepPlan(NamedTuple):
-    """One step's size and company."""
-
-    fraction: float  # of a full SCA step
-    heard: dict[int, Heard]  # the news to use
-    mixing: dict[int, float]  # each neighbour's weight in mixing
-    pushing: dict[int, float]  # and in running sums
-    lost: list[int]  # the peers to leave out of running sums
-
-
-NO_STEP = StepPlan(0.0, {}, {}, {}, [])
-
-
-class Pacing(Protocol):
-    """It is built on the station's iterate, and on the dictionary that holds each neighbour's newest news."""
-
-    timeout: float  # of silence, after which a station counts as gone
-
-    def plan(self, fresh: dict[int, Heard], made_at: list[float], lost: list[int]) -> StepPlan:
-        """The next step, given the unused news, the times of the cross terms, and whom the roll call has lost."""
-
-    def recipients(self, active_at: float) -> Iterator[tuple[int, PacingReport | None]]:
-        """The neighbours to send to now, each with this part's field of the message."""
-
-    def pause(self, active_at: float) -> float | None:
-        """How long a station that has stopped waits to send again, given the latest known step. None ends it."""
-
-
-class Unpaced:
-    """Full steps that use each message once, and a message to every neighbour after each."""
-
-    timeout = math.inf
-
-    def __init__(self, node: Node, iterate: Iterate, heard: dict[int, Heard]) -> None:
-        self._node = node
-
-    def plan(self, fresh: dict[int, Heard], made_at: list[float], lost: list[int]) -> StepPlan:
-        weights = _neighbours_weights(self._node)
-        return StepPlan(1.0, fresh, weights, weights, lost)
-
-    def recipients(self, active_at: float) -> Iterator[tuple[int, PacingReport | None]]:
-        for peer in self._node.neighbours:
-            yield peer, None
-
-    def pause(self, active_at: float) -> float | None:
-        return None
 
 
 class Paced:
@@ -78,7 +29,7 @@ class Paced:
         self._tick = self._hop = self._reach = 0.0
 
     def plan(self, fresh: dict[int, Heard], made_at: list[float], lost: list[int]) -> StepPlan:
-        node, weights = self._node, _neighbours_weights(self._node)
+        node, weights = self._node, neighbours_weights(self._node)
         silent = [peer for peer in {*self._heard, *node.neighbours} if self._is_silent(peer)]
         live = {peer: held for peer, held in self._heard.items() if peer not in silent}
         hop, reach = self._ages(live, made_at, weights)
@@ -128,13 +79,3 @@ class Paced:
     def _is_silent(self, peer: int) -> bool:
         made_at, arrived_at, _ = self._heard.get(peer, (self._born, self._born, None))
         return is_silent(made_at, arrived_at, self._node.common_time(), self.timeout)
-
-
-def _neighbours_weights(node: Node) -> dict[int, float]:
-    weights = node.weights
-    del weights[node.id]
-    return weights
-
-
-def smoothed(mean: float, value: float) -> float:
-    return mean + _SMOOTHING * (value - mean) if mean else value

@@ -2,10 +2,10 @@
 
 import math
 
-from backhaul_beamforming.stations._news import Heard
+from backhaul_beamforming.stations._common import MESSAGES_PER_TIMEOUT
+from backhaul_beamforming.stations.paper._news import Heard
 from backhaul_emulator import Node
 
-MESSAGES_PER_TIMEOUT = 16  # enough that a lossy link is not taken for a dead one
 _MESSAGES_PER_TRANSIT = 8
 _MESSAGES_QUEUED = 3
 _OVERDUE_TRANSITS = 5

@@ -11,9 +11,9 @@ import numpy as np
 from backhaul_beamforming.numerics._arrays import Complex
 from backhaul_beamforming.radio._rates import cross_terms
 from backhaul_beamforming.stations._common import totals_type
-from backhaul_beamforming.stations._compiled import summed
-from backhaul_beamforming.stations._news import is_silent
-from backhaul_beamforming.stations._pacing import StepPlan
+from backhaul_beamforming.stations.paper._compiled import summed
+from backhaul_beamforming.stations.paper._news import is_silent
+from backhaul_beamforming.stations.paper._pacing import StepPlan
 from backhaul_emulator import Node, Relay, RunningSums, quantise, restore, size_of
 
 _SMOOTHING = 0.1
