@@ -1,9 +1,10 @@
 """A station cannot change the truth that scores it."""
 
+import inspect
 import threading
 from collections import OrderedDict
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -28,6 +29,10 @@ class Holder:
         return self.problem.values[self.node]
 
 
+def abs_of(x):
+    return abs(x)
+
+
 def miss(give, take):
     """The stations hold 1 to 4, and each sets its own to zero, so the right answer is 2.5."""
 
@@ -40,6 +45,13 @@ def miss(give, take):
         def value(self, node):
             return self.values[node]
 
+        async def fetch(self, node):
+            return self.values[node]
+
+        def batches(self, node):
+            while True:
+                yield self.values[node]
+
         def local(self, node):
             return give(self, node)
 
@@ -48,6 +60,7 @@ def miss(give, take):
 
     async def station(node):
         x = take(node.local)
+        x = await x if inspect.isawaitable(x) else x
         x[...] = 0
         node.publish(x=np.asarray(x).ravel())
 
@@ -63,12 +76,39 @@ SHARES = {
     "holder of the problem": (Holder, lambda local: local.get()),
     "closure": (lambda p, n: lambda: p.values[n], lambda local: local()),
     "method": (lambda p, n: SimpleNamespace(get=partial(p.value, n)), lambda local: local.get()),
+    "closure over data": (lambda p, n: (lambda x: lambda: x)(p.values[n]), lambda local: local()),
+    "default": (lambda p, n: lambda x=p.values[n]: x, lambda local: local()),
+    "generator": (lambda p, n: p.batches(n), next),
+    "generator method": (lambda p, n: partial(p.batches, n), lambda local: next(local())),
+    "coroutine method": (lambda p, n: partial(p.fetch, n), lambda local: local()),
+    "built-in method": (lambda p, n: {"x": p.values[n]}.get, lambda local: local("x")),
+    "cached method": (lambda p, n: partial(cache(p.value), n), lambda local: local()),
+    "slot": (lambda p, n: (p.values.__getitem__, n), lambda local: local[0](local[1])),
 }
 
 
 @pytest.mark.parametrize("name", SHARES)
 def test_a_station_that_works_in_place_is_scored_against_the_truth(name):
     assert miss(*SHARES[name]) == 2.5
+
+
+def test_a_function_without_data_and_a_sentinel_stay_themselves_and_a_closure_stays_a_plain_function():
+    import numba
+
+    missing, fast = object(), numba.njit(abs_of)
+
+    def give(problem, node):
+        row = problem.values[node]
+        return SimpleNamespace(
+            x=row, loss=miss, root=np.sqrt, missing=missing, fast=fast, scaled=lambda by: by * row[0]
+        )
+
+    def take(local):
+        assert (local.loss, local.root, local.missing, local.fast) == (miss, np.sqrt, missing, fast)
+        assert local.x[0] > 1 or numba.njit(local.scaled)(3.0) == 3
+        return local.x
+
+    assert miss(give, take) == 2.5
 
 
 def test_stations_that_share_a_generator_draw_different_numbers():
