@@ -115,8 +115,19 @@ def test_a_sweep_whose_params_were_a_tuple_resumes():
     keys = {"problem.kind": "none", "algorithm.name": "pair.py:station", "duration": "1ms"}
     with pytest.raises(InputError, match="different scenario"):
         quick_sweep(keys | {"algorithm.params.pair": (1, 3)}, None, folder="old")
-    with pytest.warns(InputWarning, match="got lists and text for params"):
+    with pytest.warns(InputWarning, match="got text or lists for params"):
         assert quick_sweep(keys | {"algorithm.params.pair": (1, 2)}, None, folder="old")[1] == 1
+
+
+def test_a_sweep_whose_switch_was_text_is_done_again():
+    shutil.copytree(STORED / "release-1.1/sweep-with-switch", "old")
+    write({"switch.py": next(Path("old").glob("inputs/*/switch.py")).read_text()})
+    keys = {"problem.kind": "none", "algorithm.name": "switch.py:station", "algorithm.params.quiet": False}
+    with pytest.warns(InputWarning, match="got text or lists for params"):
+        assert (
+            pd.read_csv("old/results.csv").messages_sent[0],
+            quick_sweep(keys, None, folder="old")[0].messages_sent[0],
+        ) == (0, 4)
 
 
 def test_a_row_whose_result_was_wrong_says_so_when_rerun_or_resumed():

@@ -1,6 +1,8 @@
 """What the scenarios that earlier releases stored mean today."""
 
+import math
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +11,7 @@ import orjson
 
 from backhaul._algorithms.base import ALGORITHMS
 from backhaul._keys.params import python_form
-from backhaul._scenario.raw import Raw
+from backhaul._scenario.raw import Raw, parse_value
 from backhaul_userinput import InputError
 
 _TABLES = {"seed", "duration", "topology", "links", "stations", "problem", "algorithm", "log", "events"}
@@ -52,24 +54,27 @@ def has_newer_keys(resolved: Raw) -> bool:
     return not table.keys().isdisjoint(ALGORITHMS.kind(table)[0].added_keys)
 
 
-def with_params_as_json(resolved: Raw) -> Raw:
-    """As releases before 1.2 would have stored it: a tuple or an array as a list, and every key as text."""
+def with_untyped_params(resolved: Raw) -> Raw:
+    """Without the differences that releases before 1.2 lost, as between a tuple and a list, or True and "True"."""
     changed = {
-        name: table | {"params": _as_json(python_form(table["params"]))}
+        name: table | {"params": _untyped(python_form(table["params"]))}
         for name in ("problem", "algorithm")
         if "params" in (table := resolved[name])
     }
     return resolved | changed
 
 
-def _as_json(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {str(key): _as_json(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [_as_json(item) for item in value]
+def _untyped(value: Any) -> Any:
+    if isinstance(value, str | Path):
+        with suppress(InputError):
+            value = parse_value(str(value), "params")
     if isinstance(value, np.ndarray):
-        return value.tolist()
-    return str(value) if isinstance(value, Path) else value
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _untyped(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_untyped(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def in_oldest_spelling(resolved: Raw) -> Raw:

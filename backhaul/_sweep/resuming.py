@@ -5,7 +5,7 @@ from pathlib import Path
 
 from backhaul._inputs.files import without_hash
 from backhaul._scenario.corrections import changed_libraries, corrections_since
-from backhaul._scenario.releases import has_newer_keys, keys_as_in_release_1, release_of, upgraded, with_params_as_json
+from backhaul._scenario.releases import has_newer_keys, keys_as_in_release_1, release_of, upgraded, with_untyped_params
 from backhaul._scenario.slots import code_files, code_references
 from backhaul._sweep.grid import SweepGrid, base_of
 from backhaul._sweep.store import RunStore
@@ -41,7 +41,7 @@ def claim_for_sweep(store: RunStore, grid: SweepGrid) -> None:
         if edited := _edited_code(old, grid.manifest):
             warn(f"{', '.join(edited)} changed since {folder} was written, so the runs that use it are done again")
         if _retypes_params(old, grid.manifest):
-            warn(f"the runs in {folder} got lists and text for params such as tuples and arrays, so are done again")
+            warn(f"the runs in {folder} got text or lists for params such as False or a tuple, so are done again")
         grid.manifest["begun_with"] = old["begun_with"]
         for cell in old["cells"]:  # before format 3, only the manifest had them
             if cell["scenario"]:
@@ -99,8 +99,16 @@ def _edited_code(old: Record, new: Record) -> list[str]:
 
 
 def _retypes_params(old: Record, new: Record) -> bool:
-    is_old = release_of(old["versions"].get("backhaul")) < (1, 2)
-    return is_old and any(with_params_as_json(scenario) != scenario for scenario in _scenarios(new))
+    """Whether the new grid has params that the old one had too, but as other types."""
+    if release_of(old["versions"].get("backhaul")) >= (1, 2):
+        return False
+
+    def params(scenario: Record) -> str:
+        return repr([scenario[table].get("params") for table in ("problem", "algorithm")])
+
+    exact = {params(scenario) for scenario in _scenarios(old)}
+    untyped = {params(with_untyped_params(scenario)) for scenario in _scenarios(old)}
+    return any(params(each) not in exact and params(with_untyped_params(each)) in untyped for each in _scenarios(new))
 
 
 def _code_files(manifest: Record) -> set[str]:
@@ -124,7 +132,7 @@ def _difference(old: Record, new: Record) -> str | None:
     related = not {cell["id"] for cell in old["cells"]}.isdisjoint(cell["id"] for cell in new["cells"])
     old_base, new_base = base_of(_scenarios(old)), new["base"]
     if _retypes_params(old, new):
-        new_base = base_of([with_params_as_json(scenario) for scenario in _scenarios(new)])
+        old_base, new_base = (base_of(list(map(with_untyped_params, _scenarios(each)))) for each in (old, new))
     for key in sorted(old_base.keys() | new_base.keys()):
         before, now = old_base.get(key), new_base.get(key)
         is_varied = any(f"{key}.".startswith(axis) or axis.startswith(f"{key}.") for axis in varied)
