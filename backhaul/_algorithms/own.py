@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 
 from backhaul._algorithms.common_keys import Steps
 from backhaul._inputs.user_code import check_call, short_name
-from backhaul._keys.params import Params, python_form
+from backhaul._keys.params import python_form
 from backhaul._keys.parts import OWN, Family
-from backhaul._keys.values import key
+from backhaul._keys.values import Params, key
 from backhaul._problems.base import Problem
 from backhaul_emulator import Node, Station
 from backhaul_userinput import InputError

@@ -1,16 +1,13 @@
 """The `params` of a user's code: Python values, and the JSON in which a scenario stores them.
 
-What JSON lacks becomes a table with one key, such as {"$tuple": [2, 3]}.
+What JSON lacks becomes a table with one key, such as {"$tuple": [2, 3]}. `--help` loads this, so NumPy waits.
 """
 
 import math
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Annotated, Any
-
-import numpy as np
-from pydantic import AfterValidator, JsonValue
+from typing import Any
 
 from backhaul_userinput import InputError, quoted, warn
 
@@ -20,6 +17,8 @@ _BUILT_IN = (bool, int, float, complex, str, bytes, list, tuple, set, frozenset,
 
 
 def _array(dtype: str, shape: list[int], values: list[Any]) -> Any:
+    import numpy as np
+
     if dtype != "str" and np.dtype(dtype).kind not in "biufc":
         raise ValueError(f"no array of {dtype} is stored")
     return np.array(values, dtype).reshape(shape)
@@ -76,16 +75,18 @@ def stored_form(value: Any, depth: int = 0) -> Any:
             return dict(zip(each(value), each(value.values()), strict=True))
         case dict():
             return {"$dict": [each(pair) for pair in value.items()]}
-        case np.ndarray():
+        case _ if hasattr(value, "shape"):  # by now, a NumPy array
             dtype = "str" if value.dtype.kind == "U" else value.dtype.name
             return {"$array": [dtype, list(value.shape), each(value.ravel().tolist())]}
     return value
 
 
 def _as_built_in(value: Any) -> Any:
-    """NumPy's numbers become Python's. A subclass loses its class, with a warning, and any other object is refused."""
+    """NumPy's numbers become Python's. A subclass or another kind of array loses its class, with a warning."""
     if value is None or type(value) in _BUILT_IN:
         return value
+    import numpy as np
+
     if isinstance(value, np.generic) and type(value.item()) in _BUILT_IN and value.dtype.kind not in "mMV":
         return value.item()
     if type(value) is np.ndarray and value.dtype.kind in _ARRAY_KINDS:
@@ -99,13 +100,14 @@ def _as_built_in(value: Any) -> Any:
         plain = str.__str__(value)  # an enumeration's own would give its name
     elif bases := [kind for kind in _BUILT_IN if isinstance(value, kind)]:
         plain = bases[0](value)
+    elif hasattr(value, "tolist") and not isinstance(value, type) and type(value.tolist()) in _BUILT_IN:
+        plain = value.tolist()
     else:
-        held = f" of {value.dtype}" if type(value) is np.ndarray else ""
         raise InputError(
-            f"params cannot store this {name}{held}. They hold numbers, text, paths, NumPy arrays of those, and "
+            f"params cannot store this {name}. They hold numbers, text, paths, NumPy arrays of those, and "
             "Python's own containers; make any other object in your code"
         )
-    warn(f"params store a {name} as a plain {type(plain).__name__}, and your code gets that")
+    warn(f"params store this {name} as a plain {type(plain).__name__}, and your code gets that")
     return plain
 
 
@@ -123,11 +125,8 @@ def python_form(stored: Any) -> Any:
         raise InputError(f"{quoted(stored)} is not a stored {tag[1:]}: {error}") from None
 
 
-def _checked(params: dict[str, Any]) -> dict[str, Any]:
+def checked_params(params: dict[str, Any]) -> dict[str, Any]:
     if tag_of(params):
         raise InputError(f"should be a table of names, not {quoted(python_form(params))}")
     python_form(params)
     return params
-
-
-Params = Annotated[dict[str, JsonValue], AfterValidator(_checked)]

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, Strict
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, JsonValue, PlainSerializer, Strict
 
+from backhaul._keys.params import checked_params
 from backhaul_impairments import units
 from backhaul_userinput import InputError, nearest, quoted
 
@@ -133,6 +134,7 @@ Distance = Annotated[float, _bounded(_metres, "0", "10000km"), _spelt(m=1)]
 Angle = Annotated[float, _bounded(_degrees, "0", "180deg"), _spelt(deg=1)]
 Drift = Annotated[float, _bounded(_drift, "-10%", "10%"), _spelt(ppm=1)]
 
+Params = Annotated[dict[str, JsonValue], AfterValidator(checked_params)]
 Whole = Annotated[int, Strict(), Field(ge=0, lt=2**63)]
 Count = Annotated[int, Strict(), Field(ge=1, le=10**9)]
 Real = Annotated[float, Strict(), Field(ge=-1e100, le=1e100)]

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
 from backhaul._inputs.user_code import construct
-from backhaul._keys.params import Params, python_form
+from backhaul._keys.params import python_form
 from backhaul._keys.parts import OWN
-from backhaul._keys.values import key
+from backhaul._keys.values import Params, key
 from backhaul._problems.base import Problem, ProblemKeys, Published, RunContext, Scores, finite
 from backhaul._problems.shares import own_copy
 from backhaul_analysis import Criteria, Metric

@@ -138,16 +138,18 @@ def test_a_later_value_replaces_a_stored_one_whole():
         arrived({"x": {1: 2}}, {"algorithm.params.x.1": 3})
 
 
-@pytest.mark.parametrize("value", [pd.Series([1.0]), np.array([None]), np.ma.array([1.0]), np.datetime64(1, "ns"), len])
+@pytest.mark.parametrize("value", [pd.DataFrame([1.0]), object(), np.datetime64(1, "D"), len])
 def test_what_cannot_be_stored_is_refused(value):
     with pytest.raises(InputError, match=f"algorithm.params: params cannot store this {type(value).__name__}"):
         arrived({"x": [value]})
 
 
-def test_a_subclass_loses_its_class_with_a_warning():
+def test_a_subclass_or_another_kind_of_array_loses_its_class_with_a_warning():
     mode = enum.Enum("Mode", {"FAST": "fast"}, type=str).FAST
     with pytest.warns(InputWarning, match="as a plain"):
         assert repr(arrived({"x": [namedtuple("Pair", "a b")(1, 2), mode]})["x"]) == "[(1, 2), 'fast']"
+    with pytest.warns(InputWarning, match="this Series as a plain list"):
+        assert arrived({"x": pd.Series([1.0, 2.0])}) == {"x": [1.0, 2.0]}
 
 
 @pytest.mark.parametrize("params", [{1: 2}, {"x": {"$array": ["O", [1], [1]]}}, {"x": {"$array": ["f8", [3], [1]]}}])

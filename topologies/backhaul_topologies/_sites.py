@@ -101,7 +101,9 @@ def link_sites(sites: nx.Graph, how: str | _Edges, **keys: int) -> nx.Graph:
     return graph
 
 
-def link_positions(positions: Coordinates, side: float, kind: str, radius: float | None = None, **keys: int) -> nx.Graph:
+def link_positions(
+    positions: Coordinates, side: float, kind: str, radius: float | None = None, **keys: int
+) -> nx.Graph:
     """A graph of one of the GEOMETRIC_KINDS, on points in a square of this side. Its links do not wrap around.
 
     The radius is a share of the side. Left to its default, it grows as far as it takes to connect the graph.

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from backhaul._inputs.user_code import construct, params_for, short_name
-from backhaul._keys.params import Params, python_form
+from backhaul._keys.params import python_form
 from backhaul._keys.parts import OWN
-from backhaul._keys.values import key
+from backhaul._keys.values import Params, key
 from backhaul._problems.base import RunContext
 from backhaul._problems.channel_models.base import Sizes
 from backhaul._problems.channel_models.layout import Layout

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from backhaul._inputs.user_code import construct, params_for
-from backhaul._keys.params import Params, python_form
+from backhaul._keys.params import python_form
 from backhaul._keys.parts import OWN
-from backhaul._keys.values import key
+from backhaul._keys.values import Params, key
 from backhaul._problems.base import RunContext
 from backhaul._problems.estimators.base import Estimator, Sampler, Truth
 
