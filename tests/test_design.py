@@ -59,6 +59,11 @@ def test_simpys_private_names_stay_in_one_module():
     ]
 
 
+def test_one_module_says_that_a_station_is_given_up():
+    found = sources("emulator", "beamforming", "backhaul")
+    assert [path.name for path, text in found.items() if re.search("gave up|took back", text)] == ["_silence.py"]
+
+
 def test_the_built_in_stations_use_nothing_of_the_network_that_users_cannot():
     stations = sources("beamforming/backhaul_beamforming/stations")
     imported = {

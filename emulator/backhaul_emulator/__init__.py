@@ -14,6 +14,7 @@ from backhaul_emulator.protocols._newest import Newest
 from backhaul_emulator.protocols._roll_call import Roll, RollCall
 from backhaul_emulator.protocols._rounds import Rounds
 from backhaul_emulator.protocols._running_sums import RunningSums
+from backhaul_emulator.protocols._silence import Silence
 from backhaul_emulator.protocols._tracker import Tracker
 from backhaul_emulator.virtual._config import NetworkConfig, Retune
 from backhaul_emulator.virtual._heartbeat import Heartbeat
@@ -44,6 +45,7 @@ __all__ = [
     "RunningSums",
     "Sealed",
     "Setup",
+    "Silence",
     "Skew",
     "Station",
     "StationError",

@@ -81,7 +81,7 @@ def test_a_sum_counts_each_of_its_members_once_and_ends_with_all(schedule, kind,
     last = {}
 
     async def station(node):
-        total = kind(node, Wire(1, 1, 1, 2, kind is TreeSum), 0.01, True)
+        total = kind(node, Wire(1, 1, 1, 2, kind is TreeSum), toolkit.Silence(node, 0.01, patient=True))
         peers = {peer: Peer(node, node.now, 0.01, True) for peer in range(NODES)}
         own = Contribution(np.full((1, 1, 1), 10.0**node.id + 0j), np.eye(NODES + 3)[node.id])
         while await node.compute():

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from backhaul_emulator._node import Node
 from backhaul_emulator._payload import frozen
 from backhaul_emulator.protocols._newest import latest
+from backhaul_emulator.protocols._silence import TRANSITS_TO_WAIT, log_given_up, log_taken_back
 
 _STEPS_TO_ANSWER = 25
-_TRANSITS_TO_ANSWER = 3
 
 
 class Roll(NamedTuple):
@@ -82,7 +82,10 @@ class RollCall:
         before = set(self.gone)
         self._take_answers(seen, now)
         for station in sorted(before ^ self.gone):
-            node.log.info(f"{'gave up' if station in self.gone else 'took back'} station {station}", station=station)
+            if station in self.gone:
+                log_given_up(node, station)
+            else:
+                log_taken_back(node, station)
 
     def _take_answers(self, seen: NDArray[np.float64], now: float) -> None:
         """Answers come hop by hop, so the call after an alarm stays open for as long as they keep coming."""
@@ -95,7 +98,7 @@ class RollCall:
             if station not in self._awaited:
                 self._awaited[station], self._last_answers[self._alarm] = self._alarm, now
         self._last_answers = {alarm: self._last_answers[alarm] for alarm in self._awaited.values()}
-        patience = _STEPS_TO_ANSWER * (now - self._born) / self._steps + _TRANSITS_TO_ANSWER * self._transit
+        open_for = _STEPS_TO_ANSWER * (now - self._born) / self._steps + TRANSITS_TO_WAIT * self._transit
         self.gone.update(
-            station for station, alarm in self._awaited.items() if now - self._last_answers[alarm] > patience
+            station for station, alarm in self._awaited.items() if now - self._last_answers[alarm] > open_for
         )

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from backhaul_beamforming.solvers._sca import Iterate
 from backhaul_beamforming.stations._common import MESSAGES_PER_TIMEOUT, smoothed
 from backhaul_beamforming.stations.mixing._send_rate import SendRate
-from backhaul_beamforming.stations.paper._news import TRANSITS_BEFORE_TIMEOUT, Heard, PacingReport, is_silent
+from backhaul_beamforming.stations.paper._news import Heard, PacingReport
 from backhaul_beamforming.stations.paper._pacing import StepPlan, neighbours_weights
-from backhaul_emulator import Node, restore
+from backhaul_emulator import Node, Silence, restore
 
 _MIXING_GAIN = 2.0
 _PUSHING_GAIN = 1.0
@@ -21,10 +21,12 @@ class Paced:
     Small steps suit news that is held, so it uses each live neighbour's newest message again and again.
     """
 
-    def __init__(self, node: Node, iterate: Iterate, heard: dict[int, Heard], timeout: float = 0.05) -> None:
+    def __init__(
+        self, node: Node, iterate: Iterate, heard: dict[int, Heard], timeout: float = Silence.USUAL_TIMEOUT
+    ) -> None:
         self.timeout = timeout
         self._node, self._iterate, self._heard = node, iterate, heard
-        self._send_rate = SendRate(node, timeout)
+        self._silence, self._send_rate = Silence(node, timeout), SendRate(node, timeout)
         self._born = self._last_step = node.common_time()
         self._tick = self._hop = self._reach = 0.0
 
@@ -50,8 +52,8 @@ class Paced:
 
     def pause(self, active_at: float) -> float | None:
         """Silence would mean death, so a station that has stopped keeps sending while any other steps."""
-        patience = max([self.timeout, *(TRANSITS_BEFORE_TIMEOUT * held.transit for held in self._heard.values())])
-        return patience / MESSAGES_PER_TIMEOUT if self._node.common_time() - active_at < patience else None
+        limit = self._silence.limit(max((held.transit for held in self._heard.values()), default=0.0))
+        return limit / MESSAGES_PER_TIMEOUT if self._node.common_time() - active_at < limit else None
 
     def _ages(self, live: dict[int, Heard], made_at: list[float], weights: dict[int, float]) -> tuple[float, float]:
         """How old news is from a neighbour and from anywhere. Without `made_at`, the second is a guess."""
@@ -78,4 +80,4 @@ class Paced:
 
     def _is_silent(self, peer: int) -> bool:
         made_at, arrived_at, _ = self._heard.get(peer, (self._born, self._born, None))
-        return is_silent(made_at, arrived_at, self._node.common_time(), self.timeout)
+        return self._silence.is_silent(made_at, arrived_at, self._node.common_time())

@@ -12,9 +12,8 @@ from backhaul_beamforming.numerics._arrays import Complex
 from backhaul_beamforming.radio._rates import cross_terms
 from backhaul_beamforming.stations._common import totals_type
 from backhaul_beamforming.stations.paper._compiled import summed
-from backhaul_beamforming.stations.paper._news import is_silent
 from backhaul_beamforming.stations.paper._pacing import StepPlan
-from backhaul_emulator import Node, Relay, RunningSums, quantise, restore, size_of
+from backhaul_emulator import Node, Relay, RunningSums, Silence, quantise, restore, size_of
 
 _SMOOTHING = 0.1
 
@@ -42,8 +41,8 @@ class RelayedTerms:
     """Pass on the newest term from each origin: exact, but a message grows with the number of stations."""
 
     def __init__(self, node: Node, precision: str, factored: bool, timeout: float, own: Complex) -> None:
-        self._node, self._precision, self._factored, self._timeout = node, precision, factored, timeout
-        self._relay = Relay(node)
+        self._node, self._precision, self._factored = node, precision, factored
+        self._relay, self._silence, self._times_out = Relay(node), Silence(node, timeout), timeout < math.inf
         self._entry_size = size_of((node.id, node.now, quantise(own, precision)))
         self._in_use: dict[int, Any] = {}
         self._silent: set[int] = set()
@@ -53,7 +52,9 @@ class RelayedTerms:
 
     def absorb(self, peer: int, part: Any) -> None:
         news = self._relay.absorb(peer, part)
-        for origin, stamp, _ in news if self._timeout < math.inf else ():
+        if not self._times_out:
+            return
+        for origin, stamp, _ in news:
             made_at = self._node.common_time(stamp)
             transit = self._node.common_time() - made_at
             usual = self._times[origin][1] - self._times[origin][0] if origin in self._times else transit
@@ -61,11 +62,11 @@ class RelayedTerms:
 
     def total(self, own: Complex, gone: set[int]) -> Complex:
         self._in_use = self._relay.entries
-        if gone or self._timeout < math.inf:
+        if gone or self._times_out:
             now = self._node.common_time()
-            absent = gone | {origin for origin, times in self._times.items() if is_silent(*times, now, self._timeout)}
+            absent = gone | {origin for origin, times in self._times.items() if self._silence.is_silent(*times, now)}
             if absent or self._silent:
-                self._log_silence(absent - gone)
+                self._report(absent - gone, now)
             self._in_use = {origin: entry for origin, entry in self._in_use.items() if origin not in absent}
         terms = [restore(entry[2]) for entry in self._in_use.values()]
         if self._factored:
@@ -75,12 +76,9 @@ class RelayedTerms:
     def made_at(self) -> list[float]:
         return [self._node.common_time(entry[1]) for entry in self._in_use.values()]
 
-    def _log_silence(self, silent: set[int]) -> None:
-        for station in sorted(silent - self._silent):
-            self._node.log.info(f"gave up station {station}, which is silent", station=station)
-        for station in sorted(self._silent - silent):
-            if not is_silent(*self._times[station], self._node.common_time(), self._timeout):
-                self._node.log.info(f"took back station {station}", station=station)
+    def _report(self, silent: set[int], now: float) -> None:
+        heard = [origin for origin in self._silent - silent if not self._silence.is_silent(*self._times[origin], now)]
+        self._silence.report(silent - self._silent, heard)
         self._silent = silent
 
     def offer(self, own: Complex, plan: StepPlan) -> None:

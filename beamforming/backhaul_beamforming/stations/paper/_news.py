@@ -4,8 +4,6 @@ from typing import Any, NamedTuple
 
 from backhaul_emulator import Node, Roll
 
-TRANSITS_BEFORE_TIMEOUT = 3
-
 
 class PacingReport(NamedTuple):
     """What a paced station tells a neighbour."""
@@ -45,8 +43,3 @@ def collect(node: Node, heard: dict[int, Heard]) -> dict[int, Heard]:
         if sender not in heard or heard[sender].made_at < sent_at:
             fresh[sender] = heard[sender] = Heard(sent_at, now, message.payload.value)
     return fresh
-
-
-def is_silent(made_at: float, arrived_at: float, now: float, timeout: float) -> bool:
-    """Whether a source has been quiet past the time-out, which stretches for a slow path."""
-    return now - arrived_at > max(timeout, TRANSITS_BEFORE_TIMEOUT * (arrived_at - made_at))

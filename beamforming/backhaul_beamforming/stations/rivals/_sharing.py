@@ -2,10 +2,7 @@
 
 from typing import Any
 
-from backhaul_emulator import Flood, Newest, Node, Rounds
-
-_USUAL_TIMEOUT = 0.05
-_TRANSITS_BEFORE_TIMEOUT = 3
+from backhaul_emulator import Flood, Newest, Node, Rounds, Silence
 
 
 class InRounds:
@@ -24,9 +21,9 @@ class InRounds:
     async def flood(self, value: Any) -> dict[int, Any] | None:
         """The other stations' values. None once one of them has left."""
         values = await self._rounds.flood(value)
-        return (
-            None if values is None else {origin: held for origin, held in enumerate(values) if origin != self._node.id}
-        )
+        if values is None:
+            return None
+        return {origin: held for origin, held in enumerate(values) if origin != self._node.id}
 
     async def exchange(self, values: dict[int, Any]) -> dict[int, Any]:
         return await self._rounds.exchange(values)
@@ -38,9 +35,10 @@ class InRounds:
 class AsTheyArrive:
     """The newest value from each station, until that has been silent for the time-out. Its times are common times."""
 
-    def __init__(self, node: Node, timeout: float = _USUAL_TIMEOUT) -> None:
+    def __init__(self, node: Node, timeout: float = Silence.USUAL_TIMEOUT) -> None:
         self.made_at: dict[int, float] = {}  # of the values in use
-        self._node, self._timeout, self._flood, self._direct = node, timeout, Flood(node), node.port("direct")
+        self._node, self._silence = node, Silence(node, timeout)
+        self._flood, self._direct = Flood(node), node.port("direct")
         self._arrivals: dict[int, tuple[float, float]] = {}  # when each newest value was made, and when it came
         self._from_neighbours: Newest[Any] = Newest()
         self._born, self._steps = node.common_time(), 0
@@ -59,15 +57,14 @@ class AsTheyArrive:
         newest = self._flood.share(value, without=self._arrivals.keys() - before)
         for origin, held in newest.items():
             made_at = self._node.common_time(held.made_at)
-            if self._arrivals.get(origin, (None,))[0] != made_at:
+            if origin not in self._arrivals or self._arrivals[origin][0] != made_at:
                 self._arrivals[origin] = (made_at, now)
         self.made_at = {
             origin: made_at
             for origin, (made_at, came_at) in self._arrivals.items()
-            if now - came_at <= max(self._timeout, _TRANSITS_BEFORE_TIMEOUT * (came_at - made_at))
+            if not self._silence.is_silent(made_at, came_at, now)
         }
-        for station in sorted(before - self.made_at.keys()):
-            self._node.log.info(f"gave up station {station}, which is silent", station=station)
+        self._silence.report(before - self.made_at.keys())
         self._steps += 1
         return {origin: newest[origin].value for origin in self.made_at}
 

@@ -5,7 +5,7 @@ or of two equal ones that with the lowest station. It cannot be known whether th
 """
 
 from backhaul_beamforming.stations.summing._sums import stations_in
-from backhaul_emulator import Node
+from backhaul_emulator import Node, Silence
 
 _WHY = "a larger side may be cut off and not dead; algorithm.yield_time sets for how long"
 
@@ -16,8 +16,8 @@ class Quorum:
     A side of `harmless` stations or more need not yield.
     """
 
-    def __init__(self, node: Node, timeout: float, yield_time: float, harmless: float) -> None:
-        self._node, self._timeout, self._yield_time, self._harmless = node, timeout, yield_time, harmless
+    def __init__(self, node: Node, silence: Silence, yield_time: float, harmless: float) -> None:
+        self._node, self._silence, self._yield_time, self._harmless = node, silence, yield_time, harmless
         self._side = self._ever = 1 << node.id
         self._given_up, self._changed_at = 0, node.now
         self._whole = (1 << node.count) - 1 if node.restarted else self._side  # it may be back on the wrong side
@@ -43,10 +43,7 @@ class Quorum:
         node = self._node
         self._changed_at = node.now if side != self._side else self._changed_at
         given_up = self._given_up & ~side
-        if side.bit_count() < self._side.bit_count() or node.now - self._changed_at > self._timeout:
+        if side.bit_count() < self._side.bit_count() or node.now - self._changed_at > self._silence.timeout:
             given_up = self._ever & ~side
-        for station in stations_in(given_up & ~self._given_up):
-            node.log.info(f"gave up station {station}, which is silent", station=station)
-        for station in stations_in(self._given_up & side):
-            node.log.info(f"took back station {station}", station=station)
+        self._silence.report(stations_in(given_up & ~self._given_up), stations_in(self._given_up & side))
         self._side, self._ever, self._given_up = side, self._ever | side, given_up

@@ -6,17 +6,15 @@ from typing import Any
 import numpy as np
 
 from backhaul_beamforming.numerics._matrices import square
-from backhaul_beamforming.stations.paper._news import TRANSITS_BEFORE_TIMEOUT
 from backhaul_beamforming.stations.summing._sums import (
     NOBODY,
     NUMBER_BYTES,
-    TIMEOUTS_OF_PATIENCE,
     Others,
     mask_of,
     stations_in,
 )
 from backhaul_beamforming.stations.summing._wire import Contribution, Packed, Wire
-from backhaul_emulator import Node, size_of
+from backhaul_emulator import Node, Silence, size_of
 
 _SMOOTHING = 0.1
 _TURNS_HEARD_DIRECTLY = 6
@@ -35,9 +33,8 @@ class _Entry:
 class RelayedSum:
     """A peer lists the origins that it hears directly, and those are left out of what it is sent."""
 
-    def __init__(self, node: Node, wire: Wire, timeout: float, is_patient: bool) -> None:
-        self._node, self._wire, self._timeout = node, wire, timeout
-        self._patience = TIMEOUTS_OF_PATIENCE if is_patient else 1
+    def __init__(self, node: Node, wire: Wire, silence: Silence) -> None:
+        self._node, self._wire, self._silence = node, wire, silence
         self._held: dict[int, _Entry] = {}
         self._in_use: dict[int, _Entry] = {}
         self._turns = self._direct = 0
@@ -57,9 +54,8 @@ class RelayedSum:
         now = self._node.now
         self._in_use, linked = {}, 0
         for origin, held in self._held.items():
-            # In time-outs, which stretch for a slow path.
-            silence = (now - held.made_at - held.transit) / max(self._timeout, TRANSITS_BEFORE_TIMEOUT * held.transit)
-            if silence <= 1 or (silence <= self._patience and (linked := linked or self._linked()) >> origin & 1):
+            limits = (now - held.made_at - held.transit) / self._silence.limit(held.transit)
+            if limits <= 1 or (limits <= self._silence.patience and (linked := linked or self._linked()) >> origin & 1):
                 self._in_use[origin] = held
         if not self._in_use:
             return NOBODY

@@ -13,14 +13,13 @@ from backhaul_beamforming.numerics._matrices import square
 from backhaul_beamforming.solvers._lookahead import Lookahead
 from backhaul_beamforming.solvers._pull import Pull
 from backhaul_beamforming.stations._common import MESSAGES_PER_TIMEOUT, PROGRESS_PER_MEMORY, begin, publish, smoothed
-from backhaul_beamforming.stations.paper._news import TRANSITS_BEFORE_TIMEOUT
 from backhaul_beamforming.stations.summing._peers import Peer
 from backhaul_beamforming.stations.summing._quorum import Quorum
 from backhaul_beamforming.stations.summing._relay import RelayedSum
 from backhaul_beamforming.stations.summing._sums import Others, Sum
 from backhaul_beamforming.stations.summing._tree import TreeSum
 from backhaul_beamforming.stations.summing._wire import COARSE, FINE, Contribution, Wire
-from backhaul_emulator import Node, Sealed
+from backhaul_emulator import Node, Sealed, Silence
 
 _PRICE_GAIN = 2.0
 
@@ -30,7 +29,7 @@ class Parts(NamedTuple):
 
     estimate: Averager = LatestSample
     precision: str | None = None  # of each real number sent; None follows the link
-    timeout: float = 0.05
+    timeout: float = Silence.USUAL_TIMEOUT
     tree: bool = False
     patience: bool = True
     yield_time: float = 1.0
@@ -55,12 +54,13 @@ class _Station:
         self._lookahead = Lookahead(self._spec, effective, node.count)
         subcarriers, users, antennas = effective.shape
         wire = Wire(subcarriers, users, users if parts.tree else min(antennas, users), self._spec.elements, parts.tree)
-        self._sum: Sum = (TreeSum if parts.tree else RelayedSum)(node, wire, parts.timeout, parts.patience)
+        self._silence = Silence(node, parts.timeout, patient=parts.patience)
+        self._sum: Sum = (TreeSum if parts.tree else RelayedSum)(node, wire, self._silence)
         self._born = self._stepped_at = self._active_at = node.now
         self._peers: dict[int, Peer] = defaultdict(lambda: Peer(node, self._born, parts.timeout, parts.own_clocks))
         # Without a RIS to pull apart, a side with an antenna for each user nulls its own interference.
         harmless = math.inf if self._spec.elements else users / antennas
-        self._quorum = Quorum(node, parts.timeout, parts.yield_time, harmless)
+        self._quorum = Quorum(node, self._silence, parts.yield_time, harmless)
         self._tick = self._age = 0.0
         self._agreed, self._agreed_at = self._pull.settings, -math.inf
         self._contribute(effective)
@@ -101,11 +101,10 @@ class _Station:
     async def linger(self) -> None:
         """Silence would mean death, so a station that has stopped keeps sending while any other steps, or it yields."""
         while True:
-            transits = (TRANSITS_BEFORE_TIMEOUT * peer.transit for peer in self._peers.values())
-            patience = max([self._parts.timeout, *transits])
-            if self._node.now - self._active_at >= patience and not self._quorum.is_yielding:
+            limit = self._silence.limit(max((peer.transit for peer in self._peers.values()), default=0.0))
+            if self._node.now - self._active_at >= limit and not self._quorum.is_yielding:
                 return
-            await asyncio.sleep(patience / MESSAGES_PER_TIMEOUT)
+            await asyncio.sleep(limit / MESSAGES_PER_TIMEOUT)
             others = self._listen()
             if self._quorum.is_yielding and not self._quorum.yields(others.members):
                 self._publish()

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple, Protocol
 from backhaul_beamforming.numerics._arrays import Complex, Real
 from backhaul_beamforming.stations.summing._wire import Contribution
 
-TIMEOUTS_OF_PATIENCE = 10
 NUMBER_BYTES = 8
 
 
@@ -24,7 +23,7 @@ NOBODY = Others(0, 0.0, 0.0, [], ())
 
 
 class Sum(Protocol):
-    """It is built from the node, the wire, the time-out, and whether to be patient with links that are up."""
+    """It is built from the node, the wire and the rule for silence."""
 
     def absorb(self, peer: int, part: Any, offset: float) -> None:
         """Take in a neighbour's part of a message. `offset` turns its times into this station's."""

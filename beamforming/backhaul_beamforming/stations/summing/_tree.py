@@ -10,15 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from backhaul_beamforming.numerics._matrices import cholesky, square
-from backhaul_beamforming.stations.paper._news import TRANSITS_BEFORE_TIMEOUT
 from backhaul_beamforming.stations.summing._sums import (
     NOBODY,
     NUMBER_BYTES,
-    TIMEOUTS_OF_PATIENCE,
     Others,
 )
 from backhaul_beamforming.stations.summing._wire import Contribution, Wire
-from backhaul_emulator import Node, size_of
+from backhaul_emulator import Node, Silence, size_of
 
 _LABEL_BYTES = 5 * NUMBER_BYTES + 1  # a place, a time and a flag
 
@@ -43,9 +41,8 @@ class _Heard(NamedTuple):
 class TreeSum:
     """While the tree is mended the sum lacks stations, so the last full one stands in for a while."""
 
-    def __init__(self, node: Node, wire: Wire, timeout: float, is_patient: bool) -> None:
-        self._node, self._wire, self._timeout = node, wire, timeout
-        self._patience = TIMEOUTS_OF_PATIENCE if is_patient else 1
+    def __init__(self, node: Node, wire: Wire, silence: Silence) -> None:
+        self._node, self._wire, self._silence = node, wire, silence
         self._place = _Place(node.id, node.now, 0, node.id)
         self._stamps: dict[int, float] = {}  # the newest that this station has passed on, by root
         self._heard: dict[int, _Heard] = {}
@@ -53,7 +50,7 @@ class TreeSum:
         self._sides: dict[int, Others] = {}
         self._branches: set[int] = set()
         self._audible: set[int] = set()
-        self._full, self._full_at, self._grace = NOBODY, node.now, timeout
+        self._full, self._full_at, self._grace = NOBODY, node.now, silence.timeout
 
     def absorb(self, peer: int, part: Any, offset: float) -> None:
         self._unread[peer] = (part, offset)
@@ -75,7 +72,7 @@ class TreeSum:
         total = _added(list(self._sides.values()))
         if total.members.bit_count() >= self._full.members.bit_count() or now - self._full_at > self._grace:
             self._full, self._full_at = total, now
-            self._grace = max(self._timeout, TRANSITS_BEFORE_TIMEOUT * (now - min(total.made_at, default=now)))
+            self._grace = self._silence.limit(now - min(total.made_at, default=now))
         return self._full
 
     def offer(self, own: Contribution) -> None:
@@ -102,15 +99,15 @@ class TreeSum:
         return _Heard(place, side, now, now - sent_at - offset, before.answered_at if before and not hears_us else now)
 
     def _is_deaf(self, heard: _Heard) -> bool:
-        return heard.arrived_at - heard.answered_at > max(self._timeout, TRANSITS_BEFORE_TIMEOUT * heard.transit)
+        return heard.arrived_at - heard.answered_at > self._silence.limit(heard.transit)
 
     def _is_audible(self, peer: int) -> bool:
         heard = self._heard.get(peer)
-        return heard is not None and self._silence(heard) <= self._patience
+        return heard is not None and self._limits_quiet(heard) <= self._silence.patience
 
-    def _silence(self, heard: _Heard) -> float:
+    def _limits_quiet(self, heard: _Heard) -> float:
         """In time-outs, which stretch for a slow link."""
-        return (self._node.now - heard.arrived_at) / max(self._timeout, TRANSITS_BEFORE_TIMEOUT * heard.transit)
+        return (self._node.now - heard.arrived_at) / self._silence.limit(heard.transit)
 
     def _new_place(self, live: dict[int, _Heard]) -> _Place:
         node, old = self._node, self._place
@@ -122,7 +119,7 @@ class TreeSum:
             return is_nearer or place.stamp > self._stamps.get(place.root, -np.inf)
 
         offers = [
-            (heard.place.root, self._silence(heard) > 1, heard.place.depth, peer != old.parent, peer)
+            (heard.place.root, self._limits_quiet(heard) > 1, heard.place.depth, peer != old.parent, peer)
             for peer, heard in live.items()
             if is_safe(peer, heard.place)
         ]
