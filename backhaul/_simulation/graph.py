@@ -32,7 +32,7 @@ from backhaul_topologies import (
 )
 from backhaul_userinput import InputError, error_context, find_node, quoted, warn
 
-Direction = tuple[int, int]
+Ends = tuple[int, int]  # of one direction of a link: its source and its target
 
 
 @dataclass
@@ -46,7 +46,7 @@ class Backbone:
     def node(self, name: int | str) -> int:
         return find_node(name, self.labels)
 
-    def directions(self, target: Event | Override) -> tuple[Direction, ...] | None:
+    def directions(self, target: Event | Override) -> tuple[Ends, ...] | None:
         """Those that an event or override is about; None for all."""
         if target.link is not None:
             a, b = map(self.node, target.link)

@@ -12,7 +12,7 @@ from typing import Any
 
 from backhaul._inputs.files import Inputs
 from backhaul._scenario.keys import ScenarioKeys
-from backhaul._simulation.graph import Backbone, Direction
+from backhaul._simulation.graph import Backbone, Ends
 from backhaul._simulation.link_settings import file_settings, table_settings
 from backhaul_impairments import LinkSpec, Settings, overlay, units
 from backhaul_userinput import InputError, error_context, warn
@@ -39,9 +39,9 @@ class LinkSchedule:
     def __init__(self, scenario: ScenarioKeys, backbone: Backbone, inputs: Inputs) -> None:
         with error_context("links"):
             self._general = table_settings(scenario.links, inputs)
-        self._below: dict[Direction, Settings] = {}
-        self._above: dict[Direction, list[Settings]] = defaultdict(list)
-        self._later: dict[Direction | None, list[tuple[int, int, Settings]]] = defaultdict(list)
+        self._below: dict[Ends, Settings] = {}
+        self._above: dict[Ends, list[Settings]] = defaultdict(list)
+        self._later: dict[Ends | None, list[tuple[int, int, Settings]]] = defaultdict(list)
         if scenario.topology.link_attributes:
             self._add_file(scenario, backbone)
         for index, override in enumerate(scenario.links.override):
@@ -109,7 +109,7 @@ class LinkSchedule:
                     f"{shown(getattr(self.spec(a, b, 0), name))}" + f"; {others:,} more lack theirs" * bool(others)
                 )
 
-    def _timeline(self, direction: Direction | None) -> _Timeline:
+    def _timeline(self, direction: Ends | None) -> _Timeline:
         layers, later = [self._general], self._later.get(None, [])
         if direction is not None:
             layers = [self._below.get(direction, {}), self._general, *self._above.get(direction, ())]

@@ -27,7 +27,7 @@ from backhaul_impairments import Link
 from backhaul_topologies import Delta, LiveTopology
 
 Station = Callable[[Node], Coroutine[Any, Any, Any]]
-Observer = Callable[[int, list[dict[str, Any] | None]], Mapping[str, float | None]]
+Scorer = Callable[[int, list[dict[str, Any] | None]], Mapping[str, float | None]]
 _GAP_AT_EVERY_CHANGE_UP_TO = 32  # nodes; for larger graphs the gap is sampled
 _GAP_SAMPLES = 20
 _STEP = template("step", t_ns=..., node=..., step=..., staleness_ns=...)
@@ -63,7 +63,7 @@ class Network:
         return self._clock.ns
 
     def run(
-        self, duration: int, observer: Observer, sample_times: Iterator[int], check_times: Iterator[int] | None = None
+        self, duration: int, observer: Scorer, sample_times: Iterator[int], check_times: Iterator[int] | None = None
     ) -> Record:
         """Run to `duration`, until nothing more can happen, or until a station fails, which sets `failure`.
 
@@ -231,24 +231,24 @@ class Network:
             self.log.emit("gap", self.now, spectral_gap=self.topology.spectral_gap())
             self._gap_is_stale, self._gap_due = False, self.now and self.now + self._gap_interval
 
-    def _keep_observing(self, observe: Callable[[Observer], None], observer: Observer, times: Iterator[int]) -> None:
+    def _keep_observing(self, observe: Callable[[Scorer], None], observer: Scorer, times: Iterator[int]) -> None:
         observe(observer)
         again = partial(self._keep_observing, observe, observer, times)
         self._clock.after(next(times) - self.now, OBSERVER, again, background=True)
 
-    def _score(self, observer: Observer) -> dict[str, float | None]:
+    def _score(self, observer: Scorer) -> dict[str, float | None]:
         if self._scored_at != self.now:
             self._scores = dict(observer(self.now, [host.published for host in self.hosts]))
             self._scored_at = self.now
         return self._scores
 
-    def _sample(self, observer: Observer) -> None:
+    def _sample(self, observer: Scorer) -> None:
         self._log_gap()
         self._sampled_at = self.now
         counters = {name: getattr(self._ledger, name) for name in Ledger.__slots__}
         self.log.emit("sample", self.now, **counters, scores=self._score(observer))
 
-    def _check(self, observer: Observer) -> None:
+    def _check(self, observer: Scorer) -> None:
         for name, value in ({"t_ns": self.now, "steps": self._ledger.steps} | self._score(observer)).items():
             self._checkpoints.setdefault(name, []).append(value)
 
