@@ -1,10 +1,12 @@
 """Virtual time and messages: the asyncio loop on SimPy, links, nodes, consensus protocols and the event log."""
 
 from backhaul_emulator._compression import PRECISIONS, quantise, restore, top_k
+from backhaul_emulator._failure import StationError
 from backhaul_emulator._json import json_line, loggable
 from backhaul_emulator._log import EventLog
-from backhaul_emulator._node import Node
+from backhaul_emulator._node import Message, Node, Station
 from backhaul_emulator._payload import Sealed, frozen, size_of, snapshot
+from backhaul_emulator._skew import Skew
 from backhaul_emulator._streams import random_stream
 from backhaul_emulator.protocols._averaging import gossip, push_sum
 from backhaul_emulator.protocols._courier import Courier
@@ -16,12 +18,10 @@ from backhaul_emulator.protocols._rounds import Rounds
 from backhaul_emulator.protocols._running_sums import RunningSums
 from backhaul_emulator.protocols._silence import Silence
 from backhaul_emulator.protocols._tracker import Tracker
+from backhaul_emulator.virtual._clock import VirtualClock
 from backhaul_emulator.virtual._config import NetworkConfig, Retune
 from backhaul_emulator.virtual._heartbeat import Heartbeat
-from backhaul_emulator.virtual._inbox import Message
-from backhaul_emulator.virtual._loop import StationError
-from backhaul_emulator.virtual._network import Network, Station
-from backhaul_emulator.virtual._skew import Skew
+from backhaul_emulator.virtual._network import Network
 
 Setup = NetworkConfig  # its name in release 1.0
 
@@ -50,6 +50,7 @@ __all__ = [
     "Station",
     "StationError",
     "Tracker",
+    "VirtualClock",
     "frozen",
     "gossip",
     "json_line",

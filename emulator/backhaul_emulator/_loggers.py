@@ -64,7 +64,9 @@ def _logger(processors: list[Any]) -> FilteringBoundLogger:
 def _describe_exception(logger: Any, level: str, entry: EventDict) -> EventDict:
     """In one line, since a traceback would put this machine's paths into the log."""
     if given := entry.pop("exc_info", None):
-        error = given if isinstance(given, BaseException) else given[1] if isinstance(given, tuple) else sys.exception()
+        error = given[1] if isinstance(given, tuple) else given
+        if not isinstance(given, BaseException | tuple):
+            error = sys.exception()
         entry["exception"] = f"{type(error).__name__}: {error}"
     return entry
 

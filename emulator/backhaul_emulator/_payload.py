@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from backhaul_emulator.virtual._skew import Reading
+from backhaul_emulator._skew import Reading
 
 A = TypeVar("A", bound=NDArray[Any])
 T = TypeVar("T")
@@ -84,7 +84,10 @@ def _snapshot_of_tuple(payload: tuple[Any, ...]) -> tuple[Any, int]:
             if item_copy is not item:
                 copies = copies or list(payload)
                 copies[index] = item_copy
-    return payload if copies is None else getattr(type(payload), "_make", type(payload))(copies), size
+    if copies is None:
+        return payload, size
+    rebuild = getattr(type(payload), "_make", type(payload))  # a named tuple has `_make`
+    return rebuild(copies), size
 
 
 def _measure(payload: Any) -> int:

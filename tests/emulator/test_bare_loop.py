@@ -6,7 +6,8 @@ import sys
 
 import pytest
 
-from backhaul_emulator.virtual._loop import StationError, VirtualLoop
+from backhaul_emulator._failure import StationError
+from backhaul_emulator.virtual._loop import VirtualLoop
 
 SECOND = 10**9
 

@@ -1,1 +1,1 @@
-"""The network in virtual time: the clock, the event loop, inboxes, and messages on their way."""
+"""The network in virtual time: the clock, the event loop, nodes, inboxes, and messages on their way."""

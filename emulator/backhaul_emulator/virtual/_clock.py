@@ -33,7 +33,7 @@ class Alarm(LightEvent):
 
     __slots__ = ("_action", "_clock", "background", "callbacks")
 
-    def __init__(self, clock: "Clock", action: Callable[[], object], background: bool) -> None:
+    def __init__(self, clock: "VirtualClock", action: Callable[[], object], background: bool) -> None:
         self._clock = clock
         self._action: Callable[[], object] | None = action
         self.background = background
@@ -58,7 +58,7 @@ class Alarm(LightEvent):
 _RING: Any = (Alarm._ring,)
 
 
-class Clock(simpy.Environment):
+class VirtualClock(simpy.Environment):
     """The one clock of a run. `ns` is the time, as `now` is, but as quick to read as any attribute."""
 
     __slots__ = ("_now",)
@@ -76,13 +76,15 @@ class Clock(simpy.Environment):
         if delay >= NEVER:
             alarm.callbacks = None
         else:
-            self.idle += background
+            if background:
+                self.idle += 1
             heappush(self.agenda, (self.ns + delay, priority, next(self.order), alarm))
         return alarm
 
     def note_cancelled(self, alarm: Alarm) -> None:
         """Count a dead alarm, and sweep them all out once they fill half of the agenda."""
-        self.idle += not alarm.background
+        if not alarm.background:
+            self.idle += 1
         self.cancelled += 1
         if self.cancelled > 64 and 2 * self.cancelled > len(self.agenda):
             self.agenda[:] = [e for e in self.agenda if type(e[3]) is not Alarm or e[3]._action is not None]
@@ -91,4 +93,4 @@ class Clock(simpy.Environment):
             self.cancelled = 0
 
 
-Clock.ns = vars(Clock)["_now"]  # a second name for the slot in which SimPy keeps the time
+VirtualClock.ns = vars(VirtualClock)["_now"]  # a second name for the slot in which SimPy keeps the time

@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 
+from backhaul_emulator._skew import Skew
 from backhaul_emulator.virtual._direction import Medium
 from backhaul_emulator.virtual._heartbeat import Heartbeat
-from backhaul_emulator.virtual._skew import Skew
 from backhaul_impairments import Link, LinkSpec
 from backhaul_topologies import Change
+
+# Sees (time, node, state) at each publication, and returns when that has had its effect. The run lasts until then.
+Watcher = Callable[[int, int, dict[str, Any]], int]
 
 
 class Retune(NamedTuple):
@@ -37,7 +40,6 @@ class NetworkConfig:
     heartbeat: Heartbeat | None = None
     drop_in_flight: bool = True
     local: Callable[[int], Any] = lambda node: None
-    # Sees (time, node, state) at each publication, and returns when that has had its effect. The run lasts until then.
-    watcher: Callable[[int, int, dict[str, Any]], int] | None = None
+    watcher: Watcher | None = None
     skews: Sequence[Skew] = ()  # of each station's clock; none where all are true
     medium: Callable[[int, int, Link], Medium] = lambda source, target, link: link

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from backhaul_emulator.virtual._clock import DELIVERY, TOPOLOGY, Clock
+from backhaul_emulator.virtual._clock import DELIVERY, TOPOLOGY, VirtualClock
 from backhaul_impairments import Link
 from backhaul_topologies import LiveTopology
 
@@ -25,7 +25,7 @@ class Discovery:
         self,
         timing: Heartbeat,
         topology: LiveTopology,
-        clock: Clock,
+        clock: VirtualClock,
         new_link: Callable[[int, int], Link],
         on_change: Callable[[int, dict[int, float]], None],
     ) -> None:

@@ -1,29 +1,12 @@
-"""Messages, and the bounded queue in which they wait for their station."""
+"""The bounded queues in which messages wait for their station."""
 
 import asyncio
 import math
 from collections import deque
-from typing import Any
 
+from backhaul_emulator._node import Message
 from backhaul_emulator.virtual._clock import NEVER, TIMER, Alarm, to_ticks
 from backhaul_emulator.virtual._loop import VirtualLoop
-
-
-class Message:
-    """What arrived: `sender`, `payload`, its `size` in bytes, and `sent_at` in virtual seconds."""
-
-    __slots__ = ("_sent_ns", "payload", "sender", "size")
-    sender: int
-    payload: Any
-    size: int
-    _sent_ns: int
-
-    @property
-    def sent_at(self) -> float:
-        return self._sent_ns / 1e9
-
-    def __repr__(self) -> str:
-        return f"Message(sender={self.sender}, payload={self.payload!r})"
 
 
 class Inbox:
@@ -96,10 +79,10 @@ class Inboxes(dict[str, Inbox]):
     """A station's inboxes by port; the port "" is its own. Each is made at its first use, by either end."""
 
     def __init__(self, loop: VirtualLoop) -> None:
-        self._loop, self._capacity = loop, 0
+        self.loop, self._capacity = loop, 0
 
     def __missing__(self, port: str) -> Inbox:
-        return self.setdefault(port, Inbox(self._loop, self._capacity))
+        return self.setdefault(port, Inbox(self.loop, self._capacity))
 
     def reset(self, capacity: int) -> None:
         """Empty them all. A capacity of 0 is a station that is down."""

@@ -10,29 +10,15 @@ from functools import partial
 from itertools import count
 from typing import Any, NoReturn
 
+from backhaul_emulator._failure import StationError
 from backhaul_emulator.virtual._asyncio_private import running, unseen_exception
-from backhaul_emulator.virtual._clock import TIMER, Alarm, Clock, to_ticks
-from backhaul_impairments.units import SECOND, format_time
+from backhaul_emulator.virtual._clock import TIMER, Alarm, VirtualClock, to_ticks
+from backhaul_impairments.units import SECOND
 
 CURRENT_NODE: ContextVar[int | None] = ContextVar("node", default=None)
 CALLBACKS_PER_INSTANT = 300_000
 _TIME_TO_AWAIT_A_FAILURE = SECOND
 _CANCELLATIONS = 5
-
-
-class StationError(RuntimeError):
-    """A station's code failed. `node` and `time` (virtual seconds) say where and when."""
-
-    label: str | None = None  # the station's name, which the emulator does not know
-
-    def __init__(self, node: int | None, t_ns: int, what: str) -> None:
-        super().__init__(node, t_ns, what)
-        self.node, self.time = node, t_ns / SECOND
-
-    def __str__(self) -> str:
-        node, t_ns, what = self.args
-        where = "the run" if node is None else f"node {self.label or node}"
-        return f"{where} at {format_time(t_ns)} of virtual time: {what}"
 
 
 class _Handle:
@@ -108,8 +94,8 @@ class VirtualLoop(asyncio.AbstractEventLoop):
     sock_accept = sock_connect = sock_recv = sock_recv_into = sock_sendall = sock_sendto = _refuse("sockets")
     sock_recvfrom = connect_read_pipe = connect_write_pipe = _refuse("sockets")
 
-    def __init__(self, callbacks_per_instant: int = CALLBACKS_PER_INSTANT) -> None:
-        self.clock = Clock()
+    def __init__(self, callbacks_per_instant: int = CALLBACKS_PER_INSTANT, clock: VirtualClock | None = None) -> None:
+        self.clock = clock or VirtualClock()
         self.numbers = count()  # for tasks and futures
         self._allowance = callbacks_per_instant
         self._ready: deque[_Handle] = deque()

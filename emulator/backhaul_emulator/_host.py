@@ -1,0 +1,60 @@
+"""What any network keeps about one station. It outlives crashes, unlike the station's `Node`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from backhaul_emulator._accounts import Accounts
+
+
+class Clock(Protocol):
+    """A run's true time."""
+
+    @property
+    def ns(self) -> int:
+        """Nanoseconds since the run began."""
+
+
+class Outlet(Protocol):
+    """The way to one peer."""
+
+    def send(self, payload: Any, size: int, port: str) -> None:
+        """Take over a payload that is already copied and measured, and account for it. Never blocks."""
+
+
+@dataclass(slots=True)
+class Host:
+    """One station as its network sees it, and all that its `Node` needs of that network."""
+
+    id: int
+    count: int
+    clock: Clock
+    accounts: Accounts
+    streams: Callable[..., np.random.Generator]  # the same generator for the same purpose and numbers
+    connect: Callable[[int, Any], Outlet]  # (source, target), at its first use. ValueError where there is no link
+    on_publish: Callable[[int, dict[str, Any]], None] | None = None  # sees (station, state)
+    outlets: dict[int, Outlet] = field(default_factory=dict)
+    weights: dict[int, float] = field(default_factory=dict)
+    neighbours: tuple[int, ...] = ()
+    life: int = 0  # goes up at each crash, which silences the Node of the life before
+    published: dict[str, Any] | None = None  # None while it is down
+
+    def learn(self, weights: dict[int, float]) -> None:
+        """Take a new row of V^t, in ascending order."""
+        self.weights = weights
+        self.neighbours = tuple(peer for peer in weights if peer != self.id)
+
+    def open_outlet(self, peer: Any) -> Outlet:
+        outlet = self.connect(self.id, peer)
+        self.outlets[int(peer)] = outlet
+        return outlet
+
+    def begin_life(self) -> None:
+        self.published = {}
+
+    def end_life(self) -> None:
+        self.life += 1
+        self.published = None
+        self.accounts.waits.pop(self.id, None)

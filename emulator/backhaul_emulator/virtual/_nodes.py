@@ -1,0 +1,97 @@
+"""The node in virtual time, with a true clock or a skewed one."""
+
+import asyncio
+from collections.abc import Coroutine, Iterable
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+
+from backhaul_emulator._host import Host
+from backhaul_emulator._node import Message, Node, checked_time
+from backhaul_emulator._skew import StationClock
+from backhaul_emulator.virtual._clock import TIMER, to_ticks
+from backhaul_emulator.virtual._config import NetworkConfig
+from backhaul_emulator.virtual._inbox import Inboxes
+
+_ROUNDING_NS = 1000
+
+
+class VirtualNode(Node):
+    """One whose clock is the true one. A message that lands on a deadline is received."""
+
+    def __init__(self, host: Host, inboxes: Inboxes, setup: NetworkConfig) -> None:
+        super().__init__(host, setup.local(host.id), restarted=host.clock.ns > 0)
+        self._inboxes, self._inbox, self._loop, self._setup = inboxes, inboxes[""], inboxes.loop, setup
+
+    @property
+    def now(self) -> float:
+        return self._clock.ns / 1e9
+
+    def loop_time(self, reading: float) -> float:
+        return reading
+
+    def common_time(self, reading: float | None = None) -> float:
+        return self._clock.ns / 1e9 if reading is None else reading
+
+    def port(self, name: str) -> Self:
+        view = super().port(name)
+        view._inbox = self._inboxes[view._port]
+        return view
+
+    def receive(self, timeout: float | None = None) -> Coroutine[Any, Any, Message | None]:
+        return self._inbox.receive(timeout)
+
+    def drain(self) -> list[Message]:
+        waiting = self._inbox.messages
+        messages = list(waiting)
+        waiting.clear()
+        return messages
+
+    async def compute(self) -> bool:
+        setup = self._setup
+        if setup.steps is not None and self._accounts.node_steps[self.id] >= setup.steps:
+            return False
+        duration: float = setup.compute
+        if setup.compute_jitter:
+            duration += setup.compute_jitter * (2 * self._compute_rng.random() - 1)
+        # This is asyncio.sleep, less a timer and a turn of the loop.
+        done: asyncio.Future[None] = asyncio.Future(loop=self._loop)
+        alarm = self._loop.clock.after(to_ticks(max(duration, 1) / 1e9), TIMER, partial(done.set_result, None))
+        try:
+            await done
+        except asyncio.CancelledError:
+            alarm.cancel()
+            raise
+        return True
+
+    @cached_property
+    def _compute_rng(self) -> np.random.Generator:
+        return self._host.streams("compute", self.id)
+
+
+class SkewedNode(VirtualNode):
+    """One whose clock is not the true one. A class of its own costs the others nothing."""
+
+    def __init__(self, host: Host, inboxes: Inboxes, setup: NetworkConfig, own_clock: StationClock) -> None:
+        super().__init__(host, inboxes, setup)
+        self._own_clock = own_clock
+
+    @property
+    def now(self) -> float:
+        return self._own_clock.read(self._clock.ns)
+
+    def loop_time(self, reading: float) -> float:
+        return self._own_clock.skew.when(reading)
+
+    def common_time(self, reading: float | None = None) -> float:
+        return self._own_clock.in_common_time(self.now if reading is None else reading)
+
+    def _staleness(self, used: Iterable[float]) -> int | None:
+        """In true time. A time outside the run so far is by some other clock, and tells nothing."""
+        now = self._clock.ns
+        ages = [now - self._own_clock.true_ns(checked_time(time)) for time in used]
+        if not all(-_ROUNDING_NS <= age <= now + _ROUNDING_NS for age in ages):
+            self._accounts.undated_steps += 1
+            return None
+        return max(0, *ages) if ages else None
