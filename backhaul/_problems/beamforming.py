@@ -18,6 +18,7 @@ from backhaul._keys.parts import Family
 from backhaul._keys.values import key, one_of
 from backhaul._problems.base import Drop, Problem, ProblemKeys, Published, RunContext, Scores, Solution, finite
 from backhaul._problems.channel_models.base import CHANNEL_MODELS, ChannelModel
+from backhaul._problems.channel_motion import ChannelMotion
 from backhaul._problems.estimators.base import ESTIMATORS, Estimator, Training
 from backhaul._problems.metrics.jain_index import jain_index
 from backhaul._problems.metrics.least_rate import least_rate
@@ -155,6 +156,7 @@ class Beamforming(Problem):
         self._places: Solution = {}
         self._giving_way: list[tuple[int, str]] = []
         self._holdings: dict[int, Any] = {}
+        self._motion = ChannelMotion(context.duration)
 
     def without_ris(self) -> "Beamforming":
         """The same problem with the surfaces taken away. The reference keeps them."""
@@ -220,6 +222,8 @@ class Beamforming(Problem):
 
     def closing(self) -> Record:
         closing: Record = {"user_rates": [rate if math.isfinite(rate) else None for rate in self._rates.tolist()]}
+        if self.criteria.ageing:
+            closing["channel_motion"] = self._motion.stretches
         if self._giving_way:
             closing["giving_way"] = {"nodes": [node for node, _ in self._giving_way], "why": self._giving_way[0][1]}
         if self._holdings:
@@ -283,7 +287,7 @@ class Beamforming(Problem):
         element = keys.ris_element()
         levels = even_in_phase(element, keys.ris_bits, keys.carrier) if keys.ris_bits else None
         with error_context(keys.model.origin()):
-            drawn = keys.model.realise(self.context, frequencies.copy(), keys.carrier, with_ris)
+            drawn = self._motion.watching(keys.model.realise(self.context, frequencies.copy(), keys.carrier, with_ris))
             spec = Specification(watts(keys.power), weights, frequencies, element, drawn.start.ris_ue.shape[2], levels)
             self._places = _places(drawn)
             system = System(drawn.start, spec, watts(keys.noise), drawn.ageing, drawn.statistics)
