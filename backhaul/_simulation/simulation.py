@@ -123,6 +123,8 @@ class Simulation:
                 closing |= {} if self.failure else self._observer.closing()
             if self.failure and self.failure.node is not None:
                 self.failure.label = self._backbone.labels[self.failure.node]
+            if not closing["steps"]:
+                closing["longest_step_ns"] = keys.stations.compute + (keys.stations.compute_jitter or 0)
             if self._skews:
                 closing["clocks_apart_ns"] = furthest_apart(self._skews, network.now)
             if self._fates:
