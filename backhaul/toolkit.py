@@ -30,6 +30,7 @@ from backhaul_emulator import (
 if TYPE_CHECKING:
     from backhaul_beamforming.tools import (
         ChannelEstimate,
+        best_response,
         capacitor_gradient,
         cross_terms,
         effective_channel,
@@ -52,6 +53,7 @@ __all__ = [
     "Sealed",
     "Silence",
     "Tracker",
+    "best_response",
     "capacitor_gradient",
     "cross_terms",
     "effective_channel",

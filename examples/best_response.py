@@ -29,12 +29,7 @@ async def station(node: Node, rounds: bool = True, alpha: float = 0.2, ris_step:
         ascent = ris_step * gradient / (np.abs(gradient).max(initial=0) or 1)
         capacitors = np.clip(np.mean([copy for _, copy in everyone], axis=0) + ascent, *spec.element.limits)
 
-        signal, total = np.einsum("kuu->ku", received), (np.abs(received) ** 2).sum(axis=2) + 1
-        receiver, weight = signal / total, spec.weights * total / (total - np.abs(signal) ** 2)
-        residual = np.eye(len(w)) - receiver.conj()[..., None] * (received - own[0])
-        quadratic = np.einsum("ku,ukn,ukm->knm", weight * np.abs(receiver) ** 2, f, f.conj())
-        linear = np.einsum("ku,ukn,kuq->qkn", weight * receiver, f, residual)
-        w = w + alpha * (tk.power_multiplier(quadratic, linear, spec.power)[1] - w)
+        w = w + alpha * (tk.best_response(f, spec, w, received) - w)
         node.publish(precoders=w, capacitors=capacitors)
         node.step(used)
     lockstep.finish()

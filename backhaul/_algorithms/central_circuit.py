@@ -1,19 +1,14 @@
 """Precoders and capacitors together, on the true circuit."""
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
-from backhaul._algorithms.centralised import Centralised, Channels
+from backhaul._algorithms.centralised import Centralised
 from backhaul._problems.base import RunContext
-from backhaul._problems.beamforming import REFERENCE_ITERATIONS
-
-if TYPE_CHECKING:
-    from backhaul_beamforming import Design, Specification
+from backhaul._problems.deferred import beamforming, schemes
 
 
 class CentralCircuit(Centralised):
     name: ClassVar[str] = "central-circuit"
 
-    def design(self, context: RunContext, channels: Channels, spec: "Specification") -> "Design":
-        from backhaul_beamforming import joint_design
-
-        return joint_design(channels, spec, self.iterations or REFERENCE_ITERATIONS)
+    def designer(self, context: RunContext) -> "schemes.Designer":
+        return beamforming.joint_design

@@ -1,14 +1,14 @@
 """Fractional programming for a RIS of Lorentzian elements."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from backhaul._algorithms.centralised import Fitted
+from backhaul._problems.base import RunContext
+from backhaul._problems.deferred import beamforming, schemes
 
 
 class CentralLorentzian(Fitted):
     name: ClassVar[str] = "central-lorentzian"
 
-    def designer(self) -> Any:
-        from backhaul_beamforming import lorentzian_design
-
-        return lorentzian_design
+    def designer(self, context: RunContext) -> "schemes.Designer":
+        return beamforming.lorentzian_design

@@ -1,9 +1,8 @@
 """What the centralised designs have in common: how channels reach one place, and how often they design."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
@@ -13,15 +12,11 @@ from backhaul._keys.values import Count, PositiveTime, Time, Whole, key, one_of
 from backhaul._problems.base import RunContext
 from backhaul._problems.beamforming import REFERENCE_ITERATIONS, Beamforming
 from backhaul._problems.channel_models.base import COMPLEX_BYTES
+from backhaul._problems.deferred import beamforming, schemes, stations
 from backhaul_analysis import Criteria
 from backhaul_emulator import Station
 from backhaul_userinput import InputError
 
-if TYPE_CHECKING:  # the beamforming package loads numba, so only the runs that need it import it
-    from backhaul_beamforming import ChannelEstimate, Design, LocalChannel, Radio, Specification
-    from backhaul_beamforming.stations import Report
-
-Channels = Sequence["LocalChannel"]
 _FRACTIONAL_ITERATIONS = 200
 
 
@@ -48,12 +43,8 @@ class Hub(Payload, Timeout, Averaging):
             raise InputError("samples are taken afresh for each design, and averaging runs on; keep one")
         return self
 
-    def report(self, radio: "Radio", estimate: "ChannelEstimate") -> "Report":
-        raise NotImplementedError
-
-    def solve(
-        self, context: RunContext, reports: Sequence["Report"], own: "LocalChannel", spec: "Specification"
-    ) -> "Design":
+    def scheme(self, context: RunContext) -> "schemes.Scheme":
+        """What the stations report, and the design that is made of it."""
         raise NotImplementedError
 
     def unused(self) -> dict[str, str]:
@@ -72,18 +63,25 @@ class Hub(Payload, Timeout, Averaging):
         return f"the links do not affect this centralised design; {advice}" if self._is_free else None
 
     def station(self, problem: Beamforming) -> Station:
-        from backhaul_beamforming import ChannelEstimate
-        from backhaul_beamforming.stations import Central, central_for_free, central_over_backhaul
-
         context = problem.context
         if self.hub >= context.nodes:
             raise InputError(f"algorithm.hub: there is no node {self.hub} among {context.nodes}")
         solve_time = context.compute if self.solve_time is None else self.solve_time
         times = in_seconds(solve_time=solve_time, period=self.period, timeout=self.timeout)
-        averager = partial(ChannelEstimate, memory=self.memory) if self.averaging else None
-        parts: dict[str, Any] = {"payload": self.payload, "report": self.report, "averager": averager}
-        central = Central(partial(self.solve, context), self.samples, self.hub, **parts, **times)
-        return central_for_free(central) if self._is_free else partial(central_over_backhaul, central=central)
+        averager = partial(beamforming.ChannelEstimate, memory=self.memory) if self.averaging else None
+        scheme = self.scheme(context)
+        central = stations.Central(
+            scheme.design,
+            self.samples,
+            self.hub,
+            payload=self.payload,
+            report=scheme.report,
+            averager=averager,
+            **times,
+        )
+        if self._is_free:
+            return stations.central_for_free(central)
+        return partial(stations.central_over_backhaul, central=central)
 
     @property
     def _is_free(self) -> bool:
@@ -97,40 +95,21 @@ class Centralised(Hub):
         None, "1,000 for L-BFGS-B and 200 for fractional programming when absent"
     )
 
-    def design(self, context: RunContext, channels: Channels, spec: "Specification") -> "Design":
-        """For elements that can take any setting."""
+    def designer(self, context: RunContext) -> "schemes.Designer":
         raise NotImplementedError
 
     def memory_need(self, problem: Beamforming) -> float:
         return super().memory_need(problem) + problem.sizes.joint_design
 
-    def report(self, radio: "Radio", estimate: "ChannelEstimate") -> "Report":
-        from backhaul_beamforming.stations import channel_report
-
-        return channel_report(radio, estimate)
-
-    def solve(
-        self, context: RunContext, reports: Sequence["Report"], own: "LocalChannel", spec: "Specification"
-    ) -> "Design":
-        """Where elements have few settings, the nearest are taken, and the precoders are redone for them."""
-        from backhaul_beamforming import precoder_design
-        from backhaul_beamforming.stations import reported_channels
-
-        channels, continuous = reported_channels(reports, own), replace(spec, levels=None)
-        design = self.design(context, channels, continuous)
-        if spec.levels is None or not spec.elements:
-            return design
+    def scheme(self, context: RunContext) -> "schemes.Optimised":
         iterations = self.iterations or REFERENCE_ITERATIONS
-        return precoder_design(channels, continuous, iterations, spec.applied(design.capacitors), design.precoders)
+        return schemes.Optimised(self.designer(context), iterations, level_iterations=iterations)
 
 
 class Fitted(Centralised):
     """A base for the designs on a simpler element model, to which the capacitors are then fitted."""
 
     refit: bool = key(False, "Redo the precoders on the real circuit")
-
-    def designer(self) -> Any:
-        raise NotImplementedError
 
     def memory_need(self, problem: Beamforming) -> float:
         sizes = problem.sizes
@@ -139,11 +118,5 @@ class Fitted(Centralised):
             + 3 * COMPLEX_BYTES * sizes.subcarriers * (sizes.stations * sizes.antennas) ** 2
         )
 
-    def design(self, context: RunContext, channels: Channels, spec: "Specification") -> "Design":
-        from backhaul_beamforming import precoder_design
-
-        iterations = self.iterations or _FRACTIONAL_ITERATIONS
-        design = self.designer()(channels, spec, iterations)
-        return (
-            precoder_design(channels, spec, iterations, design.capacitors, design.precoders) if self.refit else design
-        )
+    def scheme(self, context: RunContext) -> "schemes.Optimised":
+        return super().scheme(context)._replace(iterations=self.iterations or _FRACTIONAL_ITERATIONS, refit=self.refit)

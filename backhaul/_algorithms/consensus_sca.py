@@ -7,6 +7,7 @@ from backhaul._algorithms.common_keys import Timing
 from backhaul._algorithms.sca import Sca
 from backhaul._keys.values import key
 from backhaul._problems.beamforming import Beamforming
+from backhaul._problems.deferred import beamforming, stations
 from backhaul_emulator import Station
 
 
@@ -27,9 +28,7 @@ class ConsensusSca(Sca, Timing):
         return super().memory_need(problem) + (problem.all_samples if self.timing == "sync" else 0)
 
     def station(self, problem: Beamforming) -> Station:
-        from backhaul_beamforming import ScaOptions, stations
-
-        options = self.options(ScaOptions(cooperation=self.cooperation, as_printed=self.as_printed))
+        options = self.options(beamforming.ScaOptions(cooperation=self.cooperation, as_printed=self.as_printed))
         recipe = self.papers_recipe(options)
         if self.timing == "sync":
             return partial(stations.synchronous_sca, options=options, averager=recipe.estimate)

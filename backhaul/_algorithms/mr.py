@@ -1,13 +1,16 @@
 """Maximum ratio: each station beams at its users, and ignores the interference. It sends nothing."""
 
+from functools import partial
 from typing import ClassVar
 
-from backhaul._algorithms.linear import Array, Local, View
-from backhaul_emulator import Node
+from backhaul._algorithms.linear import Local
+from backhaul._problems.beamforming import Beamforming
+from backhaul._problems.deferred import rivals
+from backhaul_emulator import Station
 
 
 class Mr(Local):
     name: ClassVar[str] = "mr"
 
-    def directions(self, node: Node, view: View) -> Array:
-        return view.channel
+    def station(self, problem: Beamforming) -> Station:
+        return partial(rivals.maximum_ratio, options=self.options(), memory=self.remembered)

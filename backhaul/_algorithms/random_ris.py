@@ -1,20 +1,15 @@
 """Uniformly random capacitors, and the precoders for them."""
 
-from typing import TYPE_CHECKING, ClassVar
+from functools import partial
+from typing import ClassVar
 
-from backhaul._algorithms.centralised import Centralised, Channels
+from backhaul._algorithms.centralised import Centralised
 from backhaul._problems.base import RunContext
-from backhaul._problems.beamforming import REFERENCE_ITERATIONS
-
-if TYPE_CHECKING:
-    from backhaul_beamforming import Design, Specification
+from backhaul._problems.deferred import schemes
 
 
 class RandomRis(Centralised):
     name: ClassVar[str] = "random-ris"
 
-    def design(self, context: RunContext, channels: Channels, spec: "Specification") -> "Design":
-        from backhaul_beamforming import precoder_design
-
-        capacitors = context.streams("random RIS").uniform(*spec.element.limits, spec.elements)
-        return precoder_design(channels, spec, self.iterations or REFERENCE_ITERATIONS, capacitors)
+    def designer(self, context: RunContext) -> "schemes.Designer":
+        return partial(schemes.random_design, rng=partial(context.streams, "random RIS"))

@@ -11,6 +11,7 @@ from backhaul._keys.parts import Table
 from backhaul._keys.values import Time, key, one_of
 from backhaul._problems.beamforming import Beamforming
 from backhaul._problems.channel_models.base import COMPLEX_BYTES
+from backhaul._problems.deferred import beamforming, stations, summing
 from backhaul_analysis import Criteria
 from backhaul_emulator import RollCall, Station
 
@@ -81,9 +82,7 @@ class RobustSca(Sca, Timeout):
         return self.cross_terms == "tracking" if self.cross_terms else stations > _MOST_RELAYED
 
     def _summing(self, problem: Beamforming) -> Station:
-        from backhaul_beamforming.stations.summing import Parts, summing_sca
-
-        parts = Parts(
+        parts = summing.Parts(
             self.averager(),
             None if self.compression else self.payload,
             tree=self._has_tree(problem.sizes.stations),
@@ -91,12 +90,10 @@ class RobustSca(Sca, Timeout):
             own_clocks=self.own_clocks,
             **in_seconds(timeout=self.timeout, yield_time=self.yield_time),
         )
-        return partial(summing_sca, parts=parts)
+        return partial(summing.summing_sca, parts=parts)
 
     def _mixing(self) -> Station:
-        from backhaul_beamforming import SEPARATE_STEPS, ScaOptions, stations
-
-        options = self.options(SEPARATE_STEPS if self.separate_steps else ScaOptions())
+        options = self.options(beamforming.SEPARATE_STEPS if self.separate_steps else beamforming.ScaOptions())
         options = replace(options, capacitor_alpha=with_rule(options.capacitor_alpha, self.capacitor_alpha))
         recipe = self.papers_recipe(options)
         if self.lookahead is not False:

@@ -2,17 +2,14 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from backhaul._algorithms.common_keys import Averaging, Payload, Steps
 from backhaul._algorithms.step_size import StepSize, with_rule
 from backhaul._keys.values import PositiveAmount, key, one_of
 from backhaul._problems.beamforming import Beamforming
+from backhaul._problems.deferred import beamforming, stations
 from backhaul_emulator import RollCall
-
-if TYPE_CHECKING:  # the beamforming package loads numba, so only the runs that need it import it
-    from backhaul_beamforming import ScaOptions
-    from backhaul_beamforming.stations import Recipe
 
 CROSS_TERMS = ("relay", "tracking")
 _REAL_BYTES = 8
@@ -35,18 +32,14 @@ class Sca(Steps, Payload, Averaging):
         True, "Without rounds: track the gradient with running sums. false is the naive tracker, which loses mass"
     )
 
-    def options(self, defaults: "ScaOptions") -> "ScaOptions":
+    def options(self, defaults: "beamforming.ScaOptions") -> "beamforming.ScaOptions":
         alpha, rho = with_rule(defaults.alpha, self.alpha), with_rule(defaults.rho, self.rho)
         return replace(defaults, tau=self.tau, epsilon=self.epsilon, alpha=alpha, rho=rho)
 
     def averager(self) -> Any:
-        from backhaul_beamforming import ChannelEstimate, LatestSample
+        return partial(beamforming.ChannelEstimate, memory=self.memory) if self.averaging else beamforming.LatestSample
 
-        return partial(ChannelEstimate, memory=self.memory) if self.averaging else LatestSample
-
-    def papers_recipe(self, options: "ScaOptions") -> "Recipe":
-        from backhaul_beamforming import stations
-
+    def papers_recipe(self, options: "beamforming.ScaOptions") -> "stations.Recipe":
         return stations.Recipe(
             options,
             self.payload,

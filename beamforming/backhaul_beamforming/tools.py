@@ -11,10 +11,12 @@ from backhaul_beamforming.numerics._arrays import Complex, Real
 from backhaul_beamforming.radio import _rates
 from backhaul_beamforming.radio._cascade import LocalChannel
 from backhaul_beamforming.radio._radio import Specification
-from backhaul_beamforming.solvers._sca import least_damping
+from backhaul_beamforming.solvers import _wmmse
+from backhaul_beamforming.solvers._wmmse import power_multiplier
 
 __all__ = [
     "ChannelEstimate",
+    "best_response",
     "capacitor_gradient",
     "cross_terms",
     "effective_channel",
@@ -43,7 +45,7 @@ def user_rates(received: Complex) -> Real:
 
 def precoder_gradient(channel: Complex, spec: Specification, received: Complex) -> Complex:
     """∂R/∂Re w + j·∂R/∂Im w of the weighted sum rate R, for one station's precoders, [U, K, N]."""
-    _require_shape("the channel", channel, (len(spec.weights), len(spec.frequencies), np.shape(channel)[-1]))
+    _require_channel(spec, channel)
     own, pricing = _rates.precoder_gradient(_by_subcarrier(channel).conj(), _sensitivity(spec, received))
     return (own + pricing).swapaxes(0, 1)
 
@@ -63,18 +65,14 @@ def matched_filter(channel: Complex, power: float) -> Complex:
     return _rates.matched_filter(np.conj(channel), power)
 
 
-def power_multiplier(quadratic: Complex, linear: Complex, power: float) -> tuple[float, Complex]:
-    """The least λ ≥ 0 for which w_uk = (Q_k + λI)⁻¹ b_uk stays within the power, and those precoders.
+def best_response(channel: Complex, spec: Specification, precoders: Complex, received: Complex) -> Complex:
+    """WMMSE's: the precoders of least weighted MSE, if the other stations and the users' receivers stay as they are.
 
-    `quadratic` is Q, [K, N, N], Hermitian and positive semi-definite. `linear` is b, [U, K, N].
+    `received` includes the cross terms of these `precoders`. Stations that all move at once should go part of the way.
     """
-    values, vectors = np.linalg.eigh(quadratic)
-    parts = np.einsum("knm,ukn->ukm", vectors.conj(), linear)
-    energies, values = (np.abs(parts) ** 2).sum(axis=0), np.maximum(values, 0)
-    least = 1e-12 * max(values.max(), np.sqrt(energies.sum() / power)) or 1.0  # keeps a singular Q solvable
-    multiplier = least_damping(values.ravel(), energies.ravel(), 0.0, least, float(power))
-    precoders = np.einsum("knm,ukm->ukn", vectors, parts / (values + multiplier))
-    return multiplier if multiplier > least else 0.0, precoders
+    _require_channel(spec, channel)
+    _require_received(spec, received)
+    return _wmmse.best_response(np.asarray(channel), cross_terms(channel, precoders), _received(received), spec)
 
 
 def _by_subcarrier(array: Complex) -> Complex:
@@ -82,7 +80,7 @@ def _by_subcarrier(array: Complex) -> Complex:
 
 
 def _sensitivity(spec: Specification, received: Complex) -> Complex:
-    _require_shape("received", received, (len(spec.frequencies), len(spec.weights), len(spec.weights)))
+    _require_received(spec, received)
     return _rates.rate_derivatives(_received(received), spec.weights / len(received))[0]
 
 
@@ -94,6 +92,14 @@ def _received(received: Complex) -> Complex:
 def _settings(spec: Specification, capacitors: ArrayLike) -> Real:
     _require_shape("capacitors", capacitors, (spec.elements,))
     return np.ascontiguousarray(capacitors, dtype=float)
+
+
+def _require_channel(spec: Specification, channel: Complex) -> None:
+    _require_shape("the channel", channel, (len(spec.weights), len(spec.frequencies), np.shape(channel)[-1]))
+
+
+def _require_received(spec: Specification, received: Complex) -> None:
+    _require_shape("received", received, (len(spec.frequencies), len(spec.weights), len(spec.weights)))
 
 
 def _require_shape(name: str, array: ArrayLike, shape: tuple[int, ...]) -> None:

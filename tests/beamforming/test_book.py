@@ -7,13 +7,18 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from backhaul._algorithms.central_mmse import central_directions
-from backhaul._algorithms.linear import View, central_scales, local_stage, with_local_power
-from backhaul._algorithms.local_mmse import local_directions
-from backhaul._algorithms.team_mmse import common_factor
 from backhaul_beamforming import Hop, assign_pilots, form_clusters, offsets_between
 from backhaul_beamforming.channels._scattering import correlation
 from backhaul_beamforming.estimation._pilots import error_covariance, estimator_matrices
+from backhaul_beamforming.solvers._linear import (
+    View,
+    central_directions,
+    central_scales,
+    local_directions,
+    local_stage,
+    with_local_power,
+)
+from backhaul_beamforming.solvers._team import common_factor
 
 FOLDER = Path(os.environ.get("BACKHAUL_SAMPLES", "absent"), "cell-free").absolute()
 pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="BACKHAUL_SAMPLES does not name the samples")

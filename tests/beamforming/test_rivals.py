@@ -6,11 +6,11 @@ from plain import gaussian
 from support import SLOW_RING, SMALL, with_channels
 
 import backhaul
-from backhaul._algorithms.admm import next_copy
-from backhaul._algorithms.central_mmse import central_directions
-from backhaul._algorithms.linear import View
-from backhaul._algorithms.wmmse import best_response
+from backhaul import toolkit as tk
 from backhaul_beamforming import Ideal, Specification
+from backhaul_beamforming.solvers._admm import AnchoredCopy
+from backhaul_beamforming.solvers._linear import View, central_directions
+from backhaul_beamforming.stations import rivals
 
 pytestmark = pytest.mark.filterwarnings("ignore:the links do not affect")
 CELL_FREE = {
@@ -94,7 +94,7 @@ def test_a_best_response_minimises_the_weighted_mse():
         heard = others[0] + channel[:, 0].conj() @ w[:, 0].T
         return weights @ (np.abs(np.eye(3) - receivers.conj()[:, None] * heard) ** 2).sum(axis=1)
 
-    best = best_response(channel, own, own + others, spec)
+    best = tk.best_response(channel, spec, precoders, own + others)
     assert np.vdot(best, best).real <= 0.5 + 1e-9
     for _ in range(200):
         near = best + 0.01 * gaussian(rng, 3, 1, 2)
@@ -103,15 +103,31 @@ def test_a_best_response_minimises_the_weighted_mse():
 
 def test_admms_consensus_finds_the_optimum_of_the_sum_under_loss():
     rng = np.random.default_rng(3)
-    targets, copies = rng.random(4), np.zeros(4)
-    anchors = [{(node + side) % 4: 0.0 for side in (1, 3)} for node in range(4)]
+    targets, copies = rng.random(4), [AnchoredCopy(np.zeros(1), (0, 1)) for _ in range(4)]
     for node in rng.integers(4, size=4000):
-        ascent = 0.5 * (targets[node] - copies[node])
-        copies[node] = next_copy(copies[node], ascent, anchors[node], dict.fromkeys(anchors[node], 1.0), 1.0)
-        for peer, anchor in anchors[node].items():
+        ascent, penalties = 0.5 * (targets[node] - copies[node].settings), {(node + 1) % 4: 1.0, (node - 1) % 4: 1.0}
+        for peer, offer in copies[node].step(ascent, penalties, inertia=1.0).items():
             if rng.random() > 0.4:
-                anchors[peer][node] = (anchors[peer][node] + 2 * copies[node] - anchor) / 2
-    assert copies == pytest.approx([targets.mean()] * 4)
+                copies[peer].hear(node, offer)
+    assert [copy.settings.item() for copy in copies] == pytest.approx([targets.mean()] * 4)
+
+
+def test_what_admms_stations_send_mirrors_their_anchors_in_their_copies(monkeypatch):
+    """Midway between what a station sent and its anchor, which follows from what it heard, lies its copy."""
+    anchors, midpoints = {}, {}
+
+    class Overheard(rivals.InRounds):
+        async def exchange(self, values):
+            answers = await super().exchange(values)
+            for peer, sent in values.items():
+                anchor = anchors.get(peer, 1.0)  # pF, where the copies start
+                midpoints[peer], anchors[peer] = (sent + anchor) / 2, (anchor + answers[peer]) / 2
+            return answers
+
+    monkeypatch.setattr(rivals, "InRounds", Overheard)
+    result = run(PAPER | EXACT | {"topology.nodes": 2, "duration": "50ms"}, "admm", timing="sync", steps=4)
+    assert (midpoints[0] + midpoints[1]) / 2 == pytest.approx(result.solution["capacitors"])
+    assert np.ptp(result.solution["capacitors"]) > 0.1
 
 
 @pytest.mark.parametrize(("timing", "duration"), [("async", "150ms"), ("sync", "400ms")])

@@ -4,13 +4,12 @@
 """
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from backhaul_beamforming.estimation._estimate import BlockEstimate
-from backhaul_beamforming.numerics._arrays import Complex, Planar, Real, read_only, to_complex, to_planar
+from backhaul_beamforming.numerics._arrays import Complex, Planar, Real, adjoint, read_only, to_complex, to_planar
 from backhaul_beamforming.radio._cascade import LocalChannel
 
 Pilots = NDArray[np.intp]  # each user's
@@ -19,7 +18,7 @@ Pilots = NDArray[np.intp]  # each user's
 def estimator_matrices(moments: Complex, pilots: Pilots, energy: float) -> Complex:
     """A = √e·RΨ⁻¹, which gives ĥ from the signal on a user's pilot. R and A are [..., U, N, N]."""
     received = energy * (moments + _of_others(moments, pilots)) + np.eye(moments.shape[-1])
-    return np.sqrt(energy) * _adjoint(np.linalg.solve(received, moments))
+    return np.sqrt(energy) * adjoint(np.linalg.solve(received, moments))
 
 
 def error_covariance(moments: Complex, pilots: Pilots, energy: float, blocks: float = 1) -> Complex:
@@ -27,7 +26,7 @@ def error_covariance(moments: Complex, pilots: Pilots, energy: float, blocks: fl
     matrices, identity = estimator_matrices(moments, pilots, energy), np.eye(moments.shape[-1])
     missed = identity - np.sqrt(energy) * matrices
     foreign = energy * _of_others(moments, pilots) + identity / blocks
-    return missed @ moments @ _adjoint(missed) + matrices @ foreign @ _adjoint(matrices)
+    return missed @ moments @ adjoint(missed) + matrices @ foreign @ adjoint(matrices)
 
 
 class PilotReceiver:
@@ -97,7 +96,3 @@ def _of_others(moments: Complex, pilots: Pilots) -> Complex:
     """For each user, the sum over the others on its pilot."""
     others = (pilots[:, None] == pilots) - np.eye(len(pilots))
     return (others @ moments.reshape(*moments.shape[:-2], -1)).reshape(moments.shape)
-
-
-def _adjoint(matrices: NDArray[Any]) -> Complex:
-    return matrices.conj().swapaxes(-1, -2)

@@ -1,6 +1,6 @@
 """Centralised designs on the true element model, by L-BFGS-B. They find a local optimum, not a bound."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -45,6 +45,13 @@ def precoder_design(
     if not crawls(_user_rates(channels, spec, design)):
         return design
     return _or_priced(design, channels, spec, iterations, capacitors)
+
+
+def random_design(
+    channels: Sequence[LocalChannel], spec: Specification, iterations: int, rng: Callable[[], np.random.Generator]
+) -> Design:
+    """Uniformly random capacitors, from the generator that `rng` gives, and the precoders for them."""
+    return precoder_design(channels, spec, iterations, rng().uniform(*spec.element.limits, spec.elements))
 
 
 def _joint_ascent(channels: Sequence[LocalChannel], spec: Specification, iterations: int) -> Design:

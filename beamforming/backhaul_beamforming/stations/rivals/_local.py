@@ -1,0 +1,32 @@
+"""The stations that send nothing: maximum ratio, and local MMSE."""
+
+from collections.abc import Callable
+
+from backhaul_beamforming.estimation._estimate import ChannelEstimate
+from backhaul_beamforming.numerics._arrays import ComplexUKN
+from backhaul_beamforming.radio._radio import Radio
+from backhaul_beamforming.solvers._linear import LinearOptions, View, local_directions, with_local_power
+from backhaul_emulator import Node
+
+
+async def maximum_ratio(node: Node, options: LinearOptions, memory: float | None) -> None:
+    await _alone(node, options, memory, lambda view: view.channel)
+
+
+async def local_mmse(node: Node, options: LinearOptions, memory: float | None) -> None:
+    uplink = options.uplink(node.local.spec, node.count)
+    await _alone(node, options, memory, lambda view: local_directions(view, uplink, options.partial))
+
+
+async def _alone(
+    node: Node, options: LinearOptions, memory: float | None, directions: Callable[[View], ComplexUKN]
+) -> None:
+    radio: Radio = node.local
+    estimate = ChannelEstimate(radio.sample(), memory)
+    while True:
+        view = options.view(radio, estimate.mean, estimate.samples)
+        node.publish(precoders=with_local_power(directions(view), view, radio.spec.power))
+        if not await node.compute():
+            return
+        estimate.add(radio.sample())
+        node.step()
