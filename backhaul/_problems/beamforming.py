@@ -19,6 +19,7 @@ from backhaul._keys.values import key, one_of
 from backhaul._problems.base import Drop, Problem, ProblemKeys, Published, RunContext, Scores, Solution, finite
 from backhaul._problems.channel_models.base import CHANNEL_MODELS, ChannelModel
 from backhaul._problems.channel_motion import ChannelMotion
+from backhaul._problems.deferred import beamforming, stations
 from backhaul._problems.estimators.base import ESTIMATORS, Estimator, Training
 from backhaul._problems.metrics.jain_index import jain_index
 from backhaul._problems.metrics.least_rate import least_rate
@@ -29,14 +30,14 @@ from backhaul_emulator.records import Record
 from backhaul_impairments.units import SECOND, watts
 from backhaul_userinput import InputError, error_context
 
-if TYPE_CHECKING:  # the beamforming package loads numba, so only the runs that need it import it
+if TYPE_CHECKING:
     from backhaul_beamforming import Circuit, Ideal, Radio, Realisation, System
 
 REFERENCE_ITERATIONS = 1000
 _AGREEMENT = 0.01  # of the range of a setting
 _CIRCUIT = ("l1", "l2", "resistance", "impedance", "c_min", "c_max")
 _DEVICE = ("ris_control", "ris_delay", "ris_bits")
-_HELD = "held_central_design"  # as stations/_holding.py publishes it
+_HELD = "held_central_design"  # as stations/hub/_holding.py publishes it
 _RECENT = 0.2  # of the run, within which a repeated design must have reached every station
 _FAIRNESS = (least_rate, jain_index)
 _references: dict[str, float] = {}  # a sweep's cells share their seed's reference
@@ -103,11 +104,9 @@ class BeamformingKeys(ProblemKeys):
         return Beamforming(context, self)
 
     def ris_element(self) -> "Circuit | Ideal":
-        from backhaul_beamforming import Circuit, Ideal
-
         if self.element == "ideal":
-            return Ideal()
-        return Circuit(self.l1, self.l2, self.resistance, self.impedance, (self.c_min, self.c_max))
+            return beamforming.Ideal()
+        return beamforming.Circuit(self.l1, self.l2, self.resistance, self.impedance, (self.c_min, self.c_max))
 
 
 class Beamforming(Problem):
@@ -184,8 +183,6 @@ class Beamforming(Problem):
         return self._radios[node]
 
     def score(self, t_ns: int, published: Published) -> Scores:
-        import backhaul_beamforming as radio
-
         spec, self._time = self._system.spec, t_ns / SECOND
         living = {node: state for node, state in enumerate(published) if state is not None}
         precoders = {node: state["precoders"] for node, state in living.items() if "precoders" in state}
@@ -194,14 +191,12 @@ class Beamforming(Problem):
         self._giving_way = [(node, str(why)) for node, state in living.items() if (why := state.get("giving_way"))]
         self._holdings = {node: state[_HELD].value for node, state in living.items() if _HELD in state}
         try:
-            self._senders, self._precoders = (
-                list(precoders),
-                radio.checked_precoders(precoders, spec, self.sizes.antennas),
-            )
-            settings = radio.checked_capacitors(copies, spec) if copies else spec.start_capacitors()[None]
-        except radio.Inadmissible as error:
+            self._precoders = beamforming.checked_precoders(precoders, spec, self.sizes.antennas)
+            self._senders = list(precoders)
+            settings = beamforming.checked_capacitors(copies, spec) if copies else spec.start_capacitors()[None]
+        except beamforming.Inadmissible as error:
             raise StationError(error.node, t_ns, str(error)) from None
-        mean, disagreement = radio.mean_and_spread(settings)
+        mean, disagreement = beamforming.mean_and_spread(settings)
         self._capacitors = spec.applied(self._surfaces.settings(t_ns) if self._drivers else mean)
         rates = self._system.published_rates(self._time, self._senders, self._precoders, self._capacitors)
         self._rates = rates = self._data_share * rates
@@ -226,11 +221,8 @@ class Beamforming(Problem):
             closing["channel_motion"] = self._motion.stretches
         if self._giving_way:
             closing["giving_way"] = {"nodes": [node for node, _ in self._giving_way], "why": self._giving_way[0][1]}
-        if self._holdings:
-            from backhaul_beamforming.stations import without_design
-
-            if lacking := without_design(self._holdings, _RECENT * self._time):
-                closing["without_design"] = lacking
+        if self._holdings and (lacking := stations.without_design(self._holdings, _RECENT * self._time)):
+            closing["without_design"] = lacking
         if self._drivers and self._surfaces.is_waiting:
             closing["unapplied"] = "the design has not yet reached the surfaces"
         if self._keys.reference:
@@ -238,11 +230,10 @@ class Beamforming(Problem):
         return closing
 
     def _command(self, t_ns: int, node: int, state: dict[str, Any]) -> int:
-        from backhaul_beamforming import checked_capacitors
-
         if node not in self._surfaces.drivers or state.get("capacitors") is None:
             return t_ns
-        return self._surfaces.command(t_ns, node, checked_capacitors({node: state["capacitors"]}, self._system.spec)[0])
+        (settings,) = beamforming.checked_capacitors({node: state["capacitors"]}, self._system.spec)
+        return self._surfaces.command(t_ns, node, settings)
 
     @cached_property
     def _surfaces(self) -> DrivenSurfaces:
@@ -251,7 +242,7 @@ class Beamforming(Problem):
     @property
     def _training(self) -> Training:
         symbols = partial(self._keys.model.block_symbols, self._keys.bandwidth)
-        return Training(self.sizes.users, self.sizes.elements * self._tunes_ris, symbols)
+        return Training(self.sizes.users, self.sizes.elements if self._tunes_ris else 0, symbols)
 
     @cached_property
     def _data_share(self) -> float:
@@ -259,17 +250,15 @@ class Beamforming(Problem):
 
     def _reference(self) -> float:
         """The rate of a design for the stations that are alive at the end, with no pilots and a RIS of any setting."""
-        from backhaul_beamforming import joint_design
-
         context, time = self.context, self._time if self.criteria.ageing else 0.0
         model = self._keys.model
         files = context.inputs.subset(model.input_files())
-        stations = (context.nodes, context.sites, self._living)
-        name = digest(self._keys.essence(), model.resolved(), files.hashes, context.seed, stations, time)
+        network = (context.nodes, context.sites, self._living)
+        name = digest(self._keys.essence(), model.resolved(), files.hashes, context.seed, network, time)
         if name not in _references or files.objects:  # an object's hash may leave out its state
             system = self._system if self._with_ris else self._build(with_ris=True)
             channels = [system.truth(time)[node] for node in self._living]
-            design = joint_design(channels, replace(system.spec, levels=None), REFERENCE_ITERATIONS)
+            design = beamforming.joint_design(channels, replace(system.spec, levels=None), REFERENCE_ITERATIONS)
             rates = system.rates(time, dict(zip(self._living, design.precoders, strict=True)), design.capacitors)
             _references[name] = float(system.spec.weights @ rates)
         return _references[name]
@@ -279,18 +268,17 @@ class Beamforming(Problem):
         return self._build(self._with_ris)
 
     def _build(self, with_ris: bool) -> "System":
-        from backhaul_beamforming import Specification, System, even_in_phase, subcarrier_frequencies
-
         keys = self._keys
-        frequencies = subcarrier_frequencies(keys.carrier, keys.bandwidth, self.sizes.subcarriers)
+        frequencies = beamforming.subcarrier_frequencies(keys.carrier, keys.bandwidth, self.sizes.subcarriers)
         weights = np.array(keys.weights or [1.0] * self.sizes.users)
         element = keys.ris_element()
-        levels = even_in_phase(element, keys.ris_bits, keys.carrier) if keys.ris_bits else None
+        levels = beamforming.even_in_phase(element, keys.ris_bits, keys.carrier) if keys.ris_bits else None
         with error_context(keys.model.origin()):
             drawn = self._motion.watching(keys.model.realise(self.context, frequencies.copy(), keys.carrier, with_ris))
-            spec = Specification(watts(keys.power), weights, frequencies, element, drawn.start.ris_ue.shape[2], levels)
+            elements = drawn.start.ris_ue.shape[2]
+            spec = beamforming.Specification(watts(keys.power), weights, frequencies, element, elements, levels)
             self._places = _places(drawn)
-            system = System(drawn.start, spec, watts(keys.noise), drawn.ageing, drawn.statistics)
+            system = beamforming.System(drawn.start, spec, watts(keys.noise), drawn.ageing, drawn.statistics)
             system.check_peaks(drawn.snapshots)
         return system
 
@@ -299,6 +287,6 @@ def _places(drawn: "Realisation") -> Solution:
     """What a model that drops things at random made of the seed."""
     if drawn.geometry is None or drawn.statistics is None or drawn.statistics.serves is None:
         return {}
-    stations, surfaces, users, *_ = drawn.geometry
-    positions = {"station_positions": stations, "ris_positions": surfaces, "user_positions": users}
+    where = drawn.geometry
+    positions = {"station_positions": where.stations, "ris_positions": where.surfaces, "user_positions": where.users}
     return positions | {"serves": drawn.statistics.serves}

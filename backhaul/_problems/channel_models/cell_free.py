@@ -13,6 +13,7 @@ from backhaul._problems.base import Drop, RunContext, Site
 from backhaul._problems.channel_models.base import COMPLEX_BYTES, Sizes
 from backhaul._problems.channel_models.drawn import Drawn, Exponent
 from backhaul._problems.channel_models.plausible import Landmarks, Points
+from backhaul._problems.deferred import beamforming
 from backhaul_emulator import random_stream
 from backhaul_impairments.units import parse_frequency
 from backhaul_userinput import InputError
@@ -92,8 +93,6 @@ class CellFree(Drawn):
         return Landmarks(stations, surfaces[: self.surfaces], users)
 
     def geometry(self, context: RunContext, frequencies: Any) -> "Geometry":
-        from backhaul_beamforming import Geometry
-
         stations = self._stations(context.nodes, context.seed, context.sites)
         corner, sides = self._bounds(stations, context.sites)
 
@@ -103,35 +102,32 @@ class CellFree(Drawn):
 
         surfaces = placed(self.ris_positions, self.surfaces, _STATION_HEIGHT, "surfaces")
         users = placed(self.user_positions, self.users, _USER_HEIGHT, "users")
-        return Geometry(stations, surfaces, users, self.antennas, self.elements, frequencies)
+        return beamforming.Geometry(stations, surfaces, users, self.antennas, self.elements, frequencies)
 
     def scattering(self, context: RunContext, geometry: "Geometry") -> tuple["Fading", "Hops"]:
-        from backhaul_beamforming import CorrelatedFading, Hop, Hops, offsets_between, shadowing
-
         (stations, surfaces, users, *_), side = geometry, self.wrapped_side(context)
 
-        def hop(sources: Points, targets: Points, exponent: float, shadow: Any = 0) -> Hop:
-            offsets = offsets_between(sources, targets, side)
+        def hop(sources: Points, targets: Points, exponent: float, shadow: Any = 0) -> beamforming.Hop:
+            offsets = beamforming.offsets_between(sources, targets, side)
             distances = np.maximum(np.linalg.norm(offsets, axis=2) / self.reference_distance, 1)
-            return Hop(offsets, 10 ** ((self.reference_gain + shadow) / 10) * distances**-exponent)
+            return beamforming.Hop(offsets, 10 ** ((self.reference_gain + shadow) / 10) * distances**-exponent)
 
-        between_users = np.linalg.norm(offsets_between(users, users, side), axis=2)
-        shadow = shadowing(between_users, len(stations), self.shadowing, context.streams("shadowing"))
-        hops = Hops(
+        between_users = np.linalg.norm(beamforming.offsets_between(users, users, side), axis=2)
+        shadow = beamforming.shadowing(between_users, len(stations), self.shadowing, context.streams("shadowing"))
+        hops = beamforming.Hops(
             hop(stations, users, self.exponent_bs_ue, shadow),
             hop(stations, surfaces, self.exponent_bs_ris),
             hop(surfaces, users, self.exponent_ris_ue),
         )
         spread, taps = math.radians(self.angular_spread), self.taps if self.subcarriers > 1 else 1
-        return CorrelatedFading.of(hops, spread, self.antennas, self.elements, self.subcarriers, taps), hops
+        return beamforming.CorrelatedFading.of(hops, spread, self.antennas, self.elements, self.subcarriers, taps), hops
 
     def realise(self, context: RunContext, frequencies: Any, carrier: float, with_ris: bool) -> "Realisation":
-        from backhaul_beamforming import assign_pilots, form_clusters
-
         drawn = super().realise(context, frequencies, carrier, with_ris)
         assert drawn.statistics is not None
         gains = drawn.statistics.gains
-        statistics = drawn.statistics._replace(serves=form_clusters(gains, assign_pilots(gains, self.pilots)))
+        serves = beamforming.form_clusters(gains, beamforming.assign_pilots(gains, self.pilots))
+        statistics = drawn.statistics._replace(serves=serves)
         return drawn._replace(statistics=statistics, geometry=self.geometry(context, frequencies))
 
     def _stations(self, nodes: int, seed: int, sites: tuple[Site, ...]) -> Points:

@@ -11,6 +11,7 @@ from backhaul._keys.values import key, one_of
 from backhaul._problems.base import RunContext
 from backhaul._problems.channel_models.base import COMPLEX_BYTES, Sizes
 from backhaul._problems.channel_models.placed import Placed
+from backhaul._problems.deferred import beamforming
 from backhaul_userinput import InputError
 
 if TYPE_CHECKING:
@@ -70,35 +71,29 @@ class Drawn(Placed):
         return self.speed > 0
 
     def memory_need(self, sizes: Sizes) -> float:
-        from backhaul_beamforming import DOPPLER_PATHS
-
         b, u, k, n, m = sizes
-        paths = DOPPLER_PATHS * u * k * (m + b * n) if self.speed else 0
+        paths = beamforming.DOPPLER_PATHS * u * k * (m + b * n) if self.speed else 0
         sight = 3 * sizes.all_channels if self.rician else 0
         return 2 * sizes.all_channels * self.taps / k + sight + COMPLEX_BYTES * (k * self.taps + paths)
 
     def realise(self, context: RunContext, frequencies: Any, carrier: float, with_ris: bool) -> "Realisation":
         """Each hop has its own random stream, so the direct channels are the same without the surfaces."""
-        from backhaul_beamforming import SPEED_OF_LIGHT, ClarkeAgeing, LineOfSight, Realisation
-
         geometry = self.geometry(context, frequencies)
         geometry = geometry if with_ris else geometry._replace(surfaces=geometry.surfaces[:0])
         fading, hops = self.scattering(context, geometry)
-        start, doppler = fading.draw(context.streams), self.speed * carrier / SPEED_OF_LIGHT
+        start, doppler = fading.draw(context.streams), self.speed * carrier / beamforming.SPEED_OF_LIGHT
         streams = cache(lambda name: context.streams(f"ageing {name}"))
-        ageing = partial(ClarkeAgeing, start, fading, doppler, streams) if self.speed else None
-        scattered = Realisation(start, ageing, fading.statistics)
+        ageing = partial(beamforming.ClarkeAgeing, start, fading, doppler, streams) if self.speed else None
+        scattered = beamforming.Realisation(start, ageing, fading.statistics)
         if not self.rician:
             return scattered
-        sight = LineOfSight(hops, self._factors(hops), geometry, carrier, self.array_axis)
+        sight = beamforming.LineOfSight(hops, self._factors(hops), geometry, carrier, self.array_axis)
         return sight.beside(scattered, doppler, context.streams("headings"))
 
     def _factors(self, hops: "Hops") -> list[Any]:
-        from backhaul_beamforming import factor_by_distance
-
         def factor(distances: Any) -> Any:
             if self.rician == "distance":
-                return factor_by_distance(distances)
+                return beamforming.factor_by_distance(distances)
             return np.full_like(distances, 10 ** (_decibels().validate_python(self.rician) / 10))
 
         named = zip(HOPS, hops, strict=True)

@@ -8,6 +8,7 @@ from backhaul._keys.parts import Family
 from backhaul._keys.values import key
 from backhaul._problems.base import RunContext
 from backhaul._problems.channel_models.base import ChannelModel, Sizes
+from backhaul._problems.deferred import beamforming
 from backhaul_userinput import InputError, warn
 
 if TYPE_CHECKING:
@@ -45,16 +46,14 @@ class ChannelFile(ChannelModel):
         return len(self._parsed(context.inputs).times) > 1
 
     def realise(self, context: RunContext, frequencies: Any, carrier: float, with_ris: bool) -> "Realisation":
-        from backhaul_beamforming import Realisation, Snapshots, Statistics
-
         times, snapshots = self._parsed(context.inputs)
         snapshots = snapshots if with_ris else [channels.without_ris() for channels in snapshots]
         if len(times) == 1:
-            return Realisation(snapshots[0])
-        ageing = partial(Snapshots, times, snapshots)
-        return Realisation(snapshots[0], ageing, Statistics.measured(snapshots), snapshots=snapshots)
+            return beamforming.Realisation(snapshots[0])
+        ageing = partial(beamforming.Snapshots, times, snapshots)
+        return beamforming.Realisation(
+            snapshots[0], ageing, beamforming.Statistics.measured(snapshots), snapshots=snapshots
+        )
 
     def _parsed(self, inputs: Inputs) -> "Recording":
-        from backhaul_beamforming import parse_recording
-
-        return inputs.parsed(self.channels, parse_recording)
+        return inputs.parsed(self.channels, beamforming.parse_recording)

@@ -9,6 +9,7 @@ from backhaul._keys.values import key
 from backhaul._problems.base import RunContext
 from backhaul._problems.channel_models.placed import Placed
 from backhaul._problems.channel_models.plausible import Landmarks
+from backhaul._problems.deferred import beamforming
 
 if TYPE_CHECKING:
     from backhaul_beamforming import Geometry
@@ -38,18 +39,17 @@ class Layout(Placed):
         return Landmarks(stations, surfaces[: self.surfaces], users)
 
     def geometry(self, context: RunContext, frequencies: Any) -> "Geometry":
-        from backhaul_beamforming import Geometry, scatter, spread
-
         def placed(given: Any, default: Any) -> Any:
             return default if given is None else np.array(given, dtype=float)
 
         stations, shift = self._stations(context)
         centres = self._centres(shift)
-        return Geometry(
+        return beamforming.Geometry(
             stations=stations,
-            surfaces=placed(self.ris_positions, spread(*_SURFACES, self.surfaces) + shift),
+            surfaces=placed(self.ris_positions, beamforming.spread(*_SURFACES, self.surfaces) + shift),
             users=placed(
-                self.user_positions, scatter(centres, self.cluster_radius, self.users, context.streams("users"))
+                self.user_positions,
+                beamforming.scatter(centres, self.cluster_radius, self.users, context.streams("users")),
             ),
             antennas=self.antennas,
             elements=self.elements,
@@ -58,14 +58,12 @@ class Layout(Placed):
 
     def _stations(self, context: RunContext) -> tuple[Any, Any]:
         """Their positions, and how far the paper's users and surfaces move to stay by the centre of any sites."""
-        from backhaul_beamforming import spread
-
         if context.sites:
             stations = np.array([(x, y, _HEIGHT if z is None else z) for x, y, z in context.sites])
             return stations, np.array([*stations[:, :2].mean(axis=0) - (75, 0), 0])
         if self.station_positions:
             return np.array(self.station_positions, dtype=float), np.zeros(3)
-        return spread((0, 0, _HEIGHT), (150, 0, _HEIGHT), context.nodes), np.zeros(3)
+        return beamforming.spread((0, 0, _HEIGHT), (150, 0, _HEIGHT), context.nodes), np.zeros(3)
 
     def _centres(self, shift: Any) -> Any:
         return np.array(self.cluster_centres) + shift * (self.cluster_centres == _CLUSTERS)

@@ -11,6 +11,7 @@ from backhaul._keys.values import Params, key
 from backhaul._problems.base import RunContext
 from backhaul._problems.channel_models.base import Sizes
 from backhaul._problems.channel_models.layout import Layout
+from backhaul._problems.deferred import beamforming
 from backhaul_userinput import InputError, quoted
 
 if TYPE_CHECKING:
@@ -32,19 +33,17 @@ class OwnChannels(Layout):
         return hasattr(self.user_class(context), "coherence_time")
 
     def realise(self, context: RunContext, frequencies: Any, carrier: float, with_ris: bool) -> "Realisation":
-        from backhaul_beamforming import Realisation
-
         kind = self.user_class(context)
         given = {"geometry": self.geometry(context, frequencies), "rng": context.streams("channel model")}
         model = construct(kind, given, python_form(params_for(kind, self.params)))
         blocks = _Blocks(model, self.sizes(context), with_ris)
         if not hasattr(model, "coherence_time"):
-            return Realisation(blocks.channels(0.0))
+            return beamforming.Realisation(blocks.channels(0.0))
         if not self.ages(context):
             raise InputError("declare coherence_time in the class body too, so that it is known before any draw")
         if not isinstance(model.coherence_time, int | float) or not 0 < model.coherence_time < math.inf:
             raise InputError(f"coherence_time is a positive number of seconds, not {quoted(model.coherence_time)}")
-        return Realisation(blocks.channels(0.0), blocks.in_units)
+        return beamforming.Realisation(blocks.channels(0.0), blocks.in_units)
 
 
 class _Blocks:
@@ -56,15 +55,13 @@ class _Blocks:
         self._gains: Gains | None = None
 
     def channels(self, time: float) -> "Channels":
-        from backhaul_beamforming import checked_channels
-
         try:
             given = self._model.channels(time)
         except Exception as error:
             raise InputError(f"it raised {type(error).__name__}: {error}") from error
         if isinstance(given, Mapping):
             given = tuple(given.get(name) for name in ("direct", "bs_ris", "ris_ue"))
-        channels = checked_channels(*given[:3] if isinstance(given, tuple) else [given])
+        channels = beamforming.checked_channels(*given[:3] if isinstance(given, tuple) else [given])
         if (found := Sizes._make((*channels.direct.shape, channels.ris_ue.shape[2]))) != self._sizes:
             raise InputError(f"its arrays are for {found}, and the scenario has {self._sizes}")
         return channels if self._with_ris else channels.without_ris()

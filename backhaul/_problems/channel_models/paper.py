@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, ClassVar
 from backhaul._problems.base import RunContext
 from backhaul._problems.channel_models.drawn import Drawn
 from backhaul._problems.channel_models.layout import Layout
+from backhaul._problems.deferred import beamforming
 
 if TYPE_CHECKING:
     from backhaul_beamforming import Fading, Geometry, Hops
@@ -20,9 +21,7 @@ class PaperChannels(Drawn, Layout):
         return int(bandwidth / self.subcarriers * seconds + 1e-6)
 
     def scattering(self, context: RunContext, geometry: "Geometry") -> tuple["Fading", "Hops"]:
-        from backhaul_beamforming import RayleighFading
-
         exponents = (self.exponent_bs_ue, self.exponent_bs_ris, self.exponent_ris_ue)
         path_loss = (10 ** (self.reference_gain / 10), self.reference_distance, *exponents)
-        fading = RayleighFading(*geometry[:5], self.subcarriers, self.taps, *path_loss)
+        fading = beamforming.RayleighFading(*geometry[:5], self.subcarriers, self.taps, *path_loss)
         return fading, fading.hops()

@@ -11,6 +11,7 @@ from backhaul._keys.values import key
 from backhaul._problems.base import RunContext
 from backhaul._problems.channel_models.base import ChannelModel, Sizes
 from backhaul._problems.channel_models.plausible import Landmarks, warn_of_distances, warn_of_heights
+from backhaul._problems.deferred import beamforming
 from backhaul_userinput import InputError
 
 if TYPE_CHECKING:
@@ -58,10 +59,8 @@ class Placed(ChannelModel):
         return self.surfaces
 
     def nearest_stations(self, context: RunContext) -> list[int]:
-        from backhaul_beamforming import offsets_between
-
         stations, surfaces, *_ = self.geometry(context, None)
-        offsets = offsets_between(surfaces, stations, self.wrapped_side(context))
+        offsets = beamforming.offsets_between(surfaces, stations, self.wrapped_side(context))
         return np.linalg.norm(offsets, axis=2).argmin(axis=1).tolist()
 
     def implied_nodes(self, inputs: Inputs) -> int | None:

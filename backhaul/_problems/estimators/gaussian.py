@@ -8,6 +8,7 @@ import numpy as np
 
 from backhaul._keys.values import Amount, key, one_of
 from backhaul._problems.base import RunContext
+from backhaul._problems.deferred import beamforming
 from backhaul._problems.estimators.base import Estimator, Sampler, Training, Truth
 from backhaul_userinput import InputError
 
@@ -37,9 +38,7 @@ class GaussianError(Estimator):
         return 0.5 if self.csi_error else 1.0  # noisy samples are single precision
 
     def samplers(self, context: RunContext, truth: Truth) -> list[Sampler]:
-        from backhaul_beamforming import noisy_samplers
-
-        return noisy_samplers(truth, self.csi_error, self.csi_mode == "fixed", context.streams)
+        return beamforming.noisy_samplers(truth, self.csi_error, self.csi_mode == "fixed", context.streams)
 
     def radios(self, context: RunContext, system: "System", training: Training) -> list["Radio"]:
         radios = enumerate(super().radios(context, system, training))

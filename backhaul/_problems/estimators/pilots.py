@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 from backhaul._keys import values as v
 from backhaul._keys.values import key
 from backhaul._problems.base import RunContext
+from backhaul._problems.deferred import beamforming
 from backhaul._problems.estimators.base import Estimator, Training
 from backhaul_impairments.units import SECOND, watts
 from backhaul_userinput import InputError
@@ -41,17 +42,17 @@ class Pilots(Estimator):
         return pilots * patterns / symbols
 
     def radios(self, context: RunContext, system: "System", training: Training) -> list["Radio"]:
-        from backhaul_beamforming import PilotReceiver, assign_pilots
-
         spec, statistics, count = system.spec, system.statistics, self.pilots or training.users
-        assigned = assign_pilots(statistics.gains, count)
+        assigned = beamforming.assign_pilots(statistics.gains, count)
         energy = count * watts(self.pilot_power) / len(spec.frequencies)
         held = None if training.elements else spec.respond(spec.start_capacitors())[0]
         system.keep_blocks(self.block_time)
 
         def radio(station: int) -> "Radio":
             bs_ris = system.truth(0.0)[station].bs_ris
-            receiver = PilotReceiver(statistics.direct[station], statistics.ris_ue, bs_ris, assigned, energy, held)
+            receiver = beamforming.PilotReceiver(
+                statistics.direct[station], statistics.ris_ue, bs_ris, assigned, energy, held
+            )
 
             @lru_cache(maxsize=1)
             def estimate(block: int) -> "LocalChannel":
