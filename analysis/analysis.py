@@ -1,4 +1,7 @@
-"""The name under which release 1.0 installed `backhaul_analysis`. The product itself never imports it."""
+"""Reads the logs of runs and sweeps, and makes verdicts, statistics, figures and reports of them.
+
+The code is in `backhaul_analysis`. This module keeps it importable as `analysis`; the product never imports it.
+"""
 
 from backhaul._old_names import forward
 

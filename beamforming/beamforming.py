@@ -1,4 +1,7 @@
-"""The name under which release 1.0 installed `backhaul_beamforming`. The product itself never imports it."""
+"""Cell-free beamforming with RIS: channels, solvers, and the stations that run them.
+
+The code is in `backhaul_beamforming`. This module keeps it importable as `beamforming`; the product never imports it.
+"""
 
 from backhaul._old_names import forward
 

@@ -1,4 +1,7 @@
-"""The name under which release 1.0 installed `backhaul_emulator`. The product itself never imports it."""
+"""The network on which stations run as asyncio coroutines: nodes, messages, virtual time and protocols.
+
+The code is in `backhaul_emulator`. This module keeps it importable as `emulator`; the product never imports it.
+"""
 
 from backhaul._old_names import forward
 

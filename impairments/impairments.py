@@ -1,4 +1,7 @@
-"""The name under which release 1.0 installed `backhaul_impairments`. The product itself never imports it."""
+"""What a link does to a message: delay, loss, duplication and a limited rate.
+
+The code is in `backhaul_impairments`. This module keeps it importable as `impairments`; the product never imports it.
+"""
 
 from backhaul._old_names import forward
 

@@ -12,7 +12,11 @@ from support import ROOT, cli, logged
 from backhaul._scenario.raw import open_scenario
 from backhaul._sweep.grid import build_grid
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
+# The project's folders hold code or pages, unlike an environment or a folder of runs.
+FOLDERS = sorted({path.parent for suffix in ("py", "md") for path in ROOT.glob(f"[!.]*/*.{suffix}")})
+PAGES = sorted(
+    {ROOT / "README.md", ROOT / "CONTRIBUTING.md", *ROOT.glob("[!.]*/README.md"), *ROOT.glob("docs/**/*.md")}
+)
 BLOCK = re.compile(r"(?:<!-- (file|not run): (.*) -->\n)?```(\w+)\n((?s:.*?))```")
 
 
@@ -20,7 +24,35 @@ def blocks(page):
     return [block for block in BLOCK.findall(page.read_text("utf-8")) if block[0] != "not run" and block[2] != "text"]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def prose(page):
+    return BLOCK.sub("", page.read_text("utf-8"))
+
+
+def links(page):
+    """The file and the anchor of each link within the project. Either may be empty."""
+    return re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose(page))
+
+
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def broken_links(page):
+    broken = []
+    for file, anchor in links(page):
+        target = page.parent / (file or page.name)
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append((file, anchor))
+    return broken
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=name_of)
 def test_a_pages_commands_and_code_run(page):
     shutil.copytree(ROOT / "examples", "examples")
     for kind, name, language, text in blocks(page):
@@ -35,10 +67,23 @@ def test_a_pages_commands_and_code_run(page):
                 assert (program, result.exit_code) == ("backhaul", 0), f"{line}\n{result.stderr}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_a_pages_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    assert broken_links(page) == []
+
+
+def test_a_link_to_a_missing_page_or_heading_is_found():
+    Path("other.md").write_text("## What is `V^t`, then?\n\n```sh\n# comment\n```\n", "utf-8")
+    targets = ["#own", "#gone", "other.md", "other.md#what-is-vt-then", "other.md#comment", "gone.md"]
+    Path("page.md").write_text("# Own\n" + " ".join(f"[text]({target})" for target in targets), "utf-8")
+    assert broken_links(Path("page.md")) == [("", "gone"), ("other.md", "comment"), ("gone.md", "")]
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=name_of)
+def test_a_top_level_folder_says_what_it_is_for(folder):
+    text = (folder / "README.md").read_text("utf-8")
+    subfolders = {path.name for path in folder.rglob("*") if path.is_dir()}
+    assert set(re.findall(r"`(\w+)/`", text)) <= subfolders
 
 
 def test_the_reference_matches_the_schema():

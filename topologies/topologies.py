@@ -1,4 +1,7 @@
-"""The name under which release 1.0 installed `backhaul_topologies`. The product itself never imports it."""
+"""Who neighbours whom at time t: graphs, their changes, and the mixing matrix V^t.
+
+The code is in `backhaul_topologies`. This module keeps it importable as `topologies`; the product never imports it.
+"""
 
 from backhaul._old_names import forward
 
