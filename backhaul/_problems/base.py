@@ -42,7 +42,7 @@ class RunContext:
     steps_in_flight: float  # how many steps' messages a link can hold at once
     inputs: Inputs
     code: UserCode
-    clock: Callable[[], float]  # virtual seconds
+    clock: Callable[[], float]  # seconds since the run began
     sites: tuple[Site, ...] = ()  # of the stations, if the topology places them
     labels: tuple[str, ...] = ()  # of the stations
     duration: int = 0  # nanoseconds
@@ -74,7 +74,7 @@ class Problem:
         return None
 
     def watcher(self) -> Callable[[int, int, dict[str, Any]], int] | None:
-        """For a problem that must see every publication, and not only the latest: see `NetworkConfig.watcher`."""
+        """For a problem that must see every publication, and not only the latest: see the emulator's `Watcher`."""
         return None
 
     def score(self, t_ns: int, published: Published) -> Scores:

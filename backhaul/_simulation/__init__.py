@@ -1,1 +1,1 @@
-"""From a resolved scenario to one run: graph, links, problem and stations."""
+"""From a resolved scenario to one run: `Assembly` puts its parts together, and `Simulation` runs them."""

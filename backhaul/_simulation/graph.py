@@ -105,8 +105,11 @@ def build_backbone(scenario: ResolvedScenario) -> Backbone:
     if keys.largest_component:
         graph = possible = topologies.largest_component(graph)
     elif possible is not None and len(parts := [len(part) for part in nx.connected_components(possible)]) > 1:
-        advice = "check with `backhaul topology` that the file is read as you mean it; if so, " if keys.file else ""
-        advice = "add links" if drop else f"{advice}topology.largest_component = true keeps that one"
+        advice = "topology.largest_component = true keeps that one"
+        if drop:
+            advice = "add links"
+        elif keys.file:
+            advice = f"check with `backhaul topology` that the file is read as you mean it; if so, {advice}"
         warn(
             f"the topology is disconnected ({len(parts)} components, the largest with {max(parts)} of {sum(parts)} "
             f"nodes); {advice}"

@@ -52,7 +52,9 @@ class LinkSchedule:
         for index, event in sorted(enumerate(scenario.events), key=lambda pair: pair[1].at):
             with error_context(f"events[{index}]"):
                 settings = table_settings(event, inputs)
-                for target in (backbone.directions(event) or [None]) if settings else ():
+                if not settings:
+                    continue
+                for target in backbone.directions(event) or [None]:
                     self._later[target].append((event.at, index, settings))
         with error_context("links"):
             self._timelines = {key: self._timeline(key) for key in (None, *self._below, *self._above, *self._later)}
@@ -95,18 +97,24 @@ class LinkSchedule:
 
     def _warn_of_gaps(self, backbone: Backbone) -> None:
         """Where a file gives a setting for some links, say what the others get."""
-        links = backbone.graph.graph.get("links", {}) if self._below else {}
+        if not self._below:
+            return
+        links = backbone.graph.graph["links"]
         for name, shown in _SHOWN.items():
             stated = any(name in self._above[direction][0] for direction in self._below)
-            layers = [self._general] * (not stated)  # a distance gives way to it anyway
-            has = {way for way in links if any(name in s for s in (*layers, *self._above.get(way, ())))}
-            has |= set() if stated else {way for way, settings in self._below.items() if name in settings}
-            in_file = stated or any(name in settings for settings in self._below.values())
-            if in_file and (lacking := sorted({(min(way), max(way)) for way in links.keys() - has})):
+            if not stated and not any(name in settings for settings in self._below.values()):
+                continue
+            if not stated and name in self._general:  # a distance gives way to that anyway
+                continue
+            has = {way for way in links if any(name in settings for settings in self._above.get(way, ()))}
+            if not stated:
+                has |= {way for way, settings in self._below.items() if name in settings}
+            if lacking := sorted({(min(way), max(way)) for way in links.keys() - has}):
                 (a, b), others = lacking[0], len(lacking) - 1
+                more = f"; {others:,} more lack theirs" if others else ""
                 warn(
                     f"the link {backbone.labels[a]}–{backbone.labels[b]} has no {name} in the topology file, and gets "
-                    f"{shown(getattr(self.spec(a, b, 0), name))}" + f"; {others:,} more lack theirs" * bool(others)
+                    f"{shown(getattr(self.spec(a, b, 0), name))}{more}"
                 )
 
     def _timeline(self, direction: Ends | None) -> _Timeline:

@@ -11,8 +11,9 @@ from backhaul._inputs.files import Inputs, digest
 from backhaul._keys.values import base_value
 from backhaul._scenario.raw import Raw, RawScenario, flatten
 from backhaul._scenario.resolve import ResolvedScenario, refuse_ignored, resolve_leniently
+from backhaul._simulation.assembly import versions
 from backhaul._simulation.memory import MemoryLimit, own_limit
-from backhaul._simulation.simulation import Simulation, versions
+from backhaul._simulation.simulation import Simulation
 from backhaul._sweep.axes import Axes, Typed, read_axes
 from backhaul._sweep.store import cell_id
 from backhaul_analysis import SWEEP_FORMAT, Criteria, metric_record

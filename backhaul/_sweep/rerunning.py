@@ -7,7 +7,8 @@ from pathlib import Path
 import backhaul_analysis as analysis
 from backhaul._scenario.corrections import explain_difference
 from backhaul._scenario.resolve import recover
-from backhaul._simulation.simulation import Simulation, versions
+from backhaul._simulation.assembly import versions
+from backhaul._simulation.simulation import Simulation
 from backhaul._verbs.result import Result
 from backhaul._verbs.run import PathLike, execute
 from backhaul._verbs.verify import TOLERANCE

@@ -8,7 +8,7 @@ from backhaul._inputs.files import Inputs, digest
 from backhaul._scenario.raw import Raw
 from backhaul._scenario.releases import in_oldest_spelling
 from backhaul._scenario.resolve import ResolvedScenario
-from backhaul._simulation.simulation import versions
+from backhaul._simulation.assembly import versions
 from backhaul._sweep.worker import Job
 from backhaul_emulator.records import Record
 

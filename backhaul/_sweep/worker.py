@@ -10,8 +10,9 @@ from backhaul._inputs.files import Inputs
 from backhaul._scenario.raw import Raw
 from backhaul._scenario.resolve import ResolvedScenario
 from backhaul._scenario.slots import slots
+from backhaul._simulation.assembly import versions
 from backhaul._simulation.memory import MemoryLimit, TooLarge
-from backhaul._simulation.simulation import Simulation, versions
+from backhaul._simulation.simulation import Simulation
 from backhaul_analysis import SUMMARY_FORMAT, SWEEP_FORMAT, compact_curve, run_name
 from backhaul_userinput import InputWarning
 

@@ -10,8 +10,9 @@ import backhaul_analysis as analysis
 from backhaul._scenario.corrections import explain_difference
 from backhaul._scenario.releases import upgraded
 from backhaul._scenario.resolve import recover
+from backhaul._simulation.assembly import versions
 from backhaul._simulation.fates import Fates
-from backhaul._simulation.simulation import Simulation, versions
+from backhaul._simulation.simulation import Simulation
 from backhaul_emulator.records import LOG_FORMAT, Record
 from backhaul_userinput import InputError, InputWarning, warn
 

@@ -123,7 +123,7 @@ def test_a_cluster_is_judged_by_its_workers(monkeypatch):
 
     write({"idle.py": IDLE})
     monkeypatch.setattr(grid, "own_limit", lambda: memory.MemoryLimit(0, "nothing fits here"))
-    monkeypatch.setattr("backhaul._simulation.simulation.own_limit", grid.own_limit)
+    monkeypatch.setattr("backhaul._simulation.assembly.own_limit", grid.own_limit)
     drawn, station = [], Simulation.station
     monkeypatch.setattr(Simulation, "station", lambda self: drawn.append(self) or station(self))
     options = {"processes": False, "host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}

@@ -1,0 +1,146 @@
+"""The parts of one run, put together from a resolved scenario. It needs no network, and runs nothing."""
+
+import os
+import platform
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib.metadata import version
+
+from threadpoolctl import ThreadpoolController
+
+from backhaul._inputs.user_code import UserCode
+from backhaul._problems.base import RunContext, Solution
+from backhaul._problems.metrics.base import find_metric
+from backhaul._scenario.resolve import ResolvedScenario
+from backhaul._scenario.slots import code_references
+from backhaul._simulation.clocks import skews
+from backhaul._simulation.graph import build_backbone
+from backhaul._simulation.link_schedule import LinkSchedule
+from backhaul._simulation.memory import MemoryLimit, network_bytes, own_limit
+from backhaul._simulation.observer import Observer
+from backhaul_emulator import Retune, Station
+from backhaul_emulator.records import LOG_FORMAT, Record
+from backhaul_impairments import LinkSpec
+from backhaul_topologies import Change
+from backhaul_userinput import error_context, warn
+
+
+def stopped_clock() -> float:
+    """For an assembly that is only checked, and never run."""
+    return 0.0
+
+
+class Assembly:
+    """A run's graph, links, problem and observer. Building it finds every fault of the input that needs no drawing.
+
+    `clock` gives the seconds since the run began, by which channels move.
+    The run's `memory` must be within `limit`, which is by default this process's.
+    """
+
+    def __init__(
+        self, scenario: ResolvedScenario, clock: Callable[[], float], limit: MemoryLimit | None = None
+    ) -> None:
+        keys, algorithm = scenario.keys, scenario.algorithm
+        self.scenario = scenario
+        self.backbone = build_backbone(scenario)
+        self.links = LinkSchedule(keys, self.backbone, scenario.inputs)
+        self.skews = skews(keys.stations, len(self.backbone.graph), keys.seed)
+        self.script = self._scripted_changes()
+        references = code_references(scenario.table)
+        self._code, self._runs_user_code = UserCode(scenario.inputs, references), bool(references)
+        context = self._context(clock)
+        with self._code.active():
+            self.problem = algorithm.adapted(scenario.problem.build(context))
+            self.problem.check()
+            added = [find_metric(name, self._code) for name in scenario.problem.metrics or ()]
+        self.observer = Observer(self.problem, added)
+        self.criteria = algorithm.judged(self.observer.criteria)
+        self.memory = network_bytes(context.links) + self.problem.memory_need + algorithm.memory_need(self.problem)
+        (limit or own_limit()).require(self.memory)
+        if (warning := algorithm.ignores_links()) and any(spec != LinkSpec() for spec in self.links.specs()):
+            warn(warning)
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        """What the problem and the stations work within: the user's modules, and one BLAS thread.
+
+        The arrays are small, and results must not depend on the number of cores.
+        """
+        with _thread_pools().limit(limits=1), self._code.active():
+            yield
+
+    def station(self) -> Station:
+        """Draws the problem and loads the algorithm, either of which may still find bad input."""
+        with self.active():
+            self.problem.prepare()
+            station = self.scenario.algorithm.station(self.problem)
+        if self._runs_user_code:
+            _thread_pools.cache_clear()  # it may have loaded a library with a pool of its own
+        return station
+
+    def solution(self) -> Solution:
+        with self._code.active():
+            return self.observer.solution()
+
+    def start_fields(self) -> Record:
+        """Those of the log's first record."""
+        graph = self.backbone.graph
+        nodes = [
+            {k: graph.nodes[n][k] for k in ("label", "position") if k in graph.nodes[n]} for n in range(len(graph))
+        ]
+        return {
+            "format": LOG_FORMAT,
+            "scenario": self.scenario.table,
+            "inputs": self.scenario.inputs.hashes,
+            "versions": versions(),
+            "criteria": self.criteria.record(),
+            "nodes": nodes,
+        }
+
+    def _context(self, clock: Callable[[], float]) -> RunContext:
+        keys, graph = self.scenario.keys, self.backbone.graph
+        longest_delay = max(spec.delay + spec.jitter for spec in self.links.specs())
+        return RunContext(
+            seed=keys.seed,
+            nodes=len(graph),
+            links=graph.number_of_edges(),
+            compute=keys.stations.compute,
+            steps_in_flight=2 + min(longest_delay, keys.duration) / keys.stations.compute,
+            inputs=self.scenario.inputs,
+            code=self._code,
+            clock=clock,
+            sites=self.backbone.sites() if keys.topology.sites else (),
+            labels=tuple(self.backbone.labels),
+            duration=keys.duration,
+        )
+
+    def _scripted_changes(self) -> list[tuple[int, Change | Retune]]:
+        script: list[tuple[int, Change | Retune]] = []
+        for index, event in enumerate(self.scenario.keys.events):
+            with error_context(f"events[{index}]"):
+                changes: list[Change | Retune] = [*self.backbone.changes(event)]
+            if names := event.link_keys():
+                changes.append(
+                    Retune(self.backbone.directions(event), event.model_dump(mode="json", include=set(names)))
+                )
+            if event.at > self.scenario.keys.duration:
+                warn(f"events[{index}] comes after the end of the run")
+            else:
+                script += [(event.at, change) for change in changes]
+        return sorted(script, key=lambda entry: entry[0])
+
+
+@cache
+def versions() -> dict[str, str]:
+    packages = ("backhaul", "numpy", "numba", "scipy", "networkx", "simpy")
+    return {name: version(name) for name in packages} | {"python": platform.python_version()}
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Finding the pools takes milliseconds, so it is done once, after our libraries that have one are loaded."""
+    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":  # or else SciPy's pool has one thread whenever it is loaded
+        import scipy.linalg  # noqa: F401
+
+    return ThreadpoolController()
