@@ -58,7 +58,8 @@ def users(owners, kinds, family):
     if owners == kinds:
         return ""
     names = [kind.name for kind in owners if not set(centralised) <= set(owners) or kind not in centralised]
-    names += ["centralised designs"] * (len(names) < len(owners))
+    if len(names) < len(owners):
+        names.append("centralised designs")
     return ", ".join(names) + (f" {family.key}" if family.key in ("model", "estimation") and names != [OWN] else "")
 
 

@@ -1,4 +1,4 @@
-"""The asynchronous station with the parts that make it robust. Each can be switched off."""
+"""Our remedy, in two forms behind the same keys: on a shared sum, or mixing copies as the paper does."""
 
 from dataclasses import replace
 from functools import partial
@@ -17,10 +17,13 @@ from backhaul_emulator import RollCall, Station
 
 _MOST_RELAYED = 32  # stations
 _OF_MIXING = ("pacing", "separate_steps", "running_sums")  # the shared sum has no form without any of these
+_OF_THE_PAPERS_STEP = ("tau", "alpha", "rho")
 _OF_THE_SUM = ("patience", "yield_time", "compression", "own_clocks")
 
 
 class RobustSca(Sca, Timeout):
+    """The keys of both forms."""
+
     name: ClassVar[str] = "robust-sca"
     stored_if_set: ClassVar[tuple[str, ...]] = ()
     added_keys: ClassVar[dict[str, Any]] = {"shared_sum": False}
@@ -42,57 +45,88 @@ class RobustSca(Sca, Timeout):
     cross_terms: Annotated[str, one_of(CROSS_TERMS)] | None = key(None, "")  # type: ignore[assignment]
 
     @classmethod
-    def inferred(cls, table: Table) -> Table:
-        asks_to_mix = "capacitor_alpha" in table or any(_is_off(table, name) for name in (*_OF_MIXING, "lookahead"))
-        if _is_off(table, "shared_sum") or (asks_to_mix and "shared_sum" not in table):
-            return {"shared_sum": False, "cross_terms": "relay"}
-        return {"compression": False} if "payload" in table else {}
+    def form(cls, table: Table) -> type["RobustSca"]:
+        if "shared_sum" in table:
+            mixes = _is_off(table["shared_sum"])
+        else:
+            mixes = "capacitor_alpha" in table or any(_is_off(table.get(name)) for name in (*_OF_MIXING, "lookahead"))
+        return Mixing if mixes else Summing
 
     def unused(self) -> dict[str, str]:
-        needs = {"memory": self.averaging}
-        if self.shared_sum:
-            needs |= dict.fromkeys((*_OF_MIXING, "capacitor_alpha", "epsilon", "tau", "alpha", "rho"), False)
-            needs |= {"lookahead": self.lookahead is not False, "payload": not self.compression}
-        else:
-            needs |= dict.fromkeys(_OF_THE_SUM, False)
-            needs |= {
-                "timeout": self.pacing,
-                "capacitor_alpha": self.separate_steps,
-                "epsilon": self.lookahead is False,
-            }
-            needs |= dict.fromkeys(("tau", "alpha", "rho"), self.lookahead is False or not self.separate_steps)
-        return {name: self.excuse() for name, is_met in needs.items() if not is_met}
+        idle = self.idle_keys()
+        if not self.averaging:
+            idle.append("memory")
+        return dict.fromkeys(idle, self.excuse())
+
+    def idle_keys(self) -> list[str]:
+        """The other form's, and those of its own parts that are switched off."""
+        raise NotImplementedError
+
+
+class Summing(RobustSca):
+    """All that stations know of each other is one network-wide sum, which also sets the RIS."""
+
+    @classmethod
+    def inferred(cls, table: Table) -> Table:
+        return {"compression": False} if "payload" in table else {}
+
+    def idle_keys(self) -> list[str]:
+        idle = [*_OF_MIXING, *_OF_THE_PAPERS_STEP, "capacitor_alpha", "epsilon"]
+        if self.lookahead is False:
+            idle.append("lookahead")
+        if self.compression:
+            idle.append("payload")
+        return idle
 
     def memory_need(self, problem: Beamforming) -> float:
-        if not self.shared_sum:
-            return super().memory_need(problem)
         (b, u, k, n, m), context = problem.sizes, problem.context
-        has_tree = self._has_tree(b)
-        contribution = COMPLEX_BYTES * (k * u * (u if has_tree else min(n, u)) + m)
-        held = 8 * b if has_tree else 2 * b * b
+        if self._has_tree(problem):
+            columns, held = u, 8 * b
+        else:
+            columns, held = min(n, u), 2 * b * b
+        contribution = COMPLEX_BYTES * (k * u * columns + m)
         return contribution * (held + 2 * b * context.steps_in_flight) + (problem.all_samples if self.averaging else 0)
 
     def judged(self, criteria: Criteria) -> Criteria:
-        return replace(super().judged(criteria), trusts_clocks=self.shared_sum and not self.own_clocks)
+        return replace(criteria, trusts_clocks=not self.own_clocks)
 
     def station(self, problem: Beamforming) -> Station:
-        return self._summing(problem) if self.shared_sum else self._mixing()
-
-    def _has_tree(self, stations: int) -> bool:
-        return self.cross_terms == "tracking" if self.cross_terms else stations > _MOST_RELAYED
-
-    def _summing(self, problem: Beamforming) -> Station:
         parts = summing.Parts(
             self.averager(),
             None if self.compression else self.payload,
-            tree=self._has_tree(problem.sizes.stations),
+            tree=self._has_tree(problem),
             patience=self.patience,
             own_clocks=self.own_clocks,
             **in_seconds(timeout=self.timeout, yield_time=self.yield_time),
         )
         return partial(summing.summing_sca, parts=parts)
 
-    def _mixing(self) -> Station:
+    def _has_tree(self, problem: Beamforming) -> bool:
+        if self.cross_terms is None:
+            return problem.sizes.stations > _MOST_RELAYED
+        return self.cross_terms == "tracking"
+
+
+class Mixing(RobustSca):
+    """The paper's asynchronous station, which mixes copies of the RIS setting, with parts that can be switched off."""
+
+    shared_sum: bool = key(False, "")
+    cross_terms: Annotated[str, one_of(CROSS_TERMS)] | None = key("relay", "")  # type: ignore[assignment]
+
+    def idle_keys(self) -> list[str]:
+        idle = list(_OF_THE_SUM)
+        may_look_ahead = self.lookahead is not False
+        if not self.pacing:
+            idle.append("timeout")
+        if not self.separate_steps:
+            idle.append("capacitor_alpha")
+        if may_look_ahead:
+            idle.append("epsilon")
+        if may_look_ahead and self.separate_steps:
+            idle += _OF_THE_PAPERS_STEP
+        return idle
+
+    def station(self, problem: Beamforming) -> Station:
         options = self.options(beamforming.SEPARATE_STEPS if self.separate_steps else beamforming.ScaOptions())
         options = replace(options, capacitor_alpha=with_rule(options.capacitor_alpha, self.capacitor_alpha))
         recipe = self.papers_recipe(options)
@@ -107,6 +141,6 @@ class RobustSca(Sca, Timeout):
         return partial(stations.asynchronous_sca, recipe=recipe)
 
 
-def _is_off(table: Table, name: str) -> bool:
+def _is_off(value: object) -> bool:
     """In any spelling that validation takes for false."""
-    return str(table.get(name)).strip().lower() in ("false", "0", "0.0", "off", "no", "n", "f")
+    return str(value).strip().lower() in ("false", "0", "0.0", "off", "no", "n", "f")

@@ -7,7 +7,7 @@ import pkgutil
 from collections.abc import Iterator
 from functools import cache, cached_property
 from importlib import import_module
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from pydantic import create_model
 
@@ -28,9 +28,8 @@ class Part(Section):
     families: ClassVar[tuple["Family[Any]", ...]] = ()  # of the parts within it, each in a field of the family's key
     files: ClassVar[dict[str, int]] = {}  # the keys that name input files, with their limits in bytes
     always_stored: ClassVar[tuple[str, ...]] = ()  # keys that a resolved scenario holds even where they are unused
-    stored_if_set: ClassVar[
-        tuple[str, ...]
-    ] = ()  # keys that it lacks at their default, so that older ones keep their hash
+    # Keys that a resolved scenario lacks at their default, so that older ones keep their hash.
+    stored_if_set: ClassVar[tuple[str, ...]] = ()
 
     chosen_as: str = ""  # its name, or the "file.py:name" of a user's code
 
@@ -38,6 +37,11 @@ class Part(Section):
     def keys(cls) -> list[str]:
         inner = [family.key for family in cls.families]
         return [name for name in cls.model_fields if name != "chosen_as" and name not in inner]
+
+    @classmethod
+    def form(cls, table: Table) -> type[Self]:
+        """The class to read the table with. Forms of a part are subclasses with its keys, and no name of their own."""
+        return cls
 
     @classmethod
     def inferred(cls, table: Table) -> Table:
@@ -76,7 +80,8 @@ class Part(Section):
         table |= {name: type(self).model_fields[name].default for name in self.always_stored if name in unused}
         for family in self.families:
             part = getattr(self, family.key)
-            table |= {} if part.is_default or part.implied_by else {family.key: part.chosen_as}
+            if not part.is_default and not part.implied_by:
+                table[family.key] = part.chosen_as
             table |= part.resolved()
         return table
 
@@ -117,6 +122,7 @@ class Family(Generic[P]):
         kind, name = self.kind(table)
         for family in kind.families:
             table = family.kind(table)[0].brings(table) | table
+        kind = kind.form(table)
         given = kind.inferred(table) | {key: table[key] for key in kind.keys() if key in table}  # noqa: SIM118
         inner = {family.key: family.read(table) for family in kind.families}
         return validate(kind, given | inner | {"chosen_as": name}, self.table)
@@ -151,7 +157,7 @@ class Family(Generic[P]):
                 continue
             defaults = [kind for kind in kinds if is_default(kind, key, table[key], self.table)]
             is_usual = bool(defaults) and kinds[0] in defaults
-            is_own_default = any(type(each) in defaults for each in part.parts())
+            is_own_default = any(isinstance(each, tuple(defaults)) for each in part.parts())
             if not defaults or (part.name == OWN and not is_usual):
                 ignored[key] = self._reason(part, key)
             elif not is_own_default and (not is_usual or kinds[0].model_fields[key].default is True):
