@@ -7,7 +7,7 @@ That one rule also covers links that change and stations that restart. Sets of s
 
 import asyncio
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -15,6 +15,7 @@ from typing import Any
 from backhaul_emulator._node import Node
 from backhaul_emulator._payload import Sealed, size_of, snapshot
 from backhaul_emulator.protocols._retransmission import RoundTrip
+from backhaul_emulator.protocols._station_set import mask_of, stations_in
 
 _FINISHED = 2**62
 _FLOOD, _DIRECT = "f", "d"
@@ -198,9 +199,11 @@ class Rounds:
                 if round >= self._round and self._hold(item) and kind == _FLOOD:
                     fresh |= 1 << origin
             self._flush(sender, sent_at if items or answers is None else None)
-            for other in node.neighbours if fresh else ():
-                if other != sender and fresh & ~self._peers[other].news.adjacent & ~(1 << other):
-                    self._flush(other)
+            if fresh:
+                for other in node.neighbours:
+                    has_directly = self._peers[other].news.adjacent | 1 << other
+                    if other != sender and fresh & ~has_directly:
+                        self._flush(other)
             self._resume_if_complete()
 
     def _hold(self, item: _Item) -> bool:
@@ -219,9 +222,10 @@ class Rounds:
         lacked: list[_Item] = []
         for round, held in self._held.items():
             if round >= news.round:
-                wanted = held & (~news.adjacent | 1 << self._node.id) & ~(1 << target | news.flooded.get(round, 0))
-                if wanted:
-                    lacked += map(self._floods[round].__getitem__, _members(wanted))
+                from_others = news.adjacent & ~(1 << self._node.id)  # its other neighbours send it their own
+                has = news.flooded.get(round, 0) | 1 << target
+                if wanted := held & ~(has | from_others):
+                    lacked += map(self._floods[round].__getitem__, stations_in(wanted))
         for round, (nothing, offers) in self._offers.items():
             if round >= news.round and round not in news.direct:
                 lacked.append(offers.get(target, nothing))
@@ -246,7 +250,7 @@ class Rounds:
 
     def _packet(self, target: int, answers: float | None, items: list[_Item]) -> Sealed[Any]:
         if self._neighbours is not (neighbours := self._node.neighbours):
-            self._neighbours, self._adjacent = neighbours, sum(1 << peer for peer in neighbours)
+            self._neighbours, self._adjacent = neighbours, mask_of(neighbours)
         status = _Status(self._previous, self._round, {}, [], self._adjacent if self._held else 0)
         size = (2 if answers is None else 3) * _NUMBER_BYTES + size_of(status.adjacent)
         for round, held in self._held.items():
@@ -280,10 +284,3 @@ class Rounds:
         if not self._server.done():  # a crash cancels tasks, but not timers
             self._flush_all()
             self._resume_if_complete()
-
-
-def _members(mask: int) -> Iterator[int]:
-    while mask:
-        lowest = mask & -mask
-        yield lowest.bit_length() - 1
-        mask ^= lowest
