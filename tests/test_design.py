@@ -73,7 +73,8 @@ def test_the_built_in_stations_use_nothing_of_the_network_that_users_cannot():
         if isinstance(node, ast.ImportFrom) and node.module.startswith("backhaul_emulator")
         for alias in node.names
     }
-    assert imported - set(toolkit.__all__) == {"Node", "Message", "Roll", "Station"}  # the last three as types
+    types = {"Message", "Roll", "Station", "StationSet", "Summed"}  # of what the node and the toolkit hand out
+    assert imported - set(toolkit.__all__) - types == {"Node"}
     assert not any(re.search(r"node\._", text) for text in stations.values())
 
 

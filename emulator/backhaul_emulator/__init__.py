@@ -16,8 +16,11 @@ from backhaul_emulator.protocols._newest import Newest
 from backhaul_emulator.protocols._roll_call import Roll, RollCall
 from backhaul_emulator.protocols._rounds import Rounds
 from backhaul_emulator.protocols._running_sums import RunningSums
+from backhaul_emulator.protocols._shared_sum import SharedSum
 from backhaul_emulator.protocols._silence import Silence
+from backhaul_emulator.protocols._station_set import StationSet
 from backhaul_emulator.protocols._tracker import Tracker
+from backhaul_emulator.protocols._tree_sum import Summed, TreeSum
 from backhaul_emulator.virtual._clock import VirtualClock
 from backhaul_emulator.virtual._config import NetworkConfig, Retune
 from backhaul_emulator.virtual._heartbeat import Heartbeat
@@ -45,11 +48,15 @@ __all__ = [
     "RunningSums",
     "Sealed",
     "Setup",
+    "SharedSum",
     "Silence",
     "Skew",
     "Station",
     "StationError",
+    "StationSet",
+    "Summed",
     "Tracker",
+    "TreeSum",
     "VirtualClock",
     "frozen",
     "gossip",

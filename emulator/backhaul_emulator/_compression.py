@@ -26,6 +26,11 @@ class _Sparse(NamedTuple):
     values: Any
 
 
+def check_precision(precision: str) -> None:
+    if precision not in PRECISIONS:
+        raise ValueError(f"the precision is one of {', '.join(PRECISIONS)}, not {precision!r}")
+
+
 def quantise(values: ArrayLike, precision: str) -> Any:
     """The array with each real number as float64, float32, int16 or int8. Integers are scaled to the array's peak."""
     array = np.asarray(values)
@@ -34,11 +39,11 @@ def quantise(values: ArrayLike, precision: str) -> Any:
         return frozen(array.astype(complex if is_complex else float))
     if precision == "float32":
         return frozen(array.astype(np.complex64 if is_complex else np.float32))
-    if precision not in PRECISIONS:
-        raise ValueError(f"the precision is one of {', '.join(PRECISIONS)}, not {precision!r}")
+    check_precision(precision)
     reals = np.ascontiguousarray(array, complex).view(float) if is_complex else array.astype(float)
     scale = float(np.abs(reals).max(initial=0)) / np.iinfo(precision).max or 1.0
-    return (_ScaledComplex if is_complex else _Scaled)(scale, frozen(np.array(np.rint(reals / scale), precision)))
+    integers = frozen(np.array(np.rint(reals / scale), precision))
+    return _ScaledComplex(scale, integers) if is_complex else _Scaled(scale, integers)
 
 
 def top_k(values: ArrayLike, k: int, precision: str = "float64") -> Any:

@@ -15,7 +15,7 @@ from backhaul_beamforming import Circuit, Ideal, LocalChannel, mean_and_spread
 from backhaul_beamforming.numerics._matrices import cholesky, product, regularised_inverse, square
 from backhaul_beamforming.radio._arc import arc_of
 from backhaul_beamforming.stations.paper import _compiled
-from backhaul_beamforming.stations.summing._wire import Contribution, Wire
+from backhaul_beamforming.stations.summing._packing import Contribution, Packer
 
 RESTART = [{"at": "20ms", "node": 1, "state": "down"}, {"at": "30ms", "node": 1, "state": "up"}]
 
@@ -115,10 +115,10 @@ def test_the_nearest_place_on_the_arc_is_that_of_a_search(element):
 
 @pytest.mark.parametrize("precision", ["int8", "float32"])
 def test_the_wire_carries_silence_and_does_not_hide_a_nan(precision):
-    wire, factor, vector = Wire(1, 2, 2, 1, True), np.zeros((1, 2, 2), complex), np.zeros(5)
-    assert not any(part.any() for part in wire.unpack(wire.pack(Contribution(factor, vector), precision)))
+    packer, factor, vector = Packer(1, 2, 2, 1, True), np.zeros((1, 2, 2), complex), np.zeros(5)
+    assert not any(part.any() for part in packer.unpack(packer.pack(Contribution(factor, vector), precision)))
     factor[0, 1, 0] = vector[0] = np.nan
-    assert all(np.isnan(part).any() for part in wire.unpack(wire.pack(Contribution(factor, vector), precision)))
+    assert all(np.isnan(part).any() for part in packer.unpack(packer.pack(Contribution(factor, vector), precision)))
 
 
 def test_the_copies_mean_and_spread():

@@ -13,10 +13,10 @@ from backhaul import InputError, InputWarning, toolkit
 from backhaul_beamforming import Circuit, Ideal, LocalChannel, Specification
 from backhaul_beamforming.radio._rates import rate_derivatives
 from backhaul_beamforming.solvers._pull import Pull
+from backhaul_beamforming.stations.summing._packing import Contribution, Packer
 from backhaul_beamforming.stations.summing._peers import Peer
 from backhaul_beamforming.stations.summing._relay import RelayedSum
-from backhaul_beamforming.stations.summing._tree import TreeSum
-from backhaul_beamforming.stations.summing._wire import Contribution, Wire
+from backhaul_beamforming.stations.summing._sums import FactoredTreeSum
 from backhaul_emulator import Sealed
 
 ROBUST = SLOW_RING | {"algorithm.name": "robust-sca", "problem.elements": 24, "problem.subcarriers": 4}
@@ -63,9 +63,9 @@ def test_the_wire_keeps_each_users_precision_though_gains_differ_by_decades(prec
     rng = np.random.default_rng(0)
     factor = gaussian(rng, 2, 3, 3) * np.array([1e-4, 1, 1e4])[:, None]
     factor, vector = np.tril(factor) if triangular else factor, rng.normal(size=2 * 5 + 3)
-    wire = Wire(2, 3, 3, 5, triangular)
-    packed = wire.pack(Contribution(factor, vector), precision)
-    back = wire.unpack(packed)
+    packer = Packer(2, 3, 3, 5, triangular)
+    packed = packer.pack(Contribution(factor, vector), precision)
+    back = packer.unpack(packed)
     assert packed.numbers.size == 2 * 2 * (6 if triangular else 9) + 10
     assert (abs(back.factor - factor).max(axis=(0, 2)) <= error * abs(factor).max(axis=(0, 2))).all()
     assert (
@@ -76,12 +76,12 @@ def test_the_wire_keeps_each_users_precision_though_gains_differ_by_decades(prec
 
 @pytest.mark.filterwarnings("ignore::backhaul.InputWarning")
 @fewer
-@given(schedules, one_of([RelayedSum, TreeSum]), one_of([0, "1s"]))
+@given(schedules, one_of([RelayedSum, FactoredTreeSum]), one_of([0, "1s"]))
 def test_a_sum_counts_each_of_its_members_once_and_ends_with_all(schedule, kind, offset):
     last = {}
 
     async def station(node):
-        total = kind(node, Wire(1, 1, 1, 2, kind is TreeSum), toolkit.Silence(node, 0.01, patient=True))
+        total = kind(node, Packer(1, 1, 1, 2, kind is FactoredTreeSum), toolkit.Silence(node, 0.01, patient=True))
         peers = {peer: Peer(node, node.now, 0.01, True) for peer in range(NODES)}
         own = Contribution(np.full((1, 1, 1), 10.0**node.id + 0j), np.eye(NODES + 3)[node.id])
         while await node.compute():
@@ -89,10 +89,11 @@ def test_a_sum_counts_each_of_its_members_once_and_ends_with_all(schedule, kind,
                 if peers[message.sender].absorb(message, message.payload.value[0], 1e-3):
                     total.absorb(message.sender, message.payload.value[1], peers[message.sender].offset)
             last[node.id] = others = total.others()
-            members = [others.members >> each & 1 for each in range(NODES)]
+            members = [int(each in others.members) for each in range(NODES)]
             assert not members[node.id]
-            assert np.broadcast_to(others.vector, NODES + 3)[:NODES] == pytest.approx(members)
-            assert np.ravel(others.gram)[0] == pytest.approx(np.dot(members, 100.0 ** np.arange(NODES)))
+            gram, vector = others.arrays or (0.0, 0.0)
+            assert np.broadcast_to(vector, NODES + 3)[:NODES] == pytest.approx(members)
+            assert np.ravel(gram)[0] == pytest.approx(np.dot(members, 100.0 ** np.arange(NODES)))
             total.offer(own)
             for peer in node.neighbours:
                 if header := peers[peer].take_turn(node.now):
@@ -101,7 +102,7 @@ def test_a_sum_counts_each_of_its_members_once_and_ends_with_all(schedule, kind,
 
     keys = {"problem.kind": "none", "algorithm.name": station, "stations.clock_offset": offset, "duration": "160ms"}
     backhaul.run(schedule | keys)
-    assert [last[node].members | 1 << node for node in range(NODES)] == [2**NODES - 1] * NODES
+    assert [{node, *last[node].members} for node in range(NODES)] == [set(range(NODES))] * NODES
 
 
 def test_a_peers_clock_and_a_links_capacity_are_found():

@@ -66,8 +66,10 @@ class Paced:
             reach = now - sum(made_at) / len(made_at) if made_at else hop * hops
             self._hop, self._reach = smoothed(self._hop, hop), smoothed(self._reach, max(reach, hop))
             hop, reach = self._hop, self._reach
-        else:  # the first messages are still on their way, or the station is alone
-            hop = reach = self.timeout if weights and now - self._born < self.timeout else 0.0
+        elif weights and now - self._born < self.timeout:
+            hop = reach = self.timeout  # the first messages are still on their way
+        else:
+            hop = reach = 0.0  # the station is alone
         return max(hop, self._tick), max(reach, self._tick)
 
     def _catch_up(self, live: dict[int, Heard]) -> None:

@@ -26,4 +26,6 @@ class LookaheadPrecoding:
 def lookahead_where_sound(node: Node, iterate: Iterate, effective: Complex) -> Precoding:
     """With too few antennas a plan must drop users, and stations whose G differ slightly would drop different ones."""
     _, users, antennas = effective.shape
-    return (LookaheadPrecoding if users <= node.count * antennas else PaperPrecoding)(node, iterate, effective)
+    if users > node.count * antennas:
+        return PaperPrecoding(node, iterate, effective)
+    return LookaheadPrecoding(node, iterate, effective)

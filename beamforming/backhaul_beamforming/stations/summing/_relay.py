@@ -6,99 +6,97 @@ from typing import Any
 import numpy as np
 
 from backhaul_beamforming.numerics._matrices import square
-from backhaul_beamforming.stations.summing._sums import (
-    NOBODY,
-    NUMBER_BYTES,
-    Others,
-    mask_of,
-    stations_in,
-)
-from backhaul_beamforming.stations.summing._wire import Contribution, Packed, Wire
-from backhaul_emulator import Node, Silence, size_of
+from backhaul_beamforming.stations.summing._packing import Contribution, Packer, Rounded
+from backhaul_beamforming.stations.summing._sums import NUMBER_BYTES
+from backhaul_emulator import Node, Relay, Silence, StationSet, Summed, size_of
 
+_LABEL_BYTES = 3 * NUMBER_BYTES  # the origin and both times
 _SMOOTHING = 0.1
 _TURNS_HEARD_DIRECTLY = 6
 
 
 @dataclass(slots=True)
-class _Entry:
+class _Held:
+    """An origin's newest contribution."""
+
     stamp: float  # by the origin's clock, which only tells newer from older
     made_at: float  # by this station's
     transit: float  # the usual one. Judging silence by it keeps a straggler from reviving a dead origin
-    neighbours: int
-    forms: dict[str, Packed]  # by precision
+    neighbours: StationSet
+    forms: dict[str, Rounded]  # by precision
     unpacked: Contribution | None = None
 
 
 class RelayedSum:
-    """A peer lists the origins that it hears directly, and those are left out of what it is sent."""
+    """The toolkit's relay chooses what to pass on. Each hop dates that by its own clock, and rounds it for its link."""
 
-    def __init__(self, node: Node, wire: Wire, silence: Silence) -> None:
-        self._node, self._wire, self._silence = node, wire, silence
-        self._held: dict[int, _Entry] = {}
-        self._in_use: dict[int, _Entry] = {}
-        self._turns = self._direct = 0
-        self._heard_in_turn: dict[int, int] = {}
-        self._hears: dict[int, int] = {}
+    def __init__(self, node: Node, packer: Packer, silence: Silence) -> None:
+        self._node, self._packer, self._silence = node, packer, silence
+        self._relay = Relay(node, _TURNS_HEARD_DIRECTLY)
+        self._held: dict[int, _Held] = {}
+        self._in_use: list[tuple[int, float, _Held]] = []  # as the relay's entries
 
     def absorb(self, peer: int, part: Any, offset: float) -> None:
-        self._hears[peer], *entries = part
-        self._heard_in_turn[peer], now = self._turns, self._node.now
-        for origin, stamp, made_at, neighbours, packed in entries:
-            if (held := self._held.get(origin)) is None or held.stamp < stamp:
-                transit = now - (made_at := min(made_at + offset, now))
-                usual = held.transit + _SMOOTHING * (transit - held.transit) if held else transit
-                self._held[origin] = _Entry(stamp, made_at, usual, neighbours, {packed.precision: packed})
-
-    def others(self) -> Others:
         now = self._node.now
-        self._in_use, linked = {}, 0
-        for origin, held in self._held.items():
-            limits = (now - held.made_at - held.transit) / self._silence.limit(held.transit)
-            if limits <= 1 or (limits <= self._silence.patience and (linked := linked or self._linked()) >> origin & 1):
-                self._in_use[origin] = held
+        for origin, stamp, (made_at, neighbours, rounded) in self._relay.absorb(peer, part):
+            made_at = min(made_at + offset, now)
+            transit = now - made_at
+            if before := self._held.get(origin):
+                transit = before.transit + _SMOOTHING * (transit - before.transit)
+            self._held[origin] = _Held(stamp, made_at, transit, neighbours, {rounded.precision: rounded})
+
+    def others(self) -> Summed:
+        self._in_use = self._not_silent()
         if not self._in_use:
-            return NOBODY
-        factors, vectors = zip(*map(self._contribution, self._in_use.values()), strict=True)
-        times = [held.made_at for held in self._in_use.values()]
-        gram = square(np.concatenate(factors, axis=2))
-        made_at, dated = (
-            [sum(times) / len(times), min(times)],
-            tuple(held.stamp for held in self._in_use.values()),
-        )
-        return Others(mask_of(self._in_use), gram, sum(vectors[1:], vectors[0]), made_at, dated)
+            return Summed()
+        origins, stamps, held = zip(*self._in_use, strict=True)
+        factors, vectors = zip(*map(self._contribution, held), strict=True)
+        arrays = square(np.concatenate(factors, axis=2)), sum(vectors[1:], vectors[0])
+        times = [each.made_at for each in held]
+        return Summed(StationSet.of(origins), arrays, sum(times) / len(times), min(times), stamps)
 
     def offer(self, own: Contribution) -> None:
-        now, neighbours, self._turns = self._node.now, self._node.neighbours, self._turns + 1
-        recent = self._turns - _TURNS_HEARD_DIRECTLY
-        self._direct = mask_of([peer for peer in neighbours if self._heard_in_turn.get(peer, recent) > recent])
-        self._own = _Entry(now, now, 0.0, mask_of(neighbours), {}, own)
+        now, neighbours = self._node.now, StationSet.of(self._node.neighbours)
+        self._relay.offer(_Held(now, now, 0.0, neighbours, {}, own))
 
     def part_for(self, peer: int, precision: str) -> tuple[Any, int]:
-        covered = self._hears.get(peer, 0) | 1 << peer
-        part: list[Any] = [self._direct]
-        size = size_of(self._direct)
-        for origin, held in ((self._node.id, self._own), *self._in_use.items()):
-            if not covered >> origin & 1 or held is self._own:
-                packed = held.forms.get(precision) or self._pack(held, precision)
-                part.append((origin, held.stamp, held.made_at, held.neighbours, packed))
-                size += 3 * NUMBER_BYTES + size_of(held.neighbours) + packed.size
+        direct, *needed = self._relay.part_for(peer, self._in_use)
+        part, size = [direct], size_of(direct)
+        for origin, stamp, held in needed:
+            rounded = held.forms.get(precision) or self._pack(held, precision)
+            part.append((origin, stamp, (held.made_at, held.neighbours, rounded)))
+            size += _LABEL_BYTES + held.neighbours.size + rounded.size
         return part, size
 
-    def _linked(self) -> int:
+    def _not_silent(self) -> list[tuple[int, float, _Held]]:
+        now, silence = self._node.now, self._silence
+        entries, linked = [], None
+        for origin, held in self._held.items():
+            limits_quiet = (now - held.made_at - held.transit) / silence.limit(held.transit)
+            if limits_quiet > silence.patience:
+                continue
+            if limits_quiet > 1:
+                linked = linked or self._linked()
+                if origin not in linked:
+                    continue
+            entries.append((origin, held.stamp, held))
+        return entries
+
+    def _linked(self) -> StationSet:
         """The stations to which a path of working links leads, by what each last said of its neighbours."""
-        reached, frontier = 1 << self._node.id, mask_of(self._node.neighbours)
+        reached, frontier = StationSet.of([self._node.id]), StationSet.of(self._node.neighbours)
         while frontier:
-            reached, beyond = reached | frontier, 0
-            for station in stations_in(frontier):
-                beyond |= self._held[station].neighbours if station in self._held else 0
-            frontier = beyond & ~reached
+            reached, beyond = reached | frontier, StationSet()
+            for station in frontier:
+                if station in self._held:
+                    beyond |= self._held[station].neighbours
+            frontier = beyond - reached
         return reached
 
-    def _contribution(self, entry: _Entry) -> Contribution:
-        if entry.unpacked is None:
-            entry.unpacked = self._wire.unpack(next(iter(entry.forms.values())))
-        return entry.unpacked
+    def _contribution(self, held: _Held) -> Contribution:
+        if held.unpacked is None:
+            held.unpacked = self._packer.unpack(next(iter(held.forms.values())))
+        return held.unpacked
 
-    def _pack(self, entry: _Entry, precision: str) -> Packed:
-        return entry.forms.setdefault(precision, self._wire.pack(self._contribution(entry), precision))
+    def _pack(self, held: _Held, precision: str) -> Rounded:
+        return held.forms.setdefault(precision, self._packer.pack(self._contribution(held), precision))

@@ -13,13 +13,12 @@ from backhaul_beamforming.numerics._matrices import square
 from backhaul_beamforming.solvers._lookahead import Lookahead
 from backhaul_beamforming.solvers._pull import Pull
 from backhaul_beamforming.stations._common import MESSAGES_PER_TIMEOUT, PROGRESS_PER_MEMORY, begin, publish, smoothed
+from backhaul_beamforming.stations.summing._packing import COARSE, FINE, Contribution, Packer
 from backhaul_beamforming.stations.summing._peers import Peer
 from backhaul_beamforming.stations.summing._quorum import Quorum
 from backhaul_beamforming.stations.summing._relay import RelayedSum
-from backhaul_beamforming.stations.summing._sums import Others, Sum
-from backhaul_beamforming.stations.summing._tree import TreeSum
-from backhaul_beamforming.stations.summing._wire import COARSE, FINE, Contribution, Wire
-from backhaul_emulator import Node, Sealed, Silence
+from backhaul_beamforming.stations.summing._sums import FactoredTreeSum, Sum
+from backhaul_emulator import Node, Sealed, Silence, StationSet, Summed
 
 _PRICE_GAIN = 2.0
 
@@ -53,9 +52,14 @@ class _Station:
         self._estimate, self._pull = parts.estimate(sample), Pull(self._spec)
         self._lookahead = Lookahead(self._spec, effective, node.count)
         subcarriers, users, antennas = effective.shape
-        wire = Wire(subcarriers, users, users if parts.tree else min(antennas, users), self._spec.elements, parts.tree)
         self._silence = Silence(node, parts.timeout, patient=parts.patience)
-        self._sum: Sum = (TreeSum if parts.tree else RelayedSum)(node, wire, self._silence)
+        self._sum: Sum
+        if parts.tree:
+            packer = Packer(subcarriers, users, users, self._spec.elements, triangular=True)
+            self._sum = FactoredTreeSum(node, packer, self._silence)
+        else:
+            packer = Packer(subcarriers, users, min(antennas, users), self._spec.elements, triangular=False)
+            self._sum = RelayedSum(node, packer, self._silence)
         self._born = self._stepped_at = self._active_at = node.now
         self._peers: dict[int, Peer] = defaultdict(lambda: Peer(node, self._born, parts.timeout, parts.own_clocks))
         # Without a RIS to pull apart, a side with an antenna for each user nulls its own interference.
@@ -79,24 +83,25 @@ class _Station:
         self._stepped_at = self._active_at = node.now
         others = self._listen()
         yields, pace = self._quorum.yields(others.members), self._pace(others)
-        pull.follow(others.vector)
+        their_gram, their_vector = others.arrays or (0.0, 0.0)
+        pull.follow(their_vector)
         self._keep_stuck_elements(others, yields)
 
         channel = self._estimate.add(node.local.sample())
         reflection, slope = self._spec.respond(pull.settings)
         effective = channel.effective(reflection)
-        gram = square(self._lookahead.share(effective)) + others.gram
+        gram = square(self._lookahead.share(effective)) + their_gram
         self._precoders, sensitivity = self._lookahead.step(effective, gram, min(1.0, _PRICE_GAIN * pace))
         if not yields:
             gradient = pull.gradient(channel, slope, sensitivity, self._precoders)
             most_progress = PROGRESS_PER_MEMORY * self._estimate.horizon * pace
-            pull.step(gradient, others.members.bit_count() + 1, pace, most_progress)
+            pull.step(gradient, len(others.members) + 1, pace, most_progress)
         else:
             pull.rest()
 
         self._contribute(effective)
         self._publish()
-        node.step(others.dated)
+        node.step(others.used)
 
     async def linger(self) -> None:
         """Silence would mean death, so a station that has stopped keeps sending while any other steps, or it yields."""
@@ -119,7 +124,7 @@ class _Station:
             silence = np.zeros_like(self._precoders.swapaxes(0, 1))
             node.publish(precoders=silence, capacitors=settings if node.local.drivers else None)
 
-    def _listen(self) -> Others:
+    def _listen(self) -> Summed:
         for message in self._node.drain():
             (header, part), peer = message.payload.value, self._peers[message.sender]
             if peer.absorb(message, header, self._tick):
@@ -128,28 +133,30 @@ class _Station:
                 self._active_at = max(self._active_at, made_at - header.idle)
         return self._sum.others()
 
-    def _pace(self, others: Others) -> float:
+    def _pace(self, others: Summed) -> float:
         """A step's share of the mean age of the news."""
         node = self._node
         if others.members:
-            age = self._age = smoothed(self._age, node.now - others.made_at[0])
-        else:  # the first messages are still on their way, or the station is alone
-            age = self._parts.timeout if node.neighbours and node.now - self._born < self._parts.timeout else 0.0
+            age = self._age = smoothed(self._age, node.now - others.mean_made_at)
+        elif node.neighbours and node.now - self._born < self._parts.timeout:
+            age = self._parts.timeout  # the first messages are still on their way
+        else:
+            age = 0.0  # the station is alone
         return self._tick / max(age, self._tick, 1e-12)
 
-    def _keep_stuck_elements(self, others: Others, yields: bool) -> None:
+    def _keep_stuck_elements(self, others: Summed, yields: bool) -> None:
         """A surface whose driver is lost holds its setting. That is about our copy when we last heard all."""
         drivers, pull = self._node.local.drivers, self._pull
         if not drivers:
             return
-        present = others.members | 1 << self._node.id
-        is_stuck = [yields or not present >> driver & 1 for driver in drivers]
+        present = others.members | StationSet.of([self._node.id])
+        is_stuck = [yields or driver not in present for driver in drivers]
         if any(is_stuck):
             pull.settings = np.where(
                 np.repeat(is_stuck, len(self._agreed) // len(drivers)), self._agreed, pull.settings
             )
-        if others.members and others.made_at[1] > self._agreed_at:
-            self._agreed, self._agreed_at = pull.settings, others.made_at[1]
+        if others.members and others.oldest_made_at > self._agreed_at:
+            self._agreed, self._agreed_at = pull.settings, others.oldest_made_at
 
     def _contribute(self, effective: Complex) -> None:
         self._own = Contribution(self._lookahead.share(effective), self._pull.vector)

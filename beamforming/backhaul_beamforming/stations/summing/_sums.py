@@ -1,35 +1,24 @@
-"""What a way of summing offers the station."""
+"""What a way of summing offers the station, and the toolkit's tree as one. Its arrays are G and the vector."""
 
-from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
-from backhaul_beamforming.numerics._arrays import Complex, Real
-from backhaul_beamforming.stations.summing._wire import Contribution
+from numpy.typing import NDArray
+
+from backhaul_beamforming.numerics._matrices import cholesky, square
+from backhaul_beamforming.stations.summing._packing import Contribution, Packer
+from backhaul_emulator import Node, Silence, Summed, TreeSum
 
 NUMBER_BYTES = 8
 
 
-class Others(NamedTuple):
-    """The sum of the other stations' contributions."""
-
-    members: int  # a bit for each station that is in it
-    gram: Complex | float
-    vector: Real | float
-    made_at: list[float]  # by this station's clock: the mean, and the oldest. Empty if there are no members
-    dated: tuple[float, ...]  # for `node.step`: when each member's part was made, by that member's clock
-
-
-NOBODY = Others(0, 0.0, 0.0, [], ())
-
-
 class Sum(Protocol):
-    """It is built from the node, the wire and the rule for silence."""
+    """It is built from the node, the packer and the rule for silence."""
 
     def absorb(self, peer: int, part: Any, offset: float) -> None:
         """Take in a neighbour's part of a message. `offset` turns its times into this station's."""
 
-    def others(self) -> Others:
-        """Called once a step."""
+    def others(self) -> Summed:
+        """The sum of the other stations' contributions. Called once a step."""
 
     def offer(self, own: Contribution) -> None:
         """Set the contribution that the next messages carry."""
@@ -38,15 +27,22 @@ class Sum(Protocol):
         """What to send, and its size."""
 
 
-def mask_of(stations: Iterable[int]) -> int:
-    mask = 0
-    for station in stations:
-        mask |= 1 << station
-    return mask
+class FactoredTreeSum(TreeSum):
+    """G travels as a triangular factor, so that it stays positive semi-definite however it is rounded."""
 
+    def __init__(self, node: Node, packer: Packer, silence: Silence) -> None:
+        super().__init__(node, silence)
+        self._packer = packer
 
-def stations_in(mask: int) -> Iterator[int]:
-    while mask:
-        lowest = mask & -mask
-        yield lowest.bit_length() - 1
-        mask ^= lowest
+    def offer(self, own: tuple[NDArray[Any], ...]) -> None:
+        factor, vector = own
+        super().offer((square(factor), vector))
+
+    def _pack(self, arrays: tuple[NDArray[Any], ...], precision: str) -> tuple[Any, int]:
+        gram, vector = arrays
+        rounded = self._packer.pack(Contribution(cholesky(gram), vector), precision)
+        return rounded, rounded.size
+
+    def _unpack(self, packed: Any) -> tuple[NDArray[Any], ...]:
+        factor, vector = self._packer.unpack(packed)
+        return square(factor), vector

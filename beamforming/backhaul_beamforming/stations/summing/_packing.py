@@ -21,10 +21,11 @@ class Contribution(NamedTuple):
     vector: Real  # the pull on the RIS as 2M reals, and the scalars
 
 
-class Packed(NamedTuple):
-    """Each user's rows of the factor have a scale of their own, since users' gains differ by decades.
+class Rounded(NamedTuple):
+    """A contribution as it travels.
 
-    So does each column of a triangular factor, whose first columns hold the dominant stations.
+    Each user's rows of the factor have a scale of their own, since users' gains differ by decades. So does each column
+    of a triangular factor, whose first columns hold the dominant stations.
     """
 
     numbers: NDArray[Any]
@@ -39,27 +40,28 @@ class Packed(NamedTuple):
         return self.numbers.nbytes + self.scales.nbytes
 
 
-class Wire:
+class Packer:
     """Packs the contributions of one problem. Of a lower triangular factor the zeros are left out."""
 
     def __init__(self, subcarriers: int, users: int, columns: int, elements: int, triangular: bool) -> None:
         self._shape, self._is_triangular = (subcarriers, users, columns), triangular
         self._numbers = 2 * (subcarriers * (users * (users + 1) // 2 if triangular else users * columns) + elements)
 
-    def pack(self, contribution: Contribution, precision: str) -> Packed:
+    def pack(self, contribution: Contribution, precision: str) -> Rounded:
         numbers = np.empty(self._numbers, precision)
-        return Packed(numbers, _pack(*contribution, self._is_triangular, _LARGEST.get(precision, 0), numbers))
+        return Rounded(numbers, _pack(*contribution, self._is_triangular, _LARGEST.get(precision, 0), numbers))
 
-    def unpack(self, packed: Packed) -> Contribution:
+    def unpack(self, rounded: Rounded) -> Contribution:
         factor = np.zeros(self._shape, complex)
-        return Contribution(factor, _unpack(packed.numbers, packed.scales, self._is_triangular, factor))
+        return Contribution(factor, _unpack(rounded.numbers, rounded.scales, self._is_triangular, factor))
 
 
 @kernel()
 def _pack(factor: Complex, vector: Real, triangular: bool, largest: int, numbers: NDArray[Any]) -> Real:
     """Fills in the numbers, user by user and then the pull, and returns the scales. `largest` is 0 for floats."""
     subcarriers, users, columns = factor.shape
-    scales, reals = np.empty(users + 1 + columns * triangular + SCALARS), np.empty(len(numbers))
+    scaled_columns = columns if triangular else 0
+    scales, reals = np.empty(users + 1 + scaled_columns + SCALARS), np.empty(len(numbers))
     shrink = np.ones(columns)
     if triangular:
         for n, scale in enumerate(_column_scales(factor)):
