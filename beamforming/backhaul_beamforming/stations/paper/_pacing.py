@@ -58,6 +58,6 @@ class Unpaced:
 
 
 def neighbours_weights(node: Node) -> dict[int, float]:
-    weights = dict(node.weights)
+    weights = node.weights
     del weights[node.id]
     return weights
