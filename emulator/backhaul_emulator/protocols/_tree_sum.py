@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from backhaul_emulator._compression import quantise, restore
 from backhaul_emulator._node import Node
-from backhaul_emulator._payload import size_of
+from backhaul_emulator._payload import Sealed, size_of
 from backhaul_emulator.protocols._silence import Silence
 from backhaul_emulator.protocols._station_set import StationSet
 
@@ -115,7 +115,7 @@ class TreeSum:
             return (place, now, peer in self._audible, None), _LABEL_BYTES
         total = _added([self._own, *[side for other, side in self._sides.items() if other != peer]])
         packed, size = self._pack(total.arrays, precision)
-        side = (total.members, packed, total.mean_made_at, total.oldest_made_at, total.used)
+        side = (total.members, packed, total.mean_made_at, total.oldest_made_at, Sealed(total.used, 0))
         return (place, now, True, side), _LABEL_BYTES + total.members.size + size + _TIMES_BYTES
 
     def _pack(self, arrays: Arrays, precision: str) -> tuple[Any, int]:
@@ -131,7 +131,8 @@ class TreeSum:
         now = self._node.now
         if side:
             members, packed, mean, oldest, used = side
-            side = Summed(members, self._unpack(packed), min(mean + offset, now), min(oldest + offset, now), used)
+            mean, oldest = min(mean + offset, now), min(oldest + offset, now)
+            side = Summed(members, self._unpack(packed), mean, oldest, used.value)
         answered_at = before.answered_at if before and not hears_us else now
         return _Heard(place, side, now, now - sent_at - offset, answered_at)
 
