@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from itertools import combinations, permutations
 from pathlib import Path
 
 import pytest
@@ -38,6 +39,15 @@ async def station(node):
         node.log.info("waited", steps=count, neighbour=(node.id + 1) % 22)
         await asyncio.sleep(0.001)
 """
+GREETER = """
+import asyncio
+
+async def station(node):
+    node.log.info("lacks stations [1, 2]")
+    for neighbour in node.neighbours:
+        node.send(neighbour, 0)
+    await asyncio.sleep(1)
+"""
 SITES = """source,target,delay (ms),loss (%)
 Harbour,Market,2,0
 Market,A mast on the roof of the old town hall,2,0
@@ -56,6 +66,15 @@ PIXEL = """([chart, x, y]) => {
     const box = el.getBoundingClientRect();
     return [box.left + frame.x_scale.compute(x), box.top + frame.y_scale.compute(y)];
 }"""
+
+KEPT = """([table, queries]) => queries.map((query) => {
+    const input = document.querySelector(`#${table} input`);
+    input.value = query;
+    input.dispatchEvent(new Event("input"));
+    const rows = [...document.querySelectorAll(`#${table} tbody tr:not([hidden])`)];
+    return rows.map((row) => [...row.cells].map((cell) => cell.textContent));
+})"""
+AWKWARD = ["Mast 1", "Mast 2", "Mast 12", "Mast", "Old Town", "Old Town-Hall (east)", "Station 9", "Park, and Ride"]
 
 
 @pytest.fixture(scope="module")
@@ -116,6 +135,18 @@ def kept_by(page, table, query, *headings):
     return [tuple(row) for row in page.locator(f"#{table} tbody tr:visible").evaluate_all(script, places)]
 
 
+def assert_filters(page, table, meant):
+    """`meant` has, for each query, the places of the rows that it should keep."""
+    every, *kept = page.evaluate(KEPT, [table, ["", *meant]])
+    assert dict(zip(meant, kept, strict=True)) == {query: [every[at] for at in meant[query]] for query in meant}
+
+
+def write_mesh(names):
+    nodes = [{"id": node, "label": name} for node, name in enumerate(names)]
+    edges = [{"source": a, "target": b} for a, b in combinations(range(len(names)), 2)]
+    Path("net.json").write_text(json.dumps({"nodes": nodes, "edges": edges}))
+
+
 def test_a_runs_page_slides_zooms_and_filters(visit):
     edges = [{"source": 0, "target": 1}, {"source": 1, "target": 2}]
     Path("net.json").write_text(json.dumps({"nodes": [{"id": 0, "label": MARKUP}, 1, 2], "edges": edges}))
@@ -155,6 +186,9 @@ def test_a_runs_page_slides_zooms_and_filters(visit):
     page.select_option("#direction", index=3)
     assert column(page, "direction", "link")[0] == "2→1"
     assert column(page, "direction", "queue")[-1] == 0 < column(page, "direction", "queue")[0]
+    page.click("text=Counts by link")
+    assert kept_by(page, "link-list", "2→1", "src", "dst") == [("2", "1")]
+    assert sorted(kept_by(page, "link-list", "station 2", "src", "dst")) == [("1", "2"), ("2", "1")]
     page.click("text=List of events")
     page.fill("#event-list input", "crashed")
     assert page.locator("#event-list tbody tr:visible td").all_inner_texts() == [
@@ -233,8 +267,70 @@ def test_the_filter_finds_a_stations_events_and_no_others(visit):
     texts = [text for (text,) in kept_by(page, "event-list", "", "Event")]
     for station in (2, 1, 21, 22):
         his = [text for text in texts if text.startswith((f"station {station}:", f"station {station} "))]
-        assert [text for (text,) in kept_by(page, "event-list", f"Station {station}", "Event")] == his
+        kept = kept_by(page, "event-list", f"Station {station}", "Kind", "Event")
+        assert [text for kind, text in kept if kind != "Link"] == his
     assert len(kept_by(page, "event-list", "station 2", "Event")) > 5
+
+
+def station_queries(names, rows):
+    """The rows that each query means. A row is the stations that it names, and its links as (src, dst)."""
+    meant = {"station 99": [], "station mast 3": [], "mast 3": [], "0->99": []}
+    spellings = [[name] if str(node) in names else [name, node] for node, name in enumerate(names)]
+
+    def having(*wanted):
+        return [at for at, (_, links) in enumerate(rows) if links.intersection(wanted)]
+
+    for node, name in enumerate(names):
+        named = [at for at, (stations, _) in enumerate(rows) if node in stations]
+        if not name.isdigit():
+            meant[name] = meant[f"station {node} {name}"] = named
+        for word in spellings[node]:
+            meant[f"station {word}"] = named
+            meant[f"src {word}"] = meant[f"{word}→"] = having(*((node, other) for other in range(len(names))))
+            meant[f"dst {word}"] = having(*((other, node) for other in range(len(names))))
+    for src, dst in permutations(range(len(names)), 2):
+        for a, b in ((names[src], names[dst]), (spellings[src][-1], spellings[dst][-1])):
+            meant[f"{a}→{b}"] = meant[f"link {a} -> {b}".lower()] = having((src, dst))
+            meant[f"{a}–{b}"] = having((src, dst), (dst, src))
+    return meant
+
+
+@pytest.mark.parametrize("names", [AWKWARD, ["1", "2", "12", "A", "3"]])
+def test_the_filter_knows_stations_and_links_by_name_and_number(visit, names):
+    write_mesh(names)
+    write({"own.py": GREETER})
+    cut = [(0, 2), (3, 1), (len(names) - 1, len(names) - 2)]
+    events = [{"at": f"{2 + at}ms", "link": [names[a], names[b]], "state": "down"} for at, (a, b) in enumerate(cut)]
+    events[1]["one_way"] = True
+    keys = {"problem.kind": "none", "algorithm.name": "own.py:station", "topology.file": "net.json"}
+    logged(keys | {"events": events, "duration": "6ms"})
+    page = visit(backhaul.report("."))
+
+    [listed] = page.evaluate(KEPT, ["link-list", [""]])
+    links = [(names.index(src), names.index(dst)) for src, dst, *_ in listed]
+    assert len(links) == len(names) * (len(names) - 1)
+    meant = station_queries(names, [(set(link), {link}) for link in links])
+    meant |= {f"src {names[a]} dst {names[b]}, sent 1": [at] for at, (a, b) in enumerate(links)}
+    if names == AWKWARD:  # the beginning of a name
+        meant["src old t"] = [at for at, (src, _) in enumerate(links) if src in (4, 5)]
+    assert_filters(page, "link-list", meant)
+
+    greeters = sorted(range(len(names)), key=lambda node: f"{names[node]}:")
+    rows = [({node, 1, 2}, set()) for node in greeters]
+    rows += [(set(link), {link} if link == cut[1] else {link, link[::-1]}) for link in cut]
+    assert_filters(page, "event-list", station_queries(names, rows))
+
+
+def test_a_sweeps_filter_knows_the_sites_that_its_causes_name(visit, monkeypatch):
+    monkeypatch.setattr(RunTable, "value", lambda grid, run: None)
+    write_mesh(AWKWARD)
+    crash = [{"at": "1ms", "node": "Mast", "state": "down"}]
+    keys = {"problem.kind": "average", "duration": "3ms", "topology.file": "net.json", "events": crash}
+    backhaul.sweep(keys, vary={"events.0.node": AWKWARD}, seeds=1, out="out", workers=1)
+    page = visit(Path("out/report.html"))
+    for table, nouns in (("comparison", ["", "node"]), ("poor", ["", "node", "station"])):
+        meant = {f"{noun} {name}": [at] for at, name in enumerate(AWKWARD) for noun in nouns}
+        assert_filters(page, table, meant | {"station 1": [], "station mast 3": []})
 
 
 def test_an_own_problems_words_stay_text_on_a_phone(visit):
@@ -284,6 +380,8 @@ def test_a_sweeps_table_sorts_and_filters_on_a_phone(visit):
     page.fill("#comparison input", "ring 0%")
     assert (shown("topology.kind"), shown("links.loss")) == (["ring"], ["0%"])
     assert page.inner_text("#comparison output") == "1 of 6 rows"
+    for reached in ("0 of 2", "2 of 2"):
+        assert set(kept_by(page, "comparison", reached, "Reached")) == {(reached,)}
     assert "±" not in page.inner_text("#comparison")
     page.fill("#comparison input", "")
     assert page.locator("img").count() == 2

@@ -22,6 +22,7 @@ from backhaul_analysis.reports import _sweep_page
 from backhaul_analysis.reports._estimates import Estimate
 from backhaul_analysis.reports._events import describe
 from backhaul_analysis.reports._graph_figure import layout
+from backhaul_analysis.reports._named_sites import names_in
 from backhaul_analysis.reports._sweep_answer import answer
 from backhaul_analysis.reports._thinning import extremes
 from backhaul_analysis.reports._timeline import Timeline
@@ -202,3 +203,21 @@ def test_figures_order_numeric_axes_and_keep_long_labels_apart():
 
 def test_runs_that_miss_the_target_are_censored_and_not_left_out():
     assert [censored_median(costs) for costs in ([1, 2, None], [1, None], [1, 3, 5, np.nan], [])] == [2, None, 4, None]
+
+
+@pytest.mark.parametrize(
+    ("keys", "named"),
+    [
+        ({"events": [{"at": "1ms", "link": ["Old Town", "Mast 1"], "state": "down"}]}, [0, 1, 2]),
+        ({"links.override": [{"link": ["Mast 1", "Mast 12"], "loss": "100%"}]}, [1, 2]),
+        ({"links.override": [{"link": ["Old Town", "Mast 1"], "rate": "10kbit"}]}, [0, 1]),
+        ({"links.override": [{"link": ["Mast 1", "Mast 12"], "loss": "100%"}], "algorithm.timing": "sync"}, [0, 1, 2]),
+        ({"duration": "3ms"}, []),
+    ],
+)
+def test_the_sites_names_are_read_from_a_runs_causes(keys, named):
+    sites = ["Old Town", "Mast 1", "Mast 12"]
+    Path("sites.csv").write_text("source,target\nOld Town,Mast 1\nMast 1,Mast 12\n")
+    run = logged({"problem.kind": "average", "duration": "50ms", "topology.file": "sites.csv"} | keys)
+    assert run.summary["causes"]
+    assert names_in([run.summary]) == sorted(sites[node] for node in named)

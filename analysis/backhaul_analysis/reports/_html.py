@@ -37,7 +37,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
 
 def sortable_table(name: str, header: Sequence[str], rows: Iterable[Sequence[Any]], keys: int = 0) -> str:
-    """A table that sorts and filters, on a page that ends with `table_scripts()`.
+    """A table that sorts and filters, on a page that ends with `table_scripts`.
 
     The first `keys` columns say what a row is about. Without `autocomplete="off"`, a browser's Back would refill the
     filter and not apply it.
@@ -47,8 +47,10 @@ def sortable_table(name: str, header: Sequence[str], rows: Iterable[Sequence[Any
     return f'<div class="sortable" id="{escape(name)}" data-keys="{keys:d}">{inside}</div>'
 
 
-def table_scripts() -> str:
-    return script("filter.js") + script("tables.js")
+def table_scripts(names: list[str], numbered: bool) -> str:
+    """The filters know the stations by these names and, if `numbered`, by their places in the list."""
+    scripts = map(script, ("filter_words.js", "filter_stations.js", "filter.js", "tables.js"))
+    return data("station-names", {"names": names, "numbered": numbered}) + "".join(scripts)
 
 
 def hint(text: str) -> str:

@@ -87,7 +87,7 @@ def write_run_report(log: Path, folder: Path) -> Path:
     }
     parts += [charts.scripts(), html.data("run", shown | seen.messages.finish())]
     heading = f"{run.start['scenario']['algorithm']['name']} on {len(seen.graph)} stations"
-    parts += [html.table_scripts(), html.script("tips.js"), html.script("run_page.js")]
+    parts += [html.table_scripts(seen.names, numbered=True), html.script("tips.js"), html.script("run_page.js")]
     return html.write_page(folder / "report.html", heading, parts)
 
 

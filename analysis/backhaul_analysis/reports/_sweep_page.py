@@ -14,6 +14,7 @@ from backhaul_analysis.plots._measures import LEAST_SEEDS, pooled, quantile_meas
 from backhaul_analysis.plots._run_table import RunTable
 from backhaul_analysis.reports import _html as html
 from backhaul_analysis.reports._estimates import Estimate, number
+from backhaul_analysis.reports._named_sites import names_in
 from backhaul_analysis.reports._sweep_answer import answer
 from backhaul_analysis.reports._sweep_figures import (
     draw_curves,
@@ -61,7 +62,8 @@ def write_sweep_report(sweep: Sweep, folder: Path) -> Path:
     rows = _comparison(grid)
     write_csv(folder / "comparison.csv", [_flat(row) for row in rows])
     parts += [html.tag("h2", "Comparison"), html.tag("p", _method(sweep, grid, len(rows))), _table(grid, rows)]
-    parts += [*_troubled_runs(sweep, grid), html.scenario(sweep.manifest["base"]), html.table_scripts()]
+    parts += [*_troubled_runs(sweep, grid), html.scenario(sweep.manifest["base"])]
+    parts.append(html.table_scripts(names_in(run.summary for run in sweep.runs), numbered=False))
     heading = "Sweep of " + " × ".join(grid.axes) if grid.axes else "Sweep of seeds"
     return html.write_page(folder / "report.html", heading, parts)
 

@@ -1,65 +1,72 @@
-// What a table's filter means. A row stays if it holds every term, and a term is a word, a quantity or a named number.
+// What a table's filter means. A row stays if it holds every term, and a term is as many words as belong together.
 "use strict";
-const UNIT = String.raw`(?:%|[nuµm]?s|[kmgt]?(?:bit|bps|b|hz)(?:/s)?|dbm?|m?w|k?m(?:/[sh])?|pf)`;
-const SPACED_UNIT = new RegExp(String.raw`(?<=\d) (?=${UNIT}(?![\p{L}\d]))`, "gu");
-const isNumber = (word) => /^[-+]?[\d.,]*\d$/.test(word);
 
-// One spelling for the filter and the cells, in which "5 ms" is the one word "5ms".
-function plain(text) {
-  const typeable = text.toLowerCase().replaceAll("–", "-").replaceAll("→", "->");
-  return typeable.replace(/\s+/g, " ").trim().replace(SPACED_UNIT, "");
-}
-
-// A term finds the beginning of a word, and only a whole number: "5" is not in "15", "0.5" or "5.2".
-function pattern(term) {
-  const literal = term.replace(/[\\^$.*+?()[\]{}|/]/g, "\\$&");
-  let start = "";
-  if (/^\d/.test(term)) start = String.raw`(?<![a-z\d.]|\d,|\de[-+])`;
-  else if (/^[a-z]/.test(term)) start = "(?<![a-z]|not-)";
-  return start + literal + (/\d$/.test(term) ? String.raw`(?![.,]?\d|e[-+]\d)` : "");
-}
-
-function anywhere(source) {
-  const expression = new RegExp(source, "u");
-  return (cells) => cells.some((text) => expression.test(text));
-}
-
-// Where a term is one of the columns' values, it means that value, and not a longer one that holds it.
-function inColumns(term, columns, rows) {
-  const picked = (cells) => columns.map((column) => cells[column]);
-  const isValue = (cells) => picked(cells).includes(term);
-  if (rows.some(isValue)) return isValue;
-  const holds = anywhere(pattern(term));
-  return (cells) => holds(picked(cells));
-}
-
-// The test for two words that belong together, or null.
-function pairTest(word, next, headings, rows) {
-  const headed = [...headings.keys()].filter((column) => `.${headings[column]}`.endsWith(`.${word}`));
-  if (headed.length) { // "loss 10%" or "kind ring"
-    const test = inColumns(next, headed, rows);
-    if (/^\d/.test(next) || rows.some(test)) return test;
+class Filter {
+  // `keys` are the columns that say what a row is about.
+  constructor(headings, keys, texts, stations) {
+    Object.assign(this, { headings: headings.map(plain), keys, stations });
+    this.listsLinks = headings[0] === "src" && headings[1] === "dst";
+    this.rows = texts.map((row) => row.map(plain)).map((cells) => ({ cells, ...this.namedIn(cells) }));
   }
-  if (!isNumber(next) || isNumber(word)) return null;
-  if (word === "station") return anywhere(String.raw`(?:station |stations (?:\d+(?:, | and ))*)${pattern(next)}`);
-  const phrase = anywhere(pattern(`${word} ${next}`)); // "mast 12"
-  return rows.some(phrase) ? phrase : null;
-}
 
-function wordTest(word, keys, rows) {
-  const isKey = rows.some((cells) => keys.some((column) => cells[column] === word));
-  return isKey ? inColumns(word, keys, rows) : anywhere(pattern(word));
-}
-
-// Whether each row stays. `keys` are the columns that say what a row is about, and all texts are `plain`.
-function filterRows(query, headings, keys, rows) {
-  const words = query.split(/[,;]?(?: |$)/).filter(Boolean);
-  const tests = [];
-  while (words.length) {
-    const word = words.shift();
-    const pair = words.length ? pairTest(word, words[0], headings, rows) : null;
-    if (pair) words.shift();
-    tests.push(pair ?? wordTest(word, keys, rows));
+  namedIn(cells) {
+    const ends = cells.slice(0, 2);
+    return this.listsLinks ? { stations: ends, links: [ends] } : this.stations.namedIn(cells.join("\n"));
   }
-  return rows.map((cells) => tests.every((test) => test(cells)));
+
+  // Whether each row stays.
+  keeps(query) {
+    const words = plain(query).split(" ");
+    const tests = [];
+    while (words.length) {
+      let count = words.length;
+      const term = () => words.slice(0, count).join(" ").replace(/[,;]$/, "");
+      while (count > 1 && !this.termTest(term())) count--;
+      tests.push(this.termTest(term()) ?? this.wordTest(term()));
+      words.splice(0, count);
+    }
+    return this.rows.map((row) => tests.every((test) => test(row)));
+  }
+
+  termTest(term) {
+    return this.valueTest(term, this.keys) ?? this.headedTest(term) ?? this.stations.test(term) ?? this.countTest(term);
+  }
+
+  // Where a term is one of the columns' values, it means that value, and not a longer one that holds it.
+  valueTest(term, columns) {
+    return this.ifAny((row) => columns.some((column) => row.cells[column] === term));
+  }
+
+  // "loss 10%" or "kind ring". A link's ends are left to the stations, which know their numbers too.
+  headedTest(term) {
+    if (this.listsLinks && /^(src|dst) /.test(term)) return null;
+    for (const [heading, value] of splits(term, " ")) {
+      const columns = [...this.headings.keys()].filter((at) => `.${this.headings[at]}`.endsWith(`.${heading}`));
+      if (!columns.length) continue;
+      const exact = this.valueTest(value, columns);
+      if (exact || value.includes(" ")) return exact;
+      const holds = finder(value);
+      const test = (row) => columns.some((column) => holds(row.cells[column]));
+      return /^\d/.test(value) ? test : this.ifAny(test);
+    }
+    return null;
+  }
+
+  // "round 12" or "2 of 5".
+  countTest(term) {
+    if (/^\d+ of \d+$/.test(term)) return this.wordTest(term);
+    return /^[^\d ]\S* [-+]?[\d.,]*\d$/.test(term) ? this.ifAny(this.wordTest(term)) : null;
+  }
+
+  // Among links, a station's number means that station, unless a site's name holds it.
+  wordTest(word) {
+    const holds = finder(word);
+    const isStation = this.listsLinks && isInteger(word) && this.stations.spellings.has(word);
+    if (isStation && !this.stations.sites.some(holds)) return this.stations.test(`station ${word}`);
+    return (row) => row.cells.some(holds);
+  }
+
+  ifAny(test) {
+    return this.rows.some(test) ? test : null;
+  }
 }

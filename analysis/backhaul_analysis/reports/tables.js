@@ -1,5 +1,6 @@
 // Sorts a table by a click on a heading, and hides the rows that its filter does not keep.
 "use strict";
+const knownStations = new Stations(JSON.parse(document.getElementById("station-names").textContent));
 for (const box of document.querySelectorAll(".sortable")) {
   const body = box.querySelector("tbody");
   const rows = [...body.rows];
@@ -36,9 +37,10 @@ for (const box of document.querySelectorAll(".sortable")) {
     });
   }
 
-  const texts = rows.map((row) => [...row.cells].map((cell) => plain(cell.textContent)));
+  const texts = rows.map((row) => [...row.cells].map((cell) => cell.textContent));
+  const filter = new Filter(labels, keys, texts, knownStations);
   box.querySelector("input").addEventListener("input", ({ target }) => {
-    const staying = filterRows(plain(target.value), labels.map(plain), keys, texts);
+    const staying = filter.keeps(target.value);
     rows.forEach((row, index) => (row.hidden = !staying[index]));
     const kept = rows.filter((row) => !row.hidden).length;
     box.querySelector("output").textContent = target.value.trim() ? `${kept} of ${rows.length} rows` : "";
