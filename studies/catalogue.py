@@ -19,6 +19,27 @@ _COSTS = {
     "Time to target (ms)": to_target("time_to_target_s", 1e3),
     "Traffic to target (MB)": to_target("bytes_to_target", 1e-6),
 }
+# The tables' words for values as a sweep writes them.
+_BURSTS = {
+    "loss=0% loss_burst=0": "No loss",
+    "loss_burst=0": "Independent losses",
+    "loss_burst=10": "Bursts of 10 messages",
+    "loss_burst=50": "Bursts of 50 messages",
+}
+_FLAPS = {
+    "flap_up=100h flap_down=10ms": "Always up",
+    "flap_up=40ms flap_down=10ms": "40 ms up, 10 ms down",
+    "flap_up=200ms flap_down=50ms": "200 ms up, 50 ms down",
+}
+_HUBS = {
+    "central-circuit transport=backhaul samples=30": "Hub, 30 samples",
+    "central-circuit transport=backhaul samples=200": "Hub, 200 samples",
+}
+_SAMPLES = {
+    "csi_error=0": "Exact channels",
+    "csi_error=0.2": "δ = 0.2, samples around the true channel",
+    "csi_mode=fixed": "δ = 0.2, samples around one wrong estimate",
+}
 
 
 def topologies(workspace: Workspace) -> dict[str, str]:
@@ -39,21 +60,24 @@ def topologies(workspace: Workspace) -> dict[str, str]:
 def timing(workspace: Workspace) -> dict[str, str]:
     sync, asynchronous = ({"algorithm.timing": name} for name in ("sync", "async"))
     columns = {"async": where(asynchronous), "sync": where(sync), "sync − async": paired(sync, asynchronous)}
-    columns["Rounds"] = where(sync, lambda rows: f"{rows.steps.mean() / 4:.0f}")
+    columns["Rounds finished"] = where(sync, lambda rows: f"{rows.steps.mean() / 4:.0f}")
     return {"timing": table(workspace.sweep("sync-or-async"), ["problem.csi_error", "links"], columns)}
 
 
 def bursts(workspace: Workspace) -> dict[str, str]:
-    return {"bursts": table(workspace.sweep("bursty-loss"), ["links"], _BOTH)}
+    rows = workspace.sweep("bursty-loss")
+    return {"bursts": table(rows.assign(case=rows.links.replace(_BURSTS)), ["case"], _BOTH)}
 
 
 def changes(workspace: Workspace) -> dict[str, str]:
-    return {"changes": table(workspace.sweep("changing-neighbours"), ["topology", "stations.detection"], _BOTH)}
+    rows = workspace.sweep("changing-neighbours")
+    return {"changes": table(rows.assign(case=rows.topology.replace(_FLAPS)), ["case", "stations.detection"], _BOTH)}
 
 
 def central(workspace: Workspace) -> dict[str, str]:
     rows = workspace.sweep("central-or-distributed")
-    return {"central": table(rows, ["links", "algorithm"], {"Sum rate": rate} | _COSTS)}
+    rows = rows.assign(design=rows.algorithm.replace(_HUBS))
+    return {"central": table(rows, ["links", "design"], {"Sum rate": rate} | _COSTS)}
 
 
 def walking(workspace: Workspace) -> dict[str, str]:
@@ -86,7 +110,8 @@ def misprints(workspace: Workspace) -> dict[str, str]:
         "Corrected": where({"algorithm.as_printed": "false"}),
         "As printed": where({"algorithm.as_printed": "true"}),
     }
-    return {"misprints": table(workspace.sweep("misprints", keys, vary=vary, seeds=20), ["problem"], columns)}
+    rows = workspace.sweep("misprints", keys, vary=vary, seeds=20)
+    return {"misprints": table(rows.assign(knowledge=rows.problem.replace(_SAMPLES)), ["knowledge"], columns)}
 
 
 STUDIES: dict[str, Callable[[Workspace], dict[str, str]]] = {

@@ -54,7 +54,7 @@ def deadline(workspace: Workspace) -> dict[str, str]:
     runs = [("ring", 14, 100), ("ring", 43, 300), ("ring", 143, 1000), ("ring", 3, 300), ("ring", 10, 1000)]
     runs += [("ring", 90, 300), ("mesh", 90, 300)]
     cases = {
-        f"{kind.capitalize()}, {delay} ms of {duration:,}": _EXACT
+        f"{kind.capitalize()}, {delay} ms delay, {duration:,} ms run": _EXACT
         | {"topology.kind": kind, "links.delay": f"{delay}ms", "duration": f"{duration}ms", "problem.reference": True}
         for kind, delay, duration in runs
     }

@@ -5,19 +5,25 @@ import pandas as pd
 import backhaul
 from studies.tools import QUICK_SEEDS, ROOT, Workspace, table, where
 
+_LEAST_MS, _MOST_MS = 0.1, 100
+
 
 def _median_and_range(rows: pd.DataFrame) -> str:
     row = rows.iloc[0]
     if pd.isna(row.limit):
         return str(row.status).replace("-", " ")
-    limit, low, high = ("beyond" if pd.isna(row[end]) else f"{1e3 * row[end]:.1f}" for end in ("limit", "low", "high"))
-    return f"{limit} ({low} to {high})" + ", not monotonic" * (row.status == "not-monotonic")
+    low = f"under {_LEAST_MS}" if pd.isna(row.low) else f"{1e3 * row.low:.1f}"
+    high = f"over {_MOST_MS}" if pd.isna(row.high) else f"{1e3 * row.high:.1f}"
+    cell = f"{1e3 * row.limit:.1f} ({low} to {high})"
+    if row.status == "not-monotonic":
+        return f"{cell}, not monotonic"
+    return cell
 
 
 def frontier(workspace: Workspace) -> dict[str, str]:
     rows = backhaul.limit(
         ROOT / "examples" / "frontier.toml",
-        search="links.delay=0.1ms..100ms",
+        search=f"links.delay={_LEAST_MS}ms..{_MOST_MS}ms",
         target="80% of reference",
         seeds=QUICK_SEEDS if workspace.quick else None,
         out=workspace.folder / "frontier",

@@ -19,9 +19,9 @@ def _dying(*stations: int, duration: str = "600ms") -> Keys:
     return {"duration": duration, "events": [{"at": "200ms", "node": node, "state": "down"} for node in stations]}
 
 
-_SPLIT, _BURSTS, _NARROW = "Split 2 and 2", "1 ms, bursts of 50", "10 Mbit/s, no loss"
+_SPLIT, _BURSTS, _NARROW = "Split in halves", "1 ms, bursts of 50", "10 Mbit/s, no loss"
 _CASES: dict[str, Keys] = {
-    "The ring itself": {},
+    "Nothing changed": {},
     "12 users": {"problem.users": 12},
     "0 dBm": {"problem.power": "0dBm"},
     "16 stations": {"topology.nodes": 16},
@@ -75,7 +75,7 @@ def hard_cases(workspace: Workspace) -> dict[str, str]:
         "Station 1 dies": _dying(1),
         "Stations 2 and 3 die": _dying(2, 3),
         "Stations 0 and 1 die": _dying(0, 1),
-        "The same, after 1.5 s": _dying(0, 1, duration="1.5s"),
+        "Stations 0 and 1 die; rate at 1.5 s": _dying(0, 1, duration="1.5s"),
     }
     return {
         "hard": _by_design(_compared(workspace, "hard", {}, _CASES | {"Clocks 100 ms apart": _CLOCKS}, _BOTH)),
@@ -84,13 +84,17 @@ def hard_cases(workspace: Workspace) -> dict[str, str]:
 
 
 def hard_cell_free(workspace: Workspace) -> dict[str, str]:
-    ceiling = {"Free, centralised": {"name": "central-circuit", "averaging": True, "period": "290ms"}}
+    ceiling = {"Centralised, no backhaul": {"name": "central-circuit", "averaging": True, "period": "290ms"}}
     rows = _compared(workspace, "hard-cell-free", _SMALL, _CASES, _BOTH | ceiling)
     large = _CELL_FREE | {"topology.kind": "nearest", "topology.nodes": 16, "problem.users": 8, "problem.area": "400m"}
     driven = {"surfaces": 2, "elements": 8, "ris_control": "nearest", "block_symbols": 4000}
     cases = {"No RIS": {}, "Two driven surfaces": {f"problem.{key}": value for key, value in driven.items()}}
     tracking = {"cross_terms": "tracking"}
-    designs = {"Mixing, tracking": _MIXING | tracking, "Shared sum, tracking": tracking, "Shared sum, relay": {}}
+    designs = {
+        "Mixing copies, running sums": _MIXING | tracking,
+        "Shared sum, on a tree": tracking,
+        "Shared sum, relayed": {},
+    }
     return {
         "hard-cell-free": _by_design(rows),
         "hard-tracking": _by_design(_compared(workspace, "hard-tracking", large, cases, designs, SEEDS // 2)),
@@ -101,7 +105,7 @@ def hard_causes(workspace: Workspace) -> dict[str, str]:
     """Each control takes one suspect away from the station that mixes copies."""
     no_ris = ("No RIS", {"problem.surfaces": 0})
     controls = dict.fromkeys(_CASES, no_ris) | {
-        "12 users": ("Look-ahead all the same", {"algorithm.lookahead": True}),
+        "12 users": ("Look-ahead forced on", {"algorithm.lookahead": True}),
         _NARROW: ("8-bit payloads", {"algorithm.payload": "int8"}),
         _BURSTS: ("A time-out of 1 s", {"algorithm.timeout": "1s"}),
     }

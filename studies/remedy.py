@@ -52,6 +52,10 @@ def remedy(workspace: Workspace) -> dict[str, str]:
     return tables | {"ingredients": table(rows, ["algorithm"], columns)}
 
 
+def _named(shares: pd.Series, delay: str, loss: str, kind: str) -> str:
+    return f"{estimate(shares)} ({kind}, {delay}, {loss} loss)"
+
+
 def remedy_grid(workspace: Workspace) -> dict[str, str]:
     cell = {
         "links.delay": ["0.1ms", "1ms", "5ms", "20ms"],
@@ -65,5 +69,5 @@ def remedy_grid(workspace: Workspace) -> dict[str, str]:
     lines = ["| Share of the reference (%) | Worst cell | Best cell |", "| --- | --- | --- |"]
     for name, by_cell in ((who, shares[who]) for who in _AVERAGING):
         ends = by_cell.columns[np.argsort(interval(by_cell)[0])[[0, -1]]]
-        lines.append(f"| {name} | " + " | ".join(f"{estimate(by_cell[end])} ({', '.join(end)})" for end in ends) + " |")
+        lines.append(f"| {name} | " + " | ".join(_named(by_cell[end], *end) for end in ends) + " |")
     return {"remedy-grid": "\n".join(lines)}

@@ -38,9 +38,9 @@ def clocks(workspace: Workspace) -> dict[str, str]:
     delayed = sweep("delay", {}, {"links.delay": delays})
     from_rounds = _change_from(rounds)
     from_fast = _change_from(jittered[jittered["stations.compute_jitter"] == "0.2ms"])
-    columns = {"Rounds": where({"case": "rounds"})}
-    columns |= {f"± {jitter}": where({"stations.compute_jitter": jitter}, from_rounds) for jitter in jitters}
-    columns["Naive, ± 0.2ms"] = where({"case": "naive"}, from_rounds)
+    columns = {"Rate in rounds": where({"case": "rounds"})}
+    columns |= {f"Jitter {jitter}": where({"stations.compute_jitter": jitter}, from_rounds) for jitter in jitters}
+    columns["Naive tracker, 0.2ms"] = where({"case": "naive"}, from_rounds)
     noisy_mesh = keys | {"topology.kind": "mesh"}
     controls = {"None": {}, "No jitter": {"stations.compute_jitter": 0}, **_WITHOUT_LATE_COPIES}
     controlled = pd.concat(
@@ -49,7 +49,7 @@ def clocks(workspace: Workspace) -> dict[str, str]:
         ).assign(control=name)
         for index, (name, control) in enumerate(controls.items())
     )
-    gain = {"1ms − 0.1ms": paired({"links.delay": "1ms"}, {"links.delay": "0.1ms"})}
+    gain = {"Gain of 1 ms over 0.1 ms": paired({"links.delay": "1ms"}, {"links.delay": "0.1ms"})}
     return {
         "delay-helps": table(controlled, ["control"], gain),
         "clocks": table(pd.concat([rounds.assign(case="rounds"), jittered, naive]), list(cases), columns),

@@ -68,12 +68,14 @@ def share(rows: pd.DataFrame) -> str:
 
 
 def to_target(column: str, factor: float) -> Cell:
-    """The median cost, as in a sweep's report, and how many runs reach the target if some do not."""
+    """The median cost, as in a sweep's report, and how many runs miss the target if only some do."""
 
     def cell(rows: pd.DataFrame) -> str:
         median, reached = censored_median(factor * rows[column].astype(float)), rows.reached_target.sum()
         shown = "never" if median is None else f"{median:.{int(median < 20)}f}"
-        return shown + (f" ({reached} of {len(rows)})" if 0 < reached < len(rows) else "")
+        if 0 < reached < len(rows):
+            return f"{shown} ({len(rows) - reached} of {len(rows)} miss)"
+        return shown
 
     return cell
 

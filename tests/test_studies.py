@@ -1,12 +1,15 @@
 """The parts of the findings' studies that are more than a sweep."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import j0
 from support import ROOT
 
 import backhaul
+from studies.frontier import _median_and_range
 from studies.prediction import wiener
+from studies.tools import to_target
 
 
 def test_one_sample_is_weighted_by_its_correlation_with_the_future():
@@ -26,3 +29,23 @@ def test_predicting_beats_sending_the_present_channel_to_walkers():
     predicting = {"name": f"{ROOT / 'studies/prediction.py'}:station", "params": {"horizon": 0.009, "doppler": 16.3}}
     without, with_it = (backhaul.run(scenario | {"algorithm": each}).summary for each in (plain, predicting))
     assert with_it["mean_sum_rate"] > 1.05 * without["mean_sum_rate"]
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "status", "cell"),
+    [
+        (0.0005, 0.0021, "found", "0.7 (0.5 to 2.1)"),
+        (None, 0.0021, "found", "0.7 (under 0.1 to 2.1)"),
+        (0.0005, None, "not-monotonic", "0.7 (0.5 to over 100), not monotonic"),
+    ],
+)
+def test_an_end_outside_the_searched_range_is_written_as_a_bound(low, high, status, cell):
+    assert _median_and_range(pd.DataFrame([{"limit": 0.0007, "low": low, "high": high, "status": status}])) == cell
+
+
+@pytest.mark.parametrize(
+    ("times", "cell"), [([30, 40, 50], "40"), ([30, 40, None], "40 (1 of 3 miss)"), ([None, None, None], "never")]
+)
+def test_a_time_to_the_target_counts_the_runs_that_miss(times, cell):
+    rows = pd.DataFrame({"time": times, "reached_target": [time is not None for time in times]})
+    assert to_target("time", 1)(rows) == cell
