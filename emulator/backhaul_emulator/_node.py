@@ -1,4 +1,4 @@
-"""All that a station can see and do, on any kind of network. `conformance.py` checks the promises made here."""
+"""All that a station can see and do, on any kind of network. `conformance` checks the promises made here."""
 
 import copy
 import operator
