@@ -88,7 +88,7 @@ class Mixer:
                 self._accounts[peer] = _Account(offer.round, 0.0, account.total_flow - account.last_flow)
         for peer, time in self._restarts.items():
             if time != known.get(peer) and peer in self._accounts:
-                mixed -= self._conserved * self._accounts.pop(peer).total_flow
+                mixed -= np.where(self._conserved, self._accounts.pop(peer).total_flow, 0.0)
         if self._is_newcomer and offers:
             self._is_newcomer = False
             mixed = np.where(self._conserved, mixed, np.mean([offer.vector for offer in offers.values()], axis=0))

@@ -75,12 +75,18 @@ class _TreeMember:
         if self._central.period:
             return
         self._node.waiting_for("a solution from the hub")
-        await self._until(lambda: self._solved >= 0, _POLL if self._node.restarted else 2 * self._central.timeout)
-        while self._solved < 0:
+        time_to_answer = 2 * self._central.timeout
+        await self._until(self._is_solved, _POLL if self._node.restarted else time_to_answer)
+        while not self._is_solved():
             if self._node.neighbours:
                 self._pass_on(_Plea(self._node.common_time()))
-            await self._until(lambda: self._solved >= 0, 2 * self._central.timeout if self._node.neighbours else _POLL)
+                await self._until(self._is_solved, time_to_answer)
+            else:
+                await self._until(self._is_solved, _POLL)
         self._node.waiting_for(None)
+
+    def _is_solved(self) -> bool:
+        return self._solved >= 0
 
     async def _design_again(self) -> None:
         while True:
