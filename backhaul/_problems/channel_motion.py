@@ -1,7 +1,6 @@
 """How far the true channel moves during a run. The verdict allows the rate to move with it."""
 
 import math
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +9,8 @@ from numpy.typing import NDArray
 from backhaul_impairments.units import SECOND
 
 if TYPE_CHECKING:
-    from backhaul_beamforming import Realisation
+    from backhaul_beamforming import Channels, Realisation, Units
+    from backhaul_beamforming.channels.over_time import ChannelOverTime
 
 _STRETCHES = 12
 
@@ -20,29 +20,31 @@ class ChannelMotion:
 
     def __init__(self, duration: int) -> None:
         self.stretches: list[list[float]] = []  # when each ended, and how far the channel moved within it
-        self._due = [round(duration * math.sqrt(count / _STRETCHES)) for count in range(_STRETCHES, 0, -1)]
+        self.due = [round(duration * math.sqrt(count / _STRETCHES)) for count in range(_STRETCHES, 0, -1)]
 
     def watching(self, drawn: "Realisation") -> "Realisation":
         """The same channels. A model can only be asked in order, so it is watched as the run asks it."""
-        if (ageing := drawn.ageing) is None:
-            return drawn
+        return drawn if drawn.ageing is None else drawn._replace(ageing=_Watched(drawn.ageing, self))
 
-        def watched(units: Any) -> Callable[[float], Any]:
-            return self._following(ageing(units), [part * unit for part, unit in zip(drawn.start, units, strict=True)])
 
-        return drawn._replace(ageing=watched)
+class _Watched:
+    """A channel over time, whose motion is noted."""
 
-    def _following(self, gains_at: Callable[[float], Any], seen: list[NDArray[Any]]) -> Callable[[float], Any]:
-        def follow(time: float) -> Any:
-            while self._due and self._due[-1] / SECOND <= time:
-                t_ns, moved = self._due.pop(), 0.0
-                for index, part in enumerate(gains_at(t_ns / SECOND) or ()):
-                    if part is not None:
-                        moved, seen[index] = max(moved, _distance(seen[index], part)), part
-                self.stretches.append([t_ns, round(moved, 4)])
-            return gains_at(time)
+    def __init__(self, channel: "ChannelOverTime", motion: ChannelMotion) -> None:
+        self._channel, self._motion = channel, motion
 
-        return follow
+    def begin(self, units: "Units") -> "Channels":
+        self._seen = self._channel.begin(units)
+        return self._seen
+
+    def at(self, time: float) -> "Channels":
+        due = self._motion.due
+        while due and due[-1] / SECOND <= time:
+            t_ns = due.pop()
+            now = self._channel.at(t_ns / SECOND)
+            self._motion.stretches.append([t_ns, round(max(map(_distance, self._seen, now)), 4)])
+            self._seen = now
+        return self._channel.at(time)
 
 
 def _distance(before: NDArray[Any], after: NDArray[Any]) -> float:

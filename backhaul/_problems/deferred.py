@@ -7,7 +7,7 @@ from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["beamforming", "rivals", "schemes", "stations", "summing"]
+__all__ = ["beamforming", "over_time", "rivals", "schemes", "stations", "summing"]
 
 _imported = cache(import_module)
 
@@ -25,10 +25,12 @@ class _Deferred:
 if TYPE_CHECKING:
     import backhaul_beamforming as beamforming
     from backhaul_beamforming import stations
+    from backhaul_beamforming.channels import over_time
     from backhaul_beamforming.stations import rivals, summing
     from backhaul_beamforming.stations.hub import schemes
 else:
     beamforming = _Deferred("backhaul_beamforming")
+    over_time = _Deferred("backhaul_beamforming.channels.over_time")
     stations = _Deferred("backhaul_beamforming.stations")
     rivals = _Deferred("backhaul_beamforming.stations.rivals")
     schemes = _Deferred("backhaul_beamforming.stations.hub.schemes")

@@ -3,15 +3,7 @@
 The coroutines that run them on the emulator are in `stations`.
 """
 
-from backhaul_beamforming.channels._ageing import (
-    DOPPLER_PATHS,
-    ClarkeAgeing,
-    Fading,
-    Gains,
-    Realisation,
-    Snapshots,
-    Units,
-)
+from backhaul_beamforming.channels._ageing import ClarkeAgeing, Gains, Snapshots
 from backhaul_beamforming.channels._channel_files import Recording, checked_channels, parse_channels, parse_recording
 from backhaul_beamforming.channels._channels import (
     SPEED_OF_LIGHT,
@@ -27,6 +19,7 @@ from backhaul_beamforming.channels._hops import Hop, Hops, offsets_between
 from backhaul_beamforming.channels._rician import LineOfSight, factor_by_distance
 from backhaul_beamforming.channels._scattering import CorrelatedFading, shadowing
 from backhaul_beamforming.channels._statistics import Statistics, assign_pilots, form_clusters
+from backhaul_beamforming.channels.over_time import DOPPLER_PATHS, Fading, Realisation, Units
 from backhaul_beamforming.estimation._estimate import ChannelEstimate, LatestSample
 from backhaul_beamforming.estimation._noise import noisy_samplers
 from backhaul_beamforming.estimation._pilots import PilotReceiver

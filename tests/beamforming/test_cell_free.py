@@ -135,6 +135,19 @@ def test_a_line_of_sight_turns_and_keeps_its_power(model):
         assert 0.05 < np.abs(np.angle(next_ / first)).max() <= 0.2 * np.pi + 1e-2
 
 
+def test_a_line_of_sight_turns_as_if_its_user_had_walked_on():
+    users = np.array([[-300, 900, 1], [500, -200, 1], [900, 900, 1]])
+    places = {"station_positions": [[0, 0, 5]], "ris_positions": [[600, 800, 60]], "rician": "100dB"}
+    keys = PAPER | {"problem": places, "problem.subcarriers": 1}
+    walking = simulation(keys | {"problem.user_positions": users.tolist(), "problem.speed": "10m/s"}).problem
+    angles, distance = walking.context.streams("headings").uniform(0, 2 * np.pi, 3), 0.2 * 299_792_458 / 3.5e9
+    further = users + distance * np.column_stack([np.cos(angles), np.sin(angles), np.zeros(3)])
+    arrived = simulation(keys | {"problem.user_positions": further.tolist()}).problem._system.truth(0)[0]
+    before, after = (walking._system.truth(time)[0] for time in (0, 1.001 * distance / 10))
+    for first, then, expected in zip(before.arrays()[::2], after.arrays()[::2], arrived.arrays()[::2], strict=True):
+        assert then == pytest.approx(expected, rel=1e-3) and np.abs(np.angle(then / first)).max() > 0.5
+
+
 def test_the_standard_model_ages_by_clarkes_law():
     system = simulation(CELL_FREE | {"topology.kind": "ring", "problem.speed": "5m/s"}).problem._system
     cycle, roots = 299_792_458 / 3.5e9 / 5, np.sqrt(system.statistics.gains)[:, None, :, None]

@@ -1,6 +1,6 @@
 """What the built-in models share: path loss, taps, a line of sight, and ageing by Clarke's model."""
 
-from functools import cache, partial
+from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -11,7 +11,7 @@ from backhaul._keys.values import key, one_of
 from backhaul._problems.base import RunContext
 from backhaul._problems.channel_models.base import COMPLEX_BYTES, Sizes
 from backhaul._problems.channel_models.placed import Placed
-from backhaul._problems.deferred import beamforming
+from backhaul._problems.deferred import beamforming, over_time
 from backhaul_userinput import InputError
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ class Drawn(Placed):
         fading, hops = self.scattering(context, geometry)
         start, doppler = fading.draw(context.streams), self.speed * carrier / beamforming.SPEED_OF_LIGHT
         streams = cache(lambda name: context.streams(f"ageing {name}"))
-        ageing = partial(beamforming.ClarkeAgeing, start, fading, doppler, streams) if self.speed else None
+        ageing = over_time.Clarke(start, fading, doppler, streams) if self.speed else None
         scattered = beamforming.Realisation(start, ageing, fading.statistics)
         if not self.rician:
             return scattered

@@ -1,6 +1,5 @@
 """Channels from an .npz or .mat file, which may have a time axis."""
 
-from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from backhaul._inputs.files import MAX_BINARY_BYTES, Inputs
@@ -8,7 +7,7 @@ from backhaul._keys.parts import Family
 from backhaul._keys.values import key
 from backhaul._problems.base import RunContext
 from backhaul._problems.channel_models.base import ChannelModel, Sizes
-from backhaul._problems.deferred import beamforming
+from backhaul._problems.deferred import beamforming, over_time
 from backhaul_userinput import InputError, warn
 
 if TYPE_CHECKING:
@@ -50,10 +49,8 @@ class ChannelFile(ChannelModel):
         snapshots = snapshots if with_ris else [channels.without_ris() for channels in snapshots]
         if len(times) == 1:
             return beamforming.Realisation(snapshots[0])
-        ageing = partial(beamforming.Snapshots, times, snapshots)
-        return beamforming.Realisation(
-            snapshots[0], ageing, beamforming.Statistics.measured(snapshots), snapshots=snapshots
-        )
+        ageing, statistics = over_time.Recorded(times, snapshots), beamforming.Statistics.measured(snapshots)
+        return beamforming.Realisation(snapshots[0], ageing, statistics, snapshots=snapshots)
 
     def _parsed(self, inputs: Inputs) -> "Recording":
         return inputs.parsed(self.channels, beamforming.parse_recording)

@@ -1,14 +1,17 @@
 """A line of sight beside the scattered paths of any fading model."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from backhaul_beamforming.channels._ageing import Ageing, Gains, Realisation, Units, doppler_cycles
+from backhaul_beamforming.channels._ageing import wrapped
 from backhaul_beamforming.channels._channels import SPEED_OF_LIGHT, Channels, Geometry
 from backhaul_beamforming.channels._hops import Hop, Hops
 from backhaul_beamforming.channels._statistics import Statistics
+from backhaul_beamforming.channels.over_time import ChannelOverTime, Realisation, Units, doppler_cycles
 from backhaul_beamforming.numerics._arrays import Complex, Real
 
 
@@ -51,47 +54,68 @@ class LineOfSight:
     def beside(self, scattered: Realisation, doppler: float, rng: np.random.Generator) -> Realisation:
         """The whole channel. Users walk in random directions, which turns each line of sight and keeps its power."""
         parts = zip(self._gains, self._kept, scattered.start, strict=True)
-        return scattered._replace(
-            start=Channels(*(sight + kept * start for sight, kept, start in parts)),
-            ageing=scattered.ageing and self._turning(scattered.ageing, doppler, rng),
-            statistics=scattered.statistics and self._statistics(scattered.statistics),
-        )
+        start = Channels(*(sight + kept * rest for sight, kept, rest in parts))
+        statistics = scattered.statistics and self._statistics(scattered.statistics)
+        whole = scattered._replace(start=start, statistics=statistics)
+        if scattered.ageing is None:
+            return whole
+        turning = partial(_Turning, start, *self._walking(rng), doppler)
+        return whole._replace(ageing=wrapped(scattered.ageing, scattered.start, turning))
 
     def _statistics(self, scattered: Statistics) -> Statistics:
         sight = self._gains.direct
         outer = sight.swapaxes(2, 3) @ sight.conj() / sight.shape[2]
         return scattered._replace(direct=outer + self._kept[0] ** 2 * scattered.direct)
 
-    def _turning(self, scattered: Ageing, doppler: float, rng: np.random.Generator) -> Ageing:
+    def _walking(self, rng: np.random.Generator) -> tuple["_Sight", "_Sight"]:
+        """The lines of sight of h and of g, to users who each take a random heading."""
         angles = rng.uniform(0, 2 * np.pi, len(self._gains.ris_ue))
         headings = np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=1)
-        from_stations, from_surfaces = ((hop.directions * headings).sum(axis=-1) for hop in self._hops[::2])
-        receding = (from_stations[..., None, None], self._to_g(from_surfaces))
-
-        def turned(cycles: float, units: Units, scattered: Gains) -> Gains:
-            direct, ris_ue = (
-                self._gains[hop] * (units[hop] * np.exp(2j * np.pi * cycles * away)) + self._kept[hop] * rest
-                for hop, away, rest in ((0, receding[0], scattered[0]), (2, receding[1], scattered[2]))
-            )
-            return direct, None, ris_ue
-
-        def in_units(units: Units) -> Callable[[float], Gains | None]:
-            scattered_at, held = scattered(units), dict[float, Gains]()
-
-            def gains_at(time: float) -> Gains | None:
-                cycles, gains = doppler_cycles(time, doppler), scattered_at(time)
-                if gains is not None and cycles not in held:
-                    held.clear()
-                    held[cycles] = turned(cycles, units, gains)
-                return held.get(cycles)
-
-            return gains_at
-
-        return in_units
+        from_stations = (self._hops.bs_ue.directions * headings).sum(axis=-1)
+        from_surfaces = (self._hops.ris_ue.directions * headings).sum(axis=-1)
+        return (
+            _Sight(self._gains.direct, from_stations[..., None, None], self._kept[0]),
+            _Sight(self._gains.ris_ue, self._to_g(from_surfaces), self._kept[2]),
+        )
 
     def _to_g(self, values: Real) -> Real:
         """From [R, U] to the axes of g."""
         return values.T.repeat(self._elements, 1)[:, None]
+
+
+class _Sight(NamedTuple):
+    """The lines of sight of a hop that ends at the users."""
+
+    gains: Complex  # at time 0
+    receding: Real  # the share of a user's speed that lengthens the path
+    kept: Real  # the share of the scattered paths' amplitude that is left beside them
+
+    def beside(self, scattered: Complex, cycles: float, unit: float) -> Complex:
+        """h and g are conjugates of the physical gains, so a longer path advances their phase."""
+        return self.gains * (unit * np.exp(2j * np.pi * cycles * self.receding)) + self.kept * scattered
+
+
+class _Turning:
+    """Scattered paths over time, with lines of sight that turn at their Doppler shifts."""
+
+    def __init__(
+        self, start: Channels, direct: _Sight, ris_ue: _Sight, doppler: float, scattered: ChannelOverTime
+    ) -> None:
+        self._now, self._direct, self._ris_ue = start, direct, ris_ue
+        self._scattered, self._doppler, self._cycles = scattered, doppler, 0.0
+
+    def begin(self, units: Units) -> Channels:
+        self._scattered.begin(units)
+        self._units, self._now = units, units.scale(self._now)
+        return self._now
+
+    def at(self, time: float) -> Channels:
+        if (cycles := doppler_cycles(time, self._doppler)) != self._cycles:
+            scattered = self._scattered.at(time)
+            direct = self._direct.beside(scattered.direct, cycles, self._units.direct)
+            ris_ue = self._ris_ue.beside(scattered.ris_ue, cycles, self._units.ris_ue)
+            self._cycles, self._now = cycles, Channels(direct, self._now.bs_ris, ris_ue)
+        return self._now
 
 
 def _grid(count: int, columns: int, axis: int) -> Real:

@@ -6,11 +6,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from backhaul_beamforming.channels._ageing import Ageing, ClarkeAgeing, Gains, Units
+from backhaul_beamforming.channels._ageing import Ageing, as_channel
 from backhaul_beamforming.channels._channels import Channels, RayleighFading, Streams
 from backhaul_beamforming.channels._statistics import Statistics
+from backhaul_beamforming.channels.over_time import ChannelOverTime, Clarke, Units
 from backhaul_beamforming.estimation._noise import noisy_samplers
 from backhaul_beamforming.numerics._arrays import Complex, Real, read_only, to_planar
 from backhaul_beamforming.radio._cascade import LocalChannel
@@ -30,19 +30,19 @@ class System:
         channels: Channels,
         spec: Specification,
         noise: float,
-        ageing: Ageing | None = None,
+        ageing: ChannelOverTime | Ageing | None = None,
         statistics: Statistics | None = None,
     ) -> None:
         """Scales the gains to unit noise, and the RIS–user hop to unit peak so that single precision holds both."""
         self.spec = spec
         direct, ris_ue = 1 / np.sqrt(noise), 1 / (float(np.abs(channels.ris_ue).max(initial=0)) or 1)
         self._units = Units(direct, direct / ris_ue if channels.ris_ue.any() else 0, ris_ue)
-        bs_ris = channels.bs_ris * self._units.bs_ris
         self.check_peaks([channels])
         self._user_side = channels._replace(bs_ris=channels.bs_ris[:0].copy())
-        self._set_truth(channels.direct * direct, bs_ris, channels.ris_ue * ris_ue)
-        self._gains_at = ageing(self._units) if ageing else None
-        self._gains: Gains | None = None
+        self._set_truth(self._units.scale(channels), is_bs_ris_new=True)
+        self._over_time: ChannelOverTime | None = None
+        if ageing:
+            self._follow(as_channel(ageing, channels))
         self._statistics = statistics
         self._block_ns, self._block, self._at_block_start = 0, 0, self._truth
 
@@ -85,7 +85,7 @@ class System:
 
     def move_users(self, doppler: float, site: RayleighFading, streams: Streams) -> None:
         """Age the channels by Clarke's model."""
-        self._gains_at = ClarkeAgeing(self._user_side, site, doppler, streams, self._units)
+        self._follow(Clarke(self._user_side, site, doppler, streams))
 
     def truth(self, time: float) -> list[LocalChannel]:
         """Each station's true channel. The list is the same object for as long as the channels hold still."""
@@ -116,16 +116,19 @@ class System:
         side_by_side = np.ascontiguousarray(precoders.transpose(2, 1, 0, 3)).reshape(effective.shape)
         return user_rates(cross_terms(effective, side_by_side)) / len(effective)
 
+    def _follow(self, over_time: ChannelOverTime) -> None:
+        self._over_time, self._now = over_time, over_time.begin(self._units)
+
     def _advance(self, time: float) -> list[LocalChannel]:
-        if self._gains_at and (gains := self._gains_at(time)) is not None and gains is not self._gains:
-            self._gains = gains
-            self._set_truth(*gains)
+        if self._over_time and (now := self._over_time.at(time)) is not self._now:
+            self._set_truth(now, is_bs_ris_new=now.bs_ris is not self._now.bs_ris)
+            self._now = now
         return self._truth
 
-    def _set_truth(self, direct: NDArray[Any], bs_ris: NDArray[Any] | None, ris_ue: NDArray[Any]) -> None:
-        if bs_ris is not None:
-            self._bs_ris = read_only(to_planar(bs_ris.swapaxes(2, 3)))
-        shared = read_only(to_planar(ris_ue.swapaxes(0, 1)))
-        self._direct = read_only(to_planar(direct.swapaxes(1, 2)))
+    def _set_truth(self, channels: Channels, is_bs_ris_new: bool) -> None:
+        if is_bs_ris_new:
+            self._bs_ris = read_only(to_planar(channels.bs_ris.swapaxes(2, 3)))
+        shared = read_only(to_planar(channels.ris_ue.swapaxes(0, 1)))
+        self._direct = read_only(to_planar(channels.direct.swapaxes(1, 2)))
         own = zip(self._direct, self._bs_ris, strict=True)
         self._truth = [LocalChannel(h, bs_ris, shared) for h, bs_ris in own]
