@@ -7,7 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from backhaul_beamforming.estimation._estimate import ChannelEstimate
-from backhaul_beamforming.numerics._arrays import Complex, Real
+from backhaul_beamforming.numerics._arrays import (
+    ComplexKUN,
+    ComplexKUU,
+    ComplexUKN,
+    Real,
+)
 from backhaul_beamforming.radio import _rates
 from backhaul_beamforming.radio._cascade import LocalChannel
 from backhaul_beamforming.radio._radio import Specification
@@ -27,23 +32,23 @@ __all__ = [
 ]
 
 
-def effective_channel(sample: LocalChannel, spec: Specification, capacitors: ArrayLike) -> Complex:
+def effective_channel(sample: LocalChannel, spec: Specification, capacitors: ArrayLike) -> ComplexUKN:
     """f = h + HᴴΦᴴg for one station, [U, K, N]."""
     return sample.effective(spec.respond(_settings(spec, capacitors))[0]).swapaxes(0, 1).conj()
 
 
-def cross_terms(channel: Complex, precoders: Complex) -> Complex:
+def cross_terms(channel: ComplexUKN, precoders: ComplexUKN) -> ComplexKUU:
     """What each user hears of each user's signal from one station, [K, U, U]. Summed over stations it is `received`."""
     _require_shape("precoders", precoders, np.shape(channel))
     return _rates.cross_terms(_by_subcarrier(channel).conj(), _by_subcarrier(precoders))
 
 
-def user_rates(received: Complex) -> Real:
+def user_rates(received: ComplexKUU) -> Real:
     """Each user's rate, averaged over the subcarriers, [U]."""
     return _rates.user_rates(_received(received)) / len(received)
 
 
-def precoder_gradient(channel: Complex, spec: Specification, received: Complex) -> Complex:
+def precoder_gradient(channel: ComplexUKN, spec: Specification, received: ComplexKUU) -> ComplexUKN:
     """∂R/∂Re w + j·∂R/∂Im w of the weighted sum rate R, for one station's precoders, [U, K, N]."""
     _require_channel(spec, channel)
     own, pricing = _rates.precoder_gradient(_by_subcarrier(channel).conj(), _sensitivity(spec, received))
@@ -51,7 +56,7 @@ def precoder_gradient(channel: Complex, spec: Specification, received: Complex) 
 
 
 def capacitor_gradient(
-    sample: LocalChannel, spec: Specification, capacitors: ArrayLike, precoders: Complex, received: Complex
+    sample: LocalChannel, spec: Specification, capacitors: ArrayLike, precoders: ComplexUKN, received: ComplexKUU
 ) -> Real:
     """One station's part of the weighted sum rate's gradient by the capacitors, [RM]. The stations' parts add up."""
     subcarriers, users, _, antennas = sample.direct.shape
@@ -60,12 +65,12 @@ def capacitor_gradient(
     return sample.capacitor_gradient(slope, _sensitivity(spec, received), _by_subcarrier(precoders))
 
 
-def matched_filter(channel: Complex, power: float) -> Complex:
+def matched_filter(channel: ComplexUKN, power: float) -> ComplexUKN:
     """Precoders w ∝ f that use all of the power."""
     return _rates.matched_filter(np.conj(channel), power)
 
 
-def best_response(channel: Complex, spec: Specification, precoders: Complex, received: Complex) -> Complex:
+def best_response(channel: ComplexUKN, spec: Specification, precoders: ComplexUKN, received: ComplexKUU) -> ComplexUKN:
     """WMMSE's: the precoders of least weighted MSE, if the other stations and the users' receivers stay as they are.
 
     `received` includes the cross terms of these `precoders`. Stations that all move at once should go part of the way.
@@ -75,16 +80,16 @@ def best_response(channel: Complex, spec: Specification, precoders: Complex, rec
     return _wmmse.best_response(np.asarray(channel), cross_terms(channel, precoders), _received(received), spec)
 
 
-def _by_subcarrier(array: Complex) -> Complex:
+def _by_subcarrier(array: ComplexUKN) -> ComplexKUN:
     return np.ascontiguousarray(np.swapaxes(array, 0, 1), dtype=complex)
 
 
-def _sensitivity(spec: Specification, received: Complex) -> Complex:
+def _sensitivity(spec: Specification, received: ComplexKUU) -> ComplexKUU:
     _require_received(spec, received)
     return _rates.rate_derivatives(_received(received), spec.weights / len(received))[0]
 
 
-def _received(received: Complex) -> Complex:
+def _received(received: ComplexKUU) -> ComplexKUU:
     _require_shape("received", received, (len(received), *np.shape(received)[-1:] * 2))
     return np.ascontiguousarray(received, dtype=complex)
 
@@ -94,11 +99,11 @@ def _settings(spec: Specification, capacitors: ArrayLike) -> Real:
     return np.ascontiguousarray(capacitors, dtype=float)
 
 
-def _require_channel(spec: Specification, channel: Complex) -> None:
+def _require_channel(spec: Specification, channel: ComplexUKN) -> None:
     _require_shape("the channel", channel, (len(spec.weights), len(spec.frequencies), np.shape(channel)[-1]))
 
 
-def _require_received(spec: Specification, received: Complex) -> None:
+def _require_received(spec: Specification, received: ComplexKUU) -> None:
     _require_shape("received", received, (len(spec.frequencies), len(spec.weights), len(spec.weights)))
 
 

@@ -15,7 +15,7 @@ from backhaul._problems.deferred import beamforming, over_time
 from backhaul_userinput import InputError
 
 if TYPE_CHECKING:
-    from backhaul_beamforming import Fading, Geometry, Hops, Realisation
+    from backhaul_beamforming import Fading, Geometry, Hop, Hops, Realisation
 
 Exponent = Annotated[v.Amount, Field(le=10)]
 HOPS = ("bs-ue", "bs-ris", "ris-ue")
@@ -87,14 +87,14 @@ class Drawn(Placed):
         scattered = beamforming.Realisation(start, ageing, fading.statistics)
         if not self.rician:
             return scattered
-        sight = beamforming.LineOfSight(hops, self._factors(hops), geometry, carrier, self.array_axis)
+        factors = [self._factor_of(name, hop) for name, hop in zip(HOPS, hops, strict=True)]
+        sight = beamforming.LineOfSight(hops, factors, geometry, carrier, self.array_axis)
         return sight.beside(scattered, doppler, context.streams("headings"))
 
-    def _factors(self, hops: "Hops") -> list[Any]:
-        def factor(distances: Any) -> Any:
-            if self.rician == "distance":
-                return beamforming.factor_by_distance(distances)
-            return np.full_like(distances, 10 ** (_decibels().validate_python(self.rician) / 10))
-
-        named = zip(HOPS, hops, strict=True)
-        return [factor(hop.distances) * (name in (self.rician_hops or HOPS)) for name, hop in named]
+    def _factor_of(self, name: str, hop: "Hop") -> Any:
+        """κ of each link of a hop."""
+        if name not in (self.rician_hops or HOPS):
+            return np.zeros_like(hop.distances)
+        if self.rician == "distance":
+            return beamforming.factor_by_distance(hop.distances)
+        return np.full_like(hop.distances, 10 ** (_decibels().validate_python(self.rician) / 10))

@@ -66,4 +66,6 @@ class Layout(Placed):
         return beamforming.spread((0, 0, _HEIGHT), (150, 0, _HEIGHT), context.nodes), np.zeros(3)
 
     def _centres(self, shift: Any) -> Any:
-        return np.array(self.cluster_centres) + shift * (self.cluster_centres == _CLUSTERS)
+        """Only the paper's own move with the sites."""
+        centres = np.array(self.cluster_centres, dtype=float)
+        return centres + shift if self.cluster_centres == _CLUSTERS else centres

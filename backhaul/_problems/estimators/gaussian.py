@@ -51,6 +51,7 @@ class GaussianError(Estimator):
     def _error(self, direct: Any, reflected: Any, antennas: int, samples: float = 1) -> Any:
         """A path by the RIS has the errors of two gains. Its elements are taken to reflect everything."""
         share = self.csi_error / samples
-        share += self.csi_error * (1 + share) if self.csi_mode == "fixed" else 0
+        if self.csi_mode == "fixed":
+            share += self.csi_error * (1 + share)
         variances = share * direct + share * (2 + share) * reflected
         return variances[:, None, None, None] * np.eye(antennas, dtype=complex)

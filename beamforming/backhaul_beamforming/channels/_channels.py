@@ -8,7 +8,11 @@ import numpy as np
 
 from backhaul_beamforming.channels._hops import Hop, Hops, offsets_between
 from backhaul_beamforming.channels._statistics import Statistics
-from backhaul_beamforming.numerics._arrays import Complex, Real
+from backhaul_beamforming.numerics._arrays import (
+    Complex,
+    ComplexBUKN,
+    Real,
+)
 from backhaul_userinput import InputError
 
 Streams = Callable[[str], np.random.Generator]
@@ -19,7 +23,7 @@ SPEED_OF_LIGHT = 299_792_458.0
 class Channels(NamedTuple):
     """Amplitude gains in the paper's convention, f = h + Hᴴ Φᴴ g and y = fᴴ w."""
 
-    direct: Complex  # [B, U, K, N]
+    direct: ComplexBUKN
     bs_ris: Complex  # [B, K, M, N]
     ris_ue: Complex  # [U, K, M]
 
@@ -62,7 +66,7 @@ class RayleighFading:
         direct, ris_ue = self.draw_user_side(streams)
         return Channels(direct, np.moveaxis(bs_ris, 3, 1), ris_ue)
 
-    def draw_user_side(self, streams: Streams) -> tuple[Complex, Complex]:
+    def draw_user_side(self, streams: Streams) -> tuple[ComplexBUKN, Complex]:
         to_users = self._amplitudes(self.stations, self.users, self.exponent_bs_ue)
         direct = self._fading(np.repeat(to_users[..., None], self.antennas, 2), streams("direct"))
         from_surfaces = self._amplitudes(self.users, self.surfaces, self.exponent_ris_ue).repeat(self.elements, 1)

@@ -192,7 +192,9 @@ def _sionna_devices(points: Any, count: int, array: Any, velocities: Any) -> lis
 def _deepmimo_hop(given: Any, offsets: Real) -> _Hop:
     if _is_a(given, "DynamicDataset"):
         raise InputError("a DynamicDataset holds several moments; pass one of them, such as dataset[0]")
-    datasets = given.datasets if _is_a(given, "MacroDataset") else given if isinstance(given, list | tuple) else [given]
+    datasets = given if isinstance(given, list | tuple) else [given]
+    if _is_a(given, "MacroDataset"):
+        datasets = given.datasets
     if not datasets or not all(_is_a(dataset, "Dataset") for dataset in datasets):
         raise _wrong_kind(given, "a Dataset of DeepMIMO 4 for each transmitter")
     hops = []

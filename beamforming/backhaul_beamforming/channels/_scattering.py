@@ -9,7 +9,11 @@ from numpy.typing import NDArray
 from backhaul_beamforming.channels._channels import Channels, Streams, wideband_fading
 from backhaul_beamforming.channels._hops import Hop, Hops
 from backhaul_beamforming.channels._statistics import Statistics
-from backhaul_beamforming.numerics._arrays import Complex, Real
+from backhaul_beamforming.numerics._arrays import (
+    Complex,
+    ComplexBUKN,
+    Real,
+)
 
 _SHADOW_HALVING = 9.0  # metres between two users, over which the correlation of their shadowing halves
 _SPARE_ORDERS = 30  # J_m(z) has vanished this far beyond m = 1.2 z
@@ -75,7 +79,7 @@ class CorrelatedFading:
         direct, ris_ue = self.draw_user_side(streams)
         return Channels(direct, np.moveaxis(bs_ris, 3, 1), ris_ue)
 
-    def draw_user_side(self, streams: Streams) -> tuple[Complex, Complex]:
+    def draw_user_side(self, streams: Streams) -> tuple[ComplexBUKN, Complex]:
         direct = self.direct_roots @ self._fading(np.ones(self.direct_roots.shape[:3]), streams("direct"))
         return direct.swapaxes(2, 3), self._fading(np.sqrt(self.statistics.ris_ue), streams("ris_ue")).swapaxes(1, 2)
 

@@ -8,7 +8,11 @@ from numpy.typing import NDArray
 
 from backhaul_beamforming.channels._channels import Channels, Geometry, Streams
 from backhaul_beamforming.channels._statistics import Statistics
-from backhaul_beamforming.numerics._arrays import Complex, Real
+from backhaul_beamforming.numerics._arrays import (
+    Complex,
+    ComplexBUKN,
+    Real,
+)
 
 DOPPLER_PATHS = 32
 _BLOCKS_PER_DOPPLER_CYCLE = 100
@@ -59,7 +63,7 @@ class Fading(Protocol):
 
     def draw(self, streams: Streams) -> Channels: ...
 
-    def draw_user_side(self, streams: Streams) -> tuple[Complex, Complex]:
+    def draw_user_side(self, streams: Streams) -> tuple[ComplexBUKN, Complex]:
         """h and g alone."""
 
 

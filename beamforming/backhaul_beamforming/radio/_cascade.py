@@ -4,7 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from backhaul_beamforming.numerics._arrays import Complex, Planar, Real, to_complex, to_planar
+from backhaul_beamforming.numerics._arrays import (
+    Complex,
+    ComplexKUN,
+    ComplexKUU,
+    ComplexUKN,
+    Planar,
+    Real,
+    to_complex,
+    to_planar,
+)
 from backhaul_beamforming.numerics._jit import kernel
 
 
@@ -15,32 +24,32 @@ class LocalChannel(NamedTuple):
     bs_ris: Planar  # H, [K, N, 2, M]
     ris_ue: Planar  # g, [K, U, 2, M]
 
-    def effective(self, reflection: Planar) -> Complex:
-        """fᴴ = hᴴ + gᴴ Φ H, [K, U, N]."""
+    def effective(self, reflection: Planar) -> ComplexKUN:
+        """fᴴ = hᴴ + gᴴ Φ H."""
         return _effective(*self, reflection)
 
-    def capacitor_gradient(self, slope: Planar, sensitivity: Complex, precoders: Complex) -> Real:
+    def capacitor_gradient(self, slope: Planar, sensitivity: ComplexKUU, precoders: ComplexKUN) -> Real:
         """∇_c of the sum rate through this station's channel alone, [M]; the stations' gradients add up."""
         return _capacitor_gradient(self.bs_ris, self.ris_ue, slope, sensitivity, precoders, None)
 
-    def gradient_and_normal(self, slope: Planar, sensitivity: Complex, precoders: Complex) -> tuple[Real, Real]:
+    def gradient_and_normal(self, slope: Planar, sensitivity: ComplexKUU, precoders: ComplexKUN) -> tuple[Real, Real]:
         """That, and the same if each reflection moved a quarter turn to the right of where its capacitor takes it."""
         normal = np.zeros(slope.shape[2])
         return _capacitor_gradient(self.bs_ris, self.ris_ue, slope, sensitivity, precoders, normal), normal
 
-    def arrays(self) -> tuple[Complex, Complex, Complex]:
+    def arrays(self) -> tuple[ComplexUKN, Complex, Complex]:
         """Complex `direct` [U, K, N], `bs_ris` [K, M, N] and `ris_ue` [U, K, M], as in channel files."""
         direct, bs_ris, ris_ue = map(to_complex, self)
         return direct.swapaxes(0, 1), bs_ris.swapaxes(1, 2), ris_ue.swapaxes(0, 1)
 
     @classmethod
-    def from_arrays(cls, direct: Complex, bs_ris: Complex, ris_ue: Complex) -> "LocalChannel":
+    def from_arrays(cls, direct: ComplexUKN, bs_ris: Complex, ris_ue: Complex) -> "LocalChannel":
         """The inverse of `arrays`."""
         return cls(to_planar(direct.swapaxes(0, 1)), to_planar(bs_ris.swapaxes(1, 2)), to_planar(ris_ue.swapaxes(0, 1)))
 
 
 @kernel(reorder_sums=True)
-def _effective(direct: Planar, bs_ris: Planar, ris_ue: Planar, reflection: Planar) -> Complex:
+def _effective(direct: Planar, bs_ris: Planar, ris_ue: Planar, reflection: Planar) -> ComplexKUN:
     subcarriers, users, _, antennas = direct.shape
     elements = reflection.shape[2]
     effective = np.empty((subcarriers, users, antennas), np.complex128)
@@ -62,8 +71,8 @@ def _effective(direct: Planar, bs_ris: Planar, ris_ue: Planar, reflection: Plana
 
 
 @kernel()
-def _pull_weights(sensitivity: Complex, precoders: Complex) -> Complex:
-    """Σ_q Z_uq* w_qn, [K, U, N]."""
+def _pull_weights(sensitivity: ComplexKUU, precoders: ComplexKUN) -> ComplexKUN:
+    """Σ_q Z_uq* w_qn."""
     weights = np.zeros_like(precoders)
     for k, u, n in np.ndindex(precoders.shape):
         for q in range(precoders.shape[1]):
@@ -73,7 +82,7 @@ def _pull_weights(sensitivity: Complex, precoders: Complex) -> Complex:
 
 @kernel(reorder_sums=True)
 def _capacitor_gradient(
-    bs_ris: Planar, ris_ue: Planar, slope: Planar, sensitivity: Complex, precoders: Complex, normal: Real | None
+    bs_ris: Planar, ris_ue: Planar, slope: Planar, sensitivity: ComplexKUU, precoders: ComplexKUN, normal: Real | None
 ) -> Real:
     """2 Re Σ_k φ′ Σ_n H_n Σ_u g_u* Σ_q Z_uq* w_qn. Twice the imaginary part is added to `normal`."""
     subcarriers, users, antennas = precoders.shape

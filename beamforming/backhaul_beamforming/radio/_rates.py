@@ -2,13 +2,18 @@
 
 import numpy as np
 
-from backhaul_beamforming.numerics._arrays import Complex, Real, energy
+from backhaul_beamforming.numerics._arrays import (
+    ComplexKUN,
+    ComplexKUU,
+    Real,
+    energy,
+)
 from backhaul_beamforming.numerics._jit import kernel
 
 
 @kernel()
-def cross_terms(effective: Complex, precoders: Complex) -> Complex:
-    """One station's share S_b of `received`, [K, U, U]."""
+def cross_terms(effective: ComplexKUN, precoders: ComplexKUN) -> ComplexKUU:
+    """One station's share S_b of `received`."""
     subcarriers, users, antennas = effective.shape
     share = np.zeros((subcarriers, users, users), np.complex128)
     for k in range(subcarriers):
@@ -20,7 +25,7 @@ def cross_terms(effective: Complex, precoders: Complex) -> Complex:
 
 
 @kernel()
-def _powers(received: Complex, k: int, u: int) -> tuple[float, float]:
+def _powers(received: ComplexKUU, k: int, u: int) -> tuple[float, float]:
     """A user's signal power |β|², and its interference plus noise, MUI."""
     signal, disturbance = 0.0, 1.0
     for q in range(received.shape[2]):
@@ -33,7 +38,7 @@ def _powers(received: Complex, k: int, u: int) -> tuple[float, float]:
 
 
 @kernel()
-def user_rates(received: Complex) -> Real:
+def user_rates(received: ComplexKUU) -> Real:
     """R_u, summed over subcarriers, [U]."""
     rates = np.zeros(received.shape[1])
     for k in range(received.shape[0]):
@@ -44,8 +49,8 @@ def user_rates(received: Complex) -> Real:
 
 
 @kernel()
-def rate_derivatives(received: Complex, weights: Real) -> tuple[Complex, Real]:
-    """The weighted sum rate's sensitivity Z = ∂R/∂y*, [K, U, U], and the surrogate's curvature c, [K, U]."""
+def rate_derivatives(received: ComplexKUU, weights: Real) -> tuple[ComplexKUU, Real]:
+    """The weighted sum rate's sensitivity Z = ∂R/∂y*, and the surrogate's curvature c, [K, U]."""
     sensitivity = np.empty_like(received)
     curvature = np.empty(received.shape[:2])
     for k in range(received.shape[0]):
@@ -59,8 +64,8 @@ def rate_derivatives(received: Complex, weights: Real) -> tuple[Complex, Real]:
 
 
 @kernel()
-def precoder_gradient(effective: Complex, sensitivity: Complex) -> tuple[Complex, Complex]:
-    """∇_w of the sum rate in two parts, each [K, U, N]: the served user's own rate, and the pricing π."""
+def precoder_gradient(effective: ComplexKUN, sensitivity: ComplexKUU) -> tuple[ComplexKUN, ComplexKUN]:
+    """∇_w of the sum rate in two parts: the served user's own rate, and the pricing π."""
     own, pricing = np.empty_like(effective), np.zeros_like(effective)
     for k in range(effective.shape[0]):
         for u in range(effective.shape[1]):
@@ -74,8 +79,8 @@ def precoder_gradient(effective: Complex, sensitivity: Complex) -> tuple[Complex
     return own, pricing
 
 
-def matched_filter(effective: Complex, power: float) -> Complex:
-    """w ∝ f at full power, [K, U, N]; silence for a station that reaches nobody."""
+def matched_filter(effective: ComplexKUN, power: float) -> ComplexKUN:
+    """w ∝ f at full power; silence for a station that reaches nobody."""
     peak = np.abs(effective).max()
     if peak < 1e-150:
         return np.zeros_like(effective)

@@ -7,7 +7,16 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from backhaul_beamforming.numerics._arrays import Complex, Real, energy, to_complex, to_planar
+from backhaul_beamforming.numerics._arrays import (
+    Complex,
+    ComplexBKUN,
+    ComplexKUN,
+    ComplexKUU,
+    Real,
+    energy,
+    to_complex,
+    to_planar,
+)
 from backhaul_beamforming.radio._cascade import LocalChannel
 from backhaul_beamforming.radio._elements import fit_settings
 from backhaul_beamforming.radio._radio import Specification
@@ -49,8 +58,8 @@ def lorentzian_shape(coefficients: Complex, frequencies: Real) -> Complex:
 
 def _design(
     channels: Sequence[LocalChannel], spec: Specification, iterations: int, model: Model
-) -> tuple[Complex, Complex]:
-    """Precoders [B, K, U, N] and the reflection [K, M], for the element model."""
+) -> tuple[ComplexBKUN, Complex]:
+    """Precoders and the reflection [K, M], for the element model."""
     stations = len(channels)
     whole = LocalChannel(
         np.concatenate([c.direct for c in channels], axis=3).astype(float),
@@ -58,7 +67,7 @@ def _design(
         channels[0].ris_ue.astype(float),
     )
 
-    def rates(precoders: Complex, reflection: Complex) -> Real:
+    def rates(precoders: ComplexBKUN, reflection: Complex) -> Real:
         received = cross_terms(whole.effective(to_planar(reflection)), stacked(precoders))
         return user_rates(received) / len(received)
 
@@ -72,7 +81,7 @@ def _design(
 
 def _alternate(
     whole: LocalChannel, stations: int, spec: Specification, iterations: int, model: Model
-) -> tuple[Complex, Complex]:
+) -> tuple[ComplexBKUN, Complex]:
     """Fractional programming on all stations' antennas at once. Momentum makes up for its short steps."""
     bs_ris, ris_ue = to_complex(whole.bs_ris), to_complex(whole.ris_ue)
     v = to_complex(spec.element.respond(spec.start_capacitors(), spec.frequencies.mean(keepdims=True))[0])[0]
@@ -95,15 +104,15 @@ def _alternate(
     return unstacked(w, stations), v * model(v)
 
 
-def _surrogate(received: Complex, weights: Real) -> tuple[Real, Complex]:
+def _surrogate(received: ComplexKUU, weights: Real) -> tuple[Real, Complex]:
     """c and e of the bound Σ 2 Re(e* y_uu) − c Σ_q |y_uq|², each [K, U]."""
     sensitivity, curvature = rate_derivatives(received, weights)
     return curvature, np.einsum("kuu->ku", sensitivity) + curvature * np.einsum("kuu->ku", received)
 
 
 def _precoders(
-    effective: Complex, w: Complex, spec: Specification, stations: int, prices: Real | None
-) -> tuple[Complex, Real]:
+    effective: ComplexKUN, w: ComplexKUN, spec: Specification, stations: int, prices: Real | None
+) -> tuple[ComplexKUN, Real]:
     """w_u = (Σ c f fᴴ + blkdiag(λ_b I))⁻¹ e f_u, with each λ_b moved toward its station's power limit."""
     curvature, linear = _surrogate(cross_terms(effective, w), spec.weights)
     f = effective.conj().swapaxes(1, 2)
@@ -121,7 +130,7 @@ def _precoders(
 
 
 def _reflection(
-    v: Complex, shape: Complex, received: Complex, incident: Complex, ris_ue: Complex, weights: Real
+    v: Complex, shape: Complex, received: ComplexKUU, incident: Complex, ris_ue: Complex, weights: Real
 ) -> Complex:
     """Projected gradient, with exact line search, on the concave quadratic in v. `incident` is H w_q, [K, U, M]."""
     curvature, linear = _surrogate(received, weights)

@@ -6,7 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from backhaul_beamforming.numerics._arrays import Complex, Real
+from backhaul_beamforming.numerics._arrays import (
+    ComplexBKUN,
+    ComplexKUN,
+    Real,
+)
 from backhaul_beamforming.radio._cascade import LocalChannel
 from backhaul_beamforming.radio._elements import Ideal, fit_settings
 from backhaul_beamforming.radio._radio import Specification
@@ -20,7 +24,7 @@ _CAPACITOR_SCALE = 10.0  # pF per unit of the variable: the rate is far stiffer 
 class Design(NamedTuple):
     """Every station's precoders, and the RIS setting."""
 
-    precoders: Complex  # [B, K, U, N]
+    precoders: ComplexBKUN
     capacitors: Real
 
 
@@ -38,7 +42,7 @@ def precoder_design(
     spec: Specification,
     iterations: int,
     capacitors: Real,
-    start: Complex | None = None,
+    start: ComplexBKUN | None = None,
 ) -> Design:
     """The precoders for capacitors that are given."""
     design = _ascend(channels, spec, capacitors, start, iterations, tune_capacitors=False)
@@ -78,7 +82,7 @@ def _or_priced(
     return rival if is_better else design
 
 
-def _effective(channels: Sequence[LocalChannel], spec: Specification, capacitors: Real) -> Complex:
+def _effective(channels: Sequence[LocalChannel], spec: Specification, capacitors: Real) -> ComplexBKUN:
     reflection = spec.respond(capacitors)[0]
     return np.stack([channel.effective(reflection) for channel in channels])
 
@@ -88,8 +92,8 @@ def _user_rates(channels: Sequence[LocalChannel], spec: Specification, design: D
     return user_rates(received) / len(received)
 
 
-def starting_precoders(effective: Complex, spec: Specification) -> Complex:
-    """Regularised zero forcing for fᴴ [B, K, U, N], with the busiest station at full power.
+def starting_precoders(effective: ComplexBKUN, spec: Specification) -> ComplexBKUN:
+    """Regularised zero forcing for fᴴ, with the busiest station at full power.
 
     Users get slightly different shares, since equal ones are a saddle point when channels coincide.
     """
@@ -105,12 +109,12 @@ def starting_precoders(effective: Complex, spec: Specification) -> Complex:
     return precoders * np.sqrt(spec.power) / (_norms(precoders).max() or 1)
 
 
-def stacked(per_station: Complex) -> Complex:
-    """[B, K, U, N] as one station with all antennas, [K, U, B·N]."""
+def stacked(per_station: ComplexBKUN) -> ComplexKUN:
+    """As one station with all B·N antennas."""
     return np.concatenate(list(per_station), axis=2)
 
 
-def unstacked(joint: Complex, stations: int) -> Complex:
+def unstacked(joint: ComplexKUN, stations: int) -> ComplexBKUN:
     return np.stack(np.split(joint, stations, axis=2))
 
 
@@ -118,7 +122,7 @@ def _ascend(
     channels: Sequence[LocalChannel],
     spec: Specification,
     capacitors: Real,
-    start: Complex | None,
+    start: ComplexBKUN | None,
     iterations: int,
     tune_capacitors: bool,
 ) -> Design:
@@ -131,7 +135,7 @@ def _ascend(
     split = [2 * directions.size, 2 * directions.size + stations]
     fixed = stacked(fixed)
 
-    def unpack(x: Real) -> tuple[Complex, Real, Real, Real]:
+    def unpack(x: Real) -> tuple[ComplexBKUN, Real, Real, Real]:
         v = x[: split[0]].view(complex).reshape(directions.shape)
         norms = np.maximum(_norms(v), 1e-150)
         amplitudes = np.sqrt(spec.power) * x[split[0] : split[1], None, None, None]
@@ -155,7 +159,7 @@ def _ascend(
         slopes = np.concatenate([by_direction, radial.ravel() * np.sqrt(spec.power), by_setting])
         return float(spec.weights @ user_rates(received)), slopes
 
-    tuned = capacitors[: len(capacitors) * tune_capacitors] / _CAPACITOR_SCALE
+    tuned = capacitors / _CAPACITOR_SCALE if tune_capacitors else np.empty(0)
     x = np.concatenate(
         [directions.ravel().view(float), np.minimum(_norms(start).ravel() / np.sqrt(spec.power), 1), tuned]
     )
@@ -174,5 +178,5 @@ def _ascend(
     return Design(unit * amplitudes, settings)
 
 
-def _norms(per_station: Complex) -> Real:
+def _norms(per_station: ComplexBKUN) -> Real:
     return np.sqrt((per_station.real**2 + per_station.imag**2).sum(axis=(1, 2, 3), keepdims=True))

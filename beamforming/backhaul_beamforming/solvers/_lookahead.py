@@ -9,7 +9,14 @@ import math
 
 import numpy as np
 
-from backhaul_beamforming.numerics._arrays import Complex, Real, energy
+from backhaul_beamforming.numerics._arrays import (
+    Complex,
+    ComplexBKUN,
+    ComplexKUN,
+    ComplexKUU,
+    Real,
+    energy,
+)
 from backhaul_beamforming.numerics._jit import kernel
 from backhaul_beamforming.numerics._matrices import product, regularised_inverse
 from backhaul_beamforming.radio._radio import Specification
@@ -27,7 +34,7 @@ _PRICE_RANGE = 1e-6, 1e6  # of the first price
 class Lookahead:
     """One station's price, and its part of the joint maximiser."""
 
-    def __init__(self, spec: Specification, effective: Complex, stations: int) -> None:
+    def __init__(self, spec: Specification, effective: ComplexKUN, stations: int) -> None:
         self._spec = spec
         subcarriers, users, _ = effective.shape
         snr = energy(effective) * spec.power * stations**2 / (subcarriers * users) ** 2
@@ -35,13 +42,13 @@ class Lookahead:
         even = subcarriers * spec.weights.sum() / np.log(2) / (stations * spec.power)
         self._price = self._first_price = even * max(snr / (1 + snr), 1e-100)
 
-    def share(self, effective: Complex) -> Complex:
+    def share(self, effective: ComplexKUN) -> Complex:
         """A factor R, [K, U, min(N, U)], of this station's term R Rᴴ of G. However rounded, it gives a valid G."""
         if effective.shape[2] > effective.shape[1]:
             effective = np.linalg.qr(effective.swapaxes(1, 2)).R.swapaxes(1, 2).copy()
         return effective / math.sqrt(self._price)
 
-    def step(self, effective: Complex, gram: Complex, pace: float) -> tuple[Complex, Complex]:
+    def step(self, effective: ComplexKUN, gram: ComplexKUU, pace: float) -> tuple[ComplexKUN, ComplexKUU]:
         """This station's precoders, and the sum rate's sensitivity at the planned point. Moves the price."""
         plan = _plan(gram, self._spec.weights, _MOST_ITERATIONS, _GAIN_WORTH_ITERATING)
         precoders = plan.swapaxes(1, 2) @ effective.conj() / self._price
@@ -53,8 +60,8 @@ class Lookahead:
         return precoders / math.sqrt(max(load, min(1.0, harmless), 1e-300)), plan
 
 
-def priced_precoders(effective: Complex, spec: Specification) -> Complex:
-    """Every station's precoders for fᴴ [B, K, U, N], from a look-ahead whose news is never late."""
+def priced_precoders(effective: ComplexBKUN, spec: Specification) -> ComplexBKUN:
+    """Every station's precoders for fᴴ, from a look-ahead whose news is never late."""
     prices = np.full(len(effective), spec.weights.sum() * effective.shape[1] / np.log(2) / len(effective) / spec.power)
     least, grams = _PRICE_RANGE[0] * prices, effective @ effective.conj().swapaxes(2, 3)
     for _ in range(_PRICE_ROUNDS):
@@ -66,7 +73,7 @@ def priced_precoders(effective: Complex, spec: Specification) -> Complex:
 
 
 @kernel()
-def _plan(gram: Complex, weights: Real, iterations: int, tolerance: float) -> Complex:
+def _plan(gram: ComplexKUU, weights: Real, iterations: int, tolerance: float) -> ComplexKUU:
     """M: regularised zero forcing at equal priced power, then SCA iterations on y = G M.
 
     The start does not depend on earlier plans, so stations that hold the same G reach the same M. One or two

@@ -9,7 +9,14 @@ import math
 
 import numpy as np
 
-from backhaul_beamforming.numerics._arrays import Complex, Planar, Real, energy
+from backhaul_beamforming.numerics._arrays import (
+    Complex,
+    ComplexKUN,
+    ComplexKUU,
+    Planar,
+    Real,
+    energy,
+)
 from backhaul_beamforming.numerics._jit import kernel
 from backhaul_beamforming.radio._arc import arc_of, unit
 from backhaul_beamforming.radio._cascade import LocalChannel
@@ -61,7 +68,7 @@ class Pull:
         if self.progress < 1 and progress / weight > _HEAD_START:
             self.progress, self._pull = progress / weight, self._mean
 
-    def gradient(self, channel: LocalChannel, slope: Planar, sensitivity: Complex, precoders: Complex) -> Complex:
+    def gradient(self, channel: LocalChannel, slope: Planar, sensitivity: ComplexKUU, precoders: ComplexKUN) -> Complex:
         """This station's part of the gradient: outward from the circle, and along it as the imaginary part."""
         if not len(self._pull):
             return self._pull

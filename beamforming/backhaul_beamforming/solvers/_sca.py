@@ -4,7 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from backhaul_beamforming.numerics._arrays import Complex, Real
+from backhaul_beamforming.numerics._arrays import (
+    ComplexKUN,
+    ComplexKUU,
+    Real,
+)
 from backhaul_beamforming.numerics._jit import kernel
 from backhaul_beamforming.radio._radio import Specification
 from backhaul_beamforming.radio._rates import precoder_gradient, rate_derivatives
@@ -54,7 +58,7 @@ class Iterate:
     `t` counts progress. A step at `pace` below 1 is that fraction of a full step, and counts as much.
     """
 
-    def __init__(self, spec: Specification, options: ScaOptions, precoders: Complex) -> None:
+    def __init__(self, spec: Specification, options: ScaOptions, precoders: ComplexKUN) -> None:
         self.precoders = precoders
         self.capacitors = spec.start_capacitors()
         self.t = 0.0
@@ -63,7 +67,7 @@ class Iterate:
         self._accumulated_c = np.zeros_like(self.capacitors)
         self._is_first = True  # ρ⁰ = 1
 
-    def step_precoders(self, effective: Complex, received: Complex, pace: float = 1.0) -> Complex:
+    def step_precoders(self, effective: ComplexKUN, received: ComplexKUU, pace: float = 1.0) -> ComplexKUU:
         """Solve OP_w, and move toward the solution. Returns the sum rate's sensitivity before the move."""
         options, spec = self.options, self._spec
         rho = 1.0 if self._is_first else options.rho(self.t)
@@ -92,11 +96,11 @@ class Iterate:
 
 @kernel()
 def _precoder_step(
-    effective: Complex,
-    received: Complex,
+    effective: ComplexKUN,
+    received: ComplexKUU,
     weights: Real,
-    precoders: Complex,
-    accumulated: Complex,
+    precoders: ComplexKUN,
+    accumulated: ComplexKUN,
     rho: float,
     learning: float,
     alpha: float,
@@ -104,7 +108,7 @@ def _precoder_step(
     power: float,
     cooperation: bool,
     as_printed: bool,
-) -> tuple[Complex, Complex]:
+) -> tuple[ComplexKUN, ComplexKUU]:
     """w + α(ŵ − w) for the best response ŵ, and the sensitivity."""
     sensitivity, curvature = rate_derivatives(received, weights)
     own, pricing = precoder_gradient(effective, sensitivity)
@@ -121,17 +125,17 @@ def _precoder_step(
 
 @kernel()
 def _linear_term(
-    effective: Complex,
+    effective: ComplexKUN,
     curvature: Real,
-    precoders: Complex,
-    own: Complex,
-    pricing: Complex,
-    accumulated: Complex,
+    precoders: ComplexKUN,
+    own: ComplexKUN,
+    pricing: ComplexKUN,
+    accumulated: ComplexKUN,
     rho: float,
     learning: float,
     tau: float,
     as_printed: bool,
-) -> Complex:
+) -> ComplexKUN:
     """q = 2ρ(e − c·r)f + ρπ + (1 − ρ)d + τw, after moving d, in place, toward the gradient by `learning`.
 
     As printed, the first term lacks its ρ, and π and d are derivatives by w*, which is half the gradient.
@@ -179,7 +183,9 @@ def _capacitor_step(
 
 
 @kernel()
-def maximise_surrogate(effective: Complex, curvature: Real, linear: Complex, tau: float, power: float) -> Complex:
+def maximise_surrogate(
+    effective: ComplexKUN, curvature: Real, linear: ComplexKUN, tau: float, power: float
+) -> ComplexKUN:
     """w = ½(Q + λI)⁻¹q for Q = c·ffᴴ + τ/2·I, with the least λ ≥ 0 that keeps ‖w‖² ≤ P.
 
     Q has one eigenvalue along f and another across it, so q is split that way and no matrix is inverted.

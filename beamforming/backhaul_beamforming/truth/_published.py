@@ -6,7 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from backhaul_beamforming.numerics._arrays import Complex, Real, energy
+from backhaul_beamforming.numerics._arrays import (
+    ComplexBUKN,
+    Real,
+    energy,
+)
 from backhaul_beamforming.radio._radio import Specification
 from backhaul_beamforming.truth._scoring import first_out_of_range, first_over_power
 
@@ -21,8 +25,8 @@ class Inadmissible(ValueError):
         self.node = node
 
 
-def checked_precoders(given: Mapping[int, Any], spec: Specification, antennas: int) -> Complex:
-    """These stations' precoders, [B, U, K, N]. What is not finite passes, and counts as divergence."""
+def checked_precoders(given: Mapping[int, Any], spec: Specification, antennas: int) -> ComplexBUKN:
+    """These stations' precoders. What is not finite passes, and counts as divergence."""
     shape = (len(spec.weights), len(spec.frequencies), antennas)
     precoders = _stacked(given, "precoders", shape, complex, "[U, K, N] = ")
     if (row := first_over_power(precoders, spec.power * (1 + _ROUNDING))) >= 0:

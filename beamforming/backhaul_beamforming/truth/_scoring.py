@@ -3,14 +3,19 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from backhaul_beamforming.numerics._arrays import Complex, Planar, Real
+from backhaul_beamforming.numerics._arrays import (
+    ComplexBUKN,
+    ComplexKUN,
+    Planar,
+    Real,
+)
 from backhaul_beamforming.numerics._jit import kernel
 
 
 @kernel(reorder_sums=True)
 def joint_effective(
     direct: Planar, bs_ris: Planar, ris_ue: Planar, reflection: Planar, stations: NDArray[np.intp]
-) -> Complex:
+) -> ComplexKUN:
     """fᴴ of these stations side by side, [K, U, B·N]. `direct` and `bs_ris` have all stations on a first axis."""
     _, subcarriers, users, _, antennas = direct.shape
     elements = reflection.shape[2]
@@ -35,8 +40,8 @@ def joint_effective(
 
 
 @kernel()
-def first_over_power(precoders: Complex, limit: float) -> int:
-    """The first of [B, U, K, N] that uses more than the limit, or −1. What is not finite passes."""
+def first_over_power(precoders: ComplexBUKN, limit: float) -> int:
+    """The first station that uses more than the limit, or −1. What is not finite passes."""
     for b in range(len(precoders)):
         used = 0.0
         for value in precoders[b].flat:

@@ -12,7 +12,13 @@ from backhaul_beamforming.channels._channels import Channels, RayleighFading, St
 from backhaul_beamforming.channels._statistics import Statistics
 from backhaul_beamforming.channels.over_time import ChannelOverTime, Clarke, Units
 from backhaul_beamforming.estimation._noise import noisy_samplers
-from backhaul_beamforming.numerics._arrays import Complex, Real, read_only, to_planar
+from backhaul_beamforming.numerics._arrays import (
+    ComplexBUKN,
+    ComplexKUN,
+    Real,
+    read_only,
+    to_planar,
+)
 from backhaul_beamforming.radio._cascade import LocalChannel
 from backhaul_beamforming.radio._radio import Radio, Specification
 from backhaul_beamforming.radio._rates import cross_terms, user_rates
@@ -101,14 +107,14 @@ class System:
             Radio(self.spec, sample) for sample in noisy_samplers(lambda: self.truth(clock()), delta, fixed, streams)
         ]
 
-    def rates(self, time: float, precoders: dict[int, Complex], capacitors: Real) -> Real:
-        """Each user's rate in bit/s/Hz on the true channel, from the stations that transmit ([K, U, N] each)."""
+    def rates(self, time: float, precoders: dict[int, ComplexKUN], capacitors: Real) -> Real:
+        """Each user's rate in bit/s/Hz on the true channel, from the stations that transmit."""
         _, subcarriers, users, _, antennas = self._direct.shape
         stacked = np.array(list(precoders.values()), complex).reshape(len(precoders), subcarriers, users, antennas)
         return self.published_rates(time, list(precoders), stacked.swapaxes(1, 2), capacitors)
 
-    def published_rates(self, time: float, stations: Sequence[int], precoders: Complex, capacitors: Real) -> Real:
-        """The same, for the precoders of these stations as one array [B, U, K, N]."""
+    def published_rates(self, time: float, stations: Sequence[int], precoders: ComplexBUKN, capacitors: Real) -> Real:
+        """The same, for the precoders of these stations as one array."""
         if not all(0 <= station < len(self._direct) for station in stations):  # the kernel checks no bounds
             raise IndexError(f"the stations are 0 to {len(self._direct) - 1}, not {list(stations)}")
         ris_ue, reflection = self.truth(time)[0].ris_ue, self.spec.respond(capacitors)[0]

@@ -92,13 +92,18 @@ def central_for_free(central: Central) -> Station:
         holding = Holding(repeats=bool(period))
         holding.show(node)
         for cycle in _design_cycles(loop.time(), period):
-            await _timer(loop, cycle * (period or 0))
-            estimate = running[0] if running else await _from_blocks(radio, central.samples) if lead else None
+            begun = cycle * (period or 0)
+            await _timer(loop, begun)
+            estimate = None  # without one, the station measures when the design is made
+            if running:
+                estimate, _ = running
+            elif lead:
+                estimate = await _from_blocks(radio, central.samples)
             pooled.setdefault(cycle, {})[node.id] = partial(_measured, radio, estimate, central.samples)
             await _timer(loop, loop.time())  # which rings after every other station's
             members, (precoders, capacitors) = design(cycle)
             publish(node, precoders[members.index(node.id)], capacitors)
-            holding = holding.after(Made(cycle * (period or 0), frozenset(members)))
+            holding = holding.after(Made(begun, frozenset(members)))
             holding.show(node)
             node.step()
 
