@@ -45,15 +45,28 @@ def strains(closing: Record, end: int, too_short: str | None, names: Names) -> l
     if steps and age > _STALE_STEPS * end / steps:
         in_steps = f"{age * steps / end:.0f} steps"
         causes.append(f"the stations worked on old news: {time_in_words(age)} on average, or {in_steps}")
-    short = f"the run was too short: at {time_in_words(end)}"
-    if closing["messages_in_flight"] > closing["messages_dropped"] and not closing["messages_delivered"]:
-        causes.append(f"{short} no message had arrived yet; raise duration")
-    elif closing["stop"] == "duration" and not steps and closing["messages_sent"] <= len(closing["links"]):
-        causes.append(f"{short} no station had finished a step; raise duration")
-    elif too_short:
-        key = "duration" if closing["stop"] == "duration" else "the number of steps"
-        causes.append(f"{short} {too_short}; raise {key}")
+    if advice := _more_time(closing, end, too_short):
+        causes.append(f"the run was too short: at {time_in_words(end)} {advice}")
     return causes
+
+
+def _more_time(closing: Record, end: int, too_short: str | None) -> str | None:
+    """A longer duration helps only stations that it cut short."""
+    if closing["stop"] != "duration" or closing["steps_used_up"]:
+        return f"{too_short}; raise the number of steps" if too_short else None
+    if closing["messages_in_flight"] > closing["messages_dropped"] and not closing["messages_delivered"]:
+        return "no message had arrived yet; raise duration"
+    if _in_first_step(closing, end):
+        return "no station had finished a step; raise duration"
+    return f"{too_short}; raise duration" if too_short else None
+
+
+def _in_first_step(closing: Record, end: int) -> bool:
+    """Stations that have had the time for a step, and the messages, just do not count their steps."""
+    if closing["steps"] or closing["messages_sent"] > len(closing["links"]):
+        return False
+    heard = max((link["last_delivery_ns"] or 0 for link in closing["links"]), default=0)
+    return bool(closing["messages_in_flight"] or end - heard <= closing.get("longest_step_ns", end))
 
 
 def _when(spell: Spell) -> str:

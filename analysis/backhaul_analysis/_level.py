@@ -4,29 +4,47 @@ import math
 
 import numpy as np
 
+from backhaul_analysis._criteria import Criteria
+from backhaul_analysis._motion import has_moved, leeway
 from backhaul_analysis._plateau import LOSS_FROM_PEAK, MOST_RISE, Plateau
 from backhaul_analysis._trend import Series, fit_trend, stretch_of
+from backhaul_emulator.records import Record
 
 _ERRORS = 3  # standard errors that a change may have by chance
 _MOST_CHANGE = 0.3  # however wildly the objective swings
 _TAIL = 0.1  # of the run; a line hardly sees a change that comes so late
+_STEPS_APART = 3  # by which stations that stop together may differ
+_LONG_PAUSE_STEPS = 10
 
 
 class Level(Plateau):
-    """The checks of a plateau, on means over the run's second half."""
+    """The checks of a plateau with the leeway that the channel's motion gives, and on means over the second half."""
+
+    def __init__(self, criteria: Criteria, closing: Record) -> None:
+        super().__init__(criteria, closing)
+        self._loose = Plateau(criteria, closing, leeway(closing, self.end / 2))
 
     def _end(self) -> float:
         return float(self._times[-1])
 
     def too_short(self) -> str | None:
         """Only an algorithm that starts cold has progress to make, and a slow fade may look like that."""
-        is_at_work = self._criteria.starts_cold and self._closing["stop"] == "duration"
+        if not self._criteria.starts_cold or self._has_stopped():
+            return None
+        if leeway(self._closing, self.end / 2) < 2:  # the channel cannot explain much
+            return self._loose.too_short()
         has_risen = self._between(self.end * 3 / 4, self.end).mean() > self._between(self.end / 2, self.end).mean()
-        if is_at_work and has_risen and self.moving():
+        if has_risen and self.moving():
             return "its level was still improving, by its own work or with the channel"
         return None
 
     def moving(self) -> str | None:
+        frozen = Plateau(self._criteria, self._closing)
+        if not frozen.moving() and not frozen.below_peak():
+            return None
+        return self._loose.moving() or self._drifting()
+
+    def _drifting(self) -> str | None:
         half, tail = self.end / 2, self.end * (1 - _TAIL)
         trend = fit_trend(self._times, self._values, max(self._times[0], half), self.end)
         if abs(trend.rise) > min(MOST_RISE + _ERRORS * trend.rise_error, _MOST_CHANGE):
@@ -37,8 +55,32 @@ class Level(Plateau):
         return None
 
     def unattended(self) -> str | None:
-        has_stopped = self._closing["steps"] and self._closing["last_step_ns"] < self.end / 2
-        return super().unattended() or ("the channel has moved on since the last step" if has_stopped else None)
+        closing = self._closing
+        if self._has_stopped() and has_moved(closing, closing["last_step_ns"]):
+            return "the channel has moved on since the last step"
+        if self._some_have_stopped() and has_moved(closing, self.end / 2):
+            return "some stations have stopped, while the channel moves on"
+        if closing["stop"] == "finished":  # so they were at work for as long as the run lasted for them
+            return Plateau(self._criteria, closing).unattended()
+        return super().unattended()
+
+    def _has_stopped(self) -> bool:
+        """For good, or for far longer than ever before. Repeated designs come in bursts of steps."""
+        closing = self._closing
+        if not closing["steps"]:
+            return False
+        idle, step = self.end - closing["last_step_ns"], closing["last_step_ns"] / max(closing["node_steps"])
+        if closing["stop"] == "finished" or closing["steps_used_up"]:
+            return bool(idle > step)
+        times, steps = (np.array(closing["checkpoints"][name]) for name in ("t_ns", "steps"))
+        pauses = np.diff(times[np.diff(steps, prepend=-1) > 0])
+        return bool(idle > max(_LONG_PAUSE_STEPS * step, 2 * pauses.max(initial=0)))
+
+    def _some_have_stopped(self) -> bool:
+        """They have stepped and returned, and others went on for more than a few steps."""
+        steps, working = self._closing["node_steps"], set(self._closing["unfinished"])
+        stopped = [steps[node] for node in self._closing["alive"] if steps[node] and node not in working]
+        return bool(working and stopped) and max(steps[node] for node in working) > min(stopped) + _STEPS_APART
 
     def too_poor(self) -> str | None:
         changed, exponent = self._closing["membership_ns"], self._criteria.crash_exponent
@@ -48,7 +90,7 @@ class Level(Plateau):
             usual = earlier.mean() - _ERRORS * earlier.std() if len(earlier) else -math.inf
             if level < (1 - LOSS_FROM_PEAK) * self._spared() * usual:
                 return f"{self._subject} collapsed from {earlier.mean():.3g} to {level:.3g} after a crash"
-        return self._no_gain(level)
+        return Plateau(self._criteria, self._closing, leeway(self._closing, 0)).below_peak() or self._no_gain(level)
 
     def _between(self, since: float, until: float) -> Series:
         return self._values[stretch_of(self._times, since, until)]

@@ -4,11 +4,11 @@ Format 1 named its scores, but did not describe them. Format 2 differs from 3 in
 verdict, and in that staleness was by the stations' own reckoning.
 """
 
-import re
 from bisect import bisect_left
 from typing import Any
 
 from backhaul_analysis._criteria import Criteria, Metric, metric_record
+from backhaul_analysis._designs import left_out
 from backhaul_analysis._names import time_in_words
 from backhaul_emulator.records import Record
 from backhaul_userinput import warn
@@ -65,22 +65,18 @@ def upgraded_closing(closing: Record, curve: dict[str, list[Any]]) -> Record:
     return {"checkpoints": curve | {"t_ns": times}, "last_step_ns": last_step} | closing
 
 
-def is_partial_design(record: Record) -> bool:
-    """Before format 3, only this line of a hub told that a station had no design."""
-    return record["event"] == "log" and record["message"].startswith("designs without stations")
-
-
 def with_logged_verdict(summary: dict[str, Any], start: Record, end: Record, partial: Record | None) -> dict[str, Any]:
     """A stored run keeps its verdict and its empty fields, with a warning where today's verdict would be another.
 
-    `partial` is the hub's last line on a design that left stations out.
+    `partial` is the hub's last line on a design that left stations out. Before format 3, nothing else told of one.
     """
     logged, writer = end["summary"], f"backhaul {start['versions'].get('backhaul')}"
     if logged["status"] != summary["status"]:
         rule = ", by a rule that depended on log.interval" if start["format"] == 1 else ""
+        doubt = ". That assumes a channel that moves fast; --verify measures it" if start["criteria"]["ageing"] else ""
         warn(
             f"{writer} judged this run {logged['status']}{rule}. "
-            f"By today's rule it is {summary['status']}: {summary['reason']}"
+            f"By today's rule it is {summary['status']}: {summary['reason']}{doubt}"
         )
     elif partial and logged["status"] == "converged" and _was_of_the_last_design(partial, end):
         warn(
@@ -94,9 +90,8 @@ def with_logged_verdict(summary: dict[str, Any], start: Record, end: Record, par
 
 def _was_of_the_last_design(partial: Record, end: Record) -> bool:
     """Roughly, and unless only the dead were left out."""
-    absent = {int(number) for number in re.findall(r"\d{1,9}", partial["message"])}
     since = min(0.8 * end["t_ns"], end.get("last_step_ns") or end["t_ns"])
-    return partial["t_ns"] >= since and not absent.isdisjoint(end["alive"])
+    return partial["t_ns"] >= since and not left_out(partial).isdisjoint(end["alive"])
 
 
 def _has_skewed_clocks(scenario: Record) -> bool:

@@ -14,6 +14,7 @@ MOST_RISE = 0.04  # over the trend's stretch, on top of twice the scatter
 _MOST_SCATTER = 0.02
 _FLAT = 0.005  # a last fifth that is this still has settled, whatever came just before it
 _RISE_PER_GAIN = 0.25
+_CROSSINGS = 3  # of its range, from which on a curve swings
 LOSS_FROM_PEAK = 0.05
 STILL_IMPROVING = "it was still improving"
 
@@ -24,9 +25,13 @@ def subject(metric: Metric) -> str:
 
 
 class Plateau:
-    """A run's objective at its checkpoints, with the sign that makes higher better. Each check gives an objection."""
+    """A run's objective at its checkpoints, with the sign that makes higher better. Each check gives an objection.
 
-    def __init__(self, criteria: Criteria, closing: Record) -> None:
+    `leeway` widens the tolerances.
+    """
+
+    def __init__(self, criteria: Criteria, closing: Record, leeway: float = 1.0) -> None:
+        self._leeway = leeway
         self._criteria, self._closing, objective = criteria, closing, criteria.metrics[0]
         self._sign, self._subject = sign(objective), subject(objective)
         times, values = (np.array(closing["checkpoints"][name], dtype=float) for name in ("t_ns", objective.name))
@@ -45,17 +50,25 @@ class Plateau:
             for share in (_LAST_SHARE, _TREND_SHARE)
         )
         trend, share = (last, _LAST_SHARE) if abs(last.rise) + 2 * last.scatter <= _FLAT else (trend, _TREND_SHARE)
-        return trend, share, MOST_RISE + 2 * min(trend.scatter, _MOST_SCATTER)
+        return trend, share, self._leeway * MOST_RISE + 2 * min(trend.scatter, self._leeway * _MOST_SCATTER)
 
     def too_short(self) -> str | None:
         """What shows that more time would have helped."""
-        return STILL_IMPROVING if self._is_climbing() else None
+        return STILL_IMPROVING if self._is_climbing() and not self._is_lost_in_swings() else None
+
+    def _is_lost_in_swings(self) -> bool:
+        """A line through wide swings has some slope by chance."""
+        trend, share, _ = self._trend()
+        values = self._values[stretch_of(self._times, self.end * (1 - share), self.end)]
+        goes_to_and_fro = np.abs(np.diff(values)).sum() > _CROSSINGS * np.ptp(values)
+        return bool(goes_to_and_fro and trend.scatter > max(_MOST_SCATTER, abs(trend.rise) / 2))
 
     def _is_climbing(self) -> bool:
         trend, _, allowed = self._trend()
         first, gain = self._values[0], self._values[-1] - self._values[0]
         # Tiny steps give a slow climb, which is still a large part of all that the run has gained.
-        creeps = gain > self._criteria.least_gain * abs(first) and trend.rise * trend.level > _RISE_PER_GAIN * gain
+        has_gained = gain > self._criteria.least_gain * abs(first)
+        creeps = has_gained and trend.rise * trend.level > self._leeway * _RISE_PER_GAIN * gain
         return bool(trend.rise > allowed or (creeps and self._criteria.starts_cold))
 
     def moving(self) -> str | None:
@@ -65,13 +78,13 @@ class Plateau:
         values = self._values[stretch_of(self._times, self.end * (1 - share), self.end)]
         before, after = values[0], values[-1]
         is_climbing, is_falling = self._is_climbing(), -trend.rise > allowed
-        if is_climbing and after > before:
+        if is_climbing and after > before and not self._is_lost_in_swings():
             verb = "is still climbing" if self._sign > 0 else "is still falling"
             return f"{self._subject} {verb}{self._change(before, after)} over {stretch}"
-        if is_falling and after < before:
+        if is_falling and after < before and not self._is_lost_in_swings():
             verb = "fell" if self._sign > 0 else "rose"
             return f"{self._subject} {verb}{self._change(before, after)} over {stretch}"
-        if is_climbing or is_falling or trend.scatter > _MOST_SCATTER:
+        if is_climbing or is_falling or trend.scatter > self._leeway * _MOST_SCATTER:
             low, high = np.min(self._sign * values), np.max(self._sign * values)
             swing = f"by {trend.scatter:.1%} RMS of its mean, between {low:.4g} and {high:.4g},"
             return f"{self._subject} still swings, {swing} over {stretch}"
@@ -96,15 +109,18 @@ class Plateau:
 
     def too_poor(self) -> str | None:
         closing, exponent = self._closing, self._criteria.crash_exponent
-        first, final = self._values[0], self._values[-1]
-        before, since = np.split(self._values, [np.searchsorted(self._times, closing["membership_ns"])])
+        final, before = self._values[-1], self._values[self._times < closing["membership_ns"]]
         if exponent and final < (1 - LOSS_FROM_PEAK) * self._spared() * (peak := held_peak(before)):
             return f"{self._subject} collapsed from {peak:.3g} to {final:.3g} after a crash"
-        peak = held_peak(since)
-        if final < peak - LOSS_FROM_PEAK * max(abs(peak), abs(peak - first)):
+        return self.below_peak() or self._no_gain(final)
+
+    def below_peak(self) -> str | None:
+        first, final = self._values[0], self._values[-1]
+        peak = held_peak(self._values[self._times >= self._closing["membership_ns"]])
+        if final < peak - self._leeway * LOSS_FROM_PEAK * max(abs(peak), abs(peak - first)):
             best = "below its peak" if self._sign > 0 else "above its least"
             return f"{self._subject} settled at {self._sign * final:.3g}, well {best} of {self._sign * peak:.3g}"
-        return self._no_gain(final)
+        return None
 
     def _spared(self) -> float:
         """The share of the objective that the crashes must leave."""

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from backhaul_analysis._criteria import Criteria
+from backhaul_analysis._designs import is_partial_design
 from backhaul_analysis._log_reader import read_log
-from backhaul_analysis._migration import is_partial_design, upgraded_closing, upgraded_start, with_logged_verdict
+from backhaul_analysis._migration import upgraded_closing, upgraded_start, with_logged_verdict
 from backhaul_analysis._names import Names
 from backhaul_analysis._summary import SummaryBuilder
 from backhaul_analysis._tally import Tally, in_flight, link_rows

@@ -5,6 +5,7 @@ from typing import Any
 
 from backhaul_analysis._causes import STALLED, faults, strains
 from backhaul_analysis._criteria import Criteria
+from backhaul_analysis._designs import MissedDesigns
 from backhaul_analysis._migration import upgraded_start
 from backhaul_analysis._names import Names
 from backhaul_analysis._outages import Outages
@@ -39,7 +40,7 @@ class SummaryBuilder:
         self.curve: Curve = {name: [] for name in ("time_s", *COUNTERS)}
         self._gap, self._split = _TimeAverage(), _TimeAverage()
         self._membership_changed = 0
-        self._outages = Outages(0)
+        self._outages, self._missed = Outages(0), MissedDesigns({}, 0)
 
     def add(self, record: Record) -> None:
         event, t_ns = record["event"], record["t_ns"]
@@ -53,22 +54,30 @@ class SummaryBuilder:
         elif event == "topology":
             self._split.set(t_ns, record["components"] > 1)
             self._outages.add(record)
+            self._missed.add(record)
             if record["crashed"] or record["started"]:
                 self._membership_changed = t_ns
+        elif event == "log":
+            self._missed.add(record)
         elif event == "gap":
             self._gap.set(t_ns, record["spectral_gap"])
         elif event == "start":
             self.start = upgraded_start(record) if "metrics" not in record["criteria"] else record
             self._criteria = Criteria.from_record(self.start["criteria"])
             self._outages = Outages(len(record["nodes"]))
+            self._missed = MissedDesigns(record["scenario"]["algorithm"], len(record["nodes"]))
 
     def summarise(self, t_ns: int, closing: Record) -> dict[str, Any]:
         """`closing` holds the fields of the end record."""
         criteria, staleness, names = self._criteria, closing["staleness_ns"], Names(self.start["nodes"])
-        closing = closing | {"membership_ns": self._membership_changed}
+        steps = self.start["scenario"]["algorithm"].get("steps")
+        used_up = bool(steps) and all(closing["node_steps"][node] >= steps for node in closing["alive"])
+        closing = closing | {"membership_ns": self._membership_changed, "steps_used_up": used_up}
         status, reason = judge(criteria, self.curve, closing, self._outages)
         reason = names.in_failure(reason) if status == "crashed" else reason
         causes = faults(criteria, self._outages, closing, t_ns, status == "converged", names)
+        if not causes and status != "undecided":  # any other fault explains why channels came late
+            causes = self._missed.cause(closing, t_ns, status == "converged", names)
         if causes and status in ("not-converged", "diverged") and criteria.objective:
             reason = f"{causes[0]}; {reason}"
         elif t_ns and status in ("not-converged", "diverged") and criteria.objective:
@@ -92,7 +101,7 @@ class SummaryBuilder:
             "spectral_gap": self._gap.first,
             "mean_spectral_gap": self._gap.integral(t_ns) / t_ns if t_ns else self._gap.first,
             "disconnected_s": self._split.integral(t_ns) / 1e9,
-            "notes": _notes(t_ns, closing, self.start["scenario"]["algorithm"].get("steps"), names),
+            "notes": _notes(t_ns, closing, steps, names),
         }
         return summary
 

@@ -5,6 +5,7 @@ from typing import Any
 from backhaul_analysis._contact import in_contact, in_recent_contact
 from backhaul_analysis._criteria import Criteria, Metric, sign
 from backhaul_analysis._level import Level
+from backhaul_analysis._motion import has_moved, leeway
 from backhaul_analysis._outages import Outages
 from backhaul_analysis._plateau import STILL_IMPROVING, Plateau, subject
 from backhaul_emulator.records import Record
@@ -35,14 +36,14 @@ def judge(criteria: Criteria, curve: Curve, closing: Record, outages: Outages) -
     if objective.better == "lower" and scale and final[objective.name] > _BLOW_UP * scale:
         start = criteria.words.get("scale", "its first value")
         return "diverged", f"{subject(objective)} grew to over {_BLOW_UP} times {start}"
-    agree = all(_meets(metric, final[metric.name]) for metric in criteria.metrics if metric.name == criteria.agreement)
+    agree = _agree(criteria, final)
     if criteria.rule == "threshold":
         return _by_threshold(criteria, closing, final[objective.name], agree)
     if criteria.rule == "design":
         return _of_one_design(criteria, closing, final[objective.name], agree)
     if objective.better == "lower" and 0 <= scores[-1] <= _VANISHED * scores[0] and in_contact(closing, since=0):
         return "converged", f"{subject(objective)} fell to under a millionth of its first value"
-    return _by_plateau(criteria, closing, outages, agree)
+    return _by_plateau(criteria, closing, outages, final)
 
 
 def too_short(criteria: Criteria, closing: Record) -> str | None:
@@ -62,7 +63,17 @@ def too_short(criteria: Criteria, closing: Record) -> str | None:
 
 
 def _plateau(criteria: Criteria, closing: Record) -> Plateau:
-    return Level(criteria, closing) if criteria.ageing else Plateau(criteria, closing)
+    return Level(criteria, closing) if _moves(criteria, closing) else Plateau(criteria, closing)
+
+
+def _moves(criteria: Criteria, closing: Record) -> bool:
+    return criteria.ageing and has_moved(closing)
+
+
+def _agree(criteria: Criteria, final: Record, factor: float = 1.0) -> bool:
+    """Whether they do once their disagreement is divided by `factor`."""
+    spreads = [metric for metric in criteria.metrics if metric.name == criteria.agreement]
+    return all(_meets(metric, final[metric.name] / factor) for metric in spreads)
 
 
 def _meets(metric: Metric, value: float) -> bool:
@@ -83,7 +94,7 @@ def _of_one_design(criteria: Criteria, closing: Record, value: float, agree: boo
     objections = {
         "not every station holds the design": closing["unfinished"],
         str(closing.get("unapplied")): "unapplied" in closing,
-        "the channel has moved on since the design": criteria.ageing,
+        "the channel has moved on since the design": _moves(criteria, closing),
         "a station crashed or restarted after the design": closing["membership_ns"] > closing["last_step_ns"],
         "not every station holds the last design": "without_design" in closing,
         "the stations hold different designs, or one that achieves nothing": not agree or not value,
@@ -92,19 +103,21 @@ def _of_one_design(criteria: Criteria, closing: Record, value: float, agree: boo
     return ("not-converged", reason) if reason else ("converged", "every station holds the finished design")
 
 
-def _by_plateau(criteria: Criteria, closing: Record, outages: Outages, agree: bool) -> Verdict:
+def _by_plateau(criteria: Criteria, closing: Record, outages: Outages, final: Record) -> Verdict:
     plateau = _plateau(criteria, closing)
     if criteria.needs_contact and not in_recent_contact(closing, plateau.end, outages):
         return "not-converged", f"{_UNHEARD}, or not in the last twentieth of the run"
     if criteria.starts_cold and not in_contact(closing, since=0):
         return "not-converged", _UNHEARD
-    apart = None if agree else criteria.words.get("apart", "the stations disagree")
+    apart = None if _agree(criteria, final) else criteria.words.get("apart", "the stations disagree")
+    moves = _moves(criteria, closing)
     # Copies that follow a moving channel always lag each other.
-    unsettled = [plateau.moving(), None if criteria.ageing else apart]
+    is_lag = moves and _agree(criteria, final, leeway(closing, plateau.end / 2))
+    unsettled = [plateau.moving(), None if is_lag else apart]
     undesigned = "not every station holds a recent design" if "without_design" in closing else None
     if reason := "; ".join(filter(None, unsettled)) or plateau.unattended() or undesigned or plateau.too_poor():
         return "not-converged", reason
-    if criteria.ageing:
+    if moves:
         caveat = f", though {apart}" if apart else ""
         return "converged", f"{subject(criteria.metrics[0])} holds a steady level on the moving channel{caveat}"
     agreement = "the stations agree and " if criteria.agreement else ""

@@ -112,6 +112,8 @@ def through(*points):
         (through((0, 5), (0.2, 22), (0.3, 22), (0.5, 20), (1, 20)), "settled at 20, well below its peak of 22"),
         (through((0, 5), (0.3, 20), (0.99, 20), (1, 18.5)), "well below its peak"),
         (lambda share: min(100 * share + 1, 20) + np.cos(20 * np.pi * share), "still swings, by 3.6%"),
+        (lambda share: min(100 * share + 1, 12) + 2 * share - 3 * np.sin(97 * share) * (share > 0.2), "still swings"),
+        (through((0, 5), (0.3, 20), (0.97, 20), (0.971, 10), (1, 10)), "fell by 50.0%"),
         (through((0, 20), (1, 20)), "barely risen"),
     ],
 )

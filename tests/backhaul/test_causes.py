@@ -66,6 +66,58 @@ def test_a_healthy_run_gets_no_alarm(keys):
     assert backhaul.run(keys).summary["causes"] == []
 
 
+async def never_counts_a_step(node, pace):
+    while await node.compute():
+        node.publish(value=node.now * pace)
+
+
+async def greets_and_never_counts_a_step(node, pace):
+    for peer in node.neighbours:
+        node.send(peer, None)
+    await never_counts_a_step(node, pace)
+
+
+@pytest.mark.parametrize("station", [never_counts_a_step, greets_and_never_counts_a_step])
+@pytest.mark.parametrize("pace", [0, -1])
+@pytest.mark.parametrize(("compute", "is_advised"), [("1ms", False), ("40ms", False), ("70ms", True)])
+def test_more_time_is_advised_only_while_a_first_step_may_be_under_way(station, pace, compute, is_advised):
+    keys = {"algorithm": {"name": station, "params": {"pace": pace}}, "stations.compute": compute, "duration": "60ms"}
+    summary = backhaul.run(AVERAGE | keys).summary
+    assert ("raise duration" in str(summary["causes"])) == is_advised, summary
+
+
+def test_stations_that_used_up_their_steps_need_more_of_those_and_not_more_time():
+    keys = {"algorithm.steps": 20, "links.delay": "4ms", "duration": "23ms"}
+    summary = backhaul.run(AVERAGE | keys).summary
+    assert summary["stop"] == "duration" and summary["causes"][-1].endswith("raise the number of steps")
+
+
+HASTY_HUB = {
+    "algorithm": {"name": "central-mmse", "transport": "backhaul", "period": "10ms", "timeout": "4ms"},
+    "problem": {"surfaces": 0, "csi_error": 0, "subcarriers": 2},
+    "links.delay": "1ms",
+    "duration": "600ms",
+}
+
+
+@pytest.mark.parametrize(("seed", "speed"), [(0, "0m/s"), (1, "0m/s"), (2, "0m/s"), (3, "1.4m/s")])
+def test_a_hub_that_keeps_timing_out_is_named(seed, speed):
+    keys = HASTY_HUB | {"links.override": [{"link": [0, 2], "loss": "20%"}], "seed": seed, "problem.speed": speed}
+    summary = logged(keys).summary
+    late = [record for record in records("log") if record["t_ns"] >= 300 * MS]
+    (cause,) = summary["causes"]
+    assert re.fullmatch(rf"station 2 missed designs: the hub made {len(late)} designs .*algorithm.timeout", cause)
+    assert backhaul.replay("events.jsonl").summary == summary
+    assert backhaul.run(keys | {"log.level": "off"}).summary["causes"] == [cause]
+
+
+def test_a_hub_is_not_blamed_for_early_misses_or_a_dead_station():
+    mended = {"links.loss": "20%", "events": [{"at": "200ms", "loss": 0}]}
+    assert backhaul.run(HASTY_HUB | mended).summary["causes"] == []
+    (cause,) = backhaul.run(HASTY_HUB | {"events": [DOWN]}).summary["causes"]
+    assert cause.startswith("station 1 crashed")
+
+
 def test_averaging_that_needs_more_time_is_told_from_one_that_settled_wrong():
     short, biased = ({"duration": "10ms"}, {"algorithm.name": "gossip", "links.loss": "20%", "duration": "300ms"})
     assert ["too short" in cause for cause in backhaul.run(AVERAGE | short).summary["causes"]] == [True]
