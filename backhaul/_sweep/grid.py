@@ -11,9 +11,8 @@ from backhaul._inputs.files import Inputs, digest
 from backhaul._keys.values import base_value
 from backhaul._scenario.raw import Raw, RawScenario, flatten
 from backhaul._scenario.resolve import ResolvedScenario, refuse_ignored, resolve_leniently
-from backhaul._simulation.assembly import versions
+from backhaul._simulation.assembly import Assembly, stopped_clock, versions
 from backhaul._simulation.memory import MemoryLimit, own_limit
-from backhaul._simulation.simulation import Simulation
 from backhaul._sweep.axes import Axes, Typed, read_axes
 from backhaul._sweep.store import cell_id
 from backhaul_analysis import SWEEP_FORMAT, Criteria, metric_record
@@ -118,14 +117,14 @@ def _resolve(
     """`checked` holds the pairs of a problem and an algorithm that are known to load."""
     keys = {key: choice.value for key, choice in cell.point.items()}
     scenario, ignored = resolve_leniently(source.with_keys(keys), inputs, as_release_1)
-    simulation = Simulation(scenario, limit=limit)
-    nodes = simulation.problem.context.sites or simulation.problem.context.nodes
+    assembly = Assembly(scenario, stopped_clock, limit)
+    nodes = assembly.problem.context.sites or assembly.problem.context.nodes
     work = digest(scenario.table["problem"], scenario.table["algorithm"], nodes)
-    if work not in checked and simulation.memory <= own_limit().size:  # what only a worker can hold is not drawn here
-        simulation.station()
+    if work not in checked and assembly.memory <= own_limit().size:  # what only a worker can hold is not drawn here
+        assembly.station()
         checked.add(work)
-    cell.scenario, cell.ignored, cell.memory = scenario, ignored, simulation.memory
-    cell.record = _record(scenario, cell.typed, digest(scenario.problem.essence(), nodes), simulation.criteria)
+    cell.scenario, cell.ignored, cell.memory = scenario, ignored, assembly.memory
+    cell.record = _record(scenario, cell.typed, digest(scenario.problem.essence(), nodes), assembly.criteria)
 
 
 def _refuse_bad_values(cells: list[_Cell]) -> None:

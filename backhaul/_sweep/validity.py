@@ -5,8 +5,8 @@ import warnings
 from backhaul._inputs.files import Inputs
 from backhaul._scenario.raw import RawScenario
 from backhaul._scenario.resolve import resolve_leniently
+from backhaul._simulation.assembly import Assembly, stopped_clock
 from backhaul._simulation.memory import UNLIMITED
-from backhaul._simulation.simulation import Simulation
 from backhaul._sweep.search import Range
 from backhaul_userinput import InputError, InputWarning
 
@@ -28,7 +28,7 @@ class Validity:
             try:
                 with warnings.catch_warnings(action="ignore", category=InputWarning):  # the scan gives them
                     scenario, _ = resolve_leniently(self.at(number), self._inputs)
-                    Simulation(scenario, limit=UNLIMITED)  # whether it fits is for its worker to say
+                    Assembly(scenario, stopped_clock, UNLIMITED)  # whether it fits is for its worker to say
             except InputError as error:
                 self.refusals[number] = str(error)
         return number not in self.refusals
