@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Self
 from pydantic import Field, model_validator
 
 from backhaul._algorithms.common_keys import Averaging, Payload, Timeout, in_seconds
-from backhaul._keys.parts import Table
+from backhaul._keys.parts import KeyTable
 from backhaul._keys.values import Count, PositiveTime, Time, Whole, key, one_of
 from backhaul._problems.base import RunContext
 from backhaul._problems.beamforming import REFERENCE_ITERATIONS, Beamforming
@@ -34,7 +34,7 @@ class Hub(Payload, Timeout, Averaging):
     period: PositiveTime | None = key(None, "Design again this often; when absent once, or every 50ms with `averaging`")
 
     @classmethod
-    def inferred(cls, table: Table) -> Table:
+    def inferred(cls, table: KeyTable) -> KeyTable:
         return {"period": "50ms"} if table.get("averaging") is True else {}
 
     @model_validator(mode="after")

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from backhaul._algorithms.base import Algorithm
 from backhaul._algorithms.common_keys import Averaging, Steps
-from backhaul._keys.values import Power, key
+from backhaul._keys.values import Dbm, key
 from backhaul._problems.beamforming import Beamforming
 from backhaul._problems.deferred import rivals
 from backhaul_analysis import Criteria
@@ -32,7 +32,7 @@ class Linear(Algorithm):
 
 
 class Regularised(Linear):
-    uplink_power: Power | None = key(
+    uplink_power: Dbm | None = key(
         None, "p of the MMSE formula, over the whole band; all stations' power over the number of users when absent"
     )
 
@@ -40,7 +40,7 @@ class Regularised(Linear):
         return super().options()._replace(uplink_power=None if self.uplink_power is None else watts(self.uplink_power))
 
 
-class Mmse(Regularised):
+class MmseKeys(Regularised):
     """A base for the book's two MMSE schemes, each of which has a partial form."""
 
     partial: bool = key(False, "Heed only the users that share a station with the one served: LP-MMSE and P-MMSE")

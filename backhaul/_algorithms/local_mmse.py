@@ -3,13 +3,13 @@
 from functools import partial
 from typing import ClassVar
 
-from backhaul._algorithms.linear import Local, Mmse
+from backhaul._algorithms.linear import Local, MmseKeys
 from backhaul._problems.beamforming import Beamforming
 from backhaul._problems.deferred import rivals
 from backhaul_emulator import Station
 
 
-class LocalMmse(Local, Mmse):
+class LocalMmse(Local, MmseKeys):
     name: ClassVar[str] = "local-mmse"
 
     def station(self, problem: Beamforming) -> Station:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar
 from backhaul._algorithms.common_keys import Timeout, in_seconds
 from backhaul._algorithms.sca import CROSS_TERMS, Sca
 from backhaul._algorithms.step_size import StepSize, with_rule
-from backhaul._keys.parts import Table
+from backhaul._keys.parts import KeyTable
 from backhaul._keys.values import Time, key, one_of
 from backhaul._problems.beamforming import Beamforming
 from backhaul._problems.channel_models.base import COMPLEX_BYTES
@@ -45,7 +45,7 @@ class RobustSca(Sca, Timeout):
     cross_terms: Annotated[str, one_of(CROSS_TERMS)] | None = key(None, "")  # type: ignore[assignment]
 
     @classmethod
-    def form(cls, table: Table) -> type["RobustSca"]:
+    def form(cls, table: KeyTable) -> type["RobustSca"]:
         if "shared_sum" in table:
             mixes = _is_off(table["shared_sum"])
         else:
@@ -67,7 +67,7 @@ class Summing(RobustSca):
     """All that stations know of each other is one network-wide sum, which also sets the RIS."""
 
     @classmethod
-    def inferred(cls, table: Table) -> Table:
+    def inferred(cls, table: KeyTable) -> KeyTable:
         return {"compression": False} if "payload" in table else {}
 
     def idle_keys(self) -> list[str]:

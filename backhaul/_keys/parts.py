@@ -15,7 +15,7 @@ from backhaul._keys.validation import validate
 from backhaul._keys.values import Section, choose
 from backhaul_userinput import InputError, error_context, quoted, warn
 
-Table = dict[str, Any]
+KeyTable = dict[str, Any]
 OWN = "your own"  # the name of the part that stands for a user's code
 
 
@@ -39,17 +39,17 @@ class Part(Section):
         return [name for name in cls.model_fields if name != "chosen_as" and name not in inner]
 
     @classmethod
-    def form(cls, table: Table) -> type[Self]:
+    def form(cls, table: KeyTable) -> type[Self]:
         """The class to read the table with. Forms of a part are subclasses with its keys, and no name of their own."""
         return cls
 
     @classmethod
-    def inferred(cls, table: Table) -> Table:
+    def inferred(cls, table: KeyTable) -> KeyTable:
         """Keys that follow from others. They apply where the table leaves them out."""
         return {}
 
     @classmethod
-    def brings(cls, table: Table) -> Table:
+    def brings(cls, table: KeyTable) -> KeyTable:
         """Its own defaults for keys of the parts around it."""
         return {}
 
@@ -72,7 +72,7 @@ class Part(Section):
         for family in self.families:
             yield from getattr(self, family.key).parts()
 
-    def resolved(self) -> Table:
+    def resolved(self) -> KeyTable:
         """Every key that has an effect, in canonical spelling."""
         unused = self.unused()
         unset = {name for name in self.stored_if_set if getattr(self, name) == type(self).model_fields[name].default}
@@ -103,7 +103,7 @@ class Family(Generic[P]):
         named = [kind for kind in found if "name" in vars(kind)]
         return {kind.name: kind for kind in sorted(named, key=lambda kind: (not kind.is_default, kind.name == OWN))}
 
-    def kind(self, table: Table) -> tuple[type[P], str]:
+    def kind(self, table: KeyTable) -> tuple[type[P], str]:
         """The class that the table chooses, and the canonical name for that choice."""
         if (given := table.get(self.key)) is None:
             implied = [kind for kind in self.members.values() if kind.implied_by in table]
@@ -117,7 +117,7 @@ class Family(Generic[P]):
             name = choose(given, [name for name in self.members if name != OWN])
         return self.members[name], name
 
-    def read(self, table: Table) -> P:
+    def read(self, table: KeyTable) -> P:
         """The part that the table chooses, validated with those of the table's keys that are its own."""
         kind, name = self.kind(table)
         for family in kind.families:
@@ -143,7 +143,7 @@ class Family(Generic[P]):
                     owners.setdefault(key, []).append(kind)
         return owners
 
-    def ignored(self, part: Part, table: Table) -> dict[str, str]:
+    def ignored(self, part: Part, table: KeyTable) -> dict[str, str]:
         """The table's keys that have no effect on the part, with the reason.
 
         One that is at a default is no fault, so that a file can serve several parts. It gets a warning if it seems

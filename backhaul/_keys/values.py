@@ -123,7 +123,7 @@ PositiveTime = Annotated[int, _bounded(units.parse_time, "1ns", "1000000s"), _sp
 Share = Annotated[float, BeforeValidator(units.parse_fraction), _spelt(**{"%": Decimal("0.01")})]
 Rate = Annotated[float, Field(allow_inf_nan=True), BeforeValidator(_rate), PlainSerializer(_spell_rate)]
 Size = Annotated[int, _bounded(units.parse_size, "0", "4GB")]
-Power = Annotated[float, _bounded(units.parse_power, "-300dBm", "150dBm"), _spelt(dBm=1)]
+Dbm = Annotated[float, _bounded(units.parse_power, "-300dBm", "150dBm"), _spelt(dBm=1)]
 Gain = Annotated[float, _bounded(_decibels, "-300dB", "100dB"), _spelt(dB=1)]
 Frequency = Annotated[float, _bounded(units.parse_frequency, "0Hz", "10THz"), _spelt(GHz=10**9, MHz=10**6, Hz=1)]
 Capacitance = Annotated[float, _bounded(_farads, "0.001fF", "1000nF"), _spelt(pF=1)]
@@ -137,11 +137,11 @@ Drift = Annotated[float, _bounded(_drift, "-10%", "10%"), _spelt(ppm=1)]
 Params = Annotated[dict[str, JsonValue], AfterValidator(checked_params)]
 Whole = Annotated[int, Strict(), Field(ge=0, lt=2**63)]
 Count = Annotated[int, Strict(), Field(ge=1, le=10**9)]
-Real = Annotated[float, Strict(), Field(ge=-1e100, le=1e100)]
+Number = Annotated[float, Strict(), Field(ge=-1e100, le=1e100)]
 Amount = Annotated[float, Strict(), Field(ge=0, le=1e6), BeforeValidator(parse_number)]
 PositiveAmount = Annotated[float, Strict(), Field(ge=1e-30, le=1e30), BeforeValidator(parse_number)]
 Coordinate = Annotated[float, Strict(), Field(ge=-1e8, le=1e8)]
-Points = Annotated[list[tuple[Coordinate, Coordinate, Coordinate]], Field(min_length=1)]
+Positions = Annotated[list[tuple[Coordinate, Coordinate, Coordinate]], Field(min_length=1)]
 
 _BASE_UNITS: tuple[tuple[str, Callable[[object], float]], ...] = (
     ("s", lambda value: units.parse_time(value) / units.SECOND),

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from backhaul._inputs.files import Inputs
-from backhaul._keys.values import PositiveAmount, Real, key
+from backhaul._keys.values import Number, PositiveAmount, key
 from backhaul._problems.base import Problem, ProblemKeys, Published, RunContext, Scores, Solution, finite
 from backhaul_analysis import Criteria, Metric
 from backhaul_emulator import StationError
@@ -23,7 +23,7 @@ def _alike(values: Any) -> Any:
 
 
 _Value = Annotated[
-    Annotated[Real, Tag("")] | Annotated[list[Real], Field(min_length=1), Tag("[]")],
+    Annotated[Number, Tag("")] | Annotated[list[Number], Field(min_length=1), Tag("[]")],
     Discriminator(lambda value: "[]" if isinstance(value, list) else ""),
 ]
 

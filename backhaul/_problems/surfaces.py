@@ -11,7 +11,7 @@ from backhaul._problems.base import RunContext
 from backhaul._problems.channel_models.base import ChannelModel
 from backhaul_userinput import InputError, error_context, find_node, quoted
 
-Settings = NDArray[np.float64]
+Capacitances = NDArray[np.float64]
 
 
 def _control(value: Any) -> Any:
@@ -49,24 +49,24 @@ def find_drivers(
 class DrivenSurfaces:
     """Each takes its part of whatever its driver publishes, `delay` nanoseconds later, and holds it until the next."""
 
-    def __init__(self, start: Settings, drivers: list[int], delay: int) -> None:
+    def __init__(self, start: Capacitances, drivers: list[int], delay: int) -> None:
         self.drivers = frozenset(drivers)
         self._settings, self._delay = start, delay
         self._driver_of = np.repeat(drivers, len(start) // len(drivers))
-        self._on_the_way: deque[tuple[int, int, Settings]] = deque()
+        self._on_the_way: deque[tuple[int, int, Capacitances]] = deque()
 
     @property
     def is_waiting(self) -> bool:
         """Whether a command is still on its way."""
         return bool(self._on_the_way)
 
-    def command(self, t_ns: int, driver: int, settings: Settings) -> int:
+    def command(self, t_ns: int, driver: int, settings: Capacitances) -> int:
         """Returns when it arrives."""
         self.settings(t_ns)
         self._on_the_way.append((t_ns + self._delay, driver, settings))
         return t_ns + self._delay
 
-    def settings(self, t_ns: int) -> Settings:
+    def settings(self, t_ns: int) -> Capacitances:
         while self._on_the_way and self._on_the_way[0][0] <= t_ns:
             _, driver, settings = self._on_the_way.popleft()
             self._settings = np.where(self._driver_of == driver, settings, self._settings)

@@ -12,8 +12,8 @@ from backhaul._keys.values import (
     Amount,
     Count,
     Drift,
+    Number,
     PositiveTime,
-    Real,
     Section,
     Share,
     Time,
@@ -233,7 +233,7 @@ class SweepTable(Section):
     """The keys of `[sweep]`."""
 
     seeds: Annotated[Count, Field(le=10**6)] = key(1, "Runs in each cell, with seeds counting up from `seed`")
-    target: Annotated[dict[str, Real], BeforeValidator(_target)] = key(
+    target: Annotated[dict[str, Number], BeforeValidator(_target)] = key(
         "90%", "What the objective is to reach and keep: a number, a share of the best cell's, or `90% of reference`"
     )
     vary: dict[str, list[Any]] = key({}, "Dotted keys, each with a list of values")

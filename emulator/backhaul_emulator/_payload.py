@@ -9,11 +9,11 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from backhaul_emulator._skew import Reading
+from backhaul_emulator._skew import ClockReading
 
 A = TypeVar("A", bound=NDArray[Any])
 T = TypeVar("T")
-FIXED_SIZES: dict[type, int] = {float: 8, Reading: 8, complex: 16, bool: 1, type(None): 0}
+FIXED_SIZES: dict[type, int] = {float: 8, ClockReading: 8, complex: 16, bool: 1, type(None): 0}
 WORD = 2**63
 UNMEASURABLE = sys.maxsize  # the size of an object whose wire format only its author knows
 

@@ -27,7 +27,7 @@ class Skew(NamedTuple):
         return ((reading * 1e9 - self.offset) / (1 + self.drift) + 3) / 1e9
 
 
-class Reading(float):
+class ClockReading(float):
     """Seconds by a skewed clock. Wherever it is sent, the emulator can tell when it was taken."""
 
     __slots__ = ("_common_ns", "_true_ns")
@@ -42,21 +42,21 @@ class StationClock:
         self.skew = skew
         self._set_forward = 0  # the common time, in all
 
-    def read(self, ns: int) -> Reading:
+    def read(self, ns: int) -> ClockReading:
         return _reading(self.skew.reading(ns), ns, self._common_ns(ns))
 
-    def hear(self, ns: int, sent_at: Reading) -> None:
+    def hear(self, ns: int, sent_at: ClockReading) -> None:
         self._set_forward += max(0, sent_at._common_ns - self._common_ns(ns))
 
     def true_ns(self, time: float) -> int:
         """Of any station's reading. A number that was worked out is taken to be by this clock."""
-        if isinstance(time, Reading):
+        if isinstance(time, ClockReading):
             return time._true_ns
         return round((time * 1e9 - self.skew.offset) / (1 + self.skew.drift))
 
     def in_common_time(self, time: float) -> float:
         """Of any station's reading. A number that was worked out is taken to be by this clock."""
-        if isinstance(time, Reading):
+        if isinstance(time, ClockReading):
             return _reading(time._common_ns / 1e9, time._true_ns, time._common_ns)
         return time + (self._set_forward - self.skew.offset) / 1e9
 
@@ -64,7 +64,7 @@ class StationClock:
         return self.skew.elapsed(ns) + self._set_forward
 
 
-def _reading(seconds: float, true_ns: int, common_ns: int) -> Reading:
-    reading = Reading(seconds)
+def _reading(seconds: float, true_ns: int, common_ns: int) -> ClockReading:
+    reading = ClockReading(seconds)
     reading._true_ns, reading._common_ns = true_ns, common_ns
     return reading

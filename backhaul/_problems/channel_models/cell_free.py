@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from backhaul._keys import values as v
-from backhaul._keys.parts import Table
+from backhaul._keys.parts import KeyTable
 from backhaul._keys.values import key
 from backhaul._problems.base import Drop, RunContext, Site
 from backhaul._problems.channel_models.base import COMPLEX_BYTES, Sizes
@@ -51,7 +51,7 @@ class CellFree(Drawn):
     pilots: v.Count = key(10, "τ_p, the number of orthogonal pilots. Clusters follow from them too")
 
     @classmethod
-    def brings(cls, table: Table) -> Table:
+    def brings(cls, table: KeyTable) -> KeyTable:
         defaults = {"power": "200mW", "bandwidth": "20MHz", "pilots": cls.model_fields["pilots"].default}
         try:
             width = parse_frequency((defaults | table)["bandwidth"]) / table.get("subcarriers", 1)

@@ -22,7 +22,7 @@ _SURFACES = ((65, 60, 6), (85, 60, 6))  # the first and the last
 class Layout(Placed):
     """A base for the models that stand where the paper's does, unless positions are given."""
 
-    cluster_centres: v.Points = key(_CLUSTERS, "The users are split evenly among these")
+    cluster_centres: v.Positions = key(_CLUSTERS, "The users are split evenly among these")
     cluster_radius: v.Distance = key("2m", "Of each cluster")
 
     def unused(self) -> dict[str, str]:

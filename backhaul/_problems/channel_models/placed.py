@@ -6,7 +6,7 @@ import numpy as np
 
 from backhaul._inputs.files import Inputs
 from backhaul._keys import values as v
-from backhaul._keys.parts import Table
+from backhaul._keys.parts import KeyTable
 from backhaul._keys.values import key
 from backhaul._problems.base import RunContext
 from backhaul._problems.channel_models.base import ChannelModel, Sizes
@@ -26,12 +26,12 @@ class Placed(ChannelModel):
     surfaces: v.Whole = key(2, "R; 0 for no RIS")
     elements: v.Count = key(144, "M, on each surface")
     subcarriers: v.Count = key(16, "K")
-    station_positions: v.Points | None = key(None, "[x, y, z] in metres; the model's own layout when absent")
-    ris_positions: v.Points | None = key(None, "Likewise")
-    user_positions: v.Points | None = key(None, "Likewise")
+    station_positions: v.Positions | None = key(None, "[x, y, z] in metres; the model's own layout when absent")
+    ris_positions: v.Positions | None = key(None, "Likewise")
+    user_positions: v.Positions | None = key(None, "Likewise")
 
     @classmethod
-    def inferred(cls, table: Table) -> Table:
+    def inferred(cls, table: KeyTable) -> KeyTable:
         counts = {"users": table.get("user_positions"), "surfaces": table.get("ris_positions")}
         return {count: len(listed) for count, listed in counts.items() if isinstance(listed, list) and listed}
 

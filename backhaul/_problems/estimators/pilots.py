@@ -20,7 +20,7 @@ class Pilots(Estimator):
     incidental: ClassVar[tuple[str, ...]] = ("estimation", "pilot_power", "block_time", "block_symbols")
 
     pilots: v.Count | None = key(None, "τ_p, the number of orthogonal pilots; one for each user when absent")
-    pilot_power: v.Power = key("100mW", "Of each user, over the whole band")
+    pilot_power: v.Dbm = key("100mW", "Of each user, over the whole band")
     block_time: v.PositiveTime = key("1ms", "Of a coherence block, which is the time between estimates")
     block_symbols: v.Count | None = key(
         None, "τ_c: 200 when absent, and in the paper's model a subcarrier's width times `block_time`"

@@ -16,7 +16,7 @@ from backhaul_beamforming.numerics._arrays import (
 from backhaul_userinput import InputError
 
 Streams = Callable[[str], np.random.Generator]
-Point = tuple[float, float, float]
+Position = tuple[float, float, float]
 SPEED_OF_LIGHT = 299_792_458.0
 
 
@@ -101,7 +101,7 @@ def wideband_fading(amplitudes: Real, taps: int, subcarriers: int, rng: np.rando
     return (gains * (amplitudes[..., None] / np.sqrt(2 * taps))) @ dft
 
 
-def spread(first: Point, last: Point, count: int) -> Real:
+def spread(first: Position, last: Position, count: int) -> Real:
     """Points evenly along a line; a single one stands in the middle."""
     return np.linspace(first, last, count) if count != 1 else np.mean([first, last], axis=0, keepdims=True)
 

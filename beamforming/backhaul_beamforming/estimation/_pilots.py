@@ -12,16 +12,16 @@ from backhaul_beamforming.estimation._estimate import BlockEstimate
 from backhaul_beamforming.numerics._arrays import Complex, Planar, Real, adjoint, read_only, to_complex, to_planar
 from backhaul_beamforming.radio._cascade import LocalChannel
 
-Pilots = NDArray[np.intp]  # each user's
+Assignment = NDArray[np.intp]  # each user's pilot
 
 
-def estimator_matrices(moments: Complex, pilots: Pilots, energy: float) -> Complex:
+def estimator_matrices(moments: Complex, pilots: Assignment, energy: float) -> Complex:
     """A = √e·RΨ⁻¹, which gives ĥ from the signal on a user's pilot. R and A are [..., U, N, N]."""
     received = energy * (moments + _of_others(moments, pilots)) + np.eye(moments.shape[-1])
     return np.sqrt(energy) * adjoint(np.linalg.solve(received, moments))
 
 
-def error_covariance(moments: Complex, pilots: Pilots, energy: float, blocks: float = 1) -> Complex:
+def error_covariance(moments: Complex, pilots: Assignment, energy: float, blocks: float = 1) -> Complex:
     """C, of the mean of the estimates from several blocks. That lessens the noise, but not the other users."""
     matrices, identity = estimator_matrices(moments, pilots, energy), np.eye(moments.shape[-1])
     missed = identity - np.sqrt(energy) * matrices
@@ -38,7 +38,7 @@ class PilotReceiver:
     """
 
     def __init__(
-        self, moments: Complex, ris_ue: Real, bs_ris: Planar, pilots: Pilots, energy: float, held: Planar | None
+        self, moments: Complex, ris_ue: Real, bs_ris: Planar, pilots: Assignment, energy: float, held: Planar | None
     ) -> None:
         self._pilots, self._held, self._bs_ris = pilots, held, bs_ris
         self._members = (np.arange(pilots.max() + 1)[:, None] == pilots).astype(float)  # [pilot, U]
@@ -92,7 +92,7 @@ class PilotReceiver:
         return np.einsum("kum,kam,kbm->kuab", powers, bs_ris.conj(), bs_ris, optimize=True)
 
 
-def _of_others(moments: Complex, pilots: Pilots) -> Complex:
+def _of_others(moments: Complex, pilots: Assignment) -> Complex:
     """For each user, the sum over the others on its pilot."""
     others = (pilots[:, None] == pilots) - np.eye(len(pilots))
     return (others @ moments.reshape(*moments.shape[:-2], -1)).reshape(moments.shape)

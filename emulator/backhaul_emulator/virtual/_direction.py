@@ -7,7 +7,7 @@ from typing import Any, Protocol
 from backhaul_emulator._accounts import PairAccount
 from backhaul_emulator._node import Message
 from backhaul_emulator._payload import snapshot
-from backhaul_emulator._skew import Reading, StationClock
+from backhaul_emulator._skew import ClockReading, StationClock
 from backhaul_emulator.virtual._clock import DELIVERY, LightEvent, VirtualClock
 from backhaul_emulator.virtual._inbox import Inbox, Inboxes
 from backhaul_impairments import Fate, LinkSpec
@@ -37,11 +37,11 @@ class SkewedInFlight(InFlight):
 
     __slots__ = ("_reading",)
 
-    def __init__(self, reading: Reading) -> None:
+    def __init__(self, reading: ClockReading) -> None:
         self._reading = reading
 
     @property
-    def sent_at(self) -> Reading:
+    def sent_at(self) -> ClockReading:
         return self._reading
 
 
