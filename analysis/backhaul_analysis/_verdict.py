@@ -71,7 +71,7 @@ def _moves(criteria: Criteria, closing: Record) -> bool:
 
 
 def _agree(criteria: Criteria, final: Record, factor: float = 1.0) -> bool:
-    """Whether they do once their disagreement is divided by `factor`."""
+    """Whether they do once their spread is divided by `factor`."""
     spreads = [metric for metric in criteria.metrics if metric.name == criteria.agreement]
     return all(_meets(metric, final[metric.name] / factor) for metric in spreads)
 
