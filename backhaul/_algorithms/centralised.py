@@ -66,7 +66,7 @@ class Hub(Payload, Timeout, Averaging):
         context = problem.context
         if self.hub >= context.nodes:
             raise InputError(f"algorithm.hub: there is no node {self.hub} among {context.nodes}")
-        solve_time = context.compute if self.solve_time is None else self.solve_time
+        solve_time = context.compute[self.hub] if self.solve_time is None else self.solve_time
         times = in_seconds(solve_time=solve_time, period=self.period, timeout=self.timeout)
         averager = partial(beamforming.ChannelEstimate, memory=self.memory) if self.averaging else None
         scheme = self.scheme(context)

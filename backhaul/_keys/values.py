@@ -6,7 +6,18 @@ from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, JsonValue, PlainSerializer, Strict
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    JsonValue,
+    PlainSerializer,
+    Strict,
+    Tag,
+)
 
 from backhaul._keys.params import checked_params
 from backhaul_impairments import units
@@ -57,6 +68,12 @@ def choose(value: object, options: Iterable[str]) -> str:
 
 def one_of(options: Iterable[str]) -> BeforeValidator:
     return BeforeValidator(lambda value: choose(value, options))
+
+
+def one_or_list(single: Any, listed: Any) -> Any:
+    """Either type, told apart before validation so that an error is about one of them."""
+    choice = Discriminator(lambda value: "[]" if isinstance(value, list | tuple) else "")
+    return Annotated[Annotated[single, Tag("")] | Annotated[listed, Tag("[]")], choice]
 
 
 def _bounded(parse: Callable[[object], Any], low: str, high: str) -> BeforeValidator:

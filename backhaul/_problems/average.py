@@ -4,10 +4,10 @@ import math
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
-from pydantic import BeforeValidator, Discriminator, Field, Tag
+from pydantic import BeforeValidator, Field
 
 from backhaul._inputs.files import Inputs
-from backhaul._keys.values import Number, PositiveAmount, key
+from backhaul._keys.values import Number, PositiveAmount, key, one_or_list
 from backhaul._problems.base import Problem, ProblemKeys, Published, RunContext, Scores, Solution, finite
 from backhaul_analysis import Criteria, Metric
 from backhaul_emulator import StationError
@@ -22,10 +22,7 @@ def _alike(values: Any) -> Any:
     return values
 
 
-_Value = Annotated[
-    Annotated[Number, Tag("")] | Annotated[list[Number], Field(min_length=1), Tag("[]")],
-    Discriminator(lambda value: "[]" if isinstance(value, list) else ""),
-]
+_Value: Any = one_or_list(Number, Annotated[list[Number], Field(min_length=1)])
 
 
 class AverageKeys(ProblemKeys):

@@ -38,7 +38,7 @@ class RunContext:
     seed: int
     nodes: int
     links: int
-    compute: int  # nanoseconds of one step
+    compute: tuple[int, ...]  # nanoseconds of each station's step
     steps_in_flight: float  # how many steps' messages a link can hold at once
     inputs: Inputs
     code: UserCode

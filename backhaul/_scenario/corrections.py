@@ -101,7 +101,7 @@ _CORRECTIONS = (
     _Correction(
         (1, 2),
         _compares_skewed_clocks,
-        "pacing, time-outs, the roll call and pleas to a hub no longer compare different stations' clocks",
+        "pacing, time-outs, the roll call and requests for a hub's design no longer compare different stations' clocks",
     ),
     _Correction(
         (1, 2),

@@ -4,7 +4,7 @@ import re
 from collections import ChainMap
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from backhaul._algorithms.base import ALGORITHMS
 from backhaul._keys.validation import Known, fields_below, tables
@@ -21,6 +21,7 @@ from backhaul._keys.values import (
     choose,
     key,
     one_of,
+    one_or_list,
     parse_number,
 )
 from backhaul._problems.base import PROBLEMS
@@ -138,14 +139,15 @@ class Topology(Section):
 
 
 def _one_or_each(kind: Any) -> Any:
-    choice = Discriminator(lambda value: "[]" if isinstance(value, list | tuple) else "")
-    return Annotated[Annotated[kind, Tag("")] | Annotated[list[kind], Tag("[]")], choice] | None
+    return one_or_list(kind, Annotated[list[kind], Field(min_length=1)])
 
 
 class Stations(Section):
     """The keys of `[stations]`."""
 
-    compute: PositiveTime = key("1ms", "Virtual time of one local step")
+    compute: _one_or_each(PositiveTime) = key(  # type: ignore[valid-type]
+        "1ms", "Virtual time of one local step; or a list with each station's"
+    )
     compute_jitter: Time | None = key(
         None, "Each step takes compute ± this, uniformly; a fifth of `compute` when absent"
     )
@@ -155,20 +157,31 @@ class Stations(Section):
     )
     heartbeat: PositiveTime = key("5ms", "Time between heartbeats")
     heartbeat_timeout: PositiveTime = key("20ms", "Silence after which a neighbour is dropped")
-    clock_offset: _one_or_each(Time) = key(  # type: ignore[valid-type]
+    clock_offset: _one_or_each(Time) | None = key(  # type: ignore[valid-type]
         None, "Each clock starts ahead by up to this, at random; or a list with each station's"
     )
-    clock_drift: _one_or_each(Drift) = key(  # type: ignore[valid-type]
+    clock_drift: _one_or_each(Drift) | None = key(  # type: ignore[valid-type]
         None, 'Each clock runs fast or slow by up to this, such as "50ppm"; or a list with each station\'s'
     )
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
-        if (self.compute_jitter or 0) > self.compute:
+        if (self.compute_jitter or 0) > self.quickest:
             raise InputError("compute_jitter cannot exceed compute")
         if self.detection == "heartbeat" and self.heartbeat_timeout < self.heartbeat:
             raise InputError("heartbeat_timeout must be at least heartbeat")
         return self
+
+    @property
+    def quickest(self) -> int:
+        """The shortest of the stations' steps."""
+        return min(self.compute) if isinstance(self.compute, list) else self.compute
+
+    def check_lists(self, stations: int, switches: int) -> None:
+        for name, given in self:
+            if isinstance(given, list) and len(given) != stations:
+                aside = "; a switch gets no entry" if switches else ""
+                raise InputError(f"stations.{name} has {len(given)} entries, but there are {stations} stations{aside}")
 
     def unused(self) -> dict[str, str]:
         names = ("heartbeat", "heartbeat_timeout") if self.detection == "instant" else ()

@@ -14,7 +14,7 @@ from backhaul._problems.base import RunContext, Solution
 from backhaul._problems.metrics.base import find_metric
 from backhaul._scenario.resolve import ResolvedScenario
 from backhaul._scenario.slots import code_references
-from backhaul._simulation.clocks import skews
+from backhaul._simulation.clocks import skews, step_times
 from backhaul._simulation.graph import build_backbone
 from backhaul._simulation.link_schedule import LinkSchedule
 from backhaul._simulation.memory import MemoryLimit, network_bytes, own_limit
@@ -45,6 +45,8 @@ class Assembly:
         self.scenario = scenario
         self.backbone = build_backbone(scenario)
         self.links = LinkSchedule(keys, self.backbone, scenario.inputs)
+        keys.stations.check_lists(len(self.backbone.graph), 0)
+        self.step_times, self.step_jitters = step_times(keys.stations, len(self.backbone.graph))
         self.skews = skews(keys.stations, len(self.backbone.graph), keys.seed)
         self.script = self._scripted_changes()
         references = code_references(scenario.table)
@@ -105,8 +107,8 @@ class Assembly:
             seed=keys.seed,
             nodes=len(graph),
             links=graph.number_of_edges(),
-            compute=keys.stations.compute,
-            steps_in_flight=2 + min(longest_delay, keys.duration) / keys.stations.compute,
+            compute=tuple(self.step_times),
+            steps_in_flight=2 + min(longest_delay, keys.duration) / keys.stations.quickest,
             inputs=self.scenario.inputs,
             code=self._code,
             clock=clock,

@@ -1,11 +1,16 @@
-"""The stations' clocks."""
+"""The stations' clocks, and how long their steps take."""
 
 from collections.abc import Callable
 from typing import Any
 
 from backhaul._scenario.keys import Stations
 from backhaul_emulator import Skew, random_stream
-from backhaul_userinput import InputError
+
+
+def step_times(keys: Stations, nodes: int) -> tuple[list[int], list[int]]:
+    """Each station's mean, and its jitter."""
+    means = keys.compute if isinstance(keys.compute, list) else [keys.compute] * nodes
+    return means, [mean // 5 if keys.compute_jitter is None else keys.compute_jitter for mean in means]
 
 
 def furthest_apart(skews: list[Skew], end: int) -> int:
@@ -22,8 +27,6 @@ def skews(keys: Stations, nodes: int, seed: int) -> list[Skew]:
         if not isinstance(given, list):
             given = given or 0
             return (lowest(given) + (given - lowest(given)) * random_stream(seed, name).random(nodes)).tolist()
-        if len(given) != nodes:
-            raise InputError(f"stations.{name} has {len(given)} entries, but there are {nodes} stations")
         return given
 
     if not keys.given("clock_offset", "clock_drift"):

@@ -26,11 +26,11 @@ def check_times(keys: ScenarioKeys, criteria: Criteria) -> Iterator[int] | None:
         return count(fifth, fifth)
     first = _first_interval(keys)
     # A short run is sampled many times a step, which would tell the verdict nothing new.
-    return _thinning(first * min(keys.stations.compute // first, 4), _CHECKS_BEFORE_THINNING)
+    return _thinning(first * min(keys.stations.quickest // first, 4), _CHECKS_BEFORE_THINNING)
 
 
 def _first_interval(keys: ScenarioKeys) -> int:
-    return min(keys.stations.compute, max(1, keys.duration // 100))
+    return min(keys.stations.quickest, max(1, keys.duration // 100))
 
 
 def _thinning(interval: int, points: int) -> Iterator[int]:

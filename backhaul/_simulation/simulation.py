@@ -76,10 +76,11 @@ class Simulation(Assembly):
 
     def _remarks(self, closing: Record, end: int) -> Record:
         """More fields for the closing record, on steps, clocks and links, where there is something to say."""
-        stations = self.scenario.keys.stations
         remarks: Record = {}
         if not closing["steps"]:
-            remarks["longest_step_ns"] = stations.compute + (stations.compute_jitter or 0)
+            remarks["longest_step_ns"] = max(self.step_times) + max(self.step_jitters)
+        if len(set(self.step_times)) > 1:
+            remarks["step_ns"] = self.step_times
         if self.skews:
             remarks["clocks_apart_ns"] = furthest_apart(self.skews, end)
         if self._fates:
@@ -104,8 +105,8 @@ class Simulation(Assembly):
             weights=keys.topology.weights,
             schedule=merge(*self.backbone.schedules, self.script, key=lambda entry: entry[0]),
             busy_until=keys.duration if self.criteria.ageing else max(powered, default=0),
-            compute=stations.compute,
-            compute_jitter=stations.compute_jitter or 0,
+            compute=self.step_times,
+            compute_jitter=self.step_jitters,
             steps=self.scenario.algorithm.step_limit(),
             inbox=stations.inbox,
             drop_in_flight=keys.topology.in_flight == "drop",

@@ -166,3 +166,17 @@ def test_each_key_has_an_effect(keys):
 def test_each_of_robust_scas_keys_has_an_effect(keys):
     base = SMALL | {"algorithm.name": "robust-sca", "links.loss": "70%"}
     assert backhaul.run(base | {"algorithm": keys}).summary["sum_rate"] != backhaul.run(base).summary["sum_rate"]
+
+
+async def just_steps(node):
+    while await node.compute():
+        node.step()
+
+
+def test_each_station_can_have_its_own_step_time():
+    keys = {"problem.kind": "none", "algorithm.name": just_steps, "topology.nodes": 3, "duration": "100ms"}
+    keys |= {"stations.compute": ["1ms", "5ms", "20ms"]}
+    assert backhaul.run(keys | {"stations.compute_jitter": 0})._state.node_steps == [100, 20, 5]
+    assert backhaul.run(keys)._state.node_steps == pytest.approx([100, 20, 5], abs=3)
+    with pytest.raises(backhaul.InputError, match="stations.compute has 3 entries, but there are 4 stations"):
+        backhaul.run(keys | {"topology.nodes": 4})

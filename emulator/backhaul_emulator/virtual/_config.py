@@ -33,8 +33,8 @@ class NetworkConfig:
     weights: str = "metropolis"
     schedule: Iterator[tuple[int, Change | Retune]] = field(default_factory=lambda: iter(()))
     busy_until: int = 0  # the run does not end early before this, even if no station is active
-    compute: int = 1_000_000
-    compute_jitter: int = 0
+    compute: int | Sequence[int] = 1_000_000  # of all stations, or of each
+    compute_jitter: int | Sequence[int] = 0
     steps: int | None = None
     inbox: int | None = None  # by default 1,000 messages, and 10 more for each link
     heartbeat: Heartbeat | None = None
@@ -43,3 +43,8 @@ class NetworkConfig:
     watcher: Watcher | None = None
     skews: Sequence[Skew] = ()  # of each station's clock; none where all are true
     medium: Callable[[int, int, Link], Medium] = lambda source, target, link: link
+
+    def step_time(self, node: int) -> tuple[int, int]:
+        """The station's mean, and its jitter."""
+        mean, jitter = (v[node] if isinstance(v, Sequence) else v for v in (self.compute, self.compute_jitter))
+        return mean, jitter

@@ -23,6 +23,7 @@ class VirtualNode(Node):
     def __init__(self, host: Host, inboxes: Inboxes, setup: NetworkConfig) -> None:
         super().__init__(host, setup.local(host.id), restarted=host.clock.ns > 0)
         self._inboxes, self._inbox, self._loop, self._setup = inboxes, inboxes[""], inboxes.loop, setup
+        self._step_time, self._step_jitter = setup.step_time(host.id)
 
     @property
     def now(self) -> float:
@@ -52,9 +53,9 @@ class VirtualNode(Node):
         setup = self._setup
         if setup.steps is not None and self._accounts.node_steps[self.id] >= setup.steps:
             return False
-        duration: float = setup.compute
-        if setup.compute_jitter:
-            duration += setup.compute_jitter * (2 * self._compute_rng.random() - 1)
+        duration: float = self._step_time
+        if self._step_jitter:
+            duration += self._step_jitter * (2 * self._compute_rng.random() - 1)
         # This is asyncio.sleep, less a timer and a turn of the loop.
         done: asyncio.Future[None] = asyncio.Future(loop=self._loop)
         alarm = self._loop.clock.after(to_ticks(max(duration, 1) / 1e9), TIMER, partial(done.set_result, None))
