@@ -11,6 +11,7 @@ from backhaul_analysis._trend import Series, fit_trend, stretch_of
 from backhaul_emulator.records import Record
 
 _ERRORS = 3  # standard errors that a change may have by chance
+_ERRORS_OF_A_POINT = 5  # a single value has longer tails than a mean
 _MOST_CHANGE = 0.3  # however wildly the objective swings
 _TAIL = 0.1  # of the run; a line hardly sees a change that comes so late
 _STEPS_APART = 3  # by which stations that stop together may differ
@@ -52,16 +53,24 @@ class Level(Plateau):
         before, late = self._between(half, tail), self._between(tail, self.end)
         if abs(late.mean() - before.mean()) > MOST_RISE * trend.level + _ERRORS * before.std():
             return self._unsteady(tail, "tenth")
+        # The last value is the one that the summary gives, and a late collapse hardly moves a mean.
+        least = min(before.min(), before.mean() - MOST_RISE * trend.level - _ERRORS_OF_A_POINT * before.std())
+        if late[-1] < least:
+            final, level = self._sign * late[-1], self._sign * before.mean()
+            return f"{self._subject} ends at {final:.3g}, far worse than its level of {level:.3g}"
         return None
 
-    def unattended(self) -> str | None:
+    def left_behind(self) -> str | None:
         closing = self._closing
         if self._has_stopped() and has_moved(closing, closing["last_step_ns"]):
             return "the channel has moved on since the last step"
         if self._some_have_stopped() and has_moved(closing, self.end / 2):
             return "some stations have stopped, while the channel moves on"
-        if closing["stop"] == "finished":  # so they were at work for as long as the run lasted for them
-            return Plateau(self._criteria, closing).unattended()
+        return None
+
+    def unattended(self) -> str | None:
+        if self._closing["stop"] == "finished":  # so they were at work for as long as the run lasted for them
+            return Plateau(self._criteria, self._closing).unattended()
         return super().unattended()
 
     def _has_stopped(self) -> bool:
@@ -80,7 +89,15 @@ class Level(Plateau):
         """They have stepped and returned, and others went on for more than a few steps."""
         steps, working = self._closing["node_steps"], set(self._closing["unfinished"])
         stopped = [steps[node] for node in self._closing["alive"] if steps[node] and node not in working]
-        return bool(working and stopped) and max(steps[node] for node in working) > min(stopped) + _STEPS_APART
+        if not (working and stopped):
+            return False
+        ongoing = [steps[node] for node in working]
+        if max(ongoing) > min(stopped) + _STEPS_APART:
+            return True
+        # Quick stations may have ended long before slow ones. Then most of their steps are missing from the tail.
+        times, totals = (self._closing["checkpoints"][name] for name in ("t_ns", "steps"))
+        in_tail = totals[-1] - np.interp(self.end * (1 - _TAIL), times, totals)
+        return bool(in_tail < _TAIL * (sum(ongoing) + sum(stopped) / 2))
 
     def too_poor(self) -> str | None:
         changed, exponent = self._closing["membership_ns"], self._criteria.crash_exponent
@@ -90,7 +107,19 @@ class Level(Plateau):
             usual = earlier.mean() - _ERRORS * earlier.std() if len(earlier) else -math.inf
             if level < (1 - LOSS_FROM_PEAK) * self._spared() * usual:
                 return f"{self._subject} collapsed from {earlier.mean():.3g} to {level:.3g} after a crash"
-        return Plateau(self._criteria, self._closing, leeway(self._closing, 0)).below_peak() or self._no_gain(level)
+        below_peak = Plateau(self._criteria, self._closing, leeway(self._closing, 0)).below_peak()
+        return below_peak or self._no_gain(level, "averages") or self._sunk()
+
+    def _sunk(self) -> str | None:
+        """A level that lasted a tenth of the run is no chance peak, if the second half never comes near it."""
+        half, tenth = self.end / 2, self.end * _TAIL
+        starts = np.arange(self._closing["membership_ns"], half - tenth, tenth / 2)
+        held = max((self._between(start, start + tenth).min() for start in starts), default=-math.inf)
+        late = self._between(half, self.end)
+        if late.max() >= held or held - late.mean() <= _MOST_CHANGE * abs(held):
+            return None
+        level, earlier = self._sign * late.mean(), self._sign * held
+        return f"{self._subject} averages {level:.3g}, far worse than the {earlier:.3g} that it held earlier"
 
     def _between(self, since: float, until: float) -> Series:
         return self._values[stretch_of(self._times, since, until)]

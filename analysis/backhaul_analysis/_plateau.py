@@ -95,6 +95,10 @@ class Plateau:
         percent = f" by {abs(after / before - 1):.1%}," if before and after / before >= 0 else ""
         return f"{percent} from {self._sign * before:.4g} to {self._sign * after:.4g}{',' if percent else ''}"
 
+    def left_behind(self) -> str | None:
+        """Have stations stopped while the problem changes? A frozen one waits for them."""
+        return None
+
     def unattended(self) -> str | None:
         """A curve is also flat when nobody is working on it."""
         closing, recent = self._closing, self.end * (1 - _LAST_SHARE)
@@ -127,12 +131,12 @@ class Plateau:
         alive = len(self._closing["alive"]) / len(self._closing["node_steps"])
         return float(alive ** (self._criteria.crash_exponent or 0))
 
-    def _no_gain(self, final: float) -> str | None:
+    def _no_gain(self, final: float, verb: str = "is at") -> str | None:
         first, criteria = self._values[0], self._criteria
         least = self._spared() * (first + criteria.least_gain * abs(first)) if criteria.starts_cold else 0.0
         if criteria.starts_cold and final < min(least, first - LOSS_FROM_PEAK * abs(first)):
             level, start = self._sign * final, self._sign * first
-            return f"{self._subject} is at {level:.3g}, which is worse than its start of {start:.3g}"
+            return f"{self._subject} {verb} {level:.3g}, which is worse than its start of {start:.3g}"
         if final <= least:
             return f"{self._subject} has barely {'risen' if self._sign > 0 else 'fallen'} from its start"
         return None

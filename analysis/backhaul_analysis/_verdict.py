@@ -105,6 +105,8 @@ def _of_one_design(criteria: Criteria, closing: Record, value: float, agree: boo
 
 def _by_plateau(criteria: Criteria, closing: Record, outages: Outages, final: Record) -> Verdict:
     plateau = _plateau(criteria, closing)
+    if reason := plateau.left_behind():  # which explains a silence or a fall
+        return "not-converged", reason
     if criteria.needs_contact and not in_recent_contact(closing, plateau.end, outages):
         return "not-converged", f"{_UNHEARD}, or not in the last twentieth of the run"
     if criteria.starts_cold and not in_contact(closing, since=0):

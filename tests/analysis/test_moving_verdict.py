@@ -102,3 +102,42 @@ def test_stations_that_used_up_their_steps_are_not_steady(steps, detection):
 @pytest.mark.parametrize("keys", [{"algorithm.steps": 100}, {"algorithm.name": "central-mmse"}])
 def test_a_channel_that_never_changed_has_not_moved_on(keys):
     assert backhaul.run(LINEAR | keys | {"problem.speed": "0.001m/s"}).summary["status"] == "converged"
+
+
+def noisy(level):
+    return lambda share: level(share) + np.sin(97 * share)
+
+
+@pytest.mark.parametrize(
+    ("level", "reason"),
+    [
+        (rising_early, "holds a steady level"),
+        (lambda share: rising_early(share) if share < 0.98 else 10, "far worse than its level of 20"),
+        (lambda share: rising_early(share) if share < 0.4 else 10, "far worse than the 19 that it held earlier"),
+        (lambda share: 20 if 0.2 < share < 0.25 else min(rising_early(share), 10), "holds a steady level"),
+    ],
+    ids=["steady", "late collapse", "early collapse", "passing peak"],
+)
+def test_a_collapse_is_no_steady_level_whenever_it_comes(level, reason):
+    async def station(node):
+        await follow(node, noisy(level))
+
+    summary = on_a_turning_channel(station, 10)
+    assert reason in summary["reason"] and (summary["status"] == "converged") == ("steady" in reason)
+
+
+@pytest.mark.parametrize("slowest", ["3.05ms", "4ms"])
+def test_quick_stations_that_used_up_their_steps_have_stopped_while_a_slow_one_works_on(slowest):
+    keys = {"algorithm.steps": 100, "problem.speed": "1.4m/s", "stations.compute": ["1ms"] * 3 + [slowest]}
+    assert "some stations have stopped" in backhaul.run(LINEAR | keys).summary["reason"]
+
+
+def test_stations_that_run_out_of_steps_as_the_run_ends_are_steady():
+    summary = backhaul.run(LINEAR | {"algorithm.steps": 299, "problem.speed": "1.4m/s"}).summary
+    assert summary["status"] == "converged"
+
+
+@pytest.mark.parametrize("rule", [{"algorithm.steps": 30}, {"algorithm.epsilon": 0.1}])
+def test_that_the_stations_stopped_is_the_reason_and_not_the_fall_or_the_silence_that_follows(rule):
+    summary = backhaul.run(SMALL | rule | {"problem.speed": "1.4m/s"}).summary
+    assert summary["reason"] == "the channel has moved on since the last step"

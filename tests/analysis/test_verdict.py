@@ -129,7 +129,7 @@ def test_curves_of_known_shape(rate, verdict):
         (through((0, 5), (1, 25)), r"no steady level: its mean rose by 2\d.*last quarter"),
         (through((0, 5), (0.2, 20), (0.75, 20), (0.76, 14), (1, 14)), r"its mean fell by (28|29|30)\."),
         (through((0, 5), (0.2, 20), (0.91, 20), (0.92, 12), (1, 12)), "its mean fell"),
-        (through((0, 20), (0.2, 10), (1, 10)), r"is at (9\.9\d|10|10\.1), which is worse than its start of 20"),
+        (through((0, 20), (0.2, 10), (1, 10)), r"averages (9\.9\d|10|10\.1), which is worse than its start of 20"),
     ],
 )
 def test_a_moving_channel_is_judged_by_its_level(level, verdict):
