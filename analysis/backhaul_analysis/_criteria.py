@@ -114,6 +114,11 @@ class Criteria:
     def objective(self) -> Metric | None:
         return self.metrics[0] if self.metrics else None
 
+    @property
+    def averaged(self) -> Metric | None:
+        """The objective, if the summary has its means over time."""
+        return None if self.rule == "threshold" else self.objective
+
     def record(self) -> Record:
         plain = {each.name: getattr(self, each.name) for each in fields(self)}
         described = {name: [metric_record(metric) for metric in plain[name]] for name in ("metrics", "lists")}

@@ -86,9 +86,11 @@ class SummaryBuilder:
         summary |= {"stop": closing["stop"]}
         summary |= {"time_s": t_ns / 1e9} | dict.fromkeys(criteria.leading)
         summary |= {metric.name: self.curve.get(metric.name, [None])[-1] for metric in criteria.metrics}
-        if criteria.objective and criteria.rule != "threshold":
-            name = criteria.objective.name
+        if criteria.averaged:
+            name = criteria.averaged.name
             summary[f"mean_{name}"] = _time_average(self.curve["time_s"], self.curve.get(name, []))
+            if f"steady_{name}" in closing:  # a user's metric may have that name, and keeps it
+                summary.setdefault(f"steady_{name}", closing[f"steady_{name}"])
             if f"reference_{name}" in closing:
                 reference = summary[f"reference_{name}"] = closing[f"reference_{name}"]
                 has_share = reference and summary[name] is not None

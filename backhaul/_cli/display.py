@@ -71,6 +71,8 @@ def summary_fields(summary: Mapping[str, Any], criteria: "Criteria") -> list[tup
         if (value := summary.get(metric.name)) is not None:
             mean = summary.get(f"mean_{metric.name}") if metric is criteria.objective else None
             average = "" if mean is None else f" ({mean:.4g} averaged over time)"
+            if criteria.ageing and (steady := summary.get(f"steady_{metric.name}")) is not None:
+                average = f" ({steady:.4g} averaged over the second half)"
             fields.append((metric.label, f"{value:.4g} {metric.unit}".strip() + average))
         if metric is criteria.objective and (share := summary.get("share_of_reference")) is not None:
             fields.append(

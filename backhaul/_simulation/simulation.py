@@ -14,6 +14,7 @@ from backhaul._simulation.memory import MemoryLimit
 from backhaul._simulation.observation_times import check_times, sample_times
 from backhaul._simulation.processors import Processor
 from backhaul._simulation.saturation import saturated, saturated_in_what_if
+from backhaul._simulation.steady import SteadyMean
 from backhaul_analysis import RunState, SummaryBuilder
 from backhaul_emulator import EventLog, Heartbeat, Network, NetworkConfig, Station, StationError, VirtualClock
 from backhaul_emulator.records import Record
@@ -60,11 +61,12 @@ class Simulation(Assembly):
                 log.emit("start", 0, **self.start_fields())
                 log.flush()
                 network = Network(self._config(), station, log, self._clock)
-                times = sample_times(keys), check_times(keys, self.criteria)
-                closing = network.run(keys.duration, self.observer.score, *times)
+                steady = SteadyMean(self.criteria, keys.duration, self.observer.score)
+                times = sample_times(keys), check_times(keys, self.criteria), steady.times()
+                closing = network.run(keys.duration, steady.score, *times)
                 self.failure = network.failure
                 if not self.failure:
-                    closing |= self.observer.closing()
+                    closing |= self.observer.closing() | steady.closing()
             if self.failure and self.failure.node is not None:
                 self.failure.label = self.backbone.labels[self.failure.node]
             closing |= self._remarks(closing, network.now)

@@ -69,12 +69,17 @@ class Network:
         return self._clock.ns
 
     def run(
-        self, duration: int, observer: Scorer, sample_times: Iterator[int], check_times: Iterator[int] | None = None
+        self,
+        duration: int,
+        observer: Scorer,
+        sample_times: Iterator[int],
+        check_times: Iterator[int] | None = None,
+        look_times: Iterator[int] | None = None,
     ) -> Record:
         """Run to `duration`, until nothing more can happen, or until a station fails, which sets `failure`.
 
         The observer's scores are logged at `sample_times`. Those at `check_times` are kept for the closing record,
-        whose fields are returned. Both also include the first and the last instant.
+        whose fields are returned. Both also include the first and the last instant. At `look_times` it is only called.
         """
         self._gap_interval = duration // _GAP_SAMPLES if len(self.hosts) > _GAP_AT_EVERY_CHANGE_UP_TO else 0
         try:
@@ -83,6 +88,8 @@ class Network:
             self._clock.after(0, OBSERVER, partial(self._keep_observing, self._sample, observer, sample_times))
             if check_times:
                 self._clock.after(0, OBSERVER, partial(self._keep_observing, self._check, observer, check_times))
+            if look_times:
+                self._clock.after(0, OBSERVER, partial(self._keep_observing, self._score, observer, look_times))
             busy = self.loop.advance(duration)
             if busy:
                 self._clock.after(duration - self.now, OBSERVER, lambda: None)
@@ -226,7 +233,7 @@ class Network:
             if self.now > 0:  # so the first change is always shown
                 self._gap_due = self.now + self._gap_interval
 
-    def _keep_observing(self, observe: Callable[[Scorer], None], observer: Scorer, times: Iterator[int]) -> None:
+    def _keep_observing(self, observe: Callable[[Scorer], object], observer: Scorer, times: Iterator[int]) -> None:
         observe(observer)
         again = partial(self._keep_observing, observe, observer, times)
         self._clock.after(next(times) - self.now, OBSERVER, again, background=True)
