@@ -7,10 +7,12 @@ from backhaul_analysis._limits import LIMIT_FORMAT, LIMITS, SCAN, Crossing, Limi
 from backhaul_analysis._log_reader import find_log, read_log, select
 from backhaul_analysis._migration import outdated_fields
 from backhaul_analysis._rebuild import RunState, rebuild
+from backhaul_analysis._score import Score, score_in, share_of_best, sweep_score
 from backhaul_analysis._statistics import censored_median, interval, pooled_quantile
 from backhaul_analysis._stored_runs import (
     SWEEP_FORMAT,
     compact_curve,
+    curve_toward,
     parse_run_name,
     read_run,
     read_stored_scenario,
@@ -24,7 +26,6 @@ from backhaul_analysis._sweep_folder import (
     Sweep,
     read_manifest,
     read_sweep,
-    share_of_best,
     versions_of,
 )
 
@@ -44,10 +45,12 @@ __all__ = [
     "Outline",
     "Rebuilt",
     "RunState",
+    "Score",
     "SummaryBuilder",
     "Sweep",
     "censored_median",
     "compact_curve",
+    "curve_toward",
     "find_log",
     "first_difference",
     "interval",
@@ -67,8 +70,10 @@ __all__ = [
     "run_name",
     "run_path",
     "scenario_path",
+    "score_in",
     "select",
     "share_of_best",
+    "sweep_score",
     "versions_of",
     "write_atomically",
     "write_csv",

@@ -4,17 +4,23 @@ A scenario is known by its hash, the `cell`, and a run by that and its seed.
 """
 
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
+from backhaul_analysis._criteria import Metric
+from backhaul_analysis._score import SHARE_OF_REFERENCE, Score
 from backhaul_analysis._verdict import Curve
 from backhaul_emulator.records import Record
 from backhaul_userinput import InputError, decode, quoted, read_bytes
 
 SWEEP_FORMAT = 3  # of these files, and of a sweep's own
+SPANS = ("time_s", "steps", "bytes_sent")  # what a curve can be drawn over
 _CURVE_POINTS = 320
 _RUN_NAME = re.compile(r"([0-9a-f]+)-([0-9]{1,19})")
 
@@ -57,9 +63,9 @@ def read_run(path: Path) -> Record | None:
     """A stored run, or None if it is absent or unreadable, in which case a sweep runs it again."""
     try:
         stored = orjson.loads(path.read_bytes())
-        stored["curve"] = {name: np.array(values, dtype=float) for name, values in stored["curve"].items()}
-        stored["curve"].setdefault("worst", stored["curve"]["score"])  # format 1 lacks it
-        lengths = {len(stored["curve"][name]) for name in ("time_s", "steps", "bytes_sent", "score", "worst")}
+        curve = stored["curve"] = {name: np.array(values, dtype=float) for name, values in stored["curve"].items()}
+        curve.setdefault("worst", curve["score"])  # format 1 lacks it
+        lengths = {len(curve[name]) for name in (*SPANS, *curve)}
         sound = stored["format"] in range(1, SWEEP_FORMAT + 1) and isinstance(stored["summary"]["status"], str)
         sound = sound and len(lengths) == 1 and isinstance(stored.get("versions", {}), dict)
     except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
@@ -67,18 +73,36 @@ def read_run(path: Path) -> Record | None:
     return stored if sound else None
 
 
-def compact_curve(curve: Curve, score: str | None, better: str = "higher") -> Record:
+def compact_curve(curve: Curve, score: str | None, better: str = "higher", others: Sequence[Metric] = ()) -> Record:
     """At most 320 evenly spaced samples and the last, with scores to seven digits.
 
-    `worst` is the worst score since the sample before, so that thinning hides no dip below a target.
+    `score` is the objective's, and `worst` its worst since the sample before, so that thinning hides no dip below a
+    target. Each other metric has `score NAME` and, if that differs from it, `worst NAME`.
     """
     length = len(curve["time_s"])
     kept = sorted({*range(0, length, 1 + length // _CURVE_POINTS), length - 1}) if length else []
-    compact = {name: [curve[name][index] for index in kept] for name in ("time_s", "steps", "bytes_sent")}
-    scores = curve.get(score or "", [None] * length)
+    compact = {name: [curve[name][index] for index in kept] for name in SPANS}
+    compact["score"], compact["worst"] = _thinned(curve.get(score or "", [None] * length), kept, better)
+    for metric in others:
+        scores, worst = _thinned(curve.get(metric.name, [None] * length), kept, metric.better)
+        compact |= {f"score {metric.name}": scores} | ({} if worst == scores else {f"worst {metric.name}": worst})
+    return compact
+
+
+def curve_toward(score: Score, objective: str, stored: Record, kind: str = "score") -> NDArray[np.float64] | None:
+    """The stored curve that leads to a score, or with `kind="worst"` its dips. None if the run keeps none."""
+    curve = stored["curve"]
+    if score.name == SHARE_OF_REFERENCE and kind in curve:
+        return curve[kind] / (stored["summary"].get(f"reference_{objective}") or np.nan)
+    if score.follows == objective:
+        return curve.get(kind)
+    return curve.get(f"{kind} {score.follows}", curve.get(f"score {score.follows}")) if score.follows else None
+
+
+def _thinned(scores: list[Any], kept: list[int], better: str) -> tuple[list[float | None], list[float | None]]:
     stretches = [scores[before + 1 : index + 1] for before, index in pairwise([-1, *kept])]
     worst = [None if None in stretch else (max if better == "lower" else min)(stretch) for stretch in stretches]
-    return compact | {"score": _rounded([scores[index] for index in kept]), "worst": _rounded(worst)}
+    return _rounded([scores[index] for index in kept]), _rounded(worst)
 
 
 def _rounded(scores: list[float | None]) -> list[float | None]:

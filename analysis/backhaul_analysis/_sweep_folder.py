@@ -12,9 +12,10 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from backhaul_analysis._criteria import Metric, sign
+from backhaul_analysis._criteria import Metric
 from backhaul_analysis._migration import upgraded_cell
-from backhaul_analysis._stored_runs import SWEEP_FORMAT, read_run, run_name, run_path
+from backhaul_analysis._score import Score, score_in, sweep_score
+from backhaul_analysis._stored_runs import SPANS, SWEEP_FORMAT, curve_toward, read_run, run_name, run_path
 from backhaul_emulator.records import Record
 from backhaul_userinput import InputError, decode, quoted, read_bytes
 
@@ -50,7 +51,7 @@ class Run:
     summary: dict[str, Any]
     curve: dict[str, NDArray[np.float64]]  # as `compact_curve` makes it
     row: dict[str, Any]
-    objective: Metric | None = None
+    score: Score | None = None  # the sweep's or, in a cell of another problem, its objective
 
     @property
     def applies(self) -> bool:
@@ -64,8 +65,16 @@ class Run:
 
     @property
     def final(self) -> float | None:
-        """The last score, unless the run failed."""
-        return None if self.failed or not self.objective else self.summary.get(self.objective.name)
+        """Its score, unless the run failed."""
+        return self.score.of(self.summary) if self.score else None
+
+    @property
+    def objective(self) -> str:
+        """The name of its first metric; empty if it has none."""
+        return self.cell["metrics"][0]["name"] if self.cell["metrics"] else ""
+
+    def curve_toward(self, score: Score, kind: str = "score") -> NDArray[np.float64] | None:
+        return curve_toward(score, self.objective, {"curve": self.curve, "summary": self.summary}, kind)
 
     @property
     def lacks(self) -> list[str]:
@@ -73,6 +82,8 @@ class Run:
         if self.failed or not self.applies:
             return []
         described = [metric["name"] for metric in (*self.cell["metrics"], *self.cell.get("lists", ()))]
+        if self.score and self.score.is_average:
+            described.append(self.score.name)
         return [name for name in described if name not in self.summary]
 
     def listed(self, name: str) -> list[float]:
@@ -87,6 +98,7 @@ class Sweep:
 
     manifest: Record
     runs: list[Run]
+    score: Score | None = None
 
     def rows(self) -> list[dict[str, Any]]:
         return [run.row for run in self.runs]
@@ -122,6 +134,7 @@ def read_manifest(folder: Path) -> Record:
             metrics_of(cell)
             lists_of(cell)
             sound = sound and all(cell["typed"][key] in values for key, values in manifest["axes"].items())
+        sound = sound and isinstance(manifest.get("score"), str | None)
     except (orjson.JSONDecodeError, KeyError, TypeError, AttributeError):
         sound = False
     if not sound:
@@ -145,30 +158,25 @@ def versions_of(stored: Record, manifest: Record) -> Record:
 def read_sweep(folder: Path) -> Sweep:
     """Every run of the grid, with its row. One that has not finished has the status "missing"."""
     manifest = read_manifest(folder)
-    runs = list(_runs(folder, manifest))
-    contests: dict[tuple[str, int, str], list[Run]] = defaultdict(list)
+    score = sweep_score(manifest)
+    runs = list(_runs(folder, manifest, score))
+    contests: dict[tuple[str, int, Score], list[Run]] = defaultdict(list)
     for run in runs:
-        if run.objective and run.applies:
-            contests[run.cell["problem"], run.seed, run.objective.name].append(run)
-    for rivals in contests.values():
-        common = _common_target(manifest["target"], rivals)
-        for run in rivals:
-            goal = run.objective.goal if run.objective and "share" in manifest["target"] else None
-            run.row |= _to_target(run, _of_reference(manifest["target"], run) or (common if goal is None else goal))
-            if (
-                run.row["time_to_target_s"] == 0
-                and run.curve["score"][0] != run.curve["score"][-1]
-                and run.row["steps"]
-            ):
+        if run.score and run.applies:
+            contests[run.cell["problem"], run.seed, run.score].append(run)
+    for (_, _, contested), rivals in contests.items():
+        for run, target in zip(rivals, _targets(manifest["target"], contested, rivals), strict=True):
+            run.row |= _to_target(run, contested, target)
+            if _is_too_easy(run, contested):
                 run.row["notes"] = "; ".join(filter(None, (run.row["notes"], _TOO_EASY)))
-    return Sweep(manifest, runs)
+    return Sweep(manifest, runs, score)
 
 
-def _runs(folder: Path, manifest: Record) -> Iterator[Run]:
+def _runs(folder: Path, manifest: Record, score: Score | None) -> Iterator[Run]:
     numbers = count()
     first_rows: dict[tuple[str, int], int] = {}
     for cell in manifest["cells"]:
-        objective = next(iter(metrics_of(cell)), None)
+        own_score = score_in(cell, score)
         lists = {metric.name for metric in lists_of(cell)}
         for seed in manifest["seeds"]:
             stored = None if "not_applicable" in cell else read_run(run_path(folder, cell["id"], seed))
@@ -179,7 +187,7 @@ def _runs(folder: Path, manifest: Record) -> Iterator[Run]:
             if stored and (first := first_rows.setdefault((cell["id"], seed), row["row"])) != row["row"]:
                 notes.append(f"this is the same run as row {first}")
             version = stored and versions_of(stored, manifest).get("backhaul")
-            run = Run(cell, seed, summary, stored["curve"] if stored else {}, row, objective)
+            run = Run(cell, seed, summary, stored["curve"] if stored else {}, row, own_score)
             if run.lacks:
                 notes.append(f"backhaul {version} did not record {', '.join(run.lacks)}")
             row |= {
@@ -197,44 +205,48 @@ def _without_run(cell: Record) -> dict[str, Any]:
     return {"status": "missing"}
 
 
-def _common_target(rule: Record, rivals: list[Run]) -> float | None:
-    """One level for all cells that face the same problem and seed."""
-    if "share" not in rule:
-        return rule.get("value")
-    finals = [(sign(run.objective) * run.final, run) for run in rivals if run.objective and run.final is not None]
-    if not finals:
-        return None
-    best = max(finals, key=lambda pair: pair[0])[1]
-    return share_of_best(rule["share"], best.objective, best.curve["score"]) if best.objective else None
+def _targets(rule: Record, score: Score, rivals: list[Run]) -> list[float | None]:
+    """The level for each of the runs that face the same problem and seed."""
+    if "reference" in rule:
+        return [score.share_of_reference(rule["reference"], run.summary, run.objective) or None for run in rivals]
+    level = rule.get("value", score.goal)
+    finals = [(final, run) for run in rivals if (final := run.final) is not None]
+    if level is None and finals:
+        final, best = max(finals, key=lambda pair: score.sign * pair[0])
+        level = score.share_of(rule["share"], final, best.curve_toward(score))
+    return [level] * len(rivals)
 
 
-def share_of_best(share: float, objective: Metric, curve: NDArray[np.float64]) -> float:
-    """Of the final score where higher is better and that is positive, and otherwise of the way there."""
-    scores = curve[np.isfinite(curve)]
-    origin = 0.0 if objective.better == "higher" and scores[-1] >= 0 else float(scores[0])
-    return origin + share * (float(scores[-1]) - origin)
-
-
-def _of_reference(rule: Record, run: Run) -> float | None:
-    reference = run.summary.get(f"reference_{run.objective.name}") if run.objective else None
-    return rule["reference"] * reference if reference and "reference" in rule else None
-
-
-def _to_target(run: Run, target: float | None) -> dict[str, Any]:
-    """The cost up to the first sample from which the run stays at the target. A passing spike does not count."""
-    first = None
-    if target is not None and run.objective and run.final is not None:
-        meets, held = (sign(run.objective) * (run.curve[name] - target) >= 0 for name in ("score", "worst"))
-        stays = meets & np.append(np.logical_and.accumulate(held[::-1])[::-1][1:], True)
-        if stays.any():
-            first = {name: values[stays.argmax()] for name, values in run.curve.items()}
+def _to_target(run: Run, score: Score, target: float | None) -> dict[str, Any]:
+    is_reached = score.meets(run.final, target)
+    arrival = _arrival(run, score, target) if is_reached and target is not None else None
+    time, steps, sent = (None if arrival is None else float(run.curve[name][arrival]) for name in SPANS)
     return {
         "target": target,
-        "reached_target": first is not None,
-        "time_to_target_s": first and float(first["time_s"]),
-        "steps_to_target": first and int(first["steps"]),
-        "bytes_to_target": first and int(first["bytes_sent"]),
+        "reached_target": is_reached,
+        "time_to_target_s": time,
+        "steps_to_target": None if steps is None else int(steps),
+        "bytes_to_target": None if sent is None else int(sent),
     }
+
+
+def _arrival(run: Run, score: Score, target: float) -> int | None:
+    """The first sample from which a run that meets the target stays there, since a passing spike does not count.
+
+    A curve swings about its average, so for such a score it is the first sample at the target.
+    """
+    scores, worst = run.curve_toward(score), run.curve_toward(score, "worst")
+    if scores is None or worst is None or not len(scores):
+        return None
+    meets, held = (score.sign * (values - target) >= 0 for values in (scores, worst))
+    if not score.is_average:
+        meets &= np.append(np.logical_and.accumulate(held[::-1])[::-1][1:], True)
+    return int(meets.argmax()) if meets.any() else len(meets) - 1
+
+
+def _is_too_easy(run: Run, score: Score) -> bool:
+    scores = run.curve_toward(score)
+    return run.row["time_to_target_s"] == 0 and scores is not None and scores[0] != scores[-1] and run.row["steps"] > 0
 
 
 def _has(record: Record, fields: dict[str, Any]) -> bool:

@@ -28,7 +28,7 @@ def limit(
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Find the value of a key at which the objective stops meeting a target."""
+    """Find the value of a key at which the score stops meeting a target."""
     crashes = None
     with guarded(resumable=True) as output:
         from backhaul._sweep import run_limit
@@ -39,9 +39,9 @@ def limit(
         crashes = record["crashes"]
         files = {"new": fresh, "table": str(out / "limits.csv"), "figure": str(out / "frontier.png")}
         if as_json:
-            display.print_json({name: record[name] for name in ("limits", "search", "target")} | files, output)
+            display.print_json({name: record[name] for name in ("limits", "search", "score", "target")} | files, output)
         else:
-            display.print_fields([("target", record["target"]), *files.items()], output)
+            display.print_fields([("score", record["score"]), ("target", record["target"]), *files.items()], output)
             display.print_table(record["search"]["key"], [_in_words(row, record) for row in record["limits"]], output)
     if crashes:
         say(f"error: {crashes}")

@@ -15,8 +15,8 @@ from backhaul_userinput import InputError, quoted
 def plot(
     folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a run, a sweep or a search for limits.")],
     out: Annotated[Path, Option(metavar="FILE", help="A PDF, SVG or PNG file. Its data goes beside it, as CSV.")],
-    x: Annotated[str | None, Option("--x", metavar="KEY", help="A varied key, or time.")] = None,
-    y: Annotated[str | None, Option("--y", metavar="METRIC", help="By default the objective.")] = None,
+    x: Annotated[str | None, Option("--x", metavar="KEY", help="A varied key, time, steps or bytes.")] = None,
+    y: Annotated[str | None, Option("--y", metavar="METRIC", help="By default the score.")] = None,
     by: Annotated[list[str] | None, Option(metavar="KEY", help="A line for each value. Other keys get panels.")] = None,
     where: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Fix a varied key: links.loss=10%.")] = None,
     heatmap: Annotated[bool, Option("--heatmap", help="Draw --y as colour, over --x and --by.")] = False,

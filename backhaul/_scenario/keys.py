@@ -246,7 +246,10 @@ class SweepTable(Section):
     """The keys of `[sweep]`."""
 
     seeds: Annotated[Count, Field(le=10**6)] = key(1, "Runs in each cell, with seeds counting up from `seed`")
+    score: str | None = key(
+        None, "The summary's field that is ranked; when absent the objective, or `steady_sum_rate` if channels move"
+    )
     target: Annotated[dict[str, Number], BeforeValidator(_target)] = key(
-        "90%", "What the objective is to reach and keep: a number, a share of the best cell's, or `90% of reference`"
+        "90%", "What the score is to reach and keep: a number, a share of the best cell's, or `90% of reference`"
     )
     vary: dict[str, list[Any]] = key({}, "Dotted keys, each with a list of values")

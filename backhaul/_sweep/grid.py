@@ -15,7 +15,7 @@ from backhaul._simulation.assembly import Assembly, stopped_clock, versions
 from backhaul._simulation.memory import MemoryLimit, own_limit
 from backhaul._sweep.axes import Axes, Typed, read_axes
 from backhaul._sweep.store import cell_id
-from backhaul_analysis import SWEEP_FORMAT, Criteria, metric_record
+from backhaul_analysis import SWEEP_FORMAT, Criteria, metric_record, sweep_score
 from backhaul_emulator.records import Record
 from backhaul_userinput import InputError, InputWarning, error_context, warn
 
@@ -91,9 +91,18 @@ def build_grid(
         "axes": {key: [choice.text for choice in choices] for key, choices in axes.items()},
         "seeds": list(range(first, first + table.seeds)),
         "target": table.target,
+        "score": table.score,
         "cells": _records(cells),
     }
+    with error_context("sweep.score"):
+        _check_score(manifest)
     return SweepGrid(manifest, scenarios, inputs, max(cell.memory for cell in cells))
+
+
+def _check_score(manifest: Record) -> None:
+    score, metrics = sweep_score(manifest), manifest["cells"][0]["metrics"]
+    if score and metrics and "reference" in manifest["target"]:
+        score.require_reference(metrics[0]["name"])
 
 
 def _note_changed_forms(scenarios: list[ResolvedScenario], cells: list["_Cell"]) -> None:
@@ -197,6 +206,7 @@ def _record(scenario: ResolvedScenario, typed: dict[str, str], problem: str, cri
         "problem": problem,
         "metrics": [metric_record(metric) for metric in criteria.metrics],
         "lists": [metric_record(metric) for metric in criteria.lists],
+        "moves": criteria.ageing,
         "scenario": scenario.table,
     }
 

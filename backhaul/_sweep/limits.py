@@ -1,4 +1,4 @@
-"""The verb `limit`: for each cell, the value of a key at which the objective stops meeting a target."""
+"""The verb `limit`: for each cell, the value of a key at which the score stops meeting a target."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -17,13 +17,13 @@ from backhaul._sweep.crew import Runner, open_workers, runner_for
 from backhaul._sweep.grid import SweepGrid, build_grid
 from backhaul._sweep.search import Range, Search, crossing, read_range
 from backhaul._sweep.store import RunStore
-from backhaul._sweep.targets import Target, final_score, on_perfect_links, read_target
+from backhaul._sweep.targets import Target, on_perfect_links, read_target
 from backhaul._sweep.validity import Validity
 from backhaul._sweep.verbs import complete
 from backhaul._verbs.folders import locked, refuse_occupied, scratch_folder
 from backhaul._verbs.progress import progress_bar
 from backhaul._verbs.run import PathLike
-from backhaul_analysis import Crossing, Metric
+from backhaul_analysis import Crossing, Score
 from backhaul_emulator.records import Record
 from backhaul_userinput import InputError, warn
 
@@ -40,6 +40,7 @@ class _Cell:
     typed: dict[str, str]
     validity: Validity
     scanned: list[Record]  # its cells of the scan
+    score: Score
     crossings: list[Crossing] = field(default_factory=list)
     runs: list[dict[str, Any]] = field(default_factory=list)
 
@@ -104,11 +105,12 @@ def run_limit(
     scan = _scan(values, validities)
     with open_workers(workers, scheduler) as crew:
         grid = build_grid(source, axes | {values.key: scan}, seeds, crew.limit)
-        cells = _cells(axes, validities, grid, len(scan))
+        _cells(axes, validities, grid, len(scan), goal)  # refuses a bad score before anything runs
         store, runner = RunStore(folder / analysis.SCAN, grid.inputs), runner_for(crew, grid.inputs, grid.memory)
         with locked(folder):
             refuse_occupied(folder, but=analysis.LIMITS)
             _, fresh = complete(grid, store, runner, progress, report=False)
+            cells = _cells(axes, validities, grid, len(scan), goal)  # the folder's age decides the default score
             fresh += _bisect(cells, values, goal, grid.manifest["seeds"], store, runner, progress)
             record = _record(cells, values, goal, axes, grid)
             _write(folder, record, cells, draw)
@@ -138,15 +140,21 @@ def _scan(values: Range, validities: list[Validity]) -> list[Typed]:
     return [Typed(str(values.typed(number)), values.typed(number)) for number in (low, *usable, high)]
 
 
-def _cells(axes: Axes, validities: list[Validity], grid: SweepGrid, scanned: int) -> list[_Cell]:
-    cells = []
+def _cells(axes: Axes, validities: list[Validity], grid: SweepGrid, scanned: int, target: Target) -> list[_Cell]:
+    cells, overall = [], analysis.sweep_score(grid.manifest)
     for point, validity in zip(product(*axes.values()), validities, strict=True):
         typed = {key: choice.text for key, choice in zip(axes, point, strict=True)}
         own = [cell for cell in grid.manifest["cells"] if cell["typed"].items() >= typed.items()][:scanned]
-        if not own[0]["metrics"]:
+        if not (score := analysis.score_in(own[0], overall)):
             raise InputError("nothing is scored, so there is no objective to hold against the target")
-        cells.append(_Cell(typed, validity, own))
+        if target.kind == "reference":
+            score.require_reference(_objective(own[0]))
+        cells.append(_Cell(typed, validity, own, score))
     return cells
+
+
+def _objective(scanned: Record) -> str:
+    return scanned["metrics"][0]["name"] if scanned["metrics"] else ""
 
 
 def _bisect(
@@ -163,18 +171,20 @@ def _bisect(
 
 
 def _ask(cell: _Cell, seed: int, values: Range, target: Target) -> Asker:
-    objective, search = Metric(**cell.scanned[0]["metrics"][0]), crossing(values, cell.validity.allows)
-    turn, meets = 1 if objective.better == "higher" else -1, None
+    score, objective = cell.score, _objective(cell.scanned[0])
+    search, meets = crossing(values, cell.validity.allows), None
     try:
         while True:
             number = search.send(meets)  # type: ignore[arg-type]
             source = cell.validity.at(number)
             perfect = (yield on_perfect_links(source), seed) if target.kind == "perfect" else None
             run = yield source, seed
-            score, level = final_score(run, objective), target.level(objective, run, perfect)
-            meets = score is not None and level is not None and bool(turn * score >= turn * level)
+            for stored in filter(None, (run, perfect)):
+                score.require_recorded(stored["summary"])
+            value, level = score.of(run["summary"]), target.level(score, objective, run, perfect)
+            meets = score.meets(value, level)
             summary = run["summary"] if level is not None else (perfect or run)["summary"]
-            found = {objective.name: score, "target": level, "meets": meets}
+            found = {score.name: value, "target": level, "meets": meets}
             where = {"seed": seed, values.key: values.typed(number), "value": values.in_base(number)}
             names = {"run": run["name"]} | ({"perfect_run": perfect["name"]} if perfect else {})
             cell.runs.append(cell.typed | where | found | {key: summary[key] for key in ("status", "reason")} | names)
@@ -190,6 +200,7 @@ def _record(cells: list[_Cell], values: Range, target: Target, axes: Axes, grid:
         "versions": grid.manifest["versions"],
         "search": {"key": values.key, "unit": values.base_unit} | ends,
         "target": str(target),
+        "score": cells[0].score.name,
         "seeds": grid.manifest["seeds"],
         "axes": {key: [choice.text for choice in choices] for key, choices in axes.items()},
         "numeric": {key: numbers for key in axes if (numbers := _numbers(key, cells))},
@@ -216,7 +227,7 @@ def _row(cell: _Cell, values: Range) -> dict[str, Any]:
         return cell.typed | dict.fromkeys(analysis.Limit._fields) | {"status": "not-applicable", "note": cell.refusal}
     counts = Counter(crossing.status for crossing in cell.crossings)
     seeds = ", ".join(f"{status} on {count}" for status, count in sorted(counts.items()))
-    scores = {(run["seed"], run[cell.scanned[0]["metrics"][0]["name"]]) for run in cell.runs}
+    scores = {(run["seed"], run[cell.score.name]) for run in cell.runs}
     notes = {
         f"{seeds} of the {counts.total()} seeds": len(counts) > 1,
         "the search stopped short of its resolution; narrow the range": not all(

@@ -79,6 +79,8 @@ def _about_other_versions(folder: Path, grid: SweepGrid, version: str, libraries
         text += " Their status was judged by a rule that depended on log.interval."
     elif release_of(version) < (1, 2):
         text += " Their status, causes and staleness are by that release's rules."
+    if release_of(version) < (1, 2) and any(cell.get("moves") for cell in grid.manifest["cells"]):
+        text += " They lack steady_sum_rate, so the default score here stays the final sum_rate."
     if libraries:
         text += f" Changed since: {libraries}."
     return f"{text} They are kept, and the column backhaul_version names each row's. To redo them, choose another --out"

@@ -1,4 +1,4 @@
-"""What a search asks of a run's objective: a number, or a share of the reference or of perfect links."""
+"""What a search asks of a run's score: a number, or a share of the reference or of perfect links."""
 
 import re
 from typing import Any, NamedTuple
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from backhaul._keys.values import parse_number
 from backhaul._scenario.link_keys import LinkKeys
 from backhaul._scenario.raw import RawScenario
-from backhaul_analysis import Metric, share_of_best
+from backhaul_analysis import Score, curve_toward
 from backhaul_emulator.records import Record
 from backhaul_impairments.units import parse_fraction
 from backhaul_userinput import InputError, quoted
@@ -22,15 +22,14 @@ class Target(NamedTuple):
         of = {"reference": "the reference", "perfect": "the result on perfect links"}.get(self.kind)
         return f"{100 * self.amount:g}% of {of}" if of else f"{self.amount:g}"
 
-    def level(self, objective: Metric, run: Record, perfect: Record | None) -> float | None:
+    def level(self, score: Score, objective: str, run: Record, perfect: Record | None) -> float | None:
         """The score that this run must reach. None if what it is a share of has no score."""
         if self.kind == "reference":
-            reference = run["summary"].get(f"reference_{objective.name}")
-            return None if reference is None else self.amount * reference
+            return score.share_of_reference(self.amount, run["summary"], objective)
         if perfect is None:
             return self.amount
-        has_score = final_score(perfect, objective) is not None
-        return share_of_best(self.amount, objective, perfect["curve"]["score"]) if has_score else None
+        best = score.of(perfect["summary"])
+        return None if best is None else score.share_of(self.amount, best, curve_toward(score, objective, perfect))
 
 
 def read_target(target: Any, has_reference: bool) -> Target:
@@ -45,10 +44,6 @@ def read_target(target: Any, has_reference: bool) -> Target:
     except InputError:
         pass
     raise InputError(f'--target {quoted(target)}: give a number, "90% of reference" or "90% of perfect"')
-
-
-def final_score(run: Record, objective: Metric) -> float | None:
-    return run["summary"].get(objective.name) if run["summary"]["status"].endswith("converged") else None
 
 
 def on_perfect_links(source: RawScenario) -> RawScenario:

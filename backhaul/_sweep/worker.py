@@ -51,10 +51,11 @@ def run_job(job: Job, inputs: Inputs, limit: MemoryLimit | None = None) -> bytes
             str(simulation.failure),
             retry=isinstance(simulation.failure.__cause__, MemoryError | OSError | ImportError),
         )
-    objective = simulation.criteria.objective
-    curve = (
-        compact_curve(state.curve, objective.name, objective.better) if objective else compact_curve(state.curve, None)
-    )
+    if simulation.criteria.metrics:
+        objective, *others = simulation.criteria.metrics
+        curve = compact_curve(state.curve, objective.name, objective.better, others)
+    else:
+        curve = compact_curve(state.curve, None)
     return orjson.dumps({"format": SWEEP_FORMAT, "versions": versions(), "summary": state.summary, "curve": curve})
 
 

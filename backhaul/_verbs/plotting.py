@@ -40,7 +40,7 @@ class Plottable(ABC):
         width: str | float = "column",
         out: str | os.PathLike[str] | None = None,
     ) -> "Figure":
-        """Draw the metric `y` over `x`, which is a varied key or "time", and return the matplotlib Figure.
+        """Draw the metric `y` over `x`, which is a varied key, "time", "steps" or "bytes", and return the Figure.
 
         The keys in `by` get a line for each value, those in `where` are fixed, and any others get panels.
         A `heatmap` has `by` upward and `y` as its colour. `labels` renames "x", "y", "legend", a key or a value.

@@ -188,7 +188,7 @@ def test_any_label_can_be_renamed_and_stays_text():
         ("--where links.loss=5%", "choose from 0%, 30%"),
         ("--where links.loss", "takes NAME=VALUE"),
         ("--x links.loss --by links.loss", "given twice"),
-        ("--x time --y steps", "only of rate and share_of_reference"),
+        ("--x time --y steps", "only of rate, share_of_reference"),
         ("--x time --heatmap", "needs two keys"),
         ("--label star=hub", "no label 'star'"),
         ("--width wide", "column, page"),

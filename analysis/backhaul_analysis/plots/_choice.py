@@ -46,6 +46,8 @@ def pick(option: str, name: str, valid: Collection[str]) -> str:
     if name in valid:
         return name
     matches = [full for full in valid if full.endswith(f".{name}") or full == f"{name}_s"]
+    if not matches and name == "bytes" and "bytes_sent" in valid:
+        return "bytes_sent"
     if len(matches) != 1:
         choices = f"choose from {', '.join(valid)}" if valid else "no key was varied"
         raise InputError(f"--{option} cannot be {quoted(name)}; {choices}")

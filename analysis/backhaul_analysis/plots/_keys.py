@@ -50,6 +50,7 @@ UNITS: dict[str, dict[str, float]] = {
     "s": {"µs": 1e-6, "ms": 1e-3, "s": 1},
     "fraction": {"%": 0.01},
     "bit_s": {"bit/s": 1, "kbit/s": 1e3, "Mbit/s": 1e6, "Gbit/s": 1e9},
+    "bytes": {"bytes": 1, "kB": 1e3, "MB": 1e6, "GB": 1e9},
     "hz": {"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9},
     "w": {"dBm": 1e-3},
     "m_s": {"m/s": 1},

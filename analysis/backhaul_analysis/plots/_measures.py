@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from backhaul_analysis._criteria import Metric, title
+from backhaul_analysis._score import scores_in
 from backhaul_analysis._statistics import censored_median, interval, pooled_quantile
 from backhaul_analysis._sweep_folder import Run
 from backhaul_analysis.plots._chart import Numbers
@@ -69,24 +70,41 @@ def quantile_measures(grid: RunTable) -> list[Measure]:
 
 
 def sweep_measures(grid: RunTable) -> dict[str, Measure]:
-    """Those that the sweep has, the default first."""
+    """Those that the sweep has, its score first."""
     runs = grid.sweep.runs
-    found = [of_metric(m, np.array([run.row.get(m.name) for run in runs], dtype=float)) for m in grid.metrics]
-    if grid.objective:
-        found[0] = found[0]._replace(scale=found[0].scale if grid.is_logarithmic else "linear")
-        found.append(found[0]._replace(name=f"mean_{found[0].name}", title=f"{found[0].title}, mean over time"))
-    has_target = any(run.row.get("target") is not None for run in runs)
-    first, *others = found or [DELIVERED]
-    candidates = (*others, *_OF_THE_SUMMARY)
-    kept = (m for m in candidates if (has_target if m.is_cost else any(r.row.get(m.name) is not None for r in runs)))
+    found = {m.name: of_metric(m, np.array([run.row.get(m.name) for run in runs], dtype=float)) for m in grid.metrics}
+    if grid.objective and not grid.is_logarithmic:
+        found[grid.objective.name] = found[grid.objective.name]._replace(scale="linear")
+    known = {measure.name: measure for measure in _OF_THE_SUMMARY}
+    scores = scores_in(grid.sweep.manifest["cells"][0])
+    for score in scores.values():
+        if score.is_average and score.follows:
+            found[score.name] = Measure(score.name, score.title, scale=found[score.follows].scale)
+    found |= known
+    found |= {name: Measure(name, score.title) for name, score in scores.items() if name not in found}
+    first = found.get(grid.score.name, Measure(grid.score.name, grid.score.title)) if grid.score else DELIVERED
+    kept = (m for m in found.values() if (grid.has_costs if m.is_cost else _is_recorded(m.name, runs)))
     return {measure.name: measure for measure in (first, *kept, *quantile_measures(grid))}
 
 
+def _is_recorded(name: str, runs: Sequence[Run]) -> bool:
+    return any(run.row.get(name) is not None for run in runs)
+
+
 def default_measure(grid: RunTable, heatmap: bool) -> Measure:
-    """The objective or, in a heat map of a sweep that aims at the reference, the share of that."""
+    """The score or, in a heat map of a sweep that aims at the reference, the objective's share of that."""
     measures = sweep_measures(grid)
+    first = next(iter(measures.values()))
     has_share = heatmap and "reference" in grid.sweep.manifest["target"] and SHARE.name in measures
-    return SHARE if has_share else next(iter(measures.values()))
+    return SHARE if has_share and grid.objective and first.name == grid.objective.name else first
+
+
+def curve_measures(grid: RunTable) -> dict[str, Measure]:
+    """Those that a sweep keeps curves of. The first is the one that leads to its score, if any does."""
+    measures = sweep_measures(grid)
+    names = [*(metric.name for metric in grid.metrics), SHARE.name]
+    leading = [grid.score.name, grid.score.follows] if grid.score else []
+    return {name: measures[name] for name in (*leading, *names) if name and name in names and name in measures}
 
 
 def final_values(grid: RunTable, measure: Measure, runs: Sequence[Run]) -> Numbers:

@@ -17,7 +17,7 @@ _PLOTTED_FIRST = ("links.delay", "links.loss")
 
 
 class RunTable:
-    """A sweep's runs by the values of its axes. The first cell's objective is what figures show."""
+    """A sweep's runs by the values of its axes. The sweep's score is what figures show."""
 
     def __init__(self, sweep: Sweep) -> None:
         self.sweep = sweep
@@ -28,6 +28,9 @@ class RunTable:
         described = {metric.name: marked(metric, gaps) for cell in sweep.manifest["cells"] for metric in lists_of(cell)}
         self.lists = {name: each for name, each in described.items() if any(run.listed(name) for run in sweep.runs)}
         self.objective = next(iter(self.metrics), None)
+        self.score = sweep.score
+        has_target = any(run.row.get("target") is not None for run in sweep.runs)
+        self.has_costs = has_target and bool(self.score and self.score.follows)  # to reach the target
         scores = (run.curve["score"] for run in sweep.runs if self.value(run) is not None)
         self.is_logarithmic = self.objective is not None and is_logarithmic(self.objective, scores)
         self._runs: dict[tuple[str, ...], list[Run]] = defaultdict(list)
@@ -51,10 +54,10 @@ class RunTable:
         return [key for key in self.axes if key not in keys]
 
     def value(self, run: Run) -> float | None:
-        """What is compared: the final score, or the share of messages delivered where nothing is scored."""
-        if self.objective is None and run.applies and not run.failed:
+        """What is compared: the score, or the share of messages delivered where nothing is scored."""
+        if self.score is None and run.applies and not run.failed:
             return run.summary["messages_delivered"] / max(run.summary["messages_sent"], 1)
-        return run.final if run.objective and self.objective and run.objective.name == self.objective.name else None
+        return run.final if run.score and self.score and run.score.name == self.score.name else None
 
     def values(self, point: Point) -> list[float]:
         return [value for run in self.runs(point) if (value := self.value(run)) is not None]

@@ -1,12 +1,11 @@
-"""A sweep's charts: final values over a key, curves over time, and heat maps."""
+"""A sweep's charts: final values over a key, and heat maps."""
 
-from collections.abc import Iterable, Iterator
-from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from backhaul_analysis._sweep_folder import Run, Sweep
+from backhaul_analysis._stored_runs import SPANS
+from backhaul_analysis._sweep_folder import Sweep
 from backhaul_analysis.plots._chart import Axis, Chart, HeatMap, Line, LineChart, Mark, Numbers
 from backhaul_analysis.plots._choice import Choice, Roles, assign, named_keys, pick, refuse_crowding
 from backhaul_analysis.plots._distribution import sweep_distribution
@@ -14,8 +13,8 @@ from backhaul_analysis.plots._keys import Key, Point
 from backhaul_analysis.plots._labels import Labels
 from backhaul_analysis.plots._measures import (
     QUANTILES,
-    SHARE,
     Measure,
+    curve_measures,
     default_measure,
     final_values,
     pooled,
@@ -23,11 +22,8 @@ from backhaul_analysis.plots._measures import (
     sweep_measures,
 )
 from backhaul_analysis.plots._run_table import RunTable
-from backhaul_analysis.plots._style import time_unit
+from backhaul_analysis.plots._sweep_curves import curves, line_chart, numbers_of
 from backhaul_userinput import InputError, warn
-
-TIME = "time_s"
-_SAMPLES = 301
 
 
 def sweep_chart(sweep: Sweep, choice: Choice, labels: Labels) -> Chart:
@@ -46,23 +42,28 @@ def sweep_chart(sweep: Sweep, choice: Choice, labels: Labels) -> Chart:
         refuse_crowding(roles)
         return sweep_distribution(grid, grid.lists[chosen], roles, labels)
     measure = measures[chosen] if chosen else default_measure(grid, choice.heatmap)
-    across = pick("x", choice.x, [*grid.keys, TIME]) if choice.x else next(iter(free), TIME)
+    across = _across(choice.x, grid, [*by, *fixed]) if choice.x else next(iter(free), "time_s")
     free = [name for name in free if name != across]
     by = by or sorted(free, key=lambda name: choice.heatmap or name != grid.compared)[:1]
     roles = assign(grid.keys, across, by, fixed)
     refuse_crowding(roles, has_lines=not choice.heatmap)
     if choice.heatmap:
-        if across == TIME or len(by) != 1:
+        if across in SPANS or len(by) != 1:
             raise InputError(f"a heat map needs two keys, as --x and --by; this sweep varies {list(grid.axes)}")
         return heat_map(grid, measure, grid.keys[across], roles, labels)
-    if across != TIME:
+    if across not in SPANS:
         return trends(grid, measure, grid.keys[across], roles, labels)
-    kept = [name for name in measures if name == SHARE.name or (grid.objective and name == grid.objective.name)]
-    if measure.name not in kept:
-        raise InputError(
-            f"a sweep keeps no curve of {measure.name} over time, only of {' and '.join(kept) or 'scores'}"
-        )
-    return curves(grid, measure, roles, labels)
+    kept = curve_measures(grid)
+    if not kept or (chosen and chosen not in kept):
+        raise InputError(f"a sweep keeps no curve of {measure.name}, only of {', '.join(kept) or 'metrics'}")
+    return curves(grid, kept[chosen or next(iter(kept))], across, roles, labels)
+
+
+def _across(name: str, grid: RunTable, taken: list[str]) -> str:
+    """A varied key, or what curves are drawn over. `steps` is algorithm.steps while that has no other role."""
+    if name == "steps" and "algorithm.steps" in grid.keys and "algorithm.steps" not in taken:
+        return "algorithm.steps"
+    return pick("x", name, [*grid.keys, *SPANS])
 
 
 def _warn_of_older_runs(grid: RunTable, chosen: str) -> None:
@@ -99,33 +100,7 @@ def trends(grid: RunTable, measure: Measure, across: Key, roles: Roles, labels: 
         (labels.heading(roles.apart, panel), [line(roles.fixed | panel | each) for each in roles.lines])
         for panel in roles.panels
     ]
-    return _chart(x, measure, panels, rows, roles, labels)
-
-
-def curves(grid: RunTable, measure: Measure, roles: Roles, labels: Labels) -> LineChart:
-    """A run that ends early keeps its last value."""
-    points = [[roles.fixed | panel | each for each in roles.lines] for panel in roles.panels]
-    ends = [max((r.curve[TIME][-1] for p in panel for r in _scored(grid, p)), default=0) or 1e-3 for panel in points]
-    factor, title = time_unit(max(ends))
-    tables: list[Iterator[dict[str, Any]]] = []
-
-    def line(point: Point, times: Numbers) -> Line:
-        runs = _scored(grid, point)
-        values = np.reshape([_curve(run, measure, times) for run in runs], (-1, len(times)))
-        centre, keys = summarise(measure, values), grid.columns(point)
-        tables.append(
-            keys | {TIME: float(f"{time:.9g}")} | _numbers(measure, column, runs, each)
-            for time, column, each in zip(times, centre.T, values.T, strict=True)
-        )
-        shown, is_few = measure.shown(centre), np.isnan(centre[1]).all()
-        failures = {factor * times[-1]: grid.failures(point)}
-        return Line(factor * times, shown[0], shown[1:], measure.shown(values) if is_few else None, failures=failures)
-
-    panels = [
-        (labels.heading(roles.apart, panel), [line(point, np.linspace(0, end, _SAMPLES)) for point in lines])
-        for panel, lines, end in zip(roles.panels, points, ends, strict=True)
-    ]
-    return _chart(Axis(labels(title, "x", TIME)), measure, panels, chain(*tables), roles, labels)
+    return line_chart(x, measure, panels, rows, roles, labels)
 
 
 def heat_map(grid: RunTable, measure: Measure, across: Key, roles: Roles, labels: Labels) -> HeatMap:
@@ -141,31 +116,13 @@ def heat_map(grid: RunTable, measure: Measure, across: Key, roles: Roles, labels
     return HeatMap(labels.axis(across, "x"), labels.axis(roles.by[0], "y"), colour, panels, rows)
 
 
-def _chart(
-    x: Axis,
-    measure: Measure,
-    panels: list[tuple[str, list[Line]]],
-    rows: Iterable[dict[str, Any]],
-    roles: Roles,
-    labels: Labels,
-) -> LineChart:
-    y = Axis(labels(measure.title, "y", measure.name), measure.scale)
-    entries = [labels.entry(roles.by, line) for line in roles.lines if line]
-    return LineChart(x, y, panels, rows, entries, labels.legend(roles.by))
-
-
 def _cell(grid: RunTable, measure: Measure, point: Point) -> tuple[Numbers, Numbers, dict[str, Any]]:
     """Each run's value, their centre with its interval, and the row of data."""
     runs = grid.runs(point)
     values = final_values(grid, measure, runs)
     centre = pooled(grid, point, *measure.quantile) if measure.quantile else summarise(measure, values)
     counts = {"runs": len(runs), "failed": grid.failures(point)}
-    return values, centre, grid.columns(point) | _numbers(measure, centre, runs, values) | counts
-
-
-def _numbers(measure: Measure, centre: Numbers, runs: list[Run], values: Numbers) -> dict[str, float | None]:
-    names = [measure.name, "ci95_low", "ci95_high", *(f"seed_{run.seed}" for run in runs)]
-    return {name: None if np.isnan(n) else float(n) for name, n in zip(names, (*centre, *values), strict=True)}
+    return values, centre, grid.columns(point) | numbers_of(measure, centre, runs, values) | counts
 
 
 def _note(measure: Measure, row: dict[str, Any]) -> str:
@@ -174,14 +131,3 @@ def _note(measure: Measure, row: dict[str, Any]) -> str:
     if measure.is_cost:
         return "never" if row[measure.name] is None else ""
     return f"×{row['failed']}" if row["failed"] else ""
-
-
-def _scored(grid: RunTable, point: Point) -> list[Run]:
-    return [run for run in grid.runs(point) if grid.value(run) is not None]
-
-
-def _curve(run: Run, measure: Measure, times: Numbers) -> Numbers:
-    scores = np.interp(times, run.curve[TIME], run.curve["score"])
-    if measure == SHARE and run.objective:
-        return scores / (run.summary.get(f"reference_{run.objective.name}") or np.nan)
-    return scores

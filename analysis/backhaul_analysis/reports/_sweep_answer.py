@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from backhaul_analysis._criteria import sign
 from backhaul_analysis._statistics import censored_median
 from backhaul_analysis._sweep_folder import Run
 from backhaul_analysis.plots._measures import LEAST_SEEDS
@@ -29,14 +28,14 @@ def answer(grid: RunTable) -> list[str]:
     failing = [name for name, runs in cells.items() if any(run.failed for run in runs)]
     finals = _scored(cells, grid.value)
     times = _scored(cells, _time_ms)
-    objective = grid.objective
+    objective = grid.score
     if not finals:
         sentences = ["No cell has a result on every seed, so none is ranked."]
     elif objective and objective.goal is not None and times:
-        sentences = _race(value_label(grid), finals, times, sign(objective))
+        sentences = _race(value_label(grid), finals, times, objective.sign)
     else:
-        sentences = _ranking(value_label(grid), finals, sign(objective) if objective else 1)
-        sentences += _speed(cells) if objective and len(cells) > 1 else []
+        sentences = _ranking(value_label(grid), finals, objective.sign if objective else 1)
+        sentences += _speed(cells) if grid.has_costs and len(cells) > 1 else []
     if failing and finals:
         sentences.append(f"Not ranked, since runs diverged, failed or are missing: {_named(failing)}.")
     return sentences

@@ -3,16 +3,16 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from backhaul_analysis._criteria import title
 from backhaul_analysis.plots._chart import Chart
 from backhaul_analysis.plots._choice import MAX_LINES, MAX_PANELS, WIDTHS, Roles, assign
 from backhaul_analysis.plots._distribution import sweep_distribution
 from backhaul_analysis.plots._drawing import draw
 from backhaul_analysis.plots._labels import Labels
-from backhaul_analysis.plots._measures import DELIVERED, LEAST_SEEDS, default_measure
+from backhaul_analysis.plots._measures import DELIVERED, LEAST_SEEDS, curve_measures, default_measure
 from backhaul_analysis.plots._run_table import RunTable, evenly
 from backhaul_analysis.plots._style import render, save
-from backhaul_analysis.plots._sweep_charts import curves, heat_map, trends
+from backhaul_analysis.plots._sweep_charts import heat_map, trends
+from backhaul_analysis.plots._sweep_curves import curves
 
 _FAILURES = "×n marks n runs that diverged, crashed or are missing, and are left out."
 _PHONE_WIDTH = 3.9  # inches, which at 96 pixels each fill a phone's screen
@@ -42,7 +42,7 @@ def draw_trends(grid: RunTable, stem: Path) -> tuple[Path, Extras]:
 
 def draw_curves(grid: RunTable, stem: Path) -> tuple[Path, Extras]:
     roles, shown = _roles(grid, None)
-    chart = curves(grid, default_measure(grid, heatmap=False), shown, Labels())
+    chart = curves(grid, next(iter(curve_measures(grid).values())), "time_s", shown, Labels())
     caption = f"Over time: {_spread(grid, 'thin lines')} A run that ends early keeps its last value."
     return _save(chart, stem, _caption(caption, roles, shown))
 
@@ -55,7 +55,7 @@ def draw_distribution(grid: RunTable, stem: Path) -> tuple[Path, Extras]:
 
 
 def value_label(grid: RunTable) -> str:
-    return title(grid.objective) if grid.objective else DELIVERED.title
+    return grid.score.title if grid.score else DELIVERED.title
 
 
 def _roles(grid: RunTable, across: str | None) -> tuple[Roles, Roles]:
