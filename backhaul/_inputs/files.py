@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import orjson
 
+from backhaul._inputs.copies import copy_of
 from backhaul._inputs.fingerprint import Fingerprint, fingerprint, pack
 from backhaul._inputs.helpers import find_helpers
 from backhaul_analysis import write_atomically
@@ -36,6 +37,7 @@ class Inputs:
     _parsed: dict[tuple[Any, ...], Any] = field(default_factory=dict)
     _names: dict[Path, str] = field(default_factory=dict)  # of the files read so far
     _stand_ins: set[str] = field(default_factory=set)
+    _laid_out: set[tuple[Path, Path]] = field(default_factory=set)
 
     def stands_in(self, name: str) -> bool:
         """Whether the name is that of an object or a recovered file, and so is no path."""
@@ -72,6 +74,8 @@ class Inputs:
         if file.startswith(_OBJECT_FILE):
             raise InputError("the code was a Python object, so it cannot be run again from here; put it in a file")
         for name in _with_helpers(file, hashes):
+            if name in self.files and self.hashes[name] == hashes.get(name):
+                continue
             path, data = _find(name, str(hashes.get(name)), folders)
             self._add(name, data)
             self.code_folders.setdefault(file, path.resolve().parent)
@@ -94,6 +98,10 @@ class Inputs:
                 self._parsed[key] = parse(self.files[name], **options)
         return self._parsed[key]
 
+    def on_disk(self, name: str) -> Path:
+        """A copy of a data file, under its own name, for a user's code to open."""
+        return copy_of(_stored_path(Path(), without_hash(name), self.hashes[name]), self.files[name])
+
     def helpers(self, file: str) -> list[str]:
         """The paths, from the code file's folder, of the modules that travel with it."""
         return [name.partition("/")[2] for name in _with_helpers(file, self.hashes)[1:]]
@@ -112,10 +120,22 @@ class Inputs:
     def store(self, folder: Path) -> None:
         """Copy the files beside a result, which can then be verified or rerun anywhere."""
         for name, data in self.files.items():
-            path = _stored_path(folder, name, self.hashes[name])
-            path.parent.mkdir(parents=True, exist_ok=True)
-            if not path.exists() or path.stat().st_size != len(data):
-                write_atomically(path, data)
+            _keep(_stored_path(folder, name, self.hashes[name]), data)
+
+    def lay_out(self, file: str, folder: Path) -> Path:
+        """Where in a result's folder a scenario can name the file. Code gets its helpers beside it there."""
+        if file in self.objects:
+            raise InputError("its code is a Python object, and not a file")
+        place = _stored_path(Path(), file, self.hashes[file])
+        helpers = self.helpers(file)
+        if helpers:
+            place = _stored_path(Path(), without_hash(file), digest(self.subset([file]).hashes))
+        if (folder, place) not in self._laid_out:
+            _keep(folder / place, self.files[file])
+            for helper in helpers:
+                _keep(folder / place.parent / helper, self.files[f"{file}/{helper}"])
+            self._laid_out.add((folder, place))
+        return place
 
     def _add(self, name: str, data: bytes) -> str:
         """Keep a file under its own name, unless another file has that."""
@@ -146,6 +166,13 @@ def digest(*values: Any) -> str:
 def without_hash(name: str) -> str:
     """The name of a file or object, as it stays when its contents are edited."""
     return re.sub(rf"^({_OBJECT_FILE}[0-9a-f]{{8}}|[0-9a-f]{{8}}-)", "", name)
+
+
+def _keep(path: Path, data: bytes) -> None:
+    """A stored copy that was edited is put right."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if not path.exists() or path.stat().st_size != len(data) or path.read_bytes() != data:
+        write_atomically(path, data)
 
 
 def _stored_path(folder: Path, name: str, digest: str) -> Path:

@@ -52,7 +52,7 @@ def short_name(reference: str) -> str:
 
 def check_call(function: Any, name: str, given: Sequence[str], params: Mapping[str, Any], key: str) -> None:
     """That the function takes the arguments that are `given` to it, and then the `params`."""
-    signature = _signature(function)
+    signature = signature_of(function)
     try:
         signature.bind(*given, **params)
     except TypeError as error:
@@ -85,7 +85,7 @@ def _check_text(key: str, text: str, expected: set[str]) -> None:
 
 
 def construct(kind: type, given: Mapping[str, Any], params: Mapping[str, Any]) -> Any:
-    """An instance of a user's class, from the `given` arguments in order and then `problem.params`."""
+    """An instance of a user's class, from the `given` arguments in order, and then the problem's params and files."""
     check_call(kind, kind.__name__, list(given), params, "problem.params")
     try:
         return kind(*given.values(), **params)
@@ -95,12 +95,12 @@ def construct(kind: type, given: Mapping[str, Any], params: Mapping[str, Any]) -
 
 def params_for(kind: type, params: Mapping[str, Any]) -> dict[str, Any]:
     """Those that the class takes, where several classes share one table."""
-    parameters = _signature(kind).parameters
+    parameters = signature_of(kind).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
     return {name: value for name, value in params.items() if takes_any or name in parameters}
 
 
-def _signature(function: Any) -> inspect.Signature:
+def signature_of(function: Any) -> inspect.Signature:
     """From Python 3.14 an annotation may name what is imported only for type checking."""
     if sys.version_info >= (3, 14):
         from annotationlib import Format

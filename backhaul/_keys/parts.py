@@ -26,7 +26,8 @@ class Part(Section):
     is_default: ClassVar[bool] = False
     implied_by: ClassVar[str | None] = None  # a key that chooses it just by being there
     families: ClassVar[tuple["Family[Any]", ...]] = ()  # of the parts within it, each in a field of the family's key
-    files: ClassVar[dict[str, int]] = {}  # the keys that name input files, with their limits in bytes
+    file_keys: ClassVar[dict[str, int]] = {}  # the keys that name input files, with their limits in bytes
+    file_tables: ClassVar[dict[str, int]] = {}  # likewise, those that hold a table of files
     always_stored: ClassVar[tuple[str, ...]] = ()  # keys that a resolved scenario holds even where they are unused
     # Keys that a resolved scenario lacks at their default, so that older ones keep their hash.
     stored_if_set: ClassVar[tuple[str, ...]] = ()
@@ -64,7 +65,7 @@ class Part(Section):
     def input_files(self) -> list[str]:
         """The names of the data and code files that it reads."""
         code = [self.chosen_as.rpartition(":")[0]] if self.name == OWN else []
-        return code + [getattr(self, key) for key in self.files if getattr(self, key)]
+        return code + [getattr(self, key) for key in self.file_keys if getattr(self, key)]
 
     def parts(self) -> Iterator["Part"]:
         """Itself, and all within it."""

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from backhaul._inputs.files import Inputs, digest
-from backhaul._inputs.user_code import params_for
 from backhaul._keys import values as v
 from backhaul._keys.parts import Family
 from backhaul._keys.values import key, one_of
@@ -23,6 +22,7 @@ from backhaul._problems.deferred import beamforming, stations
 from backhaul._problems.estimators.base import ESTIMATORS, Estimator, Training
 from backhaul._problems.metrics.jain_index import jain_index
 from backhaul._problems.metrics.least_rate import least_rate
+from backhaul._problems.own_class import refuse_spare_arguments
 from backhaul._problems.surfaces import Control, DrivenSurfaces, find_drivers
 from backhaul_analysis import Criteria, Metric
 from backhaul_emulator import StationError
@@ -98,9 +98,7 @@ class BeamformingKeys(ProblemKeys):
 
     def build(self, context: RunContext) -> Problem:
         own: list[Any] = [part for part in self.parts() if "params" in type(part).model_fields]
-        taken = {name for part in own for name in params_for(part.user_class(context), part.params)}
-        if spare := [name for part in own for name in part.params if name not in taken]:
-            raise InputError(f"problem.params: none of your classes takes {spare[0]!r}")
+        refuse_spare_arguments([(part, part.user_class(context)) for part in own], context.inputs)
         return Beamforming(context, self)
 
     def ris_element(self) -> "Circuit | Ideal":

@@ -4,10 +4,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
 from backhaul._inputs.user_code import construct
-from backhaul._keys.params import python_form
 from backhaul._keys.parts import OWN
-from backhaul._keys.values import Params, key
 from backhaul._problems.base import Problem, ProblemKeys, Published, RunContext, Scores, finite
+from backhaul._problems.own_class import OwnClass, refuse_spare_arguments
 from backhaul._problems.shares import own_copy
 from backhaul_analysis import Criteria, Metric
 from backhaul_emulator import snapshot
@@ -15,15 +14,15 @@ from backhaul_emulator.records import Record
 from backhaul_userinput import InputError, quoted
 
 
-class OwnProblemKeys(ProblemKeys):
+class OwnProblemKeys(OwnClass, ProblemKeys):
     name: ClassVar[str] = OWN
-
-    params: Params = key({}, "Keyword arguments for your own problem, channel model or estimator")
 
     def build(self, context: RunContext) -> Problem:
         kind = context.code.load_class(self.chosen_as, "problem.kind", "local", "score")
+        if self.files:
+            refuse_spare_arguments([(self, kind)], context.inputs)
         arguments = {"nodes": context.nodes, "rng": context.streams("problem")}
-        return OwnProblem(context, construct(kind, arguments, python_form(self.params)))
+        return OwnProblem(context, construct(kind, arguments, self.arguments(kind, context.inputs)))
 
 
 class OwnProblem(Problem):

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from backhaul._algorithms.base import ALGORITHMS
 from backhaul._inputs.files import Inputs, sha256
+from backhaul._keys.params import tag_of
 from backhaul._problems.base import PROBLEMS
 from backhaul._scenario.raw import BACKSLASH_HINT, Raw, RawScenario
 from backhaul_analysis import Metric
@@ -39,6 +40,7 @@ def gather(source: RawScenario, inputs: Inputs) -> Raw:
     """Read what the scenario names, and return it with short names in place of paths and objects."""
     raw = source.with_keys(None).raw
     _adopt_graph(raw, inputs)
+    _note_undeclared_files(raw, source)
     for slot in _candidates(raw):
         if slot.limit is None and (callable(slot.value) or isinstance(slot.value, Metric)):
             name = slot.value.name if isinstance(slot.value, Metric) else getattr(slot.value, "__name__", "function")
@@ -84,6 +86,9 @@ def _candidates(raw: Raw) -> Iterator[Slot]:
     named = [(table, tables.get(table), key, limit) for table, key, limit in _keys_of_files()]
     for path, listed in (("events", raw.get("events")), ("links.override", tables.get("links", {}).get("override"))):
         named += [(f"{path}.{index}", table, "trace", MAX_TEXT_BYTES) for index, table in _entries(listed)]
+    for key, most in _tables_of_files().items():
+        if isinstance(files := tables.get("problem", {}).get(key), dict):
+            named += [(f"problem.{key}", files, name, most) for name in files]
     for path, table, key, limit in named:
         if isinstance(table, dict) and key in table:
             yield Slot(f"{path}.{key}", table, key, limit)
@@ -97,8 +102,27 @@ def _keys_of_files() -> list[tuple[str, str, int | None]]:
     keys: list[tuple[str, str, int | None]] = [(table, key, MAX_TEXT_BYTES) for table, key in texts]
     for family in (*PROBLEMS.with_inner(), *ALGORITHMS.with_inner()):
         keys.append((family.table, family.key, None))
-        keys += [(family.table, key, most) for kind in family.members.values() for key, most in kind.files.items()]
+        keys += [(family.table, key, most) for kind in family.members.values() for key, most in kind.file_keys.items()]
     return list(dict.fromkeys(keys))
+
+
+@cache
+def _tables_of_files() -> dict[str, int]:
+    return {key: most for kind in PROBLEMS.members.values() for key, most in kind.file_tables.items()}
+
+
+def _note_undeclared_files(raw: Raw, source: RawScenario) -> None:
+    """Only the name of such a file is hashed, so a sweep would keep its rows after an edit."""
+    params = raw["problem"].get("params") if isinstance(raw.get("problem"), dict) else None
+    if not isinstance(params, dict):
+        return
+    for name, value in params.items():
+        text = value["$path"] if tag_of(value) == "$path" else value
+        if isinstance(text, str) and any(os.path.isfile(folder / text) for folder in (Path(), source.folder)):
+            warn(
+                f"problem.params.{name} names a file, whose contents are not hashed, stored or sent on; "
+                f"give it as problem.files.{name}"
+            )
 
 
 def _entries(listed: Any) -> Iterator[tuple[int, Any]]:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 class ChannelFile(ChannelModel):
     name: ClassVar[str] = "file"
     implied_by: ClassVar[str] = "channels"
-    files: ClassVar[dict[str, int]] = {"channels": MAX_BINARY_BYTES}
+    file_keys: ClassVar[dict[str, int]] = {"channels": MAX_BINARY_BYTES}
 
     channels: str = key(..., "An .npz or .mat file to use instead of drawing channels")
 

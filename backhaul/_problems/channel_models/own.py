@@ -6,23 +6,20 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from backhaul._inputs.user_code import construct, params_for, short_name
-from backhaul._keys.params import python_form
 from backhaul._keys.parts import OWN
-from backhaul._keys.values import Params, key
 from backhaul._problems.base import RunContext
 from backhaul._problems.channel_models.base import Sizes
 from backhaul._problems.channel_models.layout import Layout
 from backhaul._problems.deferred import beamforming, over_time
+from backhaul._problems.own_class import OwnClass
 from backhaul_userinput import InputError, quoted
 
 if TYPE_CHECKING:
     from backhaul_beamforming import Channels, Realisation
 
 
-class OwnChannels(Layout):
+class OwnChannels(OwnClass, Layout):
     name: ClassVar[str] = OWN
-
-    params: Params = key({}, "Keyword arguments for your own problem, channel model or estimator")
 
     def origin(self) -> str:
         return f"{short_name(self.chosen_as)}.channels"
@@ -36,7 +33,7 @@ class OwnChannels(Layout):
     def realise(self, context: RunContext, frequencies: Any, carrier: float, with_ris: bool) -> "Realisation":
         kind = self.user_class(context)
         given = {"geometry": self.geometry(context, frequencies), "rng": context.streams("channel model")}
-        model = construct(kind, given, python_form(params_for(kind, self.params)))
+        model = construct(kind, given, params_for(kind, self.arguments(kind, context.inputs)))
         draw = partial(_drawn, model, self.sizes(context), with_ris)
         if not hasattr(model, "coherence_time"):
             return beamforming.Realisation(draw(0.0))

@@ -5,20 +5,17 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from backhaul._inputs.user_code import construct, params_for
-from backhaul._keys.params import python_form
 from backhaul._keys.parts import OWN
-from backhaul._keys.values import Params, key
 from backhaul._problems.base import RunContext
 from backhaul._problems.estimators.base import Estimator, Sampler, Truth
+from backhaul._problems.own_class import OwnClass
 
 if TYPE_CHECKING:
     from backhaul_beamforming import LocalChannel
 
 
-class OwnEstimator(Estimator):
+class OwnEstimator(OwnClass, Estimator):
     name: ClassVar[str] = OWN
-
-    params: Params = key({}, "Keyword arguments for your own problem, channel model or estimator")
 
     def user_class(self, context: RunContext) -> type:
         return context.code.load_class(self.chosen_as, "problem.estimation", "sample")
@@ -27,9 +24,8 @@ class OwnEstimator(Estimator):
         kind = self.user_class(context)
 
         def sampler(station: int) -> Sampler:
-            estimator = construct(
-                kind, {"rng": context.streams("csi", station)}, python_form(params_for(kind, self.params))
-            )
+            arguments = params_for(kind, self.arguments(kind, context.inputs))
+            estimator = construct(kind, {"rng": context.streams("csi", station)}, arguments)
             return lambda: _sample(estimator, truth()[station])
 
         return [sampler(station) for station in range(context.nodes)]
