@@ -8,10 +8,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from backhaul._sweep import limit, rerun, sweep
+    from backhaul._sweep import limit, replay, rerun, sweep
     from backhaul._verbs.inspect import link, topology
     from backhaul._verbs.load import load
-    from backhaul._verbs.replay import events, replay, report
+    from backhaul._verbs.replay import events, report
     from backhaul._verbs.result import Result
     from backhaul._verbs.run import run
     from backhaul._verbs.verify import VerificationError
@@ -46,10 +46,10 @@ __all__ = [
 _HOMES = {
     "backhaul._verbs.inspect": ("link", "topology"),
     "backhaul._verbs.load": ("load",),
-    "backhaul._verbs.replay": ("events", "replay", "report"),
+    "backhaul._verbs.replay": ("events", "report"),
     "backhaul._verbs.result": ("Result",),
     "backhaul._verbs.run": ("run",),
-    "backhaul._sweep": ("limit", "rerun", "sweep"),
+    "backhaul._sweep": ("limit", "replay", "rerun", "sweep"),
     "backhaul._verbs.verify": ("VerificationError",),
     "backhaul_analysis": ("Metric",),
     "backhaul_beamforming": ("convert_deepmimo", "convert_sionna"),

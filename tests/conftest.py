@@ -1,5 +1,6 @@
 import gc
 import os
+import warnings
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -22,3 +23,18 @@ settings.load_profile("suite")
 @pytest.fixture(autouse=True)
 def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def in_process(monkeypatch):
+    """Sweeps and searches run their jobs here, the last first, which spares the second that a worker takes to start."""
+    from backhaul._sweep import local, worker
+
+    def run(jobs, inputs, workers):
+        while jobs:
+            job = jobs.pop()
+            with warnings.catch_warnings():
+                contents = worker.run_job(job, inputs)
+            yield job, contents
+
+    monkeypatch.setattr(local, "_run_on_pools", run)

@@ -9,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 import backhaul
-from backhaul._cli import arguments, display
+from backhaul._cli import arguments, display, verifying
 from backhaul._cli.arguments import AllowCode, Json, Scenario, Sets
 from backhaul._cli.limit import limit
 from backhaul._cli.outcome import FAILED, guarded, say
@@ -123,7 +123,7 @@ def rerun(
 
 @app.command()
 def replay(
-    log: Annotated[Path, Argument(metavar="DIR_OR_LOG", help="A run's folder, events.jsonl or events.jsonl.gz.")],
+    log: Annotated[Path, Argument(metavar="DIR_OR_LOG", help="A run's folder or log; to verify, any result's.")],
     verify: Annotated[bool, Option("--verify", help="Run the scenario again, and compare every event.")] = False,
     sets: Sets = None,
     at: Annotated[str | None, Option(metavar="TIME", help="Stop at this virtual time, and show the state.")] = None,
@@ -138,21 +138,27 @@ def replay(
     inputs: Annotated[Path | None, Option(metavar="DIR", help="Also look for the log's input files there.")] = None,
     tolerance: Annotated[float | None, Option(help="For floating-point numbers in --verify. By default 1e-6.")] = None,
     perfetto: Annotated[Path | None, Option(metavar="FILE", help="Export the run as a trace for Perfetto.")] = None,
+    workers: Annotated[int | None, Option(metavar="N", help="Local processes, to verify many runs.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Or this Dask scheduler.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Rebuild a run from its log, verify it, or ask "what if"."""
+    """Rebuild a run from its log, verify it, or ask "what if". Or verify all runs of a folder."""
     with guarded() as output:
         if (tolerance is not None and not verify) or (inputs and not (verify or sets)):
             raise InputError("--tolerance needs --verify, and --inputs needs --verify or --set")
+        if verifying.holds_many_runs(log):
+            others = (sets, at, details, node, link, event, out, perfetto)
+            verifying.verify(log, verify, others, inputs, allow_code, tolerance, workers, scheduler, as_json, output)
+            return
         if node or link or event:
-            if verify or sets or details or out or perfetto:
+            if verify or sets or details or out or perfetto or workers is not None or scheduler:
                 raise InputError("--node, --link and --event list events, and combine only with --at and --json")
             nodes = [arguments.node_name(text) for text in node or ()]
             records = backhaul.events(log, nodes=nodes, link=arguments.link_ends(link), kinds=event or (), until=at)
             display.print_events(records, as_json, output)
             return
         options: dict[str, Any] = {} if tolerance is None else {"tolerance": tolerance}
-        result = backhaul.replay(
+        result: Any = backhaul.replay(
             log,
             at=at,
             verify=verify,
@@ -161,6 +167,8 @@ def replay(
             allow_code=allow_code,
             inputs=inputs,
             perfetto=perfetto,
+            workers=workers,
+            scheduler=scheduler,
             **options,
         )
         if verify:

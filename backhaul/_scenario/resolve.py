@@ -52,19 +52,20 @@ def resolve(source: RawScenario) -> ResolvedScenario:
     return scenario
 
 
-def recover(stored: Raw, overrides: Mapping[str, Any], folders: list[Path], allow_code: bool) -> ResolvedScenario:
+def recover(
+    stored: Raw, overrides: Mapping[str, Any], folders: list[Path], allow_code: bool, inputs: Inputs | None = None
+) -> ResolvedScenario:
     """The scenario of a log's start record, or of anything else with its `scenario`, `inputs` and `versions`.
 
-    Stored keys that the overrides make idle are dropped.
+    Stored keys that the overrides make idle are dropped. `inputs` are for several scenarios to share.
     """
     is_of_release_1 = release_of(stored["versions"].get("backhaul")) < (1, 1)
     replaced = [f"{key.strip().lower()}." for key, _ in flatten(overrides)]
     kept = [s for s in slots(stored["scenario"]) if s.limit or not f"{s.path}.".startswith(tuple(replaced))]
-    if (code := [slot for slot in kept if slot.limit is None]) and not allow_code:
-        raise InputError(
-            f"this would run the code {code[0].value}, which the stored run names; if you trust it, add --allow-code"
-        )
-    inputs = Inputs()
+    code = [slot for slot in kept if slot.limit is None]
+    if not allow_code:
+        refuse_code([slot.value for slot in code])
+    inputs = inputs or Inputs()
     for slot in kept:
         inputs.recover(slot.file, stored["inputs"], folders)
     if is_of_release_1:
@@ -76,6 +77,13 @@ def recover(stored: Raw, overrides: Mapping[str, Any], folders: list[Path], allo
     scenario, ignored = resolve_leniently(source.with_keys(dict.fromkeys(inherited)), inputs, as_release_1)
     refuse_ignored({key: why for key, why in ignored.items() if f"{key}." in replaced})
     return scenario if as_release_1 or not inherited else _with_inherited(source, inputs, scenario)
+
+
+def refuse_code(references: list[str]) -> None:
+    if references:
+        raise InputError(
+            f"this would run the code {references[0]}, which the stored run names; if you trust it, add --allow-code"
+        )
 
 
 def _inherited_defaults(stored: Raw, changed: Raw) -> list[str]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from backhaul._keys.params import python_form, tag_of
@@ -32,6 +33,13 @@ def read_axes(source: RawScenario, vary: Mapping[str, Any] | None, seeds: int | 
         axes = {key: _typed(key, values) for key, values in (listed | dict(vary or {})).items()}
         _check_axes(axes, table.seeds)
     return table, axes
+
+
+def without_axes(source: RawScenario, seeds: int) -> RawScenario:
+    """With this many seeds, and the other keys of its `[sweep]`, but with nothing to vary."""
+    table = {key: value for key, value in source.raw.get("sweep", {}).items() if key in SweepTable.model_fields}
+    table.pop("vary", None)
+    return replace(source, raw=source.raw | {"sweep": table | {"seeds": seeds}})
 
 
 def _table(raw: Any, seeds: int | None) -> SweepTable:

@@ -28,6 +28,8 @@ class SweepGrid:
     scenarios: dict[str, ResolvedScenario]  # by cell id, for the cells that apply
     inputs: Inputs
     memory: float  # of the largest run
+    source: RawScenario
+    axes: Axes
 
 
 @dataclass
@@ -96,7 +98,7 @@ def build_grid(
     }
     with error_context("sweep.score"):
         _check_score(manifest)
-    return SweepGrid(manifest, scenarios, inputs, max(cell.memory for cell in cells))
+    return SweepGrid(manifest, scenarios, inputs, max(cell.memory for cell in cells), source, axes)
 
 
 def _check_score(manifest: Record) -> None:

@@ -9,13 +9,12 @@ from backhaul._scenario.corrections import explain_difference
 from backhaul._scenario.resolve import recover
 from backhaul._simulation.assembly import versions
 from backhaul._simulation.simulation import Simulation
+from backhaul._sweep.stored import REPEAT, difference_in_numbers, difference_in_status, made_from
 from backhaul._verbs.result import Result
 from backhaul._verbs.run import PathLike, execute
 from backhaul._verbs.verify import TOLERANCE
 from backhaul_emulator.records import Record
 from backhaul_userinput import InputError, warn
-
-_REPEAT = "repeat its command, which finds the runs stored and adds their scenarios"
 
 
 def rerun(
@@ -43,10 +42,10 @@ def run_row(
     keys = {"seed": seed, "log.level": "messages"}
     simulation = Simulation(recover(_made_from(store, manifest, cell), keys, [store, Path()], allow_code))
     result = execute(simulation, simulation.station(), out, progress, show=show)
-    stored = analysis.read_run(analysis.run_path(store, cell, seed))
-    if stored and (difference := _difference(stored, result)):
-        origin = explain_difference(analysis.versions_of(stored, manifest), versions(), result.scenario)
-        warn(f"this run differs from {what}: {difference.replace('in the log', 'in the sweep')}. {origin}")
+    before = analysis.read_run(analysis.run_path(store, cell, seed))
+    if before and (difference := _difference(before["summary"], result)):
+        origin = explain_difference(analysis.versions_of(before, manifest), versions(), result.scenario)
+        warn(f"this run differs from {what}: {difference}. {origin}")
     return result
 
 
@@ -61,7 +60,7 @@ def _row_of_grid(folder: Path, manifest: Record, row: int) -> tuple[str, int]:
 
 def _row_of_search(folder: Path, row: int) -> tuple[str, int]:
     if (runs := analysis.read_limits(folder).get("runs")) is None:
-        raise InputError(f"the search in {folder} has no rows; {_REPEAT}")
+        raise InputError(f"the search in {folder} has no rows; {REPEAT}")
     _check_row(folder, row, len(runs))
     return analysis.parse_run_name(str(runs[row]))
 
@@ -72,24 +71,12 @@ def _check_row(folder: Path, row: int, rows: int) -> None:
 
 
 def _made_from(store: Path, manifest: Record, cell: str) -> Record:
-    """The scenario, inputs and versions of a cell's runs. Before format 3, only the manifest had them."""
-    if stored := analysis.read_stored_scenario(store, cell):
-        return stored
-    for listed in manifest["cells"]:
-        if listed["id"] == cell and listed["scenario"]:
-            return manifest | listed
-    advice = f"; if an earlier release made it, {_REPEAT}" if any(store.glob(f"runs/{cell}-*.json")) else ""
+    if source := made_from(store, manifest, cell):
+        return source
+    advice = f"; if an earlier release made it, {REPEAT}" if any(store.glob(f"runs/{cell}-*.json")) else ""
     raise InputError(f"{store} holds no scenario {cell}{advice}")
 
 
-def _difference(stored: Record, result: Result) -> str | None:
-    """An earlier format was judged by another rule, so of its verdict only a changed status is worth a word."""
-    summary = result.summary
-    outdated = analysis.outdated_fields(stored["summary"].get("format", 1), result.scenario)
-    names = [name for name in stored["summary"] if name not in ("status", "reason", *outdated)]
-    before, now = ({name: each.get(name) for name in names} for each in (stored["summary"], summary))
-    if difference := analysis.first_difference(before, now, TOLERANCE):
-        return difference
-    if (status := stored["summary"]["status"]) == summary["status"]:
-        return None
-    return f"its status was {status}, and is now {summary['status']}" + (", by today's rule" if outdated else "")
+def _difference(before: Record, result: Result) -> str | None:
+    numbers = difference_in_numbers(before, result.summary, result.scenario, TOLERANCE)
+    return numbers or difference_in_status(before, result.summary)

@@ -2,13 +2,15 @@
 
 from collections import deque
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import backhaul_analysis as analysis
 from backhaul._scenario.raw import RawScenario, ScenarioLike, open_scenario
 from backhaul._scenario.releases import keys_as_in_release_1, spelt_out
+from backhaul._scenario.writing import write_scenario
+from backhaul._sweep.axes import without_axes
 from backhaul._sweep.crew import Runner, open_workers, runner_for
 from backhaul._sweep.grid import SweepGrid, build_grid
 from backhaul._sweep.resuming import claim_for_sweep, holds_release_1_form, unfinished_jobs
@@ -17,7 +19,7 @@ from backhaul._verbs.folders import locked, scratch_folder
 from backhaul._verbs.progress import progress_bar
 from backhaul._verbs.run import PathLike
 from backhaul_analysis import Sweep
-from backhaul_userinput import warn
+from backhaul_userinput import InputError, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,6 +89,7 @@ def complete(grid: SweepGrid, store: RunStore, runner: Runner, progress: bool, r
     folder = store.folder
     with locked(folder):
         claim_for_sweep(store, grid)
+        _keep_scenario(grid, folder)
         jobs = unfinished_jobs(store, grid)
         with closing(runner(deque(jobs))) as results, progress_bar(f"{len(jobs):,} runs", progress) as advance:
             for done, _ in enumerate(store.take(results), 1):
@@ -103,3 +106,13 @@ def complete(grid: SweepGrid, store: RunStore, runner: Runner, progress: bool, r
 
             write_sweep_report(finished, folder)
     return finished, len(jobs)
+
+
+def _keep_scenario(grid: SweepGrid, folder: Path) -> None:
+    """For people to read and to start from. What TOML cannot hold is still in `scenarios/`."""
+    if grid.manifest["as_release_1"]:  # today, its keys would mean another algorithm
+        return
+    source = without_axes(grid.source, len(grid.manifest["seeds"]))
+    vary = {key: [choice.value for choice in choices] for key, choices in grid.axes.items()}
+    with suppress(InputError):
+        write_scenario(folder / "scenario.toml", source, grid.inputs, "the scenario of this sweep.", vary)

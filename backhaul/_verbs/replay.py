@@ -15,7 +15,7 @@ from backhaul._verbs.load import StoredLimits, StoredSweep
 from backhaul._verbs.plotting import refuse_own_file
 from backhaul._verbs.result import Result
 from backhaul._verbs.run import PathLike, execute
-from backhaul._verbs.verify import TOLERANCE, verify_log
+from backhaul._verbs.verify import TOLERANCE, check_tolerance, verify_log
 from backhaul_emulator.records import Record
 from backhaul_impairments.units import parse_time
 from backhaul_userinput import InputError, error_context
@@ -35,13 +35,7 @@ def replay(
     tolerance: float = TOLERANCE,
     perfetto: PathLike | None = None,
 ) -> Result:
-    """Rebuild a run from its log or folder, up to the time `at` (such as "50ms") if given.
-
-    `verify` first runs the logged scenario again, and raises VerificationError at the first difference.
-    `overrides` asks "what if": the logged fates of the messages drive a new run with these keys.
-    Either runs code that the log names only with `allow_code`, and also looks for input files in `inputs`.
-    `perfetto` is a file for the whole logged run in the Trace Event format.
-    """
+    """`backhaul.replay` for one run."""
     log = analysis.find_log(Path(path))
     if overrides and at is not None:
         raise InputError("--at and --set do not combine; set duration instead")
@@ -51,8 +45,7 @@ def replay(
         if allow_code and not verify:
             raise InputError("--perfetto runs no code, so --allow-code needs --verify")
         refuse_own_file(Path(perfetto))
-    if not 0 <= tolerance < 1:
-        raise InputError("the tolerance must be at least 0 and below 1")
+    check_tolerance(tolerance)
     with error_context("--at"):
         until = None if at is None else parse_time(at)
     folders = [*([Path(inputs)] if inputs else []), log.parent, Path()]

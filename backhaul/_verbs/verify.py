@@ -23,7 +23,12 @@ _CHANGED_IN_FORMAT_2 = ("criteria", "inputs")
 
 
 class VerificationError(RuntimeError):
-    """Running the logged scenario again gave another log. The message names the first difference."""
+    """Running the logged scenario again gave another result. The message names the first difference."""
+
+
+def check_tolerance(tolerance: float) -> None:
+    if not 0 <= tolerance < 1:
+        raise InputError("the tolerance must be at least 0 and below 1")
 
 
 def verify_log(log: Path, folders: list[Path], allow_code: bool, tolerance: float) -> None:
