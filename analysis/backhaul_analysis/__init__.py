@@ -3,7 +3,16 @@
 from backhaul_analysis._criteria import Criteria, Metric, metric_record
 from backhaul_analysis._difference import first_difference
 from backhaul_analysis._files import replace_file, write_atomically, write_csv, write_json
-from backhaul_analysis._limits import LIMIT_FORMAT, LIMITS, SCAN, Crossing, Limit, median_limit, read_limits
+from backhaul_analysis._limits import (
+    LIMIT_FORMAT,
+    LIMITS,
+    SCAN,
+    Crossing,
+    Limit,
+    is_interval,
+    median_limit,
+    read_limits,
+)
 from backhaul_analysis._log_reader import find_log, read_log, select
 from backhaul_analysis._migration import outdated_fields
 from backhaul_analysis._rebuild import RunState, rebuild
@@ -54,6 +63,7 @@ __all__ = [
     "find_log",
     "first_difference",
     "interval",
+    "is_interval",
     "median_limit",
     "metric_record",
     "outdated_fields",

@@ -61,6 +61,11 @@ def median_limit(crossings: Sequence[Crossing]) -> Limit:
     return Limit(status, meets if sides else None, *known, confidence if count > 1 and sides else None)  # type: ignore[call-arg]
 
 
+def is_interval(row: Record) -> bool:
+    """Whether a limit's `low` and `high` are a 95% interval. With few seeds they are only their range."""
+    return bool((row["confidence"] or 0) >= 0.95)
+
+
 def _rank(count: int) -> tuple[int, float]:
     """How many values to leave out at each end for a 95% interval of a median, and the confidence that remains."""
     from scipy.special import bdtr

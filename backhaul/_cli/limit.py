@@ -49,12 +49,15 @@ def limit(
 
 
 def _in_words(row: dict[str, Any], record: dict[str, Any]) -> dict[str, Any]:
+    from backhaul_analysis import is_interval
+
     factor, unit = _SHOWN.get(record["search"]["unit"], (1, f" {record['search']['unit']}"))
     low, limit, high = ("beyond" if row[end] is None else _short(factor * row[end]) for end in ("low", "limit", "high"))
     answer = _WITHOUT_A_LIMIT.get(row["status"], row["status"].replace("-", " "))
     if row["limit"] is not None:
         caveat = "not monotonic; " if row["status"] == "not-monotonic" else ""
-        answer = f"{caveat}met {'up to' if row['meets'] == 'below' else 'from'} {limit}{unit} ({low} to {high})"
+        spread = f"95% interval {low} to {high}" if is_interval(row) else f"min {low}, max {high}"
+        answer = f"{caveat}met {'up to' if row['meets'] == 'below' else 'from'} {limit}{unit} ({spread})"
     if row["note"]:
         answer += f"; {row['note']}"
     return {key: row[key] for key in record["axes"]} | {"the target is": answer}

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from backhaul_analysis._limits import is_interval
 from backhaul_analysis.plots._chart import Axis, Line, LineChart, Mark, Numbers
 from backhaul_analysis.plots._choice import (
     MAX_LINES,
@@ -96,4 +97,7 @@ def _line(
         if status in _SIGNS:
             marker = {"always-met": "^" if is_below else "v", "never-met": "x"}.get(status, "o")
             marks.append(Mark(place, None if np.isnan(edge) else edge, marker, labels(_SIGNS[status])))
-    return Line(places, limits, np.where(np.isnan(limits), np.nan, interval), shaded=shaded, marks=marks)
+    is_sure = np.array([is_interval(cell) for cell in cells])
+    bars = np.where(is_sure & np.isfinite(limits), interval, np.nan)
+    extremes = np.where(~is_sure & np.isfinite(limits), [lows, highs], np.nan)  # a range gets dots, and no bar
+    return Line(places, limits, bars, extremes, shaded, marks)
