@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from matplotlib.text import Text
 from scipy import stats
-from support import cli
+from support import AVERAGE, cli, quick_sweep
 
 import backhaul
 from backhaul_analysis import Metric, metric_record, read_sweep
@@ -203,6 +203,41 @@ def test_a_bad_choice_is_refused_with_the_valid_ones(options, message):
     result = cli("plot", "sweep", "--out", "f.pdf", *options.split())
     assert (result.exit_code, set(Path().rglob("*"))) == (2, before)
     assert message in result.stderr
+
+
+def test_curves_over_a_counter_show_what_was_had_for_that_cost():
+    sweep = write_sweep(1)
+    for x, cost in (("steps", 4), ("bytes", 5)):
+        ring = lines(sweep.plot(x=x, where=LOSSLESS | {"links.delay": "1ms"}).axes[0])["ring"]
+        assert ring.get_xdata()[-1] == 9
+        assert ring.get_ydata().tolist() == [19 * (spent >= cost) for spent in ring.get_xdata()]
+
+
+def test_a_sweep_keeps_each_metrics_curve_and_no_line_outlasts_its_runs():
+    keys = AVERAGE | {"duration": "10ms", "log.interval": "1ms"}
+    table, _ = quick_sweep(keys, {"topology.kind": ["ring", "mesh"]})
+    own = backhaul.run(keys).curve
+    ring = lines(backhaul.load("out").plot(x="time", y="disagreement").axes[0])["ring"]
+    assert ring.get_ydata()[::30] == pytest.approx(own.disagreement.tolist(), rel=1e-6)
+    drawn = lines(backhaul.load("out").plot(x="bytes", y="disagreement").axes[0]).values()
+    assert [1e3 * line.get_xdata()[-1] for line in drawn] == pytest.approx(table.bytes_sent.tolist())
+
+
+def test_algorithms_with_parameters_keep_their_names_and_what_tells_them_apart():
+    shared = "averaging=true tau=0.02 rho=0.5"
+    values = [f"consensus-sca alpha={alpha} {shared}" for alpha in (0.3, 0.6)]
+    values += ["robust-sca", "transport=backhaul period=10 ms central-circuit", "own.py:go params=sizes=[1, 2] k=3"]
+    key = Key.of("algorithm", values)
+
+    def legend(renamed):
+        labels = Labels(renamed)
+        entries = [labels.entry([key], {"algorithm": value}) for value in values]
+        labels.refuse_unused()
+        return entries
+
+    assert legend({})[1:] == ["consensus-sca (alpha=0.6)", "robust-sca", "central-circuit", "own.py:go"]
+    renamed = {"consensus-sca": "Paper", values[0]: "Slow", "robust-sca": "Ours", "central-circuit": "Hub"}
+    assert legend(renamed)[:4] == ["Slow", "Paper (alpha=0.6)", "Ours", "Hub"]
 
 
 def test_too_many_lines_are_refused_and_not_dropped():

@@ -57,7 +57,8 @@ def pick(option: str, name: str, valid: Collection[str]) -> str:
 def named_keys(keys: Mapping[str, Key], choice: Choice) -> tuple[list[str], Point]:
     """The keys of `by`, and the values of `where`."""
     where = {pick("where", name, keys): value for name, value in choice.where.items()}
-    return [pick("by", name, keys) for name in choice.by], {n: _value(keys[n], value) for n, value in where.items()}
+    fixed = {name: pick_value(f"where {name}", keys[name], value) for name, value in where.items()}
+    return [pick("by", name, keys) for name in choice.by], fixed
 
 
 def assign(keys: Mapping[str, Key], across: str | None, by: Sequence[str], fixed: Point) -> Roles:
@@ -90,8 +91,8 @@ def inches(width: str | float) -> float:
     return found
 
 
-def _value(key: Key, wanted: object) -> str:
-    """As it was typed, or as a figure shows it, or as its number in the base unit."""
+def pick_value(option: str, key: Key, wanted: object) -> str:
+    """As it was typed, or as a figure shows it, or as its number in the base unit, or by its algorithm's name."""
     text = str(wanted).lower() if isinstance(wanted, bool) else str(wanted)
     if text in key.values:
         return text
@@ -99,4 +100,6 @@ def _value(key: Key, wanted: object) -> str:
         forms = [key.text(value), *(f"{number:g}" for number in key.numbers[index : index + 1])]
         if text.replace(" ", "") in (form.replace(" ", "") for form in forms):
             return value
-    raise InputError(f"--where {key.name} cannot be {quoted(text)}; choose from {', '.join(key.values)}")
+    if len(named := [value for value, (name, _) in key.named.items() if name == text]) == 1:
+        return named[0]
+    raise InputError(f"--{option} cannot be {quoted(text)}; choose from {', '.join(key.values)}")

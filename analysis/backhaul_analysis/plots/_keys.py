@@ -2,8 +2,10 @@
 
 import math
 import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product, takewhile
 from typing import Any, NamedTuple, Self
 
@@ -105,10 +107,24 @@ class Key:
     def unit(self) -> Unit:
         return Unit.fitting(self.base, self.numbers)
 
+    @cached_property
+    def named(self) -> dict[str, tuple[str, str]]:
+        """Of each value that is a table: its algorithm's name, and what tells it from others of that name."""
+        return _names_and_details(self.values) if self.name in ("algorithm", "topology", "problem") else {}
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        """Each value as it was typed or, if any is too long, in short."""
+        if not self.named or max(map(len, self.values)) <= _MAX_LABEL:
+            return short_labels(self.values)
+        names = short_labels(list(dict.fromkeys(name for name, _ in self.named.values())))
+        short = [names[name] + details for name, details in self.named.values()]
+        return dict(zip(self.values, _distinct([_cut(label, 2 * _MAX_LABEL) for label in short]), strict=True))
+
     def text(self, value: str) -> str:
         """A value in a legend or a panel's title."""
         if not self.numbers or math.isinf(number := self.numbers[self.values.index(value)]):
-            return short_labels(self.values)[value]
+            return self.labels[value]
         symbol = self.unit.symbol
         return f"{self.unit.convert(number):g}{'' if symbol in ('', '%') else ' '}{symbol}"
 
@@ -136,7 +152,35 @@ def short_labels(values: list[str]) -> dict[str, str]:
         columns = zip(*(each[:-1] for each in words), strict=False)
         head = len(list(takewhile(lambda column: len(set(column)) == 1, columns)))
         labels = [("…" if head else "") + "".join(each[head:]) for each in words]
-        half = _MAX_LABEL // 2
-        labels = [label if len(label) <= _MAX_LABEL else f"{label[:half]}…{label[-half:]}" for label in labels]
-    numbered = (f"{label} #{index}" if labels.count(label) > 1 else label for index, label in enumerate(labels, 1))
-    return dict(zip(values, numbered, strict=True))
+    return dict(zip(values, _distinct([_cut(label, _MAX_LABEL) for label in labels]), strict=True))
+
+
+def _cut(label: str, most: int) -> str:
+    return label if len(label) <= most else f"{label[: most // 2]}…{label[-most // 2 :]}"
+
+
+def _distinct(labels: list[str]) -> list[str]:
+    uses = Counter(labels)
+    return [f"{label} #{index}" if uses[label] > 1 else label for index, label in enumerate(labels, 1)]
+
+
+def _names_and_details(values: list[str]) -> dict[str, tuple[str, str]]:
+    """For values such as "consensus-sca alpha=0.3 rho=0.5". Empty unless each has a name."""
+    parts = {value: _name_and_settings(value) for value in values}
+    if not all(name for name, _ in parts.values()):
+        return {}
+    namesakes = defaultdict(list)
+    for name, settings in parts.values():
+        namesakes[name].append(set(settings))
+    shared = {name: set.intersection(*each) for name, each in namesakes.items()}
+    own = {value: [s for s in settings if s not in shared[name]] for value, (name, settings) in parts.items()}
+    return {value: (name, f" ({', '.join(own[value])})" if own[value] else "") for value, (name, _) in parts.items()}
+
+
+def _name_and_settings(value: str) -> tuple[str, list[str]]:
+    """A table's name need not be its first key."""
+    first, *settings = re.split(r" (?=[\w.]+=|#\d+$)", value)
+    if "=" in first:
+        name = max((word for word in value.split() if "=" not in word and word[0].isalpha()), key=len, default="")
+        return name, [part.removesuffix(f" {name}") for part in (first, *settings)]
+    return first, [setting.removeprefix("params=") for setting in settings]

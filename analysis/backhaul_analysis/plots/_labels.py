@@ -24,10 +24,10 @@ class Labels:
         self._known |= dict.fromkeys(filter(None, (*names, text)))
         return printable(next((self._renamed[name] for name in (*names, text) if name in self._renamed), text))
 
-    def refuse_unused(self) -> None:
+    def refuse_unused(self, what: str = "figure") -> None:
         if unused := [name for name in self._renamed if name not in self._known]:
             known = ", ".join(map(quoted, self._known))
-            raise InputError(f"--label: this figure has no label {quoted(unused[0])}; choose from {known}")
+            raise InputError(f"--label: this {what} has no label {quoted(unused[0])}; choose from {known}")
 
     def entry(self, keys: Sequence[Key], point: Point) -> str:
         return self(", ".join(self._value(key, point[key.name]) for key in keys))
@@ -60,7 +60,11 @@ class Labels:
         return Axis(title, scale, ticks)
 
     def _value(self, key: Key, value: str) -> str:
-        return self(key.text(value), value)
+        """An algorithm's name renames it whatever its parameters, of which those that tell it apart stay."""
+        name, details = key.named.get(value, ("", ""))
+        is_renamed_whole = not self._renamed.keys().isdisjoint((value, key.text(value)))
+        renamed, whole = self(name), self(key.text(value), value)
+        return renamed + printable(details) if name in self._renamed and not is_renamed_whole else whole
 
 
 def _scale(places: Numbers) -> str:

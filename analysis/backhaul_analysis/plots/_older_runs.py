@@ -31,8 +31,10 @@ def _gap(lacking: set[int], seeds: int) -> Gap:
 
 def paired(run: Run, gaps: dict[str, Gap]) -> Run:
     """The run without the metrics that another cell lacks for its seed."""
-    blank = {name: None for name, gap in gaps.items() if run.seed in gap.left_out}
-    return replace(run, summary=run.summary | blank, row=run.row | blank) if blank else run
+    if not (blank := {name for name, gap in gaps.items() if run.seed in gap.left_out}):
+        return run
+    summary, row = ({name: v for name, v in each.items() if name not in blank} for each in (run.summary, run.row))
+    return replace(run, summary=summary, row=row)
 
 
 def marked(metric: Metric, gaps: dict[str, Gap]) -> Metric:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from backhaul_analysis._sweep_folder import Run, Sweep, lists_of, metrics_of
-from backhaul_analysis.plots._keys import UNITS, Key, Point, combinations, short_labels
+from backhaul_analysis.plots._keys import UNITS, Key, Point, combinations
 from backhaul_analysis.plots._older_runs import find_gaps, marked, paired
 from backhaul_analysis.plots._style import is_logarithmic
 from backhaul_emulator.records import Record
@@ -38,7 +38,6 @@ class RunTable:
             if run.applies:
                 self._runs[tuple(run.cell["typed"][key] for key in self.axes)].append(paired(run, gaps))
         numeric = [name for name in self.axes if self.keys[name].numbers]
-        self._labels = {key: short_labels(values) for key, values in self.axes.items()}
         # Axes that have an order are plotted; one of the others is compared, as the colour of lines.
         self.plotted = sorted(numeric, key=lambda key: _rank(key, _PLOTTED_FIRST))
         named = sorted((key for key in self.axes if key not in numeric), key=lambda key: _rank(key, _COMPARED_FIRST))
@@ -74,12 +73,12 @@ class RunTable:
         return {column: cell for name, key in self.keys.items() for column, cell in key.columns(point[name]).items()}
 
     def labels(self, key: str) -> list[str]:
-        return [self._labels[key][value] for value in self.axes[key]]
+        return list(self.keys[key].labels.values())
 
     def describe(self, point: Point) -> str:
         names = ("" if key in _COMPARED_FIRST else f"{key.rpartition('.')[2]} " for key in point)
         return ", ".join(
-            name + self._labels[key][value] for name, (key, value) in zip(names, point.items(), strict=True)
+            name + self.keys[key].labels[value] for name, (key, value) in zip(names, point.items(), strict=True)
         )
 
 
