@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from backhaul._sweep import limit, replay, rerun, sweep
+    from backhaul._verbs.compare import compare
     from backhaul._verbs.inspect import link, topology
     from backhaul._verbs.load import load
     from backhaul._verbs.replay import events, report
@@ -29,6 +30,7 @@ __all__ = [
     "Result",
     "StationError",
     "VerificationError",
+    "compare",
     "convert_deepmimo",
     "convert_sionna",
     "events",
@@ -44,6 +46,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "backhaul._verbs.compare": ("compare",),
     "backhaul._verbs.inspect": ("link", "topology"),
     "backhaul._verbs.load": ("load",),
     "backhaul._verbs.replay": ("events", "report"),

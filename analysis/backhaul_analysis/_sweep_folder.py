@@ -86,6 +86,10 @@ class Run:
             described.append(self.score.name)
         return [name for name in described if name not in self.summary]
 
+    def recorded(self, name: str) -> bool:
+        """Whether its release had this column, though the run may have no value in it."""
+        return name in self.row and name not in self.lacks
+
     def listed(self, name: str) -> list[float]:
         """A list of the summary, such as one with a value for each user. Empty if the run failed or lacks it."""
         values = None if self.failed else self.summary.get(name)

@@ -11,6 +11,7 @@ from typer import Argument, Option
 import backhaul
 from backhaul._cli import arguments, display, verifying
 from backhaul._cli.arguments import AllowCode, Json, Scenario, Sets
+from backhaul._cli.compare import compare
 from backhaul._cli.limit import limit
 from backhaul._cli.outcome import FAILED, guarded, say
 from backhaul._cli.plot import plot
@@ -186,6 +187,7 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a
 
 
 app.command()(plot)
+app.command()(compare)
 
 
 @app.command()

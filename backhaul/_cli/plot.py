@@ -25,20 +25,20 @@ def plot(
 ) -> None:
     """Draw one figure for a paper."""
     with guarded() as output:
-        fixed, labels = _pairs("--where", where), _pairs("--label", label)
+        fixed, labels = pairs("--where", where), pairs("--label", label)
         keys = [key.strip() for listed in by or () for key in listed.split(",")]
         backhaul.load(folder).plot(x=x, y=y, by=keys, where=fixed, heatmap=heatmap, labels=labels, width=width, out=out)
         display.print_fields([("Figure", out), ("Data", out.with_suffix(".csv"))], output)
 
 
-def _pairs(option: str, texts: list[str] | None) -> dict[str, str]:
+def pairs(option: str, texts: list[str] | None) -> dict[str, str]:
     """Each is split at its first = that follows no backslash."""
-    pairs = {}
+    found = {}
     for text in texts or ():
         name, *value = (part.strip().replace("\\=", "=") for part in re.split(r"(?<!\\)=", text, maxsplit=1))
         if not value:
             raise InputError(f"{option} takes NAME=VALUE, not {quoted(text)}")
-        if name in pairs:
+        if name in found:
             raise InputError(f"{option} is given {quoted(name)} twice")
-        pairs[name] = value[0]
-    return pairs
+        found[name] = value[0]
+    return found

@@ -73,11 +73,15 @@ def refuse_own_file(path: Path) -> None:
             raise InputError(f"{path} belongs to the results in that folder; choose another name")
 
 
-def _figure_path(path: Path) -> Path:
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"{path}: a figure's name ends in {', '.join(_FORMATS)}")
+def writable(path: Path, what: str, formats: Sequence[str]) -> Path:
+    if path.suffix.lower() not in formats:
+        raise InputError(f"{path}: {what}'s name ends in {', '.join(formats)}")
     if any(parent.is_file() for parent in path.parents):
         raise InputError(f"{path}: cannot write there, as part of the path is a file")
     refuse_own_file(path)
-    refuse_own_file(path.with_suffix(".csv"))
+    return path
+
+
+def _figure_path(path: Path) -> Path:
+    refuse_own_file(writable(path, "a figure", _FORMATS).with_suffix(".csv"))
     return path

@@ -364,7 +364,7 @@ def test_a_sweeps_table_sorts_and_filters_on_a_phone(visit):
     vary = {"topology.kind": ["ring", "mesh"], "links.loss": ["0%", "20%", "100%"]}
     table = backhaul.sweep(AVERAGE | {"duration": "40ms"}, vary=vary, seeds=2, out="out", workers=1)
     page = visit(Path("out/report.html"), **PHONE)
-    assert page.inner_text("#lead").startswith("The best is mesh, ")
+    assert page.inner_text("#lead").startswith("Topology, by time to the target")
     assert table.causes.iloc[-1] in page.inner_text("#poor")
 
     def shown(heading):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import AVERAGE, logged, quick_sweep
+from support import AVERAGE, logged
 
 import backhaul
 from backhaul._scenario.raw import open_scenario
@@ -23,29 +23,12 @@ from backhaul_analysis.reports._estimates import Estimate
 from backhaul_analysis.reports._events import describe
 from backhaul_analysis.reports._graph_figure import layout
 from backhaul_analysis.reports._named_sites import names_in
-from backhaul_analysis.reports._sweep_answer import answer
 from backhaul_analysis.reports._thinning import extremes
 from backhaul_analysis.reports._timeline import Timeline
 from backhaul_analysis.reports._traffic import LinkSeries, Messages
 from backhaul_analysis.reports._user_rates import read_user_rates
 
 LOG = Path("events.jsonl")
-
-
-def sweep_with(finals):
-    """A sweep over three topologies whose runs end at these values, of which higher is better. None diverged."""
-    quick_sweep(AVERAGE | {"duration": "2ms"}, {"topology.kind": list(finals)}, len(finals["ring"]))
-    manifest = json.loads(Path("out/sweep.json").read_text())
-    for cell in manifest["cells"]:
-        cell["metrics"] = [{"name": "error", "label": "Score"}]
-        for seed, final in enumerate(finals[cell["typed"]["topology.kind"]]):
-            path = Path(f"out/runs/{cell['id']}-{seed}.json")
-            run = json.loads(path.read_text())
-            run["summary"] |= {"error": final, "status": "diverged" if final is None else "converged"}
-            run["curve"]["score"][-1] = run["curve"]["worst"][-1] = final
-            path.write_text(json.dumps(run))
-    Path("out/sweep.json").write_text(json.dumps(manifest))
-    return read_sweep(Path("out"))
 
 
 def test_a_ring_is_drawn_as_a_ring_and_sites_keep_their_places():
@@ -140,26 +123,8 @@ def test_bokeh_is_loaded_only_for_a_runs_page():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "False\n"
 
 
-def test_the_answer_names_the_best_and_the_worst_and_what_may_be_chance():
-    sweep = sweep_with({"ring": [10, 20, 30, 40, 50], "mesh": [12, 23, 32, 43, 52], "star": [14, 20, 34, 40, 53]})
-    headline, certainty, rivals, *_ = answer(RunTable(sweep))
-    assert headline == "Score is best for mesh, at 32 ± 20, and worst for ring, at 30 ± 20."
-    assert certainty == "Seed by seed, the two differ by 2.40 ± 0.68, which is beyond its 95% interval."
-    assert rivals.startswith("The best cannot be told from star:")
-
-
-def test_few_seeds_claim_no_interval_and_a_failing_cell_is_not_the_best():
-    sweep = sweep_with({"ring": [10, 20], "mesh": [14, 19], "star": [99, None]})
-    sentences = answer(RunTable(sweep))
-    assert sentences[0] == "Score is best for mesh, at 16.5 (14.0 to 19.0), and worst for ring, at 15.0 (10.0 to 20.0)."
-    assert "ahead on 1 of 2 seeds, which are too few" in sentences[1]
-    assert sentences[-1].endswith("are missing: star.")
-    sweep.manifest["target"] = {"reference": 0.925}
-    assert "The target is 92.5% of the reference" in _sweep_page._method(sweep, RunTable(sweep), 3)
-
-
 def test_under_five_runs_a_range_replaces_the_interval():
-    assert Estimate.of([1, 2, 3, 6, None]).text() == "3.00 (1.00 to 6.00)"
+    assert Estimate.of([1, 2, 3, 6, None]).text() == "3.00 (min 1.00, max 6.00)"
     assert Estimate.of([1, 2, 3, 4, 5]).text() == "3.0 ± 2.0"
 
 
@@ -186,7 +151,13 @@ def test_the_comparison_pairs_seeds_and_counts_runs_that_miss_the_target():
     page = backhaul.report("out").read_text()
     missed = re.findall(r"<td>0 of 4</td>(.*?)</tr>", page)
     assert [re.findall(r">([^<]+)</td>", row) for row in missed] == [["never", "–", "never", "never", "–"]] * 2
-    assert "The best is mesh, " in page
+    assert "Topology, by time to the target (ms) or largest distance from the mean. Of 2 settings" in page
+    change = ring.time_to_target_s.median() - mesh.time_to_target_s.median()
+    assert row.difference_of_median_time_to_target_s == pytest.approx(change)
+    assert change != pytest.approx(row.difference_time_to_target_s) and f">{1e3 * change:+.2f}</td>" in page
+    sweep = read_sweep(Path("out"))
+    sweep.manifest["target"] = {"reference": 0.925}
+    assert "The target is 92.5% of the reference" in _sweep_page._method(sweep, RunTable(sweep), 3)
 
 
 def test_figures_order_numeric_axes_and_keep_long_labels_apart():

@@ -21,21 +21,26 @@ class Estimate(NamedTuple):
         mean, width = interval(known)
         return cls(known, float(mean), float(width))
 
-    @property
-    def is_positive(self) -> bool:
-        """By its interval, or in every sample where those are few."""
-        return self.mean > self.width if len(self.samples) >= LEAST_SEEDS else min(self.samples) > 0
-
     def text(self, factor: float = 1, sign: str = "") -> str:
-        """The mean, with its interval or, where the samples are few, their range."""
+        """The mean, with its interval or, where the samples are few, the least and the greatest."""
         mean, low, high = (factor * value for value in (self.mean, min(self.samples), max(self.samples)))
         if low == high:
             return number(mean, sign=sign)
         if len(self.samples) >= LEAST_SEEDS:
-            width = factor * self.width
-            scale = max(10 * width, abs(mean))
-            return f"{number(mean, scale, sign)} ± {number(width, scale)}"
-        return f"{number(mean, sign=sign)} ({number(low, sign=sign)} to {number(high, sign=sign)})"
+            return with_width(mean, factor * self.width, sign)
+        return f"{number(mean, sign=sign)} (min {number(low, sign=sign)}, max {number(high, sign=sign)})"
+
+
+def with_width(mean: float, width: float, sign: str = "") -> str:
+    scale = max(10 * width, abs(mean))
+    return f"{number(mean, scale, sign)} ± {number(width, scale)}"
+
+
+def p_text(p: float | None) -> str:
+    """Rounded up, so that none looks smaller than it is."""
+    if p is None:
+        return ""
+    return "< 0.001" if p < 0.001 else f"{math.ceil(round(1000 * p, 9)) / 1000:.3f}"
 
 
 def number(value: float, scale: float = 0, sign: str = "") -> str:

@@ -57,6 +57,10 @@ def hint(text: str) -> str:
     return f'<p class="hint">{escape(text)}</p>'
 
 
+def headline(text: str) -> str:
+    return f"<p>{tag('strong', text)}</p>"
+
+
 def bullets(sentences: Iterable[str]) -> str:
     items = "".join(tag("li", sentence) for sentence in sentences)
     return items and f"<ul>{items}</ul>"

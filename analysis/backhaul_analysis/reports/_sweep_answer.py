@@ -1,44 +1,117 @@
-"""What a sweep found, in plain words."""
+"""What a sweep found, in plain words: which algorithm or topology wins in each setting, and where it is a tie."""
 
+import math
+from collections import Counter
 from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import combinations
 from typing import NamedTuple
 
-from backhaul_analysis._statistics import censored_median
+from backhaul_analysis._paired import LEVEL, PairedTest, holm, paired_test
+from backhaul_analysis._score import Score
 from backhaul_analysis._sweep_folder import Run
-from backhaul_analysis.plots._measures import LEAST_SEEDS
+from backhaul_analysis.plots._keys import Point, key_title
+from backhaul_analysis.plots._measures import DELIVERED
 from backhaul_analysis.plots._run_table import RunTable
-from backhaul_analysis.reports._estimates import Estimate, number
-from backhaul_analysis.reports._sweep_figures import value_label
+from backhaul_analysis.reports._comparison import Side, rival_keys
+from backhaul_analysis.reports._estimates import Estimate, number, p_text, with_width
 
-_MAX_NAMED = 3
+_MAX_NAMED = 4
+_MOST_FOR_ALL_PAIRS = 16  # of more values, only the pairs with the best are worked out
+_RACE = Score("time_to_target_s", "Time to the target", "ms", "lower")
 
 
-class _Cell(NamedTuple):
-    name: str
-    values: dict[int, float]  # by seed
+class Finding(NamedTuple):
+    """The answer for one key: a headline, and a sentence for each setting of the other keys."""
+
+    headline: str
+    sentences: list[str]
+
+
+class Answer(NamedTuple):
+    findings: list[Finding]
+    method: str
+
+
+@dataclass
+class _Contest:
+    """The values of one key in one setting."""
+
+    setting: str
+    score: Score
+    ranked: dict[str, Side]  # the best first
+    unranked: dict[str, list[str]]  # by the reason
+    tests: dict[tuple[str, str], PairedTest] = field(default_factory=dict)
+    adjusted: dict[tuple[str, str], float | None] = field(default_factory=dict)
+
+    def test(self) -> None:
+        best, *others = self.ranked or [""]
+        is_small = len(self.ranked) <= _MOST_FOR_ALL_PAIRS
+        pairs = combinations(self.ranked, 2) if is_small else [(best, other) for other in others]
+        self.tests = {(a, b): paired_test(self.ranked[a].scores, self.ranked[b].scores) for a, b in pairs}
 
     @property
-    def estimate(self) -> Estimate:
-        return Estimate.of(self.values.values())
+    def leaders(self) -> list[str]:
+        """The best, and those that it does not clearly beat."""
+        best, *others = self.ranked
+        return [best, *(other for other in others if not self._beats(best, other))]
+
+    @property
+    def is_tested(self) -> bool:
+        return any(p is not None for p in self.adjusted.values())
+
+    def _beats(self, best: str, other: str) -> bool:
+        p_adjusted, difference = self.adjusted[best, other], self.tests[best, other].difference
+        return p_adjusted is not None and p_adjusted <= LEVEL and self.score.sign * (difference or 0) > 0
 
 
-def answer(grid: RunTable) -> list[str]:
-    """Sentences on the best and worst cells, the first of which is the headline. A cell with failures is not ranked."""
-    cells = {grid.describe(p) or "the only cell": runs for p in grid.points(*grid.axes) if (runs := grid.runs(p))}
-    failing = [name for name, runs in cells.items() if any(run.failed for run in runs)]
-    finals = _scored(cells, grid.value)
-    times = _scored(cells, _time_ms)
-    objective = grid.score
-    if not finals:
-        sentences = ["No cell has a result on every seed, so none is ranked."]
-    elif objective and objective.goal is not None and times:
-        sentences = _race(value_label(grid), finals, times, objective.sign)
-    else:
-        sentences = _ranking(value_label(grid), finals, objective.sign if objective else 1)
-        sentences += _speed(cells) if grid.has_costs and len(cells) > 1 else []
-    if failing and finals:
-        sentences.append(f"Not ranked, since runs diverged, failed or are missing: {_named(failing)}.")
-    return sentences
+def answer(grid: RunTable) -> Answer:
+    """The best is known only afterwards, so the correction is for every pair that could have been the first two."""
+    score = grid.score or Score(DELIVERED.name, DELIVERED.title)
+    if not grid.axes:
+        return Answer([Finding(_of_one_cell(grid, score), [])], "")
+    by_key = {
+        key: [_contest(grid, score, key, setting) for setting in grid.points(*grid.others(key))]
+        for key in rival_keys(grid)
+    }
+    contests = [contest for each in by_key.values() for contest in each]
+    pairs = _correct(contests)
+    findings = [_finding(key, score, [c for c in each if c.ranked or c.unranked]) for key, each in by_key.items()]
+    if not any(contest.is_tested for contest in contests):
+        return Answer(findings, "")
+    method = f"A win is a lead over every other value by Student's paired test, at p ≤ {LEVEL}"
+    method += f" after Holm's correction for all {pairs:,} pairs. " if pairs > 1 else ". "
+    method += "± is a 95% interval. A tie is no proof of equality: more seeds may decide it."
+    return Answer(findings, method)
+
+
+def _of_one_cell(grid: RunTable, score: Score) -> str:
+    if not (values := grid.values({})):
+        return "No run has a result."
+    left_out = len(grid.runs({})) - len(values)
+    caveat = f", leaving out {left_out:,} runs without a result" if left_out else ""
+    return f"{score.title} is {Estimate.of(values).text()}{caveat}."
+
+
+def _contest(grid: RunTable, score: Score, key: str, setting: Point) -> _Contest:
+    """Final values that meet a goal may differ only by rounding, so those that get there are ranked by time."""
+    cells = {grid.keys[key].labels[value]: grid.runs(setting | {key: value}) for value in grid.axes[key]}
+    sides = _sides(cells, grid.value, score)
+    sound = {name: side for name, side in sides.items() if side.scores and not side.failed}
+    unranked = {"runs diverged, crashed or have no score": [name for name in sides if name not in sound]}
+    if score.goal is not None:
+        times = _sides({name: cells[name] for name in sound}, _time_ms, _RACE)
+        if arrived := {name: side for name, side in times.items() if side.scores and not side.failed}:
+            unranked["runs miss the target"] = [name for name in sound if name not in arrived]
+            score, sound = _RACE, arrived
+    ranked = dict(sorted(sound.items(), key=lambda pair: -score.sign * (pair[1].mean or 0)))
+    contest = _Contest(grid.describe(setting), score, ranked, {why: who for why, who in unranked.items() if who})
+    contest.test()
+    return contest
+
+
+def _sides(cells: dict[str, list[Run]], value: Callable[[Run], float | None], score: Score) -> dict[str, Side]:
+    return {name: Side.of(runs, value, score.name) for name, runs in cells.items() if runs}
 
 
 def _time_ms(run: Run) -> float | None:
@@ -46,83 +119,77 @@ def _time_ms(run: Run) -> float | None:
     return None if time is None else 1e3 * time
 
 
-def _scored(cells: dict[str, list[Run]], value: Callable[[Run], float | None]) -> list[_Cell]:
-    """The cells in which every run has a value."""
-    found = {name: {run.seed: v for run in runs if (v := value(run)) is not None} for name, runs in cells.items()}
-    return [_Cell(name, values) for name, values in found.items() if len(values) == len(cells[name])]
+def _correct(contests: list[_Contest]) -> int:
+    """Gives each test its adjusted p-value, and returns the size of their family."""
+    p_values = [test.p_value for contest in contests for test in contest.tests.values()]
+    untested = sum(math.comb(len(contest.ranked), 2) for contest in contests) - len(p_values)
+    adjusted = iter(holm(p_values, untested))
+    for contest in contests:
+        contest.adjusted = {pair: next(adjusted) for pair in contest.tests}
+    return untested + sum(p is not None for p in p_values)
 
 
-def _race(label: str, finals: list[_Cell], times: list[_Cell], better: int) -> list[str]:
-    """Final values that meet a goal may differ only by rounding, so the cells that get there are ranked by time."""
-    arrived = {cell.name for cell in times}
-    missing = sorted((cell for cell in finals if cell.name not in arrived), key=lambda c: better * c.estimate.mean)
-    ranking = _ranking("Time to the target (ms)", times, -1)
-    if not missing:
-        return [*ranking, "Every run of a ranked cell reaches the target."]
-    best, worst = min(times, key=lambda cell: cell.estimate.mean), missing[0]
-    headline = f"The best is {best.name}, which reaches the target soonest. The worst is {worst.name}, "
-    headline += "which ends furthest from it."
-    return [
-        headline,
-        f"Runs miss the target for {_named([cell.name for cell in missing])}.",
-        f"{label} ends at {worst.estimate.text()} for the worst.",
-        f"Among the cells whose runs all reach it: {ranking[0]}",
-        *ranking[1:],
-    ]
+def _finding(key: str, score: Score, contests: list[_Contest]) -> Finding:
+    scores = dict.fromkeys([contest.score for contest in contests] or [score])
+    subject = f"{key_title(key)}, by {' or '.join(_within_a_sentence(each.title) for each in scores)}"
+    if len(contests) == 1:
+        return Finding(f"{subject}: {_result(contests[0])}", [])
+    outcomes = Counter(map(_outcome, contests)).most_common()
+    counted = "; ".join(f"{outcome} in {count:,}" for outcome, count in outcomes)
+    measures = {each: f", by {_within_a_sentence(each.title)}" if len(scores) > 1 else "" for each in scores}
+    sentences = [f"{contest.setting}{measures[contest.score]}: {_result(contest)}" for contest in contests]
+    return Finding(f"{subject}. Of {len(contests):,} settings, {counted}.", sentences)
 
 
-def _ranking(label: str, cells: list[_Cell], better: int) -> list[str]:
-    best, *others = sorted(cells, key=lambda cell: -better * cell.estimate.mean)
+def _within_a_sentence(title: str) -> str:
+    """An abbreviation keeps its capitals."""
+    return title[0].lower() + title[1:] if title[1:2].islower() else title
+
+
+def _outcome(contest: _Contest) -> str:
+    if not contest.ranked:
+        return "none is ranked"
+    best, *tied = contest.leaders
+    if len(contest.ranked) == 1:
+        return f"only {best} is ranked"
+    if not contest.is_tested:
+        return "the seeds are too few to tell"
+    return "it is a tie" if tied else f"{best} wins"
+
+
+def _result(contest: _Contest) -> str:
+    reasons = "".join(f" Not ranked, since {why}: {_named(names)}." for why, names in contest.unranked.items())
+    return f"{_ranking(contest)}.{reasons}"
+
+
+def _ranking(contest: _Contest) -> str:
+    if not contest.ranked:
+        return "none is ranked"
+    best, *others = contest.ranked
+    level = number(contest.ranked[best].mean or 0)
     if not others:
-        return [f"{label} is {best.estimate.text()} for {best.name}."]
-    if all(cell.values == best.values for cell in others):
-        return [f"{label} is the same in all {len(cells)} ranked cells: {best.estimate.text()}."]
-    worst = others[-1]
-    leads = {c.name: Estimate.of(better * (best.values[s] - v) for s, v in c.values.items()) for c in others}
-    headline = f"{label} is best for {best.name}, at {best.estimate.text()}, "
-    headline += f"and worst for {worst.name}, at {worst.estimate.text()}."
-    sentences = [headline, _certainty(leads[worst.name])]
-    if len(others) > 1 and len(best.values) > 1:
-        sentences.append(_rivals(leads, len(best.values)))
-    return sentences
+        return f"only {best} is ranked, at {level}"
+    if not contest.is_tested:
+        return f"{best} is first, at {level}, but one seed cannot tell a difference from chance"
+    if len(leaders := contest.leaders) == 1:
+        return f"{best} wins, at {level}, and {_lead(contest, best, others[0])}"
+    beaten = [name for name in others if name not in leaders]
+    behind = f". Behind {best}: {_named(beaten)}" if beaten else ""
+    return f"a tie between {_named(leaders)}. The first, at {level}, {_lead(contest, best, leaders[1])}{behind}"
 
 
-def _certainty(lead: Estimate) -> str:
-    seeds = len(lead.samples)
-    if seeds == 1:
-        return "With one seed, nothing tells that difference from chance."
-    difference = f"Seed by seed, the two differ by {lead.text()}"
-    if seeds >= LEAST_SEEDS:
-        verdict = "beyond its 95% interval" if lead.is_positive else "within its 95% interval, so it may be chance"
-        return f"{difference}, which is {verdict}."
-    wins = sum(sample > 0 for sample in lead.samples)
-    return f"{difference}. The best is ahead on {wins} of {seeds} seeds, which are too few for an interval."
-
-
-def _rivals(leads: dict[str, Estimate], seeds: int) -> str:
-    close = [name for name, lead in leads.items() if not lead.is_positive]
-    if seeds < LEAST_SEEDS:
-        if close:
-            return f"On some seed, the best is matched or beaten by {_named(close)}."
-        return "The best is ahead of every other cell on every seed."
-    if close:
-        return f"The best cannot be told from {_named(close)}: the differences are within their intervals."
-    return "The best leads every other cell by more than the interval of their difference."
-
-
-def _speed(cells: dict[str, list[Run]]) -> list[str]:
-    medians = {name: censored_median(map(_time_ms, runs)) for name, runs in cells.items()}
-    reached = {name: time for name, time in medians.items() if time is not None}
-    if not reached:
-        return ["In every cell, half or more of the runs miss the target."]
-    soonest = min(reached.values())
-    quickest = [name for name, time in reached.items() if time == soonest]
-    sentences = [f"The target is reached soonest, in a median of {number(soonest)} ms, by {_named(quickest)}."]
-    if missed := [name for name in medians if name not in reached]:
-        sentences.append(f"Half or more of the runs miss it for {_named(missed)}.")
-    return sentences
+def _lead(contest: _Contest, best: str, other: str) -> str:
+    test, p_adjusted = contest.tests[best, other], contest.adjusted[best, other]
+    if p_adjusted is None or test.difference is None:
+        return f"shares too few seeds with {other} for a test"
+    if test.is_constant and not test.difference:
+        return f"equals {other} on every seed"
+    lead, p = contest.score.sign * test.difference, p_text(p_adjusted)
+    size = with_width(lead, test.width) if test.width else f"{number(lead)} on each of {test.pairs:,} seeds"
+    return f"leads {other} by {size} (p {p if p.startswith('<') else f'= {p}'})"
 
 
 def _named(names: list[str]) -> str:
-    more = len(names) - _MAX_NAMED
-    return "; ".join(names[:_MAX_NAMED]) + (f"; and {more:,} more" if more > 0 else "")
+    if len(names) > _MAX_NAMED:
+        names = [*names[: _MAX_NAMED - 1], f"{len(names) - _MAX_NAMED + 1:,} more"]
+    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))

@@ -37,7 +37,7 @@ def draw_trends(grid: RunTable, stem: Path) -> tuple[Path, Extras]:
     across = next(iter(grid.plotted or grid.axes))
     roles, shown = _roles(grid, across)
     chart = trends(grid, default_measure(grid, heatmap=False), grid.keys[across], shown, Labels())
-    return _save(chart, stem, _caption(f"Final values: {_spread(grid, 'small dots')}", roles, shown))
+    return _save(chart, stem, _caption(f"The score: {_spread(grid, 'small dots')}", roles, shown))
 
 
 def draw_curves(grid: RunTable, stem: Path) -> tuple[Path, Extras]:

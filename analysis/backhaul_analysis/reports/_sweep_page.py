@@ -5,7 +5,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from backhaul_analysis._criteria import title
+from backhaul_analysis._criteria import Metric, title
 from backhaul_analysis._files import write_csv
 from backhaul_analysis._statistics import censored_median
 from backhaul_analysis._sweep_folder import Run, Sweep
@@ -13,6 +13,7 @@ from backhaul_analysis.plots._keys import Point
 from backhaul_analysis.plots._measures import LEAST_SEEDS, pooled, quantile_measures
 from backhaul_analysis.plots._run_table import RunTable
 from backhaul_analysis.reports import _html as html
+from backhaul_analysis.reports._comparison import rival_keys, usual_baseline
 from backhaul_analysis.reports._estimates import Estimate, number
 from backhaul_analysis.reports._named_sites import names_in
 from backhaul_analysis.reports._sweep_answer import answer
@@ -25,6 +26,7 @@ from backhaul_analysis.reports._sweep_figures import (
 )
 
 _MAX_ROWS = 500
+_MAX_SETTINGS = 9  # more are folded away
 _COSTS = {
     "time_to_target_s": ("Time (ms)", 1e3),
     "steps_to_target": ("Steps", 1),
@@ -35,12 +37,10 @@ _COSTS = {
 def write_sweep_report(sweep: Sweep, folder: Path) -> Path:
     """Write `report.html`, its figures and `comparison.csv` into the folder, and return the page's path."""
     grid = RunTable(sweep)
-    headline, *details = answer(grid)
-    lead = html.lead([html.tag("p", headline), html.bullets(details)], alarm=any(run.failed for run in sweep.runs))
     statuses = Counter(run.summary["status"] for run in sweep.runs)
     counts = ", ".join(f"{count:,} {status}" for status, count in sorted(statuses.items()))
     parts = [
-        lead,
+        _lead(grid),
         html.tag("p", f"{len(sweep.manifest['cells']):,} cells × {len(sweep.manifest['seeds'])} seeds: {counts}."),
     ]
     if len(versions := Counter(filter(None, _column(sweep.runs, "backhaul_version")))) > 1:
@@ -49,7 +49,7 @@ def write_sweep_report(sweep: Sweep, folder: Path) -> Path:
     has_values = any(grid.value(run) is not None for run in sweep.runs)
     for heading, name, draw, applies in (
         ("Heat maps", "heatmap", draw_heat_maps, len(grid.plotted) > 1),
-        ("Final values", "trends", draw_trends, bool(grid.axes)),
+        ("Scores", "trends", draw_trends, bool(grid.axes)),
         ("Convergence", "curves", draw_curves, grid.objective is not None),
         ("Distribution", "distribution", draw_distribution, bool(grid.lists)),
     ):
@@ -66,6 +66,17 @@ def write_sweep_report(sweep: Sweep, folder: Path) -> Path:
     parts.append(html.table_scripts(names_in(run.summary for run in sweep.runs), numbered=False))
     heading = "Sweep of " + " × ".join(grid.axes) if grid.axes else "Sweep of seeds"
     return html.write_page(folder / "report.html", heading, parts)
+
+
+def _lead(grid: RunTable) -> str:
+    findings, method = answer(grid)
+    parts = []
+    for headline, sentences in findings:
+        listed = html.bullets(sentences[:_MAX_ROWS])
+        if len(sentences) > _MAX_SETTINGS:
+            listed = html.folded("Each setting" if len(sentences) <= _MAX_ROWS else f"The first {_MAX_ROWS}", listed)
+        parts += [html.headline(headline), listed]
+    return html.lead([*parts, method and html.hint(method)], alarm=any(run.failed for run in grid.sweep.runs))
 
 
 def _troubled_runs(sweep: Sweep, grid: RunTable) -> list[str]:
@@ -98,28 +109,26 @@ def _axis_cell(grid: RunTable, key: str, value: str) -> html.Ranked | str:
 
 
 def _baseline(grid: RunTable) -> Point:
-    if grid.compared is None:
-        return {}
-    values = grid.axes[grid.compared]
-    return {grid.compared: next((value for value in values if "mesh" in value), values[0])}
+    return {key: usual_baseline(grid, key) for key in rival_keys(grid)[:1]}
 
 
 def _comparison(grid: RunTable) -> list[dict[str, Any]]:
     """A row for each cell. Differences pair each run with the baseline's run on the same seed."""
-    rows = []
-    for point in grid.points(*grid.others(grid.compared), grid.compared):
-        runs, base = grid.runs(point), grid.runs(point | _baseline(grid))
+    rows, baseline = [], _baseline(grid)
+    for point in grid.points(*grid.others(*baseline), *baseline):
+        runs, base = grid.runs(point), grid.runs(point | baseline)
         if not runs:
             continue
         comparable = bool(base) and runs is not base and runs[0].cell["metrics"][:1] == base[0].cell["metrics"][:1]
         pairs = [] if not comparable else list(zip(runs, base, strict=True))
         row: dict[str, Any] = {**point, "runs": len(runs), "failed": grid.failures(point)}
+        row |= {"score": grid.score and grid.score.name, "against": next(iter(baseline.values()), None)}
         row["mean"] = Estimate.of([grid.value(run) for run in runs])
         row["difference"] = Estimate.of([_minus(grid.value(a), grid.value(b)) for a, b in pairs])
         row["share_of_reference"] = Estimate.of(_column(runs, "share_of_reference"))
         for metric in grid.metrics[:1]:
             row[f"mean_{metric.name}"] = Estimate.of(_column(runs, f"mean_{metric.name}"))
-        for metric in grid.metrics[1:]:
+        for metric in _unscored_metrics(grid):
             row[f"final_{metric.name}"] = Estimate.of(_column([run for run in runs if not run.failed], metric.name))
         for measure in quantile_measures(grid):
             ends = pooled(grid, point, *measure.quantile).tolist() if measure.quantile else ()
@@ -130,8 +139,14 @@ def _comparison(grid: RunTable) -> list[dict[str, Any]]:
             row[f"median_{cost}"] = censored_median(_column(runs, cost))
             differences = [_minus(a.row.get(cost), b.row.get(cost)) for a, b in pairs]
             row[f"difference_{cost}"] = Estimate.of([] if None in differences else differences)
+            base_median = censored_median(_column(base, cost)) if pairs else None
+            row[f"difference_of_median_{cost}"] = _minus(row[f"median_{cost}"], base_median)
         rows.append(row)
     return rows
+
+
+def _unscored_metrics(grid: RunTable) -> list[Metric]:
+    return [metric for metric in grid.metrics if not grid.score or metric.name != grid.score.name]
 
 
 def _column(runs: list[Run], name: str) -> list[Any]:
@@ -166,15 +181,16 @@ def _table(grid: RunTable, rows: list[dict[str, Any]]) -> str:
     columns[value_label(grid)] = estimates("mean")
     columns["Δ"] = estimates("difference", sign="+")
     columns["Of reference (%)"] = estimates("share_of_reference", 100)
-    columns |= {title(metric): estimates(f"final_{metric.name}") for metric in grid.metrics[1:]}
+    columns |= {title(metric): estimates(f"final_{metric.name}") for metric in _unscored_metrics(grid)}
     columns |= {each.title: [_quantile_cell(row, each.name) for row in rows] for each in quantile_measures(grid)}
     columns["Failed"] = [row["failed"] or None for row in rows]
-    if grid.objective:
+    if grid.score:
         columns["Reached"] = [f"{row['reached_target']} of {row['runs']}" for row in rows]
+    if grid.has_costs:
         for cost, (label, factor) in _COSTS.items():
             columns[label] = [_median_cell(row[f"median_{cost}"], factor) for row in rows]
             if label != "Steps":
-                columns[f"Δ {label}"] = estimates(f"difference_{cost}", factor, "+")
+                columns[f"Δ {label}"] = [_change_cell(row[f"difference_of_median_{cost}"], factor) for row in rows]
     filled = {label: cells for label, cells in columns.items() if any(cell is not None for cell in cells)}
     return html.sortable_table("comparison", list(filled), zip(*filled.values(), strict=True), len(keys))
 
@@ -190,28 +206,35 @@ def _median_cell(median: float | None, factor: float) -> html.Ranked:
     return html.Ranked("never", math.inf) if median is None else html.Ranked(number(factor * median), median)
 
 
+def _change_cell(change: float | None, factor: float) -> html.Ranked | None:
+    return None if change is None else html.Ranked(number(factor * change, sign="+"), change)
+
+
 def _method(sweep: Sweep, grid: RunTable, rows: int) -> str:
     rule = sweep.manifest["target"]
-    text = f"Means over seeds: ± a 95% interval or, with under {LEAST_SEEDS} runs, the runs' range in brackets. "
+    text = f"Means over seeds: ± a 95% interval or, with under {LEAST_SEEDS} runs, the least and the greatest run. "
     text += "Each interval is for one comparison, so among many cells some will differ by chance. "
     if grid.lists:
         text += f"Percentiles are of all seeds' values together, and from {LEAST_SEEDS} runs on have a 95% interval "
         text += "in brackets, by a bootstrap over seeds. "
-    if grid.compared:
-        text += f"Δ is the paired difference from {_baseline(grid)[grid.compared]}, seed by seed. "
-    if objective := grid.objective:
-        best = "the best final value among the cells compared, seed by seed"
+    for baseline in _baseline(grid).values():
+        text += f"Δ is the paired difference from {baseline}, seed by seed; backhaul compare takes any other. "
+    if score := grid.score:
+        best = "the best score among the cells compared, seed by seed"
         if "value" in rule:
             target = f"{rule['value']:g}"
         elif "reference" in rule:
             target = f"{100 * rule['reference']:g}% of the reference, seed by seed"
-        elif objective.goal is not None:
+        elif score.goal is not None:
             target = "the problem's goal"
-        elif objective.better == "higher" and all((run.final or 0) >= 0 for run in sweep.runs):
+        elif not score.follows or (score.better == "higher" and all((run.final or 0) >= 0 for run in sweep.runs)):
             target = f"{rule['share']:.0%} of {best}"
         else:
             target = f"{rule['share']:.0%} of the way from the start to {best}"
-        text += f"The target is {target}. Time, steps and bytes count up to the point from which a run "
-        text += "stays there. They are medians over all runs, and read “never” when half or more miss the target. "
-        text += "Their Δ is given only where every run on both sides reaches it. "
+        text += f"The target is {target}. "
+    if score and grid.has_costs:
+        until = "at which a run first gets there" if score.is_average else "from which a run stays there"
+        text += f"Time, steps and bytes count up to the point {until}. "
+        text += "They are medians over all runs, and read “never” when half or more miss the target. "
+        text += "Their Δ is the difference of those medians. "
     return text + (f"The first {_MAX_ROWS} rows are shown; comparison.csv has all." if rows > _MAX_ROWS else "")
