@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from heapq import heappop, heappush
-from itertools import islice
+from itertools import islice, repeat
 
 import numpy as np
 
@@ -27,12 +27,13 @@ class Link:
         self._last_arrival = 0
         self._held: list[int] = []  # a heap of the times at which queued messages stop counting
         self._since_reorder = 0
-        self._spec: LinkSpec | None = None
+        self.header_bytes = 0  # offered so far
         self.configure(spec)
 
     def configure(self, spec: LinkSpec) -> None:
         """Change settings for later messages. The queue stays, and so does each unchanged model's state."""
-        old, self._spec = self._spec, spec
+        old: LinkSpec | None = getattr(self, "spec", None)
+        self.spec = spec
         if old is None or old.delays() != spec.delays():
             self._delays = spec.delays().stream(lambda: self._streams("delay"))
         shortened = max(0, old.delay - spec.delay) if old and old.netem_limit and not spec.netem_rate else 0
@@ -53,9 +54,11 @@ class Link:
         if self._plain:
             delay = next(self._delays)  # also for a lost message: more loss leaves the others' delays alone
             return "loss" if self._losses and next(self._losses) else delay
-        spec = self._spec
-        assert spec is not None
+        spec = self.spec
         fragments = max(1, -(-size // spec.mtu)) if spec.mtu else 1
+        if spec.header:
+            size += fragments * spec.header
+            self.header_bytes += fragments * spec.header
         lost = "loss" if _any_hit(self._losses, fragments) else None
         if self._offered - 1 in spec.drops:
             lost = "scripted"
@@ -68,6 +71,16 @@ class Link:
             return lost or "corrupt"
         copy = self._carry(spec, now, size) if _any_hit(self._duplicates, 1) else None
         return carried if copy is None else (carried, copy)
+
+    def draw_delay(self) -> int:
+        """One for all the fragments of a message."""
+        return next(self._delays)
+
+    def transmit_fragment(self, now: int, size: int, delay: int) -> Fate:
+        drawn, self._delays = self._delays, repeat(delay)
+        fate = self.transmit(now, size)
+        self._delays = drawn
+        return fate
 
     def _carry(self, spec: LinkSpec, now: int, size: int) -> int | None:
         """The time to arrival, or None when the queue is full."""

@@ -8,6 +8,10 @@ from backhaul_impairments.units import SECOND
 OPPORTUNITY_BYTES = 1500
 
 
+def mean_rate(opportunities: tuple[int, ...]) -> float:
+    return len(opportunities) * OPPORTUNITY_BYTES * 8 / (opportunities[-1] / SECOND)
+
+
 class Wire(Protocol):
     def finish(self, start: int, size: int) -> int: ...
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from backhaul_impairments._loss import TracedLoss
 from backhaul_impairments._spec import Settings
-from backhaul_impairments._wire import OPPORTUNITY_BYTES
+from backhaul_impairments._wire import mean_rate
 from backhaul_impairments.readers._fping import is_fping, parse_fping
 from backhaul_impairments.readers._latency_table import find_header, read_latencies
 from backhaul_impairments.readers._ping import MAX_PROBES, is_ping, parse_ping
@@ -78,7 +78,7 @@ class Deliveries:
 
     @property
     def mean_rate(self) -> float:
-        return len(self.times) * OPPORTUNITY_BYTES * 8 / (self.times[-1] / SECOND)
+        return mean_rate(self.times)
 
     def describe(self) -> dict[str, float | None]:
         period = self.times[-1] / SECOND
