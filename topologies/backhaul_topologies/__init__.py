@@ -1,8 +1,9 @@
-"""Who neighbours whom at time t: generators, files, schedules and the mixing weights V^t."""
+"""Who neighbours whom at time t: generators, files, schedules, routes and the mixing weights V^t."""
 
 from backhaul_topologies._generators import KINDS, generate
-from backhaul_topologies._graph import MAX_NODES, describe, largest_component
+from backhaul_topologies._graph import MAX_NODES, check_size, describe, largest_component
 from backhaul_topologies._live import Change, Cut, Delta, Flap, LiveTopology, Partition, Power, Rewire
+from backhaul_topologies._routes import Route, Routes, nodes_along
 from backhaul_topologies._schedules import Schedule, flapping, periodic
 from backhaul_topologies._sites import GEOMETRIC_KINDS, SITE_KINDS, link_positions, link_sites
 from backhaul_topologies._weights import WEIGHT_RULES
@@ -25,13 +26,17 @@ __all__ = [
     "Partition",
     "Power",
     "Rewire",
+    "Route",
+    "Routes",
     "Schedule",
+    "check_size",
     "describe",
     "flapping",
     "generate",
     "largest_component",
     "link_positions",
     "link_sites",
+    "nodes_along",
     "parse_graph",
     "parse_sites",
     "periodic",

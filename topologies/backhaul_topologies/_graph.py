@@ -1,6 +1,6 @@
 """The one form that every source becomes, and facts about it.
 
-Nodes are 0..B−1, with an optional `label` and `position`. `graph.graph["links"]` maps a direction
+Nodes are 0..B−1, with an optional `label`, `position` and `switch`. `graph.graph["links"]` maps a direction
 (source, target) to what the source says of it: `delay`, `rtt`, `jitter`, `loss` and `rate` as text with any unit,
 `distance` likewise, and `weight` for a number of unstated meaning. A file's graph has its `"reading"` there too.
 """

@@ -1,6 +1,6 @@
 """Linking sites whose positions are known. A new way is a function of their distances and an entry in SITE_KINDS."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import combinations, pairwise, permutations
 
 import networkx as nx
@@ -48,8 +48,8 @@ def _line(distances: Coordinates) -> _Edges:
     return sorted(_ring(distances), key=lambda edge: distances[edge])[: len(distances) - 1]
 
 
-def _star(distances: Coordinates) -> _Edges:
-    hub = int(distances.sum(axis=1).argmin())
+def _star(distances: Coordinates, switches: Sequence[int] = ()) -> _Edges:
+    hub = min(switches or range(len(distances)), key=distances.sum(axis=1).__getitem__)
     return ((hub, site) for site in range(len(distances)) if site != hub)
 
 
@@ -90,13 +90,19 @@ SITE_KINDS: dict[str, Callable[..., _Edges]] = {
 
 
 def link_sites(sites: nx.Graph, how: str | _Edges, **keys: int) -> nx.Graph:
-    """The sites, linked by a kind or by the given edges. Each link has its distance."""
+    """The sites, linked by a kind or by the given edges. Each link has its distance, if both ends have a place."""
     distances = _distances(sites)
     if isinstance(how, str) and how not in SITE_KINDS:
         raise InputError(f"sites cannot be linked as {how}; choose from {', '.join(SITE_KINDS)}")
+    if how == "star":
+        how = _star(distances, [node for node, is_switch in sites.nodes(data="switch") if is_switch])
+    elif isinstance(how, str):
+        how = SITE_KINDS[how](distances, **keys)
     graph = nx.create_empty_copy(sites)
-    graph.add_edges_from(sorted(map(sorted, SITE_KINDS[how](distances, **keys) if isinstance(how, str) else how)))
-    lengths = {(a, b): {"distance": f"{distances[a, b]:.2f}m"} for a, b in graph.edges}
+    graph.add_edges_from(sorted(map(sorted, how)))
+    lengths = {
+        link: {} if np.isnan(distances[link]) else {"distance": f"{distances[link]:.2f}m"} for link in graph.edges
+    }
     graph.graph["links"] = lengths | {(b, a): length for (a, b), length in lengths.items()}
     return graph
 
@@ -130,6 +136,7 @@ def link_positions(
 def _distances(sites: nx.Graph) -> Coordinates:
     from scipy.spatial.distance import cdist
 
-    on_earth = "degrees" in sites.nodes[0]
-    points = np.array([place for _, place in sites.nodes(data="degrees" if on_earth else "position")])
+    on_earth = any(degrees for _, degrees in sites.nodes(data="degrees"))
+    places = sites.nodes(data="degrees" if on_earth else "position", default=(np.nan, np.nan))
+    points = np.array([place for _, place in places])
     return arcs(cdist(on_sphere(points), on_sphere(points))) if on_earth else cdist(points, points)

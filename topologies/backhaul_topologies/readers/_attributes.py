@@ -27,6 +27,18 @@ _ON_EARTH = ("longitude", "latitude", "lon", "lat", "lng")
 _PLACE = (*_ON_EARTH, "pos", "x", "y")
 _MORE_THAN_TEXT = re.compile(r"[-+.]?\d|[\[{]|[SW]$")  # a number, a structure, or a hemisphere that turns a sign
 _STATE = ("status", "state", "enabled", "active", "up", "down")
+_SWITCHES = ("switch", "router", "gateway")
+_STATIONS = ("", "station", "base station", "bs", "ap", "access point", "site", "cell", "mast")
+
+
+def role_attributes(role: object) -> tuple[dict[str, bool], list[str]]:
+    """What a node's role makes of it, and the role again if it is unknown."""
+    words = " ".join(re.split(r"[\s_-]+", str(role or "").strip().lower()))
+    if words.rpartition(" ")[2] in _SWITCHES:  # as in "aggregation switch"
+        return {"switch": True}, []
+    return {}, [] if words in _STATIONS else [
+        f"the role {quoted(role)} (it is a station unless it is switch or router)"
+    ]
 
 
 def is_label(name: str) -> bool:
@@ -64,14 +76,16 @@ def link_attributes(given: Attributes) -> tuple[dict[str, str], list[str]]:
 
 
 def node_attributes(name: object, given: Attributes) -> tuple[dict[str, Any], list[str]]:
-    """A node's label and position, and those of its other attributes that are more than text."""
+    """A node's label, position and role, and those of its other attributes that are more than text."""
     given = {str(key).lower(): value for key, value in given.items()}
     unused = [
         f"the nodes' {quoted(key)}"
         for key, value in given.items()
-        if key not in _PLACE and not is_label(key) and (key in _STATE or _MORE_THAN_TEXT.match(str(value)))
+        if key not in (*_PLACE, "role") and not is_label(key) and (key in _STATE or _MORE_THAN_TEXT.match(str(value)))
     ]
-    attributes: dict[str, Any] = {"label": str(given.get("label") or given.get("name") or name).strip()}
+    role, unknown = role_attributes(given.get("role"))
+    unused += unknown
+    attributes: dict[str, Any] = {"label": str(given.get("label") or given.get("name") or name).strip(), **role}
     for x, y in (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat")):
         if (point := _point((given.get(x), given.get(y)))) and abs(point[0]) <= 360 and abs(point[1]) <= 90:
             return attributes | {"position": point, "on_earth": True}, unused

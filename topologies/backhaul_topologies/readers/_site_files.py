@@ -8,7 +8,7 @@ import numpy as np
 from backhaul_topologies._earth import flatten
 from backhaul_topologies._graph import MAX_SITES
 from backhaul_topologies.readers._angles import check_signs, read_angle
-from backhaul_topologies.readers._attributes import is_label
+from backhaul_topologies.readers._attributes import is_label, role_attributes
 from backhaul_topologies.readers._site_columns import (
     ANGLES,
     METRES,
@@ -53,7 +53,7 @@ def is_opencellid(row: Row) -> bool:
 
 
 def parse_sites(text: str | bytes, unit: str | None = None) -> nx.Graph:
-    """Nodes without links. Each has a `position` in metres, and perhaps a `height` and its `degrees`."""
+    """Nodes without links. Each has a `position` in metres, and perhaps a `height`, its `degrees` and `switch`."""
     file = file_text(text)
     file.warn_of_guess()
     refuse_known(file.text, _NOT_READ, _ADVICE)
@@ -70,12 +70,20 @@ def parse_sites(text: str | bytes, unit: str | None = None) -> nx.Graph:
     points = _points(table, rows, east, north, scale)
     check_one_zone(header, rows, points[:, 0].tolist())
     _check_range(points, rows, scale, stated=bool(unit or east.unit or north.unit))
-    named = _name_column(header, rows, [number for column in columns.values() for number in column.numbers])
-    sites = _without_repeats([_site(table, row, named, columns.get("height")) for row in rows], points, scale)
+    role = next((number for number, cell in enumerate(header) if split_header(cell)[0] == "role"), None)
+    named = _name_column(header, rows, [role, *(number for column in columns.values() for number in column.numbers)])
+    roles = [role_attributes(dict(enumerate(row.cells)).get(-1 if role is None else role)) for row in rows]
+    listed = [_site(table, row, named, columns.get("height"), own) for row, (own, _) in zip(rows, roles, strict=True)]
+    sites = _without_repeats(listed, points, scale)
     read = [east, north, *([columns["height"]] if "height" in columns else [])]
-    graph = nx.Graph(reading=_reading(header, rows, read, named, scale).inside(file.wrappers))
+    reading = _reading(header, rows, read, named, scale)
+    if role is not None:
+        unknown = dict.fromkeys(text for _, unused in roles for text in unused)
+        used = (*reading.used, f"{quoted(header[role])} as the role")
+        reading = reading._replace(used=used, unused=(*reading.unused, *unknown))
+    graph = nx.Graph(reading=reading.inside(file.wrappers))
     graph.add_nodes_from(enumerate(sites))
-    graph.graph["reading"].warn_of_unused("a site's position, height and name are read")
+    graph.graph["reading"].warn_of_unused("a site's position, height, name and role are read")
     return graph
 
 
@@ -171,17 +179,18 @@ def _check_range(points: np.ndarray, rows: list[Row], scale: float | None, state
         warn(f"line {rows[nowhere.argmax()].line} puts a site at 0°, 0°, which often stands for an unknown place")
 
 
-def _name_column(header: list[str], rows: list[Row], taken: list[int]) -> int | None:
+def _name_column(header: list[str], rows: list[Row], taken: list[int | None]) -> int | None:
     names = [split_header(cell)[0] for cell in header]
     if known := [names.index(name) for name in _NAMES if name in names]:
         return known[0]
     return 0 if 0 not in taken and len({row.cells[0] for row in rows}) == len(rows) else None
 
 
-def _site(table: Table, row: Row, named: int | None, height: Column | None) -> dict[str, object]:
+def _site(table: Table, row: Row, named: int | None, height: Column | None, role: dict[str, bool]) -> dict[str, object]:
     cells = dict(enumerate(row.cells))
     site: dict[str, object] = {"label": cells[named]} if named is not None and cells.get(named) else {}
-    if height is not None:
+    site |= role
+    if height is not None and not role:  # a switch radiates nothing
         if height.unit not in ("", "ft", *METRES):
             raise InputError(f"heights are in metres or feet, not in {quoted(height.unit)}")
         if not cells.get(height.number):
@@ -193,8 +202,9 @@ def _site(table: Table, row: Row, named: int | None, height: Column | None) -> d
 def _without_repeats(
     sites: list[dict[str, object]], points: np.ndarray, scale: float | None
 ) -> list[dict[str, object]]:
-    """Rows with one position, such as the sectors on a mast, are one site."""
-    first = np.sort(np.unique(points, axis=0, return_index=True)[1])
+    """Rows with one position, such as the sectors on a mast, are one site. A switch there is another."""
+    apart = [index + 1 if "switch" in site else 0 for index, site in enumerate(sites)]
+    first = np.sort(np.unique(np.column_stack([points, apart]), axis=0, return_index=True)[1])
     if len(first) < len(sites):
         warn(f"the {len(sites):,} rows have {len(first):,} different positions; rows that share one are one site")
     kept = points[first]
