@@ -8,11 +8,11 @@ from backhaul._algorithms.step_size import Rule
 from backhaul._keys.parts import OWN
 from backhaul._problems.base import PROBLEMS
 from backhaul._scenario.keys import Log, ScenarioKeys, Stations, SweepTable, Topology
-from backhaul._scenario.link_keys import Event, LinkKeys, Override
+from backhaul._scenario.link_keys import Event, LinkKeys, Links, Override, Traffic
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference" / "scenario.md"
 MARKER = "<!-- generated -->\n"
-LINK_KEYS = "Any key of `[links]`, and these."
+LINK_KEYS = "Any key of `[links]` but `budget`, and these."
 
 
 def default(field, optional=False):
@@ -71,9 +71,10 @@ def page():
     for title, remark, (header, *rows) in (
         ("Top level", "", plain(ScenarioKeys, ("seed", "duration"))),
         ("`[topology]`", "See [topologies](topologies.md).", plain(Topology)),
-        ("`[links]`", "For each direction of each link.", plain(LinkKeys)),
+        ("`[links]`", "For each direction of each link.", plain(Links, [*LinkKeys.model_fields, "budget"])),
         ("`[[links.override]]`", LINK_KEYS, plain(Override)),
         ("`[[events]]`", f"{LINK_KEYS} Link keys without a `link` or `node` change every link.", plain(Event)),
+        ("`[[traffic]]`", "See [other traffic](routes.md#other-traffic).", plain(Traffic)),
         ("`[stations]`", "", plain(Stations)),
         ("`[problem]`", "See [channels](channels.md) and [your own problem](own-problems.md).", of_parts(PROBLEMS)),
         ("`[algorithm]`", "See [the algorithms](algorithm.md).", of_parts(ALGORITHMS)),

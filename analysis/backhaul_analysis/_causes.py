@@ -2,10 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
+from backhaul_analysis._bottlenecks import lossy_links, slow_links, slow_stations, unfed_users
+from backhaul_analysis._cable_outages import CableOutages
 from backhaul_analysis._criteria import Criteria
 from backhaul_analysis._names import Names, time_in_words
 from backhaul_analysis._outages import LASTING, Outages, Spell
+from backhaul_analysis._tally import cables_of, lost_on
 from backhaul_emulator.records import Record
 
 STALLED = 0.2  # of the run
@@ -20,19 +24,43 @@ _IN_A_WHAT_IF = {
 }
 
 
-def faults(criteria: Criteria, outages: Outages, closing: Record, end: int, converged: bool, names: Names) -> list[str]:
+class History(NamedTuple):
+    """What was down when, and the names: of the stations and their peers, and of the graph's nodes and links."""
+
+    outages: Outages
+    names: Names
+    cable_outages: CableOutages
+    graph_names: Names
+
+
+def faults(criteria: Criteria, history: History, closing: Record, end: int, converged: bool) -> list[str]:
     """What went wrong with the stations and the network, the more basic first. Convergence excuses the lesser."""
+    outages, names, cable_outages, graph_names = history
     if not end:  # as when a hub is dead, and leaves the others nothing to do
         return _the_first_few(_deaths(outages.downs, 1, names))
+    splits = _splits(outages, end, converged)
     told = (
         _giving_way(closing, names),
         _deaths(outages.downs, end, names),
-        _partitions(outages, end, converged, names),
+        _deaths(cable_outages.of_switches(), end, graph_names, back="came back"),
+        _cut_cables(cable_outages.of_cables(), splits, graph_names),
+        _partitions(splits, names),
         _trusted_clocks(criteria, closing, end, converged),
-        _saturation(closing, end, names),
-        _dead_links(closing, end, converged, names),
+        _saturation(closing, end, graph_names),
+        _full_queues(closing, history),
+        _dead_links(closing, end, converged, graph_names),
         _stalls(closing, end, names),
         _without_design(closing, names),
+    )
+    return [cause for causes in told for cause in _the_first_few(causes)]
+
+
+def bottlenecks(history: History, closing: Record) -> list[str]:
+    told = (
+        slow_links(closing, history.graph_names),
+        lossy_links(closing, history.graph_names),
+        slow_stations(closing, history.names),
+        unfed_users(closing, history.graph_names),
     )
     return [cause for causes in told for cause in _the_first_few(causes)]
 
@@ -45,9 +73,18 @@ def strains(closing: Record, end: int, too_short: str | None, names: Names) -> l
     if steps and age > _STALE_STEPS * end / steps:
         in_steps = f"{age * steps / end:.0f} steps"
         causes.append(f"the stations worked on old news: {time_in_words(age)} on average, or {in_steps}")
+        causes[-1] += _slowest_route(closing, names)
     if advice := _more_time(closing, end, too_short):
         causes.append(f"the run was too short: at {time_in_words(end)} {advice}")
     return causes
+
+
+def _slowest_route(closing: Record, names: Names) -> str:
+    delays = [(link["total_delay_ns"] / link["delivered"], link) for link in closing["links"] if link["delivered"]]
+    if "cables" not in closing or not delays:
+        return ""
+    delay, link = max(delays, key=lambda pair: pair[0])
+    return f"; {names.link(link)} is the slowest, at {time_in_words(delay)}"
 
 
 def _more_time(closing: Record, end: int, too_short: str | None) -> str | None:
@@ -97,7 +134,7 @@ def _telling_burst(closing: Record, end: int) -> Record | None:
     return None if is_chance or (steps <= _STALE_STEPS and burst["messages"] < _MESSAGES_OF_EVIDENCE) else burst
 
 
-def _deaths(downs: list[Spell], end: int, names: Names) -> Iterator[str]:
+def _deaths(downs: list[Spell], end: int, names: Names, back: str = "began afresh") -> Iterator[str]:
     by_station: dict[tuple[int, ...], list[Spell]] = defaultdict(list)
     for spell in downs:
         by_station[spell.who[0]].append(spell)
@@ -107,13 +144,25 @@ def _deaths(downs: list[Spell], end: int, names: Names) -> Iterator[str]:
             yield f"{station} crashed at {time_in_words(last.since)}, and was dead from then on"
         elif share >= LASTING or last.until > (1 - STALLED) * end:
             often = f"{len(spells):,} times, for {share:.0%} of the run and last " if spells[1:] else ""
-            yield f"{station} was down {often}{_when(last)}, and then began afresh"
+            yield f"{station} was down {often}{_when(last)}, and then {back}"
 
 
-def _partitions(outages: Outages, end: int, converged: bool, names: Names) -> Iterator[str]:
+def _splits(outages: Outages, end: int, converged: bool) -> list[Spell]:
     spells = outages.partitions(end)
     if not converged and all(spell.until for spell in spells) and (final := outages.final_partition(end)):
         spells.append(final)
+    return spells
+
+
+def _cut_cables(downs: list[Spell], splits: list[Spell], names: Names) -> Iterator[str]:
+    """A cable that the routes got around in time is no cause."""
+    for spell in downs:
+        if any(spell.includes(split) for split in splits):
+            a, b = spell.who[0]
+            yield f"link {names[a]}–{names[b]} was down {_when(spell)}"
+
+
+def _partitions(spells: list[Spell], names: Names) -> Iterator[str]:
     for spell in spells:
         few, *rest = spell.who
         if len(rest) == 1:
@@ -135,22 +184,33 @@ def _saturation(closing: Record, end: int, names: Names) -> Iterator[str]:
         spell = Spell(link["since_ns"], link["until_ns"] if link["until_ns"] < end else None)
         state = "is saturated" if spell.until is None else "was saturated"
         when = f" {_when(spell)}" if spell.length(end) < end else ""
-        offered, available = (f"{link[name] / 1e6:.3g}" for name in ("offered_bit_s", "available_bit_s"))
+        offered, available = (_megabits(link[name]) for name in ("offered_bit_s", "available_bit_s"))
         rates = f"{offered} Mbit/s offered, {available} available"
+        rates += " beside other traffic" if "other_bit_s" in link else ""
         yield f"{names.link(link)} {state}{when}: {rates}{_IN_A_WHAT_IF.get(link.get('only_in'), '')}"
+
+
+def _megabits(bit_s: float) -> str:
+    return f"{bit_s / 1e6:.3g}" if bit_s < 999.5e6 else f"{bit_s / 1e6:,.0f}"
+
+
+def _full_queues(closing: Record, history: History) -> Iterator[str]:
     if closing.get("saturated"):
         return  # that explains any full queue
-    for link in closing["links"]:
-        for reason, where in (("queue-full", "its queue"), ("inbox-full", f"station {names[link['dst']]}'s inbox")):
+    for links, reason, names in (
+        (cables_of(closing), "queue-full", history.graph_names),
+        (closing["links"], "inbox-full", history.names),
+    ):
+        for link in links:
             if (count := link["drops"].get(reason, 0)) > LASTING * link["sent"]:
+                where = "its queue" if reason == "queue-full" else f"station {names[link['dst']]}'s inbox"
                 yield f"{names.link(link)} dropped {count:,} of {link['sent']:,} messages, because {where} was full"
 
 
 def _dead_links(closing: Record, end: int, converged: bool, names: Names) -> Iterator[str]:
     """A link has died if it lost about all that it can have been offered since its last delivery."""
-    for link in closing["links"]:
-        lost = sum(link["drops"].get(reason, 0) for reason in ("loss", "corrupt", "scripted"))
-        last = link["last_delivery_ns"]
+    for link in cables_of(closing):
+        lost, last = lost_on(link), link["last_delivery_ns"]
         silent = 1 - (last or 0) / end
         if lost >= _MESSAGES_OF_EVIDENCE and silent > STALLED and lost > 0.9 * silent * link["sent"]:
             if last is None:

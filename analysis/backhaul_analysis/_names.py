@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from backhaul_emulator.records import Record
@@ -15,21 +15,36 @@ _LIST_OF_STATIONS = re.compile(r"stations \[(\d{1,9}(?:, \d{1,9})*)\]")
 class Names:
     """Built from the `nodes` of a start record. Stations that share a name get their numbers beside it."""
 
-    def __init__(self, nodes: list[Record]) -> None:
+    def __init__(self, nodes: list[Record], switches: Collection[int] = (), way: str = "link") -> None:
+        self._switches, self._way = switches, way
         self._labels = [str(node.get("label", index)) for index, node in enumerate(nodes)]
         self._has_labels = any(label != str(index) for index, label in enumerate(self._labels))
         names = [_shortened(" ".join(label.split())) or str(index) for index, label in enumerate(self._labels)]
         uses = Counter(names)
         self._names = [name if uses[name] == 1 else f"{name} ({index})" for index, name in enumerate(names)]
 
+    @classmethod
+    def of_stations(cls, start: Record) -> "Names":
+        return cls(start["nodes"], way="the route" if "graph" in start else "link")
+
+    @classmethod
+    def of_graph(cls, start: Record) -> "Names":
+        """By the graph's numbers, which also count the switches."""
+        if "graph" not in start:
+            return cls(start["nodes"])
+        nodes = start["graph"]["nodes"]
+        return cls(nodes, set(range(len(nodes))) - set(start["graph"]["stations"]))
+
     def __getitem__(self, node: int) -> str:
         return self._names[node]
 
     def link(self, link: Record) -> str:
-        return f"link {self[link['src']]}→{self[link['dst']]}"
+        return f"{self._way} {self[link['src']]}→{self[link['dst']]}"
 
     def stations(self, nodes: Iterable[int]) -> str:
         listed = list(nodes)
+        if len(listed) == 1 and listed[0] in self._switches:
+            return f"switch {self[listed[0]]}"
         return f"{'stations' if len(listed) > 1 else 'station'} {self.listed(listed)}"
 
     def listed(self, nodes: Iterable[int]) -> str:
@@ -60,6 +75,10 @@ class Names:
 
 def time_in_words(ns: float) -> str:
     return f"{ns / 1e6:.4g} ms" if ns < 1e9 else f"{ns / 1e9:.6g} s"
+
+
+def rate_in_words(bit_s: float) -> str:
+    return f"{bit_s / 1e6:.3g} Mbit/s" if bit_s < 999.5e6 else f"{bit_s / 1e9:.3g} Gbit/s"
 
 
 def _shortened(name: str) -> str:

@@ -11,7 +11,7 @@ from backhaul_analysis._log_reader import read_log
 from backhaul_analysis._migration import upgraded_closing, upgraded_start, with_logged_verdict
 from backhaul_analysis._names import Names
 from backhaul_analysis._summary import SummaryBuilder
-from backhaul_analysis._tally import Tally, in_flight, link_rows
+from backhaul_analysis._tally import Tally, cable_rows, in_flight, link_rows
 from backhaul_analysis._verdict import Curve
 from backhaul_emulator.records import COUNTERS, EVENTS, LOG_FORMAT, Record
 from backhaul_userinput import InputError, warn
@@ -26,7 +26,10 @@ class RunState:
     start: Record = field(default_factory=dict)
     summary: dict[str, Any] = field(default_factory=dict)
     curve: Curve = field(default_factory=dict)
-    links: list[dict[str, Any]] = field(default_factory=list)
+    links: list[dict[str, Any]] = field(default_factory=list)  # from station to station, end to end
+    cables: list[dict[str, Any]] = field(default_factory=list)  # the graph's links, by its nodes' numbers
+    routes: dict[tuple[int, int], list[int]] = field(default_factory=dict)  # the nodes along each, by its ends
+    dead_nodes: set[int] = field(default_factory=set)  # of the graph, where there are routes
     node_steps: list[int] = field(default_factory=list)
     weights: dict[tuple[int, int], float] = field(default_factory=dict)  # V's entries with i ≤ j
     crashed: set[int] = field(default_factory=set)
@@ -36,6 +39,10 @@ class RunState:
     @property
     def criteria(self) -> Criteria:
         return Criteria.from_record(self.start["criteria"])
+
+    @property
+    def is_routed(self) -> bool:
+        return "graph" in self.start
 
     def note(self, record: Record) -> None:
         """Follow the topology."""
@@ -55,29 +62,53 @@ class RunState:
                 self.disconnections.append([time, None])
             elif record["components"] <= 1 and was_split:
                 self.disconnections[-1][1] = time
+        elif record["event"] == "routes":
+            self.routes.update(((route[0], route[-1]), route) for route in record["routes"])
+        elif record["event"] == "cables":
+            self.dead_nodes = self.dead_nodes.union(record["crashed"]).difference(record["started"])
         elif record["event"] == "start":
             self.start = record
 
     def close(self, builder: SummaryBuilder, t_ns: int, closing: Record) -> None:
         self.summary, self.curve = builder.summarise(t_ns, closing), builder.curve
-        self.links, self.node_steps = link_rows(closing), closing["node_steps"]
+        self.links, self.node_steps = link_rows(closing["links"]), closing["node_steps"]
+        self.cables = cable_rows(closing) if self.is_routed or "use" in closing else self.links
 
     def labelled_links(self) -> list[dict[str, Any]]:
-        """`links`, with the names of both ends where stations have any."""
-        return Names(self.start["nodes"]).beside(self.links, "src", "dst")
+        """`cables`, with the names of both ends where nodes have any."""
+        return Names.of_graph(self.start).beside(self.cables, "src", "dst")
+
+    def labelled_routes(self) -> list[dict[str, Any]]:
+        """`links` likewise, each with its route as it last was."""
+        names, rows = Names.of_graph(self.start), []
+        nodes = self.start["graph"]["stations"] if self.is_routed else range(len(self.start["nodes"]))
+        for row in self.links:
+            ends = nodes[row["src"]], nodes[row["dst"]]
+            route = self.routes.get(ends, ()) if self.is_routed else ends
+            rows.append(row | {"hops": len(route) - 1 if route else None, "route": "→".join(names[n] for n in route)})
+        return Names.of_stations(self.start).beside(rows, "src", "dst")
 
     def tables(self) -> dict[str, list[dict[str, Any]]]:
         """The state, as lists of rows."""
         names = Names(self.start["nodes"])
         stations = [{"node": n, "steps": steps, "up": n not in self.crashed} for n, steps in enumerate(self.node_steps)]
         weights = [{"i": i, "j": j, "weight": weight} for (i, j), weight in sorted(self.weights.items())]
-        return {
+        tables = {
             "stations": names.beside(stations, "node"),
             "links": self.labelled_links(),
             "weights": names.beside(weights, "i", "j"),
             "gaps": [{"time_s": time, "spectral_gap": gap} for time, gap in self.gaps],
             "disconnections": [{"from_s": since, "until_s": until} for since, until in self.disconnections],
         }
+        if self.is_routed:
+            graph = self.start["graph"]
+            nodes = sorted(set(range(len(graph["nodes"]))) - set(graph["stations"]))
+            switches = [{"node": node, "up": node not in self.dead_nodes} for node in nodes]
+            tables |= {
+                "switches": Names.of_graph(self.start).beside(switches, "node"),
+                "routes": self.labelled_routes(),
+            }
+        return tables
 
 
 def rebuild(path: Path, at: int | None = None, watch: Callable[[Record], None] | None = None) -> RunState:
@@ -101,15 +132,15 @@ def rebuild(path: Path, at: int | None = None, watch: Callable[[Record], None] |
                 state.note(record)
                 partial_design = record if is_partial_design(record) else partial_design
             if event == "start":
-                tally, level = Tally(len(record["nodes"])), record["scenario"]["log"]["level"]
+                tally, level = Tally(len(record["nodes"]), "graph" in record), record["scenario"]["log"]["level"]
             elif level == "messages" and event in ("sample", "end"):
                 _check_counts(tally, record)
             end = record if event == "end" else None
             if watch:
                 watch(record)
-        closing = end or _interim(stop, state, builder, tally)
+        closing = end or _interim(stop, t_ns, state, builder, tally)
         if level == "messages":
-            closing = closing | tally.closing()
+            closing = closing | tally.closing(t_ns)
         version = state.start["format"]
         state.close(builder, t_ns, upgraded_closing(closing, builder.curve) if version == 1 else closing)
         if level == "off":
@@ -130,9 +161,9 @@ def _check_counts(tally: Tally, record: Record) -> None:
             raise ValueError(f"{name} is {record[name]}, but the lines above add up to {counted}")
 
 
-def _interim(stop: str, state: RunState, builder: SummaryBuilder, tally: Tally) -> Record:
+def _interim(stop: str, now: int, state: RunState, builder: SummaryBuilder, tally: Tally) -> Record:
     """What an end record would say at this point. Without message events, the counts are the last sample's."""
-    closing = tally.closing()
+    closing = tally.closing(now)
     if not closing["links"] and builder.curve["steps"]:
         closing |= {name: max(closing[name], builder.curve[name][-1]) for name in COUNTERS}
     alive = [node for node in range(len(state.start["nodes"])) if node not in state.crashed]

@@ -3,7 +3,8 @@
 from itertools import dropwhile, pairwise
 from typing import Any
 
-from backhaul_analysis._causes import STALLED, faults, strains
+from backhaul_analysis._cable_outages import CableOutages
+from backhaul_analysis._causes import STALLED, History, bottlenecks, faults, strains
 from backhaul_analysis._criteria import Criteria
 from backhaul_analysis._designs import MissedDesigns
 from backhaul_analysis._migration import upgraded_start
@@ -41,6 +42,7 @@ class SummaryBuilder:
         self._gap, self._split = _TimeAverage(), _TimeAverage()
         self._membership_changed = 0
         self._outages, self._missed = Outages(0), MissedDesigns({}, 0)
+        self._cable_outages = CableOutages({})
 
     def add(self, record: Record) -> None:
         event, t_ns = record["event"], record["t_ns"]
@@ -57,6 +59,8 @@ class SummaryBuilder:
             self._missed.add(record)
             if record["crashed"] or record["started"]:
                 self._membership_changed = t_ns
+        elif event == "cables":
+            self._cable_outages.add(record)
         elif event == "log":
             self._missed.add(record)
         elif event == "gap":
@@ -64,25 +68,27 @@ class SummaryBuilder:
         elif event == "start":
             self.start = upgraded_start(record) if "metrics" not in record["criteria"] else record
             self._criteria = Criteria.from_record(self.start["criteria"])
-            self._outages = Outages(len(record["nodes"]))
+            self._outages, self._cable_outages = Outages(len(record["nodes"])), CableOutages(record)
             self._missed = MissedDesigns(record["scenario"]["algorithm"], len(record["nodes"]))
 
     def summarise(self, t_ns: int, closing: Record) -> dict[str, Any]:
         """`closing` holds the fields of the end record."""
-        criteria, staleness, names = self._criteria, closing["staleness_ns"], Names(self.start["nodes"])
+        criteria, staleness, names = self._criteria, closing["staleness_ns"], Names.of_stations(self.start)
         steps = self.start["scenario"]["algorithm"].get("steps")
         used_up = bool(steps) and all(closing["node_steps"][node] >= steps for node in closing["alive"])
         closing = closing | {"membership_ns": self._membership_changed, "steps_used_up": used_up}
         status, reason = judge(criteria, self.curve, closing, self._outages)
         reason = names.in_failure(reason) if status == "crashed" else reason
-        causes = faults(criteria, self._outages, closing, t_ns, status == "converged", names)
+        history = History(self._outages, names, self._cable_outages, Names.of_graph(self.start))
+        causes = faults(criteria, history, closing, t_ns, status == "converged")
         if not causes and status != "undecided":  # any other fault explains why channels came late
             causes = self._missed.cause(closing, t_ns, status == "converged", names)
+        held_back = bottlenecks(history, closing)
         if causes and status in ("not-converged", "diverged") and criteria.objective:
             reason = f"{causes[0]}; {reason}"
         elif t_ns and status in ("not-converged", "diverged") and criteria.objective:
-            causes = strains(closing, t_ns, None if status == "diverged" else too_short(criteria, closing), names)
-        summary = {"format": SUMMARY_FORMAT, "status": status, "reason": reason, "causes": causes}
+            held_back += strains(closing, t_ns, None if status == "diverged" else too_short(criteria, closing), names)
+        summary = {"format": SUMMARY_FORMAT, "status": status, "reason": reason, "causes": causes + held_back}
         summary |= {"stop": closing["stop"]}
         summary |= {"time_s": t_ns / 1e9} | dict.fromkeys(criteria.leading)
         summary |= {metric.name: self.curve.get(metric.name, [None])[-1] for metric in criteria.metrics}
@@ -95,6 +101,8 @@ class SummaryBuilder:
                 reference = summary[f"reference_{name}"] = closing[f"reference_{name}"]
                 has_share = reference and summary[name] is not None
                 summary["share_of_reference"] = summary[name] / reference if has_share else None
+        if "carried" in closing:
+            summary.setdefault("carried_rate", closing["carried"]["rate"])
         summary |= {each.name: closing.get(each.name) for each in criteria.lists}
         summary |= {name: closing[name] for name in (*COUNTERS, "messages_in_flight")}
         summary |= {
@@ -103,9 +111,10 @@ class SummaryBuilder:
             "spectral_gap": self._gap.first,
             "mean_spectral_gap": self._gap.integral(t_ns) / t_ns if t_ns else self._gap.first,
             "disconnected_s": self._split.integral(t_ns) / 1e9,
-            "notes": _notes(t_ns, closing, steps, names),
         }
-        return summary
+        if "link_count" in closing:  # a user's metric of the same name keeps its place
+            summary |= {name: closing.get(name) for name in ("link_count", "link_length_m") if name not in summary}
+        return summary | {"notes": _notes(t_ns, closing, steps, names)}
 
 
 def _time_average(times: list[float], values: list[float | None]) -> float | None:

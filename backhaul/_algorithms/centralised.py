@@ -65,7 +65,10 @@ class Hub(Payload, Timeout, Averaging):
     def station(self, problem: Beamforming) -> Station:
         context = problem.context
         if self.hub >= context.nodes:
-            raise InputError(f"algorithm.hub: there is no node {self.hub} among {context.nodes}")
+            aside = (
+                "; stations are counted from 0 without the switches, which cannot be hubs" if context.switches else ""
+            )
+            raise InputError(f"algorithm.hub: there is no node {self.hub} among {context.nodes}{aside}")
         solve_time = context.compute[self.hub] if self.solve_time is None else self.solve_time
         times = in_seconds(solve_time=solve_time, period=self.period, timeout=self.timeout)
         averager = partial(beamforming.ChannelEstimate, memory=self.memory) if self.averaging else None

@@ -78,6 +78,8 @@ def summary_fields(summary: Mapping[str, Any], criteria: "Criteria") -> list[tup
             fields.append(
                 ("Reference", f"{share:.1%} of {summary[f'reference_{metric.name}']:.4g}, by {criteria.reference}")
             )
+    if criteria.objective and (carried := summary.get("carried_rate")) is not None:
+        fields.append(("Carried", f"{carried:.4g} {criteria.objective.unit} from the gateway"))
     fields.append(("Virtual time", f"{_time(summary['time_s'])}, {summary['steps']:,} steps"))
     counts = (
         (summary[f"messages_{name}"], name) for name in ("sent", "duplicated", "delivered", "dropped", "in_flight")
@@ -88,7 +90,7 @@ def summary_fields(summary: Mapping[str, Any], criteria: "Criteria") -> list[tup
             ", ".join(f"{n:,} {name.replace('_', ' ')}" for n, name in counts if n or name != "duplicated"),
         )
     )
-    fields.append(("Traffic", _bytes(summary["bytes_sent"])))
+    fields.append(("Traffic", _bytes(summary["bytes_sent"]) + _links(summary)))
     if summary["mean_staleness_s"] is not None:
         fields.append(
             (
@@ -101,6 +103,15 @@ def summary_fields(summary: Mapping[str, Any], criteria: "Criteria") -> list[tup
         split = f"; V^t, taken instant by instant, was disconnected for {_time(apart)}" if apart else ""
         fields.append(("Spectral gap", f"{summary['mean_spectral_gap']:.3g}{split}"))
     return fields
+
+
+def _links(summary: Mapping[str, Any]) -> str:
+    count, length = summary.get("link_count"), summary.get("link_length_m")
+    if not isinstance(count, int):
+        return ""
+    return f", on {count:,} {'link' if count == 1 else 'links'}" + (
+        f" of {length / 1e3:,.4g} km in all" if length else ""
+    )
 
 
 def _time(seconds: float) -> str:

@@ -104,6 +104,16 @@ def _spell_rate(rate: float) -> str:
     return "unlimited" if rate == math.inf else units.format_scaled(rate, scales)
 
 
+def _load(value: object) -> str:
+    """A share or a bit rate, which stays text so that it keeps its unit."""
+    number, unit = units.split_quantity(value, "50% or 100Mbit")
+    if unit not in ("", "%"):
+        return _spell_rate(units.parse_rate(value)) if number else "0%"
+    if number >= (100 if unit else 1):
+        raise InputError(f"{quoted(value)} is a load of 100% or more; write a smaller share, or a rate such as 100Mbit")
+    return units.format_scaled(units.parse_fraction(value), {"%": Decimal("0.01")})
+
+
 def _decibels(value: object) -> float:
     number, unit = units.split_quantity(value, "-30dB")
     if unit.lower() != "db":
@@ -139,6 +149,8 @@ Time = Annotated[int, BeforeValidator(units.parse_time), _spell_time]
 PositiveTime = Annotated[int, _bounded(units.parse_time, "1ns", "1000000s"), _spell_time]
 Share = Annotated[float, BeforeValidator(units.parse_fraction), _spelt(**{"%": Decimal("0.01")})]
 Rate = Annotated[float, Field(allow_inf_nan=True), BeforeValidator(_rate), PlainSerializer(_spell_rate)]
+LimitedRate = Annotated[float, BeforeValidator(lambda value: units.parse_rate(value)), PlainSerializer(_spell_rate)]
+Load = Annotated[str, BeforeValidator(_load)]
 Size = Annotated[int, _bounded(units.parse_size, "0", "4GB")]
 Dbm = Annotated[float, _bounded(units.parse_power, "-300dBm", "150dBm"), _spelt(dBm=1)]
 Gain = Annotated[float, _bounded(_decibels, "-300dB", "100dB"), _spelt(dB=1)]

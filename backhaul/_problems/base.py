@@ -31,6 +31,14 @@ class Drop(NamedTuple):
     side: float
 
 
+class Demand(NamedTuple):
+    """One user's data: its bit rate, what that adds to the objective, and the stations that need it."""
+
+    bit_s: float
+    worth: float
+    stations: list[int]
+
+
 @dataclass(frozen=True)
 class RunContext:
     """What a problem and an algorithm may know of the run that they are part of."""
@@ -46,6 +54,7 @@ class RunContext:
     sites: tuple[Site, ...] = ()  # of the stations, if the topology places them
     labels: tuple[str, ...] = ()  # of the stations
     duration: int = 0  # nanoseconds
+    switches: tuple[str, ...] = ()  # their labels
 
     @property
     def streams(self) -> Callable[..., np.random.Generator]:
@@ -58,6 +67,7 @@ class Problem:
 
     criteria = Criteria()
     memory_need = 0.0  # bytes
+    has_users = False  # whose data a gateway could feed
     scored: frozenset[str] | set[str] = frozenset()  # the published names that `score` reads
 
     def __init__(self, context: RunContext) -> None:
@@ -83,6 +93,10 @@ class Problem:
     def solution(self) -> Solution | None:
         """The state that was scored last. None stands for whatever the stations published."""
         return None
+
+    def demands(self) -> list[Demand]:
+        """Of the state that was scored last."""
+        return []
 
     def closing(self) -> Record:
         """More fields for the end record."""

@@ -15,7 +15,7 @@ from backhaul._inputs.files import Inputs, digest
 from backhaul._keys import values as v
 from backhaul._keys.parts import Family
 from backhaul._keys.values import key, one_of
-from backhaul._problems.base import Drop, Problem, ProblemKeys, Published, RunContext, Scores, Solution, finite
+from backhaul._problems.base import Demand, Drop, Problem, ProblemKeys, Published, RunContext, Scores, Solution, finite
 from backhaul._problems.channel_models.base import CHANNEL_MODELS, ChannelModel
 from backhaul._problems.channel_motion import ChannelMotion
 from backhaul._problems.deferred import beamforming, stations
@@ -111,6 +111,7 @@ class Beamforming(Problem):
     """Scores on the true channel, with the RISs as their drivers set them, or at the mean of the living's copies."""
 
     scored = frozenset({"precoders", "capacitors", "giving_way", _HELD})
+    has_users = True
 
     def __init__(self, context: RunContext, keys: BeamformingKeys) -> None:
         super().__init__(context)
@@ -212,6 +213,12 @@ class Beamforming(Problem):
             "phases" if self._keys.element == "ideal" else "capacitors": settings.copy(),
             "user_rates": self._rates,
         } | self._places
+
+    def demands(self) -> list[Demand]:
+        """A station serves a user unless its precoder for that user is zero."""
+        serves, senders = np.transpose(self._precoders.any(axis=(2, 3))), np.array(self._senders, int)
+        users = zip(self._rates.tolist(), self._system.spec.weights.tolist(), serves, strict=True)
+        return [Demand(rate * self._keys.bandwidth, weight * rate, senders[by].tolist()) for rate, weight, by in users]
 
     def closing(self) -> Record:
         closing: Record = {"user_rates": [rate if math.isfinite(rate) else None for rate in self._rates.tolist()]}

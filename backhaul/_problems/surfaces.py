@@ -35,6 +35,10 @@ def find_drivers(
     with error_context("problem.ris_control"):
         if control == "nearest":
             return model.nearest_stations(context)
+        names = control if isinstance(control, list) else [control]
+        for name in names:
+            if isinstance(name, str) and name.strip().casefold() in map(str.casefold, context.switches):
+                raise InputError(f"{quoted(name)} is a switch, and only a station can set a surface")
         if isinstance(control, str) and control.strip().casefold() not in map(str.casefold, context.labels):
             raise InputError(f'{quoted(control)} is neither "mean", "nearest" nor the label of a node')
         if not isinstance(control, list):

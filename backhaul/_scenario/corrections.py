@@ -123,6 +123,11 @@ _CORRECTIONS = (
         lambda s: "file" in s["topology"],
         "a matrix's totals and numeric names are no longer nodes, and a link's ends are found by name",
     ),
+    _Correction(
+        (1, 2),
+        lambda s: s["topology"].keys() & {"file", "sites"},
+        "a node whose role is switch or router is no longer a base station",
+    ),
 )
 
 

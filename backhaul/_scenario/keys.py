@@ -25,20 +25,21 @@ from backhaul._keys.values import (
     parse_number,
 )
 from backhaul._problems.base import PROBLEMS
-from backhaul._scenario.link_keys import Event, Links, TimeUnit
+from backhaul._scenario.link_keys import Event, Links, NodeName, TimeUnit, Traffic
 from backhaul_emulator.records import LEVELS
 from backhaul_impairments.units import format_time, parse_fraction, parse_rate
 from backhaul_topologies import GRAPH_FORMATS, KINDS, MAX_NODES, SITE_KINDS, SITE_UNITS, WEIGHT_RULES
 from backhaul_userinput import InputError
 
 MAX_EVENTS = 100_000
+MAX_FLOWS = 10_000
 _MAX_SAMPLES = 10**6
 _MAX_CHANGES = 10**7
 _GENERATOR_KEYS = {name for kind in KINDS.values() for name in kind.keys}
 _FILE_KEYS = {"format", "layout", "delay_unit", "rate_unit"}
 ALL_KINDS = ChainMap[str, Any](SITE_KINDS, KINDS)
 
-Edges = list[tuple[Whole, Whole]]
+Edges = list[tuple[NodeName, NodeName]]
 
 
 def _rate_unit(value: object) -> str:
@@ -51,11 +52,13 @@ class Topology(Section):
 
     kind: Annotated[str, one_of(ALL_KINDS)] = key("mesh", ", ".join(ALL_KINDS))
     nodes: Annotated[Count, Field(le=MAX_NODES)] = key(
-        4, "One station each; by default what values, positions or channels imply"
+        4, "Stations and switches; by default what values, positions or channels imply"
     )
     edges: Edges | None = key(None, "The links as pairs of nodes, instead of `kind`")
     file: str | None = key(None, "A topology file, instead of `kind` and `nodes`")
-    sites: str | None = key(None, "A file of station positions, instead of `nodes`; `kind` links them")
+    sites: str | None = key(
+        None, "A file of station positions, instead of `nodes`; `kind`, `edges` or `file` links them"
+    )
     sites_unit: Annotated[str, one_of(SITE_UNITS)] | None = key(None, "m, km or degrees, where the file does not say")
     columns: Count | None = key(None, "Of a grid; as square as possible when absent")
     branching: Count | None = key(None, "Of a tree; 2 when absent")
@@ -82,14 +85,19 @@ class Topology(Section):
     in_flight: Annotated[str, one_of(("drop", "deliver"))] = key(
         "drop", "drop or deliver the messages on a link that goes down"
     )
+    switches: list[NodeName] | None = key(None, "Nodes, by number or label, that only forward")
+    peers: one_or_list(Annotated[str, one_of(ALL_KINDS)], Edges) | None = key(  # type: ignore[valid-type]
+        None, "Who exchanges with whom, over routes: a kind, or pairs of nodes; else those that a link or switches join"
+    )
+    reroute: Time | None = key(None, "The time until routes follow a change; 50ms when absent")
+    gateway: NodeName | None = key(None, "The node at which the users' data enters, for `carried_rate`")
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
         if len(sources := self.given("edges", "file", "sequence")) > 1:
             raise InputError(f"{' and '.join(sources)} each give the graph; keep one")
-        for rivals in (("file", "sites"), ("format", "layout")):
-            if len(self.given(*rivals)) > 1:
-                raise InputError(f"{' and '.join(rivals)} cannot both be given; keep one")
+        if self.format and self.layout:
+            raise InputError("format and layout cannot both be given; keep one")
         if not sources and self.sites and self.kind not in SITE_KINDS:
             raise InputError(f'the kind "{self.kind}" cannot link sites; choose from {", ".join(SITE_KINDS)}')
         if len(self.given("flap_up", "flap_down")) == 1:
@@ -117,8 +125,13 @@ class Topology(Section):
             return ("degree",) if self.kind == "nearest" else ()
         return KINDS[self.kind].keys
 
-    def implied_nodes(self, usual: int | None) -> int:
-        return 1 + max(map(max, self.edges)) if self.edges else usual or self.nodes
+    def implied_nodes(self, stations: int | None, usual: int | None) -> int:
+        """`stations` is their number if the problem settles it, and `usual` the problem's default."""
+        switches = len(set(self.switches or ()))
+        numbers = [end for edge in self.edges or () for end in edge if isinstance(end, int)]
+        if numbers and not stations:
+            return 1 + max(0, *numbers)
+        return (stations or usual or self.nodes) + switches
 
     def require_positions(self) -> None:
         """For a problem that does not place the stations."""
@@ -211,6 +224,7 @@ class ScenarioKeys(Section):
     algorithm: dict[str, Any] = key({}, "How it is solved")
     log: Log = key({}, "What is written")
     events: Annotated[list[Event], Field(max_length=MAX_EVENTS)] = key([], "Scripted changes")
+    traffic: Annotated[list[Traffic], Field(max_length=MAX_FLOWS)] | None = key(None, "Flows of other traffic")
 
     @model_validator(mode="after")
     def _is_within_limits(self) -> Self:

@@ -1,12 +1,12 @@
-"""The keys that describe links: `[links]`, `[[links.override]]` and `[[events]]`."""
+"""The keys that describe links: `[links]`, `[[links.override]]`, `[[events]]` and `[[traffic]]`."""
 
 from collections import ChainMap
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from backhaul._keys.values import Amount, Count, Rate, Section, Share, Size, Time, Whole, key, one_of
-from backhaul_impairments import DISTRIBUTIONS, PRESETS, TRACE_FORMATS
+from backhaul._keys.values import Amount, Count, LimitedRate, Load, Rate, Section, Share, Size, Time, Whole, key, one_of
+from backhaul_impairments import DISTRIBUTIONS, PATTERNS, PRESETS, TRACE_FORMATS
 from backhaul_impairments.units import parse_time
 from backhaul_userinput import InputError, quoted
 
@@ -48,8 +48,11 @@ class LinkKeys(Section):
     corrupt: Share | None = key(None, "Share that fail their checksum and are dropped")
     reorder: Share | None = key(None, "Share that skip the delay, and so overtake")
     mtu: Size | None = key(None, "Fragment size in bytes; a message is lost when any fragment is. 0 is none")
+    header: Size | None = key(None, "Bytes that each fragment adds on the wire; without an `mtu`, each message")
     rate: Rate | None = key(None, 'Bit rate, such as "100Mbit"; "unlimited" when absent')
     queue: Count | None = key(None, "Messages that may wait for the transmitter; 1,000 when absent")
+    load: Load | None = key(None, 'Other traffic: a share of the rate, such as "50%", or a bit rate')
+    priority: bool | None = key(None, "Send the stations' messages before other traffic")
     netem: str | None = key(None, "netem's arguments, `tc` commands, or what `tc` shows, as text or JSON")
     trace: str | None = key(None, "A file: ping or fping output, a latency table or a Mahimahi trace")
     trace_format: Annotated[str, one_of(TRACE_FORMATS)] | None = key(
@@ -95,14 +98,37 @@ class Override(LinkKeys):
 
 
 class Links(LinkKeys):
+    budget: LimitedRate | None = key(
+        None, "A bit rate for each station. All of it is split evenly over the directions of all links, as their `rate`"
+    )
     override: list[Override] = key([], "Tables that give single links their own keys")
+
+    @model_validator(mode="after")
+    def _has_one_rate(self) -> Self:
+        if self.budget and self.rate:
+            raise InputError("budget and rate both set the rate; keep one")
+        return self
+
+
+class Traffic(Section):
+    source: NodeName = key(..., "The node at which the flow enters, by number or label")
+    target: NodeName = key(..., "The node at which it leaves")
+    rate: LimitedRate = key(..., "Its mean bit rate")
+    pattern: Annotated[str, one_of(PATTERNS)] = key("poisson", f"Of its packets: {', '.join(PATTERNS)}")
+    burst: Annotated[Size, Field(ge=1, le=10**8)] | None = key(None, "Bytes in one of the bursts; 64kB when absent")
+
+    @model_validator(mode="after")
+    def _burst_has_an_effect(self) -> Self:
+        if self.burst and self.pattern != "bursts":
+            raise InputError('burst would have no effect without pattern = "bursts"')
+        return self
 
 
 class Event(LinkKeys):
     at: Time = key(..., "When it happens")
     link: tuple[NodeName, NodeName] | None = key(None, "The link that goes down or up, or gets new keys")
     one_way: bool = key(False, "Only from the link's first end to its second")
-    node: NodeName | None = key(None, "The station that crashes or restarts, or whose links get new keys")
+    node: NodeName | None = key(None, "The station or switch that crashes or restarts, or whose links get new keys")
     partition: Annotated[list[list[NodeName]], Field(min_length=1)] | None = key(
         None, "Groups of nodes between which no link works; the unlisted form one more"
     )

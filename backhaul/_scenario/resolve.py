@@ -132,8 +132,8 @@ def resolve_leniently(
         table["problem"] = {PROBLEMS.key: problem.chosen_as} | problem.resolved()
         table["algorithm"] = {ALGORITHMS.key: algorithm.chosen_as} | algorithm.resolved()
         if "nodes" not in raw.get("topology", ()) and not keys.topology.has_own_nodes:
-            table["topology"]["nodes"] = problem.implied_nodes(inputs) or keys.topology.implied_nodes(
-                problem.usual_nodes()
+            table["topology"]["nodes"] = keys.topology.implied_nodes(
+                problem.implied_nodes(inputs), problem.usual_nodes()
             )
         ignored = {
             f"{family.table}.{key}": why

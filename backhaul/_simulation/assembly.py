@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 
+import networkx as nx
 from threadpoolctl import ThreadpoolController
 
 from backhaul._inputs.user_code import UserCode
@@ -19,11 +20,12 @@ from backhaul._simulation.graph import build_backbone
 from backhaul._simulation.link_schedule import LinkSchedule
 from backhaul._simulation.memory import MemoryLimit, network_bytes, own_limit
 from backhaul._simulation.observer import Observer
+from backhaul._simulation.routing import RoutePlan
 from backhaul_emulator import Retune, Station
 from backhaul_emulator.records import LOG_FORMAT, Record
 from backhaul_impairments import LinkSpec
 from backhaul_topologies import Change
-from backhaul_userinput import error_context, warn
+from backhaul_userinput import InputError, error_context, warn
 
 
 def stopped_clock() -> float:
@@ -45,9 +47,11 @@ class Assembly:
         self.scenario = scenario
         self.backbone = build_backbone(scenario)
         self.links = LinkSchedule(keys, self.backbone, scenario.inputs)
-        keys.stations.check_lists(len(self.backbone.graph), 0)
-        self.step_times, self.step_jitters = step_times(keys.stations, len(self.backbone.graph))
-        self.skews = skews(keys.stations, len(self.backbone.graph), keys.seed)
+        self.plan = RoutePlan(keys, self.backbone, self.links)
+        stations = len(self.backbone.stations)
+        keys.stations.check_lists(stations, switches=len(self.backbone.graph) - stations)
+        self.step_times, self.step_jitters = step_times(keys.stations, stations)
+        self.skews = skews(keys.stations, stations, keys.seed)
         self.script = self._scripted_changes()
         references = code_references(scenario.table)
         self._code, self._runs_user_code = UserCode(scenario.inputs, references), bool(references)
@@ -56,9 +60,15 @@ class Assembly:
             self.problem = algorithm.adapted(scenario.problem.build(context))
             self.problem.check()
             added = [find_metric(name, self._code) for name in scenario.problem.metrics or ()]
+        if self.plan.gateway is not None and not self.problem.has_users:
+            raise InputError("topology.gateway would have no effect, because the problem has no users to feed")
         self.observer = Observer(self.problem, added)
         self.criteria = algorithm.judged(self.observer.criteria)
-        self.memory = network_bytes(context.links) + self.problem.memory_need + algorithm.memory_need(self.problem)
+        cables = self.backbone.graph.number_of_edges()
+        self.memory = network_bytes(
+            cables, context.links if self.backbone.is_routed else 0, self.plan.has_other_traffic
+        )
+        self.memory += self.problem.memory_need + algorithm.memory_need(self.problem)
         (limit or own_limit()).require(self.memory)
         if (warning := algorithm.ignores_links()) and any(spec != LinkSpec() for spec in self.links.specs()):
             warn(warning)
@@ -87,22 +97,23 @@ class Assembly:
 
     def start_fields(self) -> Record:
         """Those of the log's first record."""
-        graph = self.backbone.graph
-        nodes = [
-            {k: graph.nodes[n][k] for k in ("label", "position") if k in graph.nodes[n]} for n in range(len(graph))
-        ]
-        return {
+        fields = {
             "format": LOG_FORMAT,
             "scenario": self.scenario.table,
             "inputs": self.scenario.inputs.hashes,
             "versions": versions(),
             "criteria": self.criteria.record(),
-            "nodes": nodes,
+            "nodes": _described(self.backbone.peers),
         }
+        if self.backbone.is_routed:
+            graph = self.backbone.graph
+            links = sorted(sorted(link) for link in graph.edges)
+            fields["graph"] = {"nodes": _described(graph), "links": links, "stations": self.backbone.stations}
+        return fields
 
     def _context(self, clock: Callable[[], float]) -> RunContext:
-        keys, graph = self.scenario.keys, self.backbone.graph
-        longest_delay = max(spec.delay + spec.jitter for spec in self.links.specs())
+        keys, graph = self.scenario.keys, self.backbone.peers
+        longest_delay = self.plan.most_hops() * max(spec.delay + spec.jitter for spec in self.links.specs())
         return RunContext(
             seed=keys.seed,
             nodes=len(graph),
@@ -113,8 +124,9 @@ class Assembly:
             code=self._code,
             clock=clock,
             sites=self.backbone.sites() if keys.topology.sites else (),
-            labels=tuple(self.backbone.labels),
+            labels=tuple(self.backbone.station_labels),
             duration=keys.duration,
+            switches=tuple(self.backbone.switch_labels),
         )
 
     def _scripted_changes(self) -> list[tuple[int, Change | Retune]]:
@@ -131,6 +143,10 @@ class Assembly:
             else:
                 script += [(event.at, change) for change in changes]
         return sorted(script, key=lambda entry: entry[0])
+
+
+def _described(graph: nx.Graph) -> list[Record]:
+    return [{k: graph.nodes[n][k] for k in ("label", "position") if k in graph.nodes[n]} for n in range(len(graph))]
 
 
 @cache

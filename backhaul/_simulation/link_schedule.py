@@ -12,6 +12,7 @@ from typing import Any
 
 from backhaul._inputs.files import Inputs
 from backhaul._scenario.keys import ScenarioKeys
+from backhaul._scenario.link_keys import Links
 from backhaul._simulation.graph import Backbone, Ends
 from backhaul._simulation.link_settings import file_settings, table_settings
 from backhaul_impairments import LinkSpec, Settings, overlay, units
@@ -28,9 +29,22 @@ _SHOWN: dict[str, Callable[[Any], str]] = {
 _NEEDS = {  # a setting, and those of which it needs one somewhere to have any effect
     "queue": ("rate", "opportunities"),
     "loss_burst": ("loss",),
-    "mtu": ("loss", "loss_model", "corrupt"),
+    "mtu": ("loss", "loss_model", "corrupt", "header", "routes"),
+    "header": ("rate", "opportunities"),
+    "load": ("rate",),
+    "load_rate": ("rate",),
+    "priority": ("load", "load_rate", "traffic"),
     "delay_correlation": ("jitter", "delay_samples", "distribution"),
 }
+
+
+def _with_budget_as_rate(scenario: ScenarioKeys, backbone: Backbone) -> Links:
+    links, directions = scenario.links, 2 * backbone.all_links().number_of_edges()
+    if links.budget is None:
+        return links
+    if backbone.possible is None:
+        raise InputError("budget needs a graph that is not redrawn, since its links must be counted")
+    return links.model_copy(update={"rate": links.budget * len(backbone.stations) / max(1, directions)})
 
 
 class LinkSchedule:
@@ -38,7 +52,7 @@ class LinkSchedule:
 
     def __init__(self, scenario: ScenarioKeys, backbone: Backbone, inputs: Inputs) -> None:
         with error_context("links"):
-            self._general = table_settings(scenario.links, inputs)
+            self._general = table_settings(_with_budget_as_rate(scenario, backbone), inputs)
         self._below: dict[Ends, Settings] = {}
         self._above: dict[Ends, list[Settings]] = defaultdict(list)
         self._later: dict[Ends | None, list[tuple[int, int, Settings]]] = defaultdict(list)
@@ -58,7 +72,7 @@ class LinkSchedule:
                     self._later[target].append((event.at, index, settings))
         with error_context("links"):
             self._timelines = {key: self._timeline(key) for key in (None, *self._below, *self._above, *self._later)}
-            self._check()
+            self._check(backbone.is_routed, bool(scenario.traffic))
         self._warn_of_gaps(backbone)
 
     def spec(self, source: int, target: int, time: int) -> LinkSpec:
@@ -67,6 +81,12 @@ class LinkSchedule:
 
     def timeline(self, source: int, target: int) -> _Timeline:
         return self._timelines.get((source, target)) or self._timelines[None]
+
+    def spells(self, source: int, target: int, end: int) -> list[tuple[int, int, LinkSpec]]:
+        """From when until when each spec held, in a run of this length."""
+        timeline = self.timeline(source, target)
+        untils = [min(time, end) for time, _ in timeline[1:]] + [end]
+        return [(since, until, spec) for (since, spec), until in zip(timeline, untils, strict=True) if since < until]
 
     def specs(self) -> list[LinkSpec]:
         return [spec for timeline in self._timelines.values() for _, spec in timeline]
@@ -84,8 +104,9 @@ class LinkSchedule:
                 share = f"{stated_for // 2} of {len(links) // 2} links"
                 problem = f"the topology file's {name} replaces that of [links] on {share}"
                 advice = "set topology.link_attributes = false, or change it with an event at time 0"
-                if stated_for == len(links) and getattr(scenario.links, name) is not None:
-                    raise InputError(f"links.{name} would have no effect, because {problem}; {advice}")
+                key = "budget" if name == "rate" and scenario.links.budget else name
+                if stated_for == len(links) and getattr(scenario.links, key) is not None:
+                    raise InputError(f"links.{key} would have no effect, because {problem}; {advice}")
                 warn(f"{problem}; to prevent that, {advice}")
         bare_losses = [text for link in links.values() if "%" not in (text := link.get("loss", "%"))]
         if (highest := max(map(units.parse_fraction, bare_losses), default=0)) > _PLAUSIBLE_LOSS:
@@ -129,13 +150,18 @@ class LinkSchedule:
             timeline.append((time, LinkSpec(**settings)))
         return timeline
 
-    def _check(self) -> None:
+    def _check(self, is_routed: bool, has_flows: bool) -> None:
         layers = [self._general, *(layer for above in self._above.values() for layer in above)]
         layers += [settings for later in self._later.values() for _, _, settings in later]
         named = {name for layer in layers for name in layer}
+        if is_routed and not named.isdisjoint(_NEEDS["queue"]):
+            named.add("routes")
+        if has_flows:
+            named.add("traffic")
         for name, needed in _NEEDS.items():
             if any(layer.get(name) for layer in layers) and named.isdisjoint(needed):
-                raise InputError(f"{name.removeprefix('delay_')} would have no effect without a {needed[0]}")
+                key = name.removeprefix("delay_").removesuffix("_rate")
+                raise InputError(f"{key} would have no effect without a {needed[0]}")
         specs = self.specs()
         shaped = {spec.distribution for spec in specs} - {"uniform", "constant", "exponential", "empirical"}
         if shaped and "jitter" not in named:

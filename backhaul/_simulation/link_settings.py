@@ -30,6 +30,8 @@ _LENGTHS: dict[str, int | Decimal] = {
     "miles": Decimal("1609.344"),
 }
 
+_SAME_NAME = ("delay", "jitter", "distribution", "in_order", "loss", "loss_burst", "mtu", "header", "queue", "priority")
+
 # Settings that speak of the same thing. Within one table, only one source may set each such aspect.
 _ASPECTS = {
     **dict.fromkeys(("delay", "jitter", "distribution", "delay_correlation", "delay_samples"), "delay"),
@@ -68,8 +70,7 @@ def read_trace(keys: LinkKeys, inputs: Inputs) -> Probes | Deliveries | None:
 
 
 def _plain_settings(keys: LinkKeys) -> Settings:
-    same_name = ("delay", "jitter", "distribution", "in_order", "loss", "loss_burst", "mtu", "queue")
-    settings: Settings = {name: getattr(keys, name) for name in keys.given(*same_name)}
+    settings: Settings = {name: getattr(keys, name) for name in keys.given(*_SAME_NAME)}
     for name in keys.given("duplicate", "corrupt", "reorder"):
         settings[name] = RandomLoss(getattr(keys, name)) if getattr(keys, name) else None
     if keys.correlation is not None:
@@ -84,7 +85,17 @@ def _plain_settings(keys: LinkKeys) -> Settings:
         settings["drops"] = frozenset(keys.drops)
     if keys.rate is not None:
         settings["rate"] = None if keys.rate == math.inf else keys.rate
+    if keys.load is not None and keys.load.endswith("%"):
+        settings["load"] = units.parse_fraction(keys.load)
+    elif keys.load is not None:
+        settings["load_rate"] = units.parse_rate(keys.load)
     return settings
+
+
+def link_length(attributes: dict[str, str]) -> Decimal | None:
+    """In metres. A length without a unit could be anything."""
+    has_unit = attributes.get("distance", "0")[-1].isalpha()
+    return units.parse_scaled(attributes["distance"], _LENGTHS, "12km") if has_unit else None
 
 
 def file_settings(attributes: dict[str, str], keys: Topology) -> tuple[Settings, Settings]:
@@ -110,7 +121,5 @@ def file_settings(attributes: dict[str, str], keys: Topology) -> tuple[Settings,
         stated["loss"] = units.parse_fraction(attributes["loss"])
     if "rate" in attributes:
         stated["rate"] = units.parse_rate(with_unit("rate", keys.rate_unit, "rate_unit"))
-    derived = {}
-    if attributes.get("distance", "0")[-1].isalpha():  # a length without a unit could be anything
-        derived["delay"] = round(_FIBRE_NS_PER_METRE * units.parse_scaled(attributes["distance"], _LENGTHS, "12km"))
-    return derived, stated
+    length = link_length(attributes)
+    return {} if length is None else {"delay": round(_FIBRE_NS_PER_METRE * length)}, stated

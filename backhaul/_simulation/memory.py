@@ -10,6 +10,8 @@ from backhaul_userinput import InputError
 
 _PROCESS = 250e6
 _PER_DIRECTION = 12e3  # link state, random streams and their blocks
+_PER_SHARED_QUEUE = 100e3  # its packets' times
+_PER_ROUTE = 3e3
 # For each limit on one process: psutil's names for it and for the size that it bounds, and ours.
 _ULIMITS = (
     ("RLIMIT_AS", "vms", "the address-space limit (ulimit -v)"),
@@ -43,9 +45,10 @@ class TooLarge(InputError):
 UNLIMITED = MemoryLimit(math.inf, "no limit is known")
 
 
-def network_bytes(links: int) -> float:
+def network_bytes(links: int, routed_pairs: int = 0, has_other_traffic: bool = False) -> float:
     """What a run needs before its problem and its algorithm."""
-    return _PROCESS + 2 * links * _PER_DIRECTION
+    per_direction = _PER_DIRECTION + (_PER_SHARED_QUEUE if has_other_traffic else 0)
+    return _PROCESS + 2 * (links * per_direction + routed_pairs * _PER_ROUTE)
 
 
 def shared_limit() -> MemoryLimit:

@@ -10,13 +10,23 @@ from backhaul._scenario.resolve import ResolvedScenario
 from backhaul._simulation.assembly import Assembly
 from backhaul._simulation.clocks import furthest_apart
 from backhaul._simulation.fates import Fates
+from backhaul._simulation.link_remarks import link_remarks
 from backhaul._simulation.memory import MemoryLimit
 from backhaul._simulation.observation_times import check_times, sample_times
 from backhaul._simulation.processors import Processor
-from backhaul._simulation.saturation import saturated, saturated_in_what_if
 from backhaul._simulation.steady import SteadyMean
 from backhaul_analysis import RunState, SummaryBuilder
-from backhaul_emulator import EventLog, Heartbeat, Network, NetworkConfig, Station, StationError, VirtualClock
+from backhaul_emulator import (
+    Cables,
+    EventLog,
+    Heartbeat,
+    Network,
+    NetworkConfig,
+    Retune,
+    Station,
+    StationError,
+    VirtualClock,
+)
 from backhaul_emulator.records import Record
 from backhaul_impairments.units import SECOND
 from backhaul_topologies import Power
@@ -68,8 +78,9 @@ class Simulation(Assembly):
                 if not self.failure:
                     closing |= self.observer.closing() | steady.closing()
             if self.failure and self.failure.node is not None:
-                self.failure.label = self.backbone.labels[self.failure.node]
+                self.failure.label = self.backbone.station_labels[self.failure.node]
             closing |= self._remarks(closing, network.now)
+            closing |= link_remarks(self, closing, network.cabling, network.now, self._fates)
             state.close(builder, network.now, closing)
             log.emit("end", network.now, **closing, summary=state.summary)
         finally:
@@ -77,7 +88,7 @@ class Simulation(Assembly):
         return state
 
     def _remarks(self, closing: Record, end: int) -> Record:
-        """More fields for the closing record, on steps, clocks and links, where there is something to say."""
+        """More fields for the closing record, on steps, clocks and fates, where there is something to say."""
         remarks: Record = {}
         if not closing["steps"]:
             remarks["longest_step_ns"] = max(self.step_times) + max(self.step_jitters)
@@ -87,11 +98,6 @@ class Simulation(Assembly):
             remarks["clocks_apart_ns"] = furthest_apart(self.skews, end)
         if self._fates:
             remarks["fates_beyond_log"] = self._fates.beyond_log
-            overloaded = saturated_in_what_if(closing["links"], self.links, end, self._fates)
-        else:
-            overloaded = saturated(closing["links"], self.links, end)
-        if overloaded:
-            remarks["saturated"] = overloaded
         return remarks
 
     def _config(self) -> NetworkConfig:
@@ -100,8 +106,10 @@ class Simulation(Assembly):
         optional: dict[str, Any] = {"medium": self._fates.medium} if self._fates else {}
         if stations.detection == "heartbeat":
             optional["heartbeat"] = Heartbeat(stations.heartbeat, stations.heartbeat_timeout)
+        if self.backbone.is_routed:
+            optional["cables"] = Cables(self.backbone.graph, self.backbone.stations)
         return NetworkConfig(
-            self.backbone.graph,
+            self.backbone.peers,
             self.links.spec,
             seed=keys.seed,
             weights=keys.topology.weights,
@@ -115,5 +123,9 @@ class Simulation(Assembly):
             local=self.problem.local,
             skews=self.skews,
             watcher=self.problem.watcher(),
+            routing=self.plan.routing,
+            flows=self.plan.flows,
+            has_other_traffic=self.plan.has_other_traffic,
+            retune_times=[time for time, change in self.script if isinstance(change, Retune)],
             **optional,
         )

@@ -25,6 +25,7 @@ RUN_FILES = (
     "solution.npz",
     "curve.csv",
     "links.csv",
+    "routes.csv",
     "convergence.png",
     "convergence.pdf",
 )
@@ -93,6 +94,8 @@ def write_results(folder: Path, state: RunState, solution: dict[str, NDArray[Any
         [dict(zip(state.curve, row, strict=True)) for row in zip(*state.curve.values(), strict=True)],
     )
     write_csv(folder / "links.csv", state.labelled_links())
+    if state.is_routed:
+        write_csv(folder / "routes.csv", state.labelled_routes())
     write_json(folder / "summary.json", state.summary)
 
 

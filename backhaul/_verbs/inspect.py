@@ -15,9 +15,10 @@ from backhaul._scenario.resolve import resolve
 from backhaul._simulation.graph import build_backbone
 from backhaul._simulation.link_schedule import LinkSchedule
 from backhaul._simulation.link_settings import read_trace
+from backhaul._simulation.routing import MAX_PACKETS
 from backhaul._verbs.run import PathLike
 from backhaul_emulator import random_stream
-from backhaul_impairments import Link, read_netem
+from backhaul_impairments import PACKET_BYTES, Link, LinkSpec, OtherTraffic, read_netem
 from backhaul_impairments.units import SECOND, parse_time
 from backhaul_userinput import InputError, error_context
 
@@ -87,9 +88,9 @@ def link(
         backbone = build_backbone(resolved)
         a, b = min(backbone.graph.edges, default=(0, 1))
         spec = LinkSchedule(keys, backbone, resolved.inputs).spec(a, b, 0)
-    statistics = _probe(
-        Link(spec, lambda model: random_stream(keys.seed, f"link {model}", a, b)), messages, spacing, size
-    )
+    if (packets := spec.load_bit_s * messages * spacing / SECOND / 8 / PACKET_BYTES) > MAX_PACKETS:
+        raise InputError(f"the load has {packets:.2g} packets in that time, and the limit is {MAX_PACKETS:.0e}")
+    statistics = _probe(_lone_link(spec, keys.seed, (a, b)), messages, spacing, size)
     trace = read_trace(keys.links, resolved.inputs)
     readings = {
         keys.topology.file or keys.topology.sites: backbone.graph.graph.get("reading"),
@@ -99,6 +100,17 @@ def link(
         readings["links.netem"] = keys.links.netem and read_netem(keys.links.netem)[1]
     read = [{"source": source} | reading.record() for source, reading in readings.items() if reading]
     return statistics | ({"trace": trace.describe()} if trace else {}) | ({"read": read} if read else {})
+
+
+def _lone_link(spec: LinkSpec, seed: int, direction: tuple[int, int]) -> Link:
+    """With its load, but no flows."""
+
+    def streams(model: str) -> Any:
+        return random_stream(seed, f"link {model}", *direction)
+
+    if not spec.load_bit_s:
+        return Link(spec, streams)
+    return OtherTraffic((), streams, lambda source, target: True).new_link(direction, spec, streams, 0)
 
 
 def _probe(link: Link, messages: int, spacing: int, size: int) -> dict[str, Any]:

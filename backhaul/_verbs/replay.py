@@ -20,7 +20,7 @@ from backhaul_emulator.records import Record
 from backhaul_impairments.units import parse_time
 from backhaul_userinput import InputError, error_context
 
-_FIXED_BY_THE_LOG = ("links", "topology", "events")
+_FIXED_BY_THE_LOG = ("links", "topology", "events", "traffic")
 
 
 def replay(

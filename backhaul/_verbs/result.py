@@ -41,8 +41,13 @@ class Result(Plottable):
 
     @property
     def links(self) -> "pd.DataFrame":
-        """A row for each direction that was used."""
+        """A row for each direction of a link that was used."""
         return frame(self._state.labelled_links())
+
+    @property
+    def routes(self) -> "pd.DataFrame":
+        """A row for each station and each peer that it sent to, end to end."""
+        return frame(self._state.labelled_routes())
 
     @property
     def spectral_gaps(self) -> "pd.DataFrame":
@@ -74,6 +79,7 @@ class Result(Plottable):
         ]
         facts += [
             ("Share of the reference", summary.get("share_of_reference")),
+            ("Carried from the gateway", summary.get("carried_rate")),
             ("Virtual time (ms)", 1e3 * summary["time_s"]),
             ("Messages", f"{summary['messages_sent']:,} sent, {summary['messages_dropped']:,} dropped"),
             ("Saved in", self.folder),

@@ -21,8 +21,9 @@ from backhaul_emulator.protocols._silence import Silence
 from backhaul_emulator.protocols._station_set import StationSet
 from backhaul_emulator.protocols._tracker import Tracker
 from backhaul_emulator.protocols._tree_sum import Summed, TreeSum
+from backhaul_emulator.virtual._cabling import Cabling
 from backhaul_emulator.virtual._clock import VirtualClock
-from backhaul_emulator.virtual._config import NetworkConfig, Retune
+from backhaul_emulator.virtual._config import Cables, NetworkConfig, Retune, Routing
 from backhaul_emulator.virtual._heartbeat import Heartbeat
 from backhaul_emulator.virtual._network import Network
 
@@ -30,6 +31,8 @@ Setup = NetworkConfig  # its name in release 1.0
 
 __all__ = [
     "PRECISIONS",
+    "Cables",
+    "Cabling",
     "Courier",
     "EventLog",
     "Flood",
@@ -45,6 +48,7 @@ __all__ = [
     "Roll",
     "RollCall",
     "Rounds",
+    "Routing",
     "RunningSums",
     "Sealed",
     "Setup",

@@ -64,6 +64,7 @@ class PairAccount:
         self._log = log if log.keeps_messages else None
         if self._log:
             self._send_line = template("send", t_ns=..., src=src, dst=dst, seq=..., bytes=..., delay_ns=...)
+            self._open_send_line = template("send", t_ns=..., src=src, dst=dst, seq=..., bytes=..., delay_ns=None)
             self._deliver_line = template("deliver", t_ns=..., src=src, dst=dst, seq=..., delay_ns=...)
         self._sent = self._bytes = self._duplicated = self._total_delay = 0
         self._last_delivery: int | None = None
@@ -80,12 +81,12 @@ class PairAccount:
         totals.bytes_sent += size
         if self._log:
             if delay is None:
-                self._note("send", now, seq, bytes=size, delay_ns=None)
+                self._log.append_line(self._open_send_line % (now, seq, size))
             else:
                 self._log.append_line(self._send_line % (now, seq, size, delay))
         return seq
 
-    def count_duplicate(self, now: int, seq: int, delay: int) -> None:
+    def count_duplicate(self, now: int, seq: int, delay: int | None) -> None:
         self._duplicated += 1
         self._totals.messages_duplicated += 1
         self._note("duplicate", now, seq, delay_ns=delay)

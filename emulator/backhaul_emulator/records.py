@@ -16,6 +16,7 @@ COUNTERS = (
 )
 
 _MESSAGE: dict[str, Any] = {"src": int, "dst": int, "seq": int}
+_HOP = _MESSAGE | {"from": int, "to": int}  # its ends are nodes of the graph, and not stations
 
 # For each event: the least level that logs it, and the fields that it always has.
 EVENTS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -27,6 +28,8 @@ EVENTS: dict[str, tuple[str, dict[str, Any]]] = {
         "metrics",
         {"opened": list, "closed": list, "crashed": list, "started": list, "weights": list, "components": int},
     ),
+    "cables": ("metrics", {"opened": list, "closed": list, "crashed": list, "started": list}),
+    "routes": ("metrics", {"routes": list}),
     "gap": ("metrics", {"spectral_gap": (int, float)}),
     "neighbours": ("metrics", {"node": int, "weights": list}),
     "retune": ("metrics", {"keys": dict}),
@@ -35,7 +38,9 @@ EVENTS: dict[str, tuple[str, dict[str, Any]]] = {
     "sample": ("metrics", dict.fromkeys(COUNTERS, int) | {"scores": dict}),
     "step": ("messages", {"node": int, "step": int}),
     "send": ("messages", _MESSAGE | {"bytes": int}),
-    "duplicate": ("messages", _MESSAGE | {"delay_ns": int}),
+    "hop": ("messages", _HOP | {"bytes": int}),
+    "hop-cut": ("messages", _HOP | {"delay_ns": int}),
+    "duplicate": ("messages", _MESSAGE),
     "deliver": ("messages", _MESSAGE | {"delay_ns": int}),
     "drop": ("messages", _MESSAGE | {"reason": str}),
     "end": ("off", {"stop": str, "links": list, "node_steps": list, "summary": dict}),

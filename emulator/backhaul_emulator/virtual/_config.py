@@ -9,8 +9,8 @@ import networkx as nx
 from backhaul_emulator._skew import Skew
 from backhaul_emulator.virtual._direction import Medium
 from backhaul_emulator.virtual._heartbeat import Heartbeat
-from backhaul_impairments import Link, LinkSpec
-from backhaul_topologies import Change
+from backhaul_impairments import Flow, Link, LinkSpec
+from backhaul_topologies import Change, Routes
 
 # Sees (time, node, state) at each publication, and returns when that has had its effect. The run lasts until then.
 Watcher = Callable[[int, int, dict[str, Any]], int]
@@ -23,9 +23,27 @@ class Retune(NamedTuple):
     keys: dict[str, Any]
 
 
+class Routing(NamedTuple):
+    """The routes of all that takes any, and the time until they follow a change."""
+
+    routes: Routes
+    reroute: int
+
+
+class Cables(NamedTuple):
+    """A graph of links that is not the graph of peers, and the node at which each station stands."""
+
+    graph: nx.Graph
+    stations: Sequence[int]
+
+
 @dataclass(frozen=True)
 class NetworkConfig:
-    """All that defines a network: its graph, links, changes and stations' timing. Times are nanoseconds."""
+    """All that defines a network: its graph, links, changes and stations' timing. Times are nanoseconds.
+
+    `graph` joins the stations that are peers. With `cables`, their messages take routes over that graph, whose nodes
+    are then those of `link_spec`, `schedule`, `medium`, `routing` and `flows`.
+    """
 
     graph: nx.Graph
     link_spec: Callable[[int, int, int], LinkSpec]  # (source, target, time)
@@ -43,6 +61,11 @@ class NetworkConfig:
     watcher: Watcher | None = None
     skews: Sequence[Skew] = ()  # of each station's clock; none where all are true
     medium: Callable[[int, int, Link], Medium] = lambda source, target, link: link
+    routing: Routing | None = None
+    cables: Cables | None = None
+    flows: Sequence[Flow] = ()
+    has_other_traffic: bool = False  # a flow, or a load on any link at any time
+    retune_times: Sequence[int] = ()  # those in the schedule, which the other traffic must know in advance
 
     def step_time(self, node: int) -> tuple[int, int]:
         """The station's mean, and its jitter."""

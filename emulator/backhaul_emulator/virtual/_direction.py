@@ -1,8 +1,8 @@
-"""One direction of a link at work: it schedules each message's arrival, and tells the accounts what became of it."""
+"""The way from a station to a peer: it schedules each message's arrival, and tells the accounts what became of it."""
 
 from collections.abc import Callable
 from heapq import heappush
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from backhaul_emulator._accounts import PairAccount
 from backhaul_emulator._node import Message
@@ -10,7 +10,7 @@ from backhaul_emulator._payload import snapshot
 from backhaul_emulator._skew import ClockReading, StationClock
 from backhaul_emulator.virtual._clock import DELIVERY, LightEvent, VirtualClock
 from backhaul_emulator.virtual._inbox import Inbox, Inboxes
-from backhaul_impairments import Fate, LinkSpec
+from backhaul_impairments import Fate
 
 MAX_PENDING_EVENTS = 5_000_000
 
@@ -19,7 +19,7 @@ class Medium(Protocol):
     """What decides fates: an `impairments.Link`, or a replay of one."""
 
     def transmit(self, now: int, size: int) -> Fate: ...
-    def configure(self, spec: LinkSpec) -> None: ...
+    def transmit_fragment(self, now: int, size: int, delay: int) -> Fate: ...
 
 
 class InFlight(Message, LightEvent):
@@ -45,15 +45,24 @@ class SkewedInFlight(InFlight):
         return self._reading
 
 
-class Direction:
-    """The `Outlet` from one station to one neighbour, over one link."""
+class FarEnd(NamedTuple):
+    """Where a direction's messages end up."""
 
-    def __init__(self, src: int, medium: Medium, inboxes: Inboxes, clock: VirtualClock, account: PairAccount) -> None:
-        self.medium = medium
+    inboxes: Inboxes
+    account: PairAccount
+
+
+class Direction:
+    """The `Outlet` from one station to one neighbour, over a link of its own, which is the `medium`."""
+
+    medium: Medium
+
+    def __init__(self, src: int, dst: int, far_end: FarEnd, clock: VirtualClock) -> None:
         self.up = True
         self.outages = 0  # a message that left before the latest outage is lost
-        self._src, self._inboxes, self._clock, self._account = src, inboxes, clock, account
-        self._own_inbox = inboxes[""]
+        self._src, self._dst, self._clock = src, dst, clock
+        self._inboxes, self._account = far_end
+        self._own_inbox = self._inboxes[""]
         self._new_message: Callable[[], InFlight] = InFlight
         self._on_arrival = (self._arrive,)
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from backhaul_emulator.virtual._clock import DELIVERY, TOPOLOGY, VirtualClock
-from backhaul_impairments import Link
+from backhaul_impairments import Fate
 from backhaul_topologies import LiveTopology
 
 _BEAT_BYTES = 16  # the sender and its degree
@@ -18,6 +18,10 @@ class Heartbeat(NamedTuple):
     timeout: int
 
 
+class BeatMedium(Protocol):
+    def transmit(self, now: int, size: int) -> Fate: ...
+
+
 class Discovery:
     """Beats suffer their link's impairments, but in a queue and on random streams of their own."""
 
@@ -26,12 +30,11 @@ class Discovery:
         timing: Heartbeat,
         topology: LiveTopology,
         clock: VirtualClock,
-        new_link: Callable[[int, int], Link],
+        medium: Callable[[int, int], BeatMedium],
         on_change: Callable[[int, dict[int, float]], None],
     ) -> None:
-        self.links: dict[tuple[int, int], Link] = {}
         self._timing, self._topology, self._clock = timing, topology, clock
-        self._new_link, self._on_change = new_link, on_change
+        self._medium, self._on_change = medium, on_change
         graph = topology.graph
         # For each node, when it last heard each peer and the degree that the peer gave.
         self._heard = [{peer: (0, len(graph[peer])) for peer in graph[node]} for node in range(topology.size)]
@@ -53,9 +56,7 @@ class Discovery:
         self._clock.after(self._timing.interval, TOPOLOGY, self._beat, background=True)
 
     def _send(self, node: int, peer: int, now: int) -> None:
-        if (node, peer) not in self.links:
-            self.links[node, peer] = self._new_link(node, peer)
-        fate = self.links[node, peer].transmit(now, _BEAT_BYTES)
+        fate = self._medium(node, peer).transmit(now, _BEAT_BYTES)
         if not isinstance(fate, str):
             arrive = partial(self._arrive, node, peer, len(self._heard[node]))
             self._clock.after(fate if isinstance(fate, int) else min(fate), DELIVERY, arrive, background=True)

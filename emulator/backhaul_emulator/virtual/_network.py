@@ -16,15 +16,16 @@ from backhaul_emulator._node import Station
 from backhaul_emulator._skew import StationClock
 from backhaul_emulator._streams import random_stream
 from backhaul_emulator.records import Record
-from backhaul_emulator.virtual._clock import OBSERVER, TOPOLOGY, VirtualClock
-from backhaul_emulator.virtual._config import NetworkConfig, Retune, Watcher
-from backhaul_emulator.virtual._direction import Direction, InFlight, SkewedDirection
+from backhaul_emulator.virtual._cabling import Cabling
+from backhaul_emulator.virtual._clock import NEVER, OBSERVER, TOPOLOGY, VirtualClock
+from backhaul_emulator.virtual._config import NetworkConfig, Watcher
+from backhaul_emulator.virtual._direction import Direction, FarEnd, SkewedDirection
 from backhaul_emulator.virtual._heartbeat import Discovery
 from backhaul_emulator.virtual._inbox import Inboxes
 from backhaul_emulator.virtual._loop import CALLBACKS_PER_INSTANT, CURRENT_NODE, VirtualLoop
 from backhaul_emulator.virtual._nodes import SkewedNode, VirtualNode
-from backhaul_impairments import Link
-from backhaul_topologies import Delta, LiveTopology
+from backhaul_emulator.virtual._routed_cabling import RoutedCabling
+from backhaul_topologies import Delta
 
 Scorer = Callable[[int, list[dict[str, Any] | None]], Mapping[str, float | None]]
 _GAP_AT_EVERY_CHANGE_UP_TO = 32  # nodes; for larger graphs the gap is sampled
@@ -41,11 +42,12 @@ class Network:
         self, setup: NetworkConfig, station: Station, log: EventLog, clock: VirtualClock | None = None
     ) -> None:
         self.setup, self.log = setup, log
-        self.topology = LiveTopology(setup.graph, setup.weights)
         self.loop = VirtualLoop(CALLBACKS_PER_INSTANT + 100 * setup.graph.number_of_edges(), clock)  # type: ignore[abstract]
         self.stream = cache(partial(random_stream, setup.seed))
         self.failure: StationError | None = None
         self._station, self._clock = station, self.loop.clock
+        self.cabling = (RoutedCabling if setup.cables else Cabling)(setup, self._clock, log, self.stream)
+        self.topology = self.cabling.peers
         count = len(setup.graph)
         self._accounts = Accounts(count, log)
         on_publish = partial(self._watch, setup.watcher) if setup.watcher else None
@@ -56,7 +58,6 @@ class Network:
         self._inboxes = [Inboxes(self.loop) for _ in range(count)]
         self._own_clocks = [StationClock(skew) for skew in setup.skews]
         self._lives: dict[int, asyncio.Task[None]] = {}  # of the stations that are up
-        self._directions: dict[tuple[int, int], Direction] = {}
         self._discovery: Discovery | None = None
         self._ever_linked: set[tuple[int, int]] = set()  # directions that have closed, and may have vanished
         self._upcoming = next(setup.schedule, None)
@@ -98,10 +99,11 @@ class Network:
                 self._sample(observer)
             if check_times and self._checked_at != self.now:
                 self._check(observer)
-            return self._accounts.close(self._ending(busy))
+            return self._accounts.close(self._ending(busy)) | self.cabling.close()
         except StationError as failure:
             self.failure = failure
-            return self._accounts.close(self._ending(busy=True)) | {"failure": loggable(str(failure))}
+            closing = self._accounts.close(self._ending(busy=True)) | self.cabling.close()
+            return closing | {"failure": loggable(str(failure))}
         finally:
             for host in self.hosts:
                 host.life += 1  # so that no station's cleaning up reaches the log
@@ -111,13 +113,10 @@ class Network:
         linked = isinstance(target, numbers.Integral) and self.topology.has_link(source, target := int(target))
         if not linked and (source, target) not in self._ever_linked:
             raise ValueError(f"no link to {target!r}; the neighbours are {list(self.hosts[source].neighbours)}")
-        medium = self.setup.medium(source, target, self._new_link("link", source, target))
-        kind = SkewedDirection if self._own_clocks else Direction
-        direction = kind(source, medium, self._inboxes[target], self._clock, self._accounts.between(source, target))
-        direction.up = self.topology.carries(source, target)
+        far_end = FarEnd(self._inboxes[target], self._accounts.between(source, target))
+        direction = self.cabling.direction(source, target, far_end, skewed=bool(self._own_clocks))
         if isinstance(direction, SkewedDirection):
             direction.date_by(self._own_clocks[source], self._own_clocks[target])
-        self._directions[source, target] = direction
         return direction
 
     def _watch(self, watcher: Watcher, node: int, state: dict[str, Any]) -> None:
@@ -125,19 +124,16 @@ class Network:
         if (until := watcher(self.now, node, state)) > self.now:
             self._clock.after(until - self.now, OBSERVER, lambda: None)
 
-    def _new_link(self, purpose: str, source: int, target: int) -> Link:
-        spec = self.setup.link_spec(source, target, self.now)
-        return Link(spec, lambda model: self.stream(f"{purpose} {model}", source, target))
-
     def _begin(self) -> None:
         edges = sorted(edge for a, b in self.topology.graph.edges for edge in ((a, b), (b, a)))
         self._log_topology(Delta(opened=edges, weights=self.topology.entries()))
         for node, host in enumerate(self.hosts):
             host.learn(self.topology.row(node))
+        self.cabling.begin()
         self._change(start=False)
         if self.setup.heartbeat:
-            new_link = partial(self._new_link, "heartbeat")
-            self._discovery = Discovery(self.setup.heartbeat, self.topology, self._clock, new_link, self._discover)
+            medium = self.cabling.beat_medium
+            self._discovery = Discovery(self.setup.heartbeat, self.topology, self._clock, medium, self._discover)
         for node in range(len(self.hosts)):
             if node not in self.topology.dead:
                 self._start(node)
@@ -175,23 +171,15 @@ class Network:
         """Apply all that is due now as one change, and wait for the next."""
         changes = []
         while self._upcoming and self._upcoming[0] <= self.now:
-            if isinstance(change := self._upcoming[1], Retune):
-                self._retune(change)
-            else:
-                changes.append(change)
+            changes.append(self._upcoming[1])
             self._upcoming = next(self.setup.schedule, None)
-        if self._upcoming:
-            self._clock.after(self._upcoming[0] - self.now, TOPOLOGY, self._change, background=True)
-        delta = self.topology.apply(changes)
+        delta = self.cabling.apply(changes)
+        if (time := self.cabling.next_change(self._upcoming[0] if self._upcoming else NEVER)) < NEVER:
+            self._clock.after(time - self.now, TOPOLOGY, self._change, background=True)
         if delta == Delta():
             return
         self._log_topology(delta)
         self._ever_linked.update(delta.closed)
-        for source, target in (*delta.opened, *delta.closed):
-            if direction := self._directions.get((source, target)):
-                direction.up = self.topology.carries(source, target)
-                if self.setup.drop_in_flight and not direction.up:
-                    direction.outages += 1
         if not self._discovery:
             for node in {node for edge in delta.weights for node in edge}:
                 self.hosts[node].learn(self.topology.row(node))
@@ -200,19 +188,6 @@ class Network:
         if start:
             for node in delta.started:
                 self._start(node)
-
-    def _retune(self, retune: Retune) -> None:
-        self.log.emit("retune", self.now, directions=retune.directions, keys=retune.keys)
-        beats = self._discovery.links if self._discovery else {}
-        directions = retune.directions
-        if directions is None:
-            directions = (*beats, *self._directions)
-        for source, target in directions:
-            spec = self.setup.link_spec(source, target, self.now)
-            if direction := self._directions.get((source, target)):
-                direction.medium.configure(spec)
-            if link := beats.get((source, target)):
-                link.configure(spec)
 
     def _discover(self, node: int, weights: dict[int, float]) -> None:
         if weights != self.hosts[node].weights:
@@ -262,4 +237,4 @@ class Network:
         else:
             stop = "deadlock" if unfinished else "finished"
         alive = [node for node in range(len(self.hosts)) if node not in self.topology.dead]
-        return Ending(stop, unfinished, alive, sum(isinstance(entry[3], InFlight) for entry in self._clock.agenda))
+        return Ending(stop, unfinished, alive, self.cabling.messages_in_flight())

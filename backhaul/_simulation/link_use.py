@@ -1,0 +1,45 @@
+"""What each direction with a rate was offered over a run, and which links stand out for their delay."""
+
+from statistics import median, median_low
+
+from backhaul._simulation.graph import Ends
+from backhaul._simulation.link_schedule import LinkSchedule
+from backhaul_emulator import Cabling
+from backhaul_emulator.records import Record
+from backhaul_impairments.units import SECOND
+
+_TIMES_THE_USUAL = 5
+_STEPS = 3  # a delay of fewer holds little back
+
+
+def link_use(links: list[Record], idle: list[Ends], schedule: LinkSchedule, cabling: Cabling, end: int) -> list[Record]:
+    """Mean bit rates. `links` holds the counts of the directions that messages used, and `idle` may name others."""
+    if not end or not any(spec.capacity for spec in schedule.specs()):
+        return []
+    rows = []
+    own_bytes = dict.fromkeys(idle, 0) | {(link["src"], link["dst"]): link["bytes"] for link in links}
+    for (src, dst), own in sorted(own_bytes.items()):
+        spells = [(until - since, spec) for since, until, spec in schedule.spells(src, dst, end) if spec.capacity]
+        if not spells:
+            continue
+        headers, flows = cabling.extra_bytes((src, dst))
+        load = sum(length * spec.load_bit_s for length, spec in spells) / end * cabling.time_up((src, dst)) / end
+        rate = sum(length * (spec.capacity or 0) for length, spec in spells) / sum(length for length, _ in spells)
+        bit_rates = {"rate": rate, "own": 8 * SECOND * (own + headers) / end, "flows": 8 * SECOND * flows / end}
+        rows.append({"src": src, "dst": dst} | {f"{name}_bit_s": v for name, v in (bit_rates | {"load": load}).items()})
+    return rows
+
+
+def slow_links(links: list[Record], schedule: LinkSchedule, step_times: list[int], end: int) -> list[Record]:
+    """Each by its slower direction, the slowest first. The usual delay is the median link's."""
+    slower: dict[frozenset[int], Record] = {}
+    for link in links:
+        src, dst = link["src"], link["dst"]
+        stated = max(spec.mean_delay for since, spec in schedule.timeline(src, dst) if since <= end)
+        delay = link["total_delay_ns"] // link["delivered"] if link["delivered"] else stated
+        if delay > slower.get(frozenset((src, dst)), {}).get("delay_ns", -1):
+            slower[frozenset((src, dst))] = {"src": src, "dst": dst, "delay_ns": delay, "stated_ns": stated}
+    usual = median_low(link["delay_ns"] for link in slower.values()) if slower else 0
+    least = max(_TIMES_THE_USUAL * usual, _STEPS * median(step_times))
+    slow = [link | {"usual_ns": usual} for link in slower.values() if link["delay_ns"] > least]
+    return sorted(slow, key=lambda link: -link["delay_ns"])
