@@ -4,14 +4,10 @@ from collections.abc import Iterator
 from statistics import median_low
 
 from backhaul_analysis._names import Names, rate_in_words, time_in_words
-from backhaul_analysis._tally import cables_of, lost_on
 from backhaul_emulator.records import Record
 
 _TIMES_THE_USUAL_STEP = 3
-_TIMES_THE_USUAL_LOSS = 5
-_LEAST_LOSS = 0.2
 _MOST_LOSS = 0.9  # beyond which a link is named as dead
-_LOSSES_OF_EVIDENCE = 20
 _CARRIED_ENOUGH = 0.99
 
 
@@ -26,14 +22,10 @@ def slow_links(closing: Record, names: Names) -> Iterator[str]:
 
 
 def lossy_links(closing: Record, names: Names) -> Iterator[str]:
-    shares = [(lost_on(link) / link["sent"], link) for link in cables_of(closing) if link["sent"]]
-    usual = median_low(share for share, _ in shares) if shares else 0
-    told: set[frozenset[int]] = set()
-    for share, link in sorted(shares, key=lambda pair: -pair[0]):
-        stands_out = max(_LEAST_LOSS, _TIMES_THE_USUAL_LOSS * usual) <= share <= _MOST_LOSS
-        if stands_out and lost_on(link) >= _LOSSES_OF_EVIDENCE and frozenset((link["src"], link["dst"])) not in told:
-            told.add(frozenset((link["src"], link["dst"])))
-            yield f"{names.link(link)} is lossy: it loses {share:.0%}, where the usual link loses {usual:.0%}"
+    for link in closing.get("lossy_links", ()):
+        if link["loss"] <= _MOST_LOSS:
+            loss, usual = link["loss"], link["usual"]
+            yield f"{names.link(link)} is lossy: it loses {loss:.0%}, where the usual link loses {usual:.0%}"
 
 
 def slow_stations(closing: Record, names: Names) -> Iterator[str]:

@@ -9,7 +9,7 @@ from backhaul_analysis._cable_outages import CableOutages
 from backhaul_analysis._criteria import Criteria
 from backhaul_analysis._names import Names, time_in_words
 from backhaul_analysis._outages import LASTING, Outages, Spell
-from backhaul_analysis._tally import cables_of, lost_on
+from backhaul_analysis._tally import cables_of
 from backhaul_emulator.records import Record
 
 STALLED = 0.2  # of the run
@@ -210,7 +210,8 @@ def _full_queues(closing: Record, history: History) -> Iterator[str]:
 def _dead_links(closing: Record, end: int, converged: bool, names: Names) -> Iterator[str]:
     """A link has died if it lost about all that it can have been offered since its last delivery."""
     for link in cables_of(closing):
-        lost, last = lost_on(link), link["last_delivery_ns"]
+        lost = sum(link["drops"].get(reason, 0) for reason in ("loss", "corrupt", "scripted"))
+        last = link["last_delivery_ns"]
         silent = 1 - (last or 0) / end
         if lost >= _MESSAGES_OF_EVIDENCE and silent > STALLED and lost > 0.9 * silent * link["sent"]:
             if last is None:

@@ -112,8 +112,9 @@ class SummaryBuilder:
             "mean_spectral_gap": self._gap.integral(t_ns) / t_ns if t_ns else self._gap.first,
             "disconnected_s": self._split.integral(t_ns) / 1e9,
         }
-        if "link_count" in closing:  # a user's metric of the same name keeps its place
-            summary |= {name: closing.get(name) for name in ("link_count", "link_length_m") if name not in summary}
+        for name in ("link_count", "link_length_m"):
+            if name in self.start:  # a user's metric may have that name, and keeps it
+                summary.setdefault(name, self.start[name])
         return summary | {"notes": _notes(t_ns, closing, steps, names)}
 
 

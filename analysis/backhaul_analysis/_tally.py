@@ -115,11 +115,6 @@ def cables_of(closing: Record) -> list[Record]:
     return closing["cables" if "cables" in closing else "links"]
 
 
-def lost_on(link: Record) -> int:
-    """By a link that was up, and had room."""
-    return sum(link["drops"].get(reason, 0) for reason in ("loss", "corrupt", "scripted"))
-
-
 def link_rows(links: list[Record]) -> list[dict[str, Any]]:
     rows = []
     for link in links:

@@ -27,7 +27,7 @@ from backhaul._keys.values import (
 from backhaul._problems.base import PROBLEMS
 from backhaul._scenario.link_keys import Event, Links, NodeName, TimeUnit, Traffic
 from backhaul_emulator.records import LEVELS
-from backhaul_impairments.units import format_time, parse_fraction, parse_rate
+from backhaul_impairments.units import MAX_TIME, format_time, parse_fraction, parse_rate
 from backhaul_topologies import GRAPH_FORMATS, KINDS, MAX_NODES, SITE_KINDS, SITE_UNITS, WEIGHT_RULES
 from backhaul_userinput import InputError
 
@@ -152,7 +152,7 @@ class Topology(Section):
 
 
 def _one_or_each(kind: Any) -> Any:
-    return one_or_list(kind, Annotated[list[kind], Field(min_length=1)])
+    return one_or_list(kind, list[kind])
 
 
 class Stations(Section):
@@ -188,7 +188,7 @@ class Stations(Section):
     @property
     def quickest(self) -> int:
         """The shortest of the stations' steps."""
-        return min(self.compute) if isinstance(self.compute, list) else self.compute
+        return min(self.compute, default=MAX_TIME) if isinstance(self.compute, list) else self.compute
 
     def check_lists(self, stations: int, switches: int) -> None:
         for name, given in self:

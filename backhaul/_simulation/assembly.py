@@ -16,8 +16,9 @@ from backhaul._problems.metrics.base import find_metric
 from backhaul._scenario.resolve import ResolvedScenario
 from backhaul._scenario.slots import code_references
 from backhaul._simulation.clocks import skews, step_times
-from backhaul._simulation.graph import build_backbone
+from backhaul._simulation.graph import Backbone, build_backbone
 from backhaul._simulation.link_schedule import LinkSchedule
+from backhaul._simulation.link_settings import link_length
 from backhaul._simulation.memory import MemoryLimit, network_bytes, own_limit
 from backhaul._simulation.observer import Observer
 from backhaul._simulation.routing import RoutePlan
@@ -104,7 +105,7 @@ class Assembly:
             "versions": versions(),
             "criteria": self.criteria.record(),
             "nodes": _described(self.backbone.peers),
-        }
+        } | _cost(self.backbone)
         if self.backbone.is_routed:
             graph = self.backbone.graph
             links = sorted(sorted(link) for link in graph.edges)
@@ -143,6 +144,15 @@ class Assembly:
             else:
                 script += [(event.at, change) for change in changes]
         return sorted(script, key=lambda entry: entry[0])
+
+
+def _cost(backbone: Backbone) -> Record:
+    """The number of links, and their length if each has one."""
+    described = backbone.graph.graph.get("links", {})
+    lengths = [link_length(described.get(link, {})) for link in backbone.all_links().edges]
+    known = [length for length in lengths if length is not None]
+    has_length = known and len(known) == len(lengths)
+    return {"link_count": len(lengths), "link_length_m": float(sum(known)) if has_length else None}
 
 
 def _described(graph: nx.Graph) -> list[Record]:

@@ -1,4 +1,4 @@
-"""The closing record's fields on the links: their cost and use, which of them hold a run back, and the users' data."""
+"""The closing record's fields on the links: their use, which of them hold a run back, and the users' data."""
 
 import math
 
@@ -7,8 +7,7 @@ from backhaul._simulation.assembly import Assembly
 from backhaul._simulation.carried import carry
 from backhaul._simulation.fates import Fates
 from backhaul._simulation.graph import Ends
-from backhaul._simulation.link_settings import link_length
-from backhaul._simulation.link_use import link_use, slow_links
+from backhaul._simulation.link_use import link_use, lossy_links, slow_links
 from backhaul._simulation.saturation import saturated, saturated_in_what_if
 from backhaul_emulator import Cabling
 from backhaul_emulator.records import Record
@@ -28,20 +27,12 @@ def link_remarks(run: Assembly, closing: Record, cabling: Cabling, end: int, fat
     remarks: Record = {
         "saturated": overloaded,
         "slow_links": slow_links(links, run.links, run.step_times, end)[:_LISTED_AT_MOST],
+        "lossy_links": lossy_links(links, run.links, end)[:_LISTED_AT_MOST],
         "use": list(use.values()),
     }
     if plan.gateway is not None and "failure" not in closing:
         remarks["carried"] = _carried(run, run.problem.demands(), use, cabling, end)
-    return _cost(run) | {name: remark for name, remark in remarks.items() if remark}
-
-
-def _cost(run: Assembly) -> Record:
-    graph = run.backbone.all_links()
-    described = run.backbone.graph.graph.get("links", {})
-    lengths = [link_length(described.get(link, {})) for link in graph.edges]
-    known = [length for length in lengths if length is not None]
-    length = {"link_length_m": float(sum(known))} if known and len(known) == len(lengths) else {}
-    return {"link_count": graph.number_of_edges()} | length
+    return {name: remark for name, remark in remarks.items() if remark}
 
 
 def _carried(run: Assembly, demands: list[Demand], use: dict[Ends, Record], cabling: Cabling, end: int) -> Record:

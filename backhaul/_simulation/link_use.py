@@ -1,4 +1,4 @@
-"""What each direction with a rate was offered over a run, and which links stand out for their delay."""
+"""What each direction with a rate was offered over a run, and which links stand out for their delay or loss."""
 
 from statistics import median, median_low
 
@@ -9,6 +9,7 @@ from backhaul_emulator.records import Record
 from backhaul_impairments.units import SECOND
 
 _TIMES_THE_USUAL = 5
+_LEAST_LOSS = 0.1
 _STEPS = 3  # a delay of fewer holds little back
 
 
@@ -43,3 +44,20 @@ def slow_links(links: list[Record], schedule: LinkSchedule, step_times: list[int
     least = max(_TIMES_THE_USUAL * usual, _STEPS * median(step_times))
     slow = [link | {"usual_ns": usual} for link in slower.values() if link["delay_ns"] > least]
     return sorted(slow, key=lambda link: -link["delay_ns"])
+
+
+def lossy_links(links: list[Record], schedule: LinkSchedule, end: int) -> list[Record]:
+    """Likewise, but by their settings: on links that are alike, a long burst would make one stand out by chance."""
+    worse: dict[frozenset[int], Record] = {}
+    for link in links:
+        src, dst = link["src"], link["dst"]
+        loss = sum((until - since) * spec.mean_loss for since, until, spec in schedule.spells(src, dst, end)) / (
+            end or 1
+        )
+        if loss > worse.get(frozenset((src, dst)), {}).get("loss", -1):
+            worse[frozenset((src, dst))] = {"src": src, "dst": dst, "loss": loss}
+    usual = median_low(link["loss"] for link in worse.values()) if worse else 0
+    lossy = [
+        link | {"usual": usual} for link in worse.values() if link["loss"] > max(_TIMES_THE_USUAL * usual, _LEAST_LOSS)
+    ]
+    return sorted(lossy, key=lambda link: -link["loss"])

@@ -105,10 +105,11 @@ def test_a_hub_that_keeps_timing_out_is_named(seed, speed):
     keys = HASTY_HUB | {"links.override": [{"link": [0, 2], "loss": "20%"}], "seed": seed, "problem.speed": speed}
     summary = logged(keys).summary
     late = [record for record in records("log") if record["t_ns"] >= 300 * MS]
-    (cause,) = summary["causes"]
+    cause, link = summary["causes"]
+    assert link.startswith("link 0→2 is lossy: it loses 20%")
     assert re.fullmatch(rf"station 2 missed designs: the hub made {len(late)} designs .*algorithm.timeout", cause)
     assert backhaul.replay("events.jsonl").summary == summary
-    assert backhaul.run(keys | {"log.level": "off"}).summary["causes"] == [cause]
+    assert backhaul.run(keys | {"log.level": "off"}).summary["causes"] == [cause, link]
 
 
 def test_a_hub_is_not_blamed_for_early_misses_or_a_dead_station():

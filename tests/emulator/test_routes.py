@@ -72,9 +72,7 @@ def test_routes_follow_a_failure_and_its_repair_after_a_while(fault, reroute):
     keys = TWO_WAYS | {"events": events, "duration": "200ms"}
     state = logged(talking(keys | ({} if reroute is None else {"topology.reroute": f"{reroute}ms"})))
     wait = 50 if reroute is None else reroute
-    expected = dict.fromkeys((*range(29), *range(101 + wait, 199)), 2) | dict.fromkeys(
-        range(31 + wait, 101 + wait), 3
-    )
+    expected = dict.fromkeys((*range(29), *range(101 + wait, 199)), 2) | dict.fromkeys(range(31 + wait, 101 + wait), 3)
     assert delays() == {sent * MS: delay * MS for sent, delay in expected.items()}
     assert state.disconnections == ([[0.0305, pytest.approx(0.0305 + wait / 1e3)]] if wait else [])
     assert state.node_steps == [0, 0] and state.summary["messages_sent"] == 2 * 201

@@ -155,7 +155,7 @@ def test_other_sites_are_another_problem_with_another_reference():
         ({"topology.kind": "nearest", "topology.sites": None}, "needs sites"),
         ({"topology.nodes": 7}, "nodes would have no effect"),
         ({"topology.kind": "tree", "topology.branching": 3}, "branching would have no effect"),
-        ({"topology.file": "s"}, "file and sites"),
+        ({"topology.file": "s"}, "the site '0' is no node of s"),
         ({"problem.station_positions": [[0, 0, 0], [1, 1, 1]]}, "both place the stations"),
     ],
 )
