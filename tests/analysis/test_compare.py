@@ -219,6 +219,13 @@ def test_the_latex_compiles_whatever_the_names_and_numbers():
     assert "Missing character" not in Path("paper.log").read_text()
 
 
+def test_a_long_table_is_split_between_settings():
+    write_sweep(*[{"a": [1, 2], "b": [2, 4], "c": [0, 0]}] * 11)
+    backhaul.compare("out", out="table.tex")
+    floats = Path("table.tex").read_text().split(r"\clearpage")
+    assert [(each.count("& baseline"), each.count("\nc & ")) for each in floats] == [(8, 8), (3, 3)]
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -91,6 +91,14 @@ def test_the_time_to_a_target_follows_the_scores_own_curve():
     np.testing.assert_equal(table.time_to_target_s.tolist(), [np.nan, 0.006, 0.003])
 
 
+def test_the_carried_rate_can_be_the_score():
+    keys = TINY | {"topology.gateway": 0, "sweep.score": "carried_rate", "sweep.target": "50% of reference"}
+    table, _ = quick_sweep(keys, {"links.rate": ["10Mbit", "100Gbit"]})
+    assert table.reached_target.tolist() == (table.carried_rate >= table.reference_sum_rate / 2).tolist()
+    assert table.reached_target.tolist() == [False, True]
+    assert backhaul.compare("out").difference[1] == pytest.approx(table.carried_rate.diff()[1])
+
+
 def test_a_limit_is_of_the_score():
     keys = SAW | {"duration": "64ms", "algorithm.params.gain": 1, "sweep.score": "steady_height"}
     found = backhaul.limit(keys, search="algorithm.params.gain=0.5..8.0", target=3, workers=1)

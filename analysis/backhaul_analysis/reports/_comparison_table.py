@@ -10,7 +10,8 @@ from backhaul_analysis.reports._comparison import Comparison, Row
 from backhaul_analysis.reports._estimates import number, p_text
 from backhaul_analysis.reports._markup import latex, markdown
 
-_ROWS_OF_A_PAGE = 36
+_ROWS_OF_A_PAGE = 44
+_ROWS_OF_A_HEADING = 2  # with its rule
 
 
 class Line(NamedTuple):
@@ -61,8 +62,10 @@ class Table(NamedTuple):
 
     def as_latex(self) -> str:
         """Floats that need only booktabs, each of at most a page."""
-        starts = range(0, len(self.lines), _ROWS_OF_A_PAGE)
-        floats = [self._float(self.lines[start : start + _ROWS_OF_A_PAGE]) for start in starts]
+        values = sum(line.setting == self.lines[0].setting for line in self.lines)
+        settings = _ROWS_OF_A_PAGE // (values + _ROWS_OF_A_HEADING)
+        rows = settings * values or _ROWS_OF_A_PAGE  # whole settings, where one fits
+        floats = [self._float(self.lines[start : start + rows]) for start in range(0, len(self.lines), rows)]
         return "% Needs \\usepackage{booktabs}.\n" + "\\clearpage\n".join(floats)
 
     def _float(self, lines: list[Line]) -> str:
@@ -71,7 +74,9 @@ class Table(NamedTuple):
         caption = latex(self.caption)
         if any(line.verdict in ("better", "worse") for line in lines):
             caption += rf" Bold differences have $p \le {LEVEL}$."
-        caption += "".join(rf" \textsuperscript{{{mark}}}{latex(note.capitalize())}." for note, mark in marks.items())
+        caption += "".join(
+            rf" \textsuperscript{{({mark})}}~{latex(note.capitalize())}." for note, mark in marks.items()
+        )
         header = self.header
         titles = (header.value, header.mean, header.difference, header.interval)
         body = [" & ".join(map(latex, titles)) + r" & $p$ (Holm) \\"]
@@ -110,7 +115,7 @@ def _line(comparison: Comparison, row: Row, labels: Labels, largest: float) -> L
 
 
 def _latex_line(line: Line, mark: int | None) -> str:
-    value = latex(line.value) + (rf"\textsuperscript{{{mark}}}" if mark else "")
+    value = latex(line.value) + (rf"\textsuperscript{{({mark})}}" if mark else "")
     mean, difference, interval, p_adjusted = map(_math, (line.mean, line.difference, line.interval, line.p_adjusted))
     if line.verdict in ("better", "worse"):
         difference = rf"{{\boldmath{difference}}}"
