@@ -32,6 +32,7 @@ from backhaul_emulator import (
 if TYPE_CHECKING:
     from backhaul_beamforming.tools import (
         ChannelEstimate,
+        Meter,
         best_response,
         capacitor_gradient,
         cross_terms,
@@ -46,6 +47,7 @@ __all__ = [
     "ChannelEstimate",
     "Courier",
     "Flood",
+    "Meter",
     "Mixer",
     "Newest",
     "Relay",

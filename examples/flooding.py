@@ -5,7 +5,7 @@ from backhaul import Node
 
 async def station(node: Node, fanout: int = 1) -> None:
     known = {node.id: node.local}
-    while await node.compute():
+    while await node.compute(len(known)):  # the operations of the mean, for stations.speed
         messages = node.drain()
         for message in messages:
             known |= message.payload

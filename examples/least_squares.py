@@ -30,7 +30,7 @@ async def dgd(node: Node, step: float = 0.15) -> None:
     mixer = Mixer(node, rounds := Rounds(node))
     x = np.zeros(a.shape[1])
     node.publish(x=x)
-    while await node.compute():
+    while await node.compute(4 * a.size):  # the operations of a gradient, for stations.speed
         x = await mixer.mix(x) - step * a.T @ (a @ x - b)
         node.publish(x=x)
         node.step(rounds.used)
@@ -44,7 +44,7 @@ async def tracking(node: Node, step: float = 0.15) -> None:
     x = np.zeros(a.shape[1])
     y = gradient = a.T @ (a @ x - b)
     node.publish(x=x)
-    while await node.compute():
+    while await node.compute(4 * a.size):
         x, y = await mixer.mix(np.stack([x - step * y, y]))
         previous, gradient = gradient, a.T @ (a @ x - b)
         y = y + gradient - previous

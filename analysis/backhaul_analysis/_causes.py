@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from backhaul_analysis._bottlenecks import lossy_links, slow_links, slow_stations, unfed_users
 from backhaul_analysis._cable_outages import CableOutages
+from backhaul_analysis._computing import still_computing
 from backhaul_analysis._criteria import Criteria
 from backhaul_analysis._names import Names, time_in_words
 from backhaul_analysis._outages import LASTING, Outages, Spell
@@ -49,6 +50,7 @@ def faults(criteria: Criteria, history: History, closing: Record, end: int, conv
         _saturation(closing, end, graph_names),
         _full_queues(closing, history),
         _dead_links(closing, end, converged, graph_names),
+        () if converged else still_computing(closing, end, names),
         _stalls(closing, end, names),
         _without_design(closing, names),
     )

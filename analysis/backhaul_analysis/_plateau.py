@@ -35,7 +35,8 @@ class Plateau:
         self._criteria, self._closing, objective = criteria, closing, criteria.metrics[0]
         self._sign, self._subject = sign(objective), subject(objective)
         times, values = (np.array(closing["checkpoints"][name], dtype=float) for name in ("t_ns", objective.name))
-        self._times, self._values = times[~np.isnan(values)], self._sign * values[~np.isnan(values)]
+        has_begun = ~np.isnan(values) & (times >= closing.get("started_ns", 0))
+        self._times, self._values = times[has_begun], self._sign * values[has_begun]
         self.end = self._end()
 
     def _end(self) -> float:

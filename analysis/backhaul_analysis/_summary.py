@@ -5,6 +5,7 @@ from typing import Any
 
 from backhaul_analysis._cable_outages import CableOutages
 from backhaul_analysis._causes import STALLED, History, bottlenecks, faults, strains
+from backhaul_analysis._computing import computing_figures, computing_notes, slow_steps
 from backhaul_analysis._criteria import Criteria
 from backhaul_analysis._designs import MissedDesigns
 from backhaul_analysis._migration import upgraded_start
@@ -87,7 +88,8 @@ class SummaryBuilder:
         if causes and status in ("not-converged", "diverged") and criteria.objective:
             reason = f"{causes[0]}; {reason}"
         elif t_ns and status in ("not-converged", "diverged") and criteria.objective:
-            held_back += strains(closing, t_ns, None if status == "diverged" else too_short(criteria, closing), names)
+            short = None if status == "diverged" else too_short(criteria, closing)
+            held_back += [*slow_steps(criteria, closing, t_ns, bool(short)), *strains(closing, t_ns, short, names)]
         summary = {"format": SUMMARY_FORMAT, "status": status, "reason": reason, "causes": causes + held_back}
         summary |= {"stop": closing["stop"]}
         summary |= {"time_s": t_ns / 1e9} | dict.fromkeys(criteria.leading)
@@ -115,7 +117,9 @@ class SummaryBuilder:
         for name in ("link_count", "link_length_m"):
             if name in self.start:  # a user's metric may have that name, and keeps it
                 summary.setdefault(name, self.start[name])
-        return summary | {"notes": _notes(t_ns, closing, steps, names)}
+        for name, figure in computing_figures(closing).items():
+            summary.setdefault(name, figure)
+        return summary | {"notes": [*_notes(t_ns, closing, steps, names), *computing_notes(closing)]}
 
 
 def _time_average(times: list[float], values: list[float | None]) -> float | None:

@@ -34,6 +34,10 @@ class Algorithm(Part):
     def step_limit(self) -> int | None:
         return getattr(self, "steps", None)
 
+    def keeps_stepping(self) -> bool:
+        """Whether a station begins a step as soon as it has ended the last."""
+        return True
+
     def ignores_links(self) -> str | None:
         """A warning, if no link can affect it."""
         return None

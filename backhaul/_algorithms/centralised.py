@@ -30,7 +30,9 @@ class Hub(Payload, Timeout, Averaging):
         "free", "Channels are known for free, or travel over the backhaul"
     )
     hub: Whole = key(0, "The node that designs")
-    solve_time: Time | None = key(None, "Virtual time of one design; `stations.compute` when absent")
+    solve_time: Time | None = key(
+        None, "Virtual time of one design; when absent, its count at `stations.speed`, or else `stations.compute`"
+    )
     period: PositiveTime | None = key(None, "Design again this often; when absent once, or every 50ms with `averaging`")
 
     @classmethod
@@ -58,6 +60,9 @@ class Hub(Payload, Timeout, Averaging):
         rule = "plateau" if self.period else "design"
         return replace(criteria, rule=rule, needs_contact=False, needs_steps=False, starts_cold=not self._is_free)
 
+    def keeps_stepping(self) -> bool:
+        return self.averaging
+
     def ignores_links(self) -> str | None:
         advice = 'set algorithm.transport = "backhaul" to pay for them'
         return f"the links do not affect this centralised design; {advice}" if self._is_free else None
@@ -69,7 +74,9 @@ class Hub(Payload, Timeout, Averaging):
                 "; stations are counted from 0 without the switches, which cannot be hubs" if context.switches else ""
             )
             raise InputError(f"algorithm.hub: there is no node {self.hub} among {context.nodes}{aside}")
-        solve_time = context.compute[self.hub] if self.solve_time is None else self.solve_time
+        solve_time = self.solve_time
+        if solve_time is None and not context.speed:
+            solve_time = context.compute[self.hub]
         times = in_seconds(solve_time=solve_time, period=self.period, timeout=self.timeout)
         averager = partial(beamforming.ChannelEstimate, memory=self.memory) if self.averaging else None
         scheme = self.scheme(context)

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from backhaul._algorithms.common_keys import Averaging, Payload, Steps, Timeout, in_seconds
 from backhaul._algorithms.linear import Regularised
+from backhaul._problems.base import RunContext
 from backhaul._problems.beamforming import Beamforming
 from backhaul._problems.channel_models.base import COMPLEX_BYTES
 from backhaul._problems.deferred import rivals
@@ -13,6 +14,11 @@ from backhaul_analysis import Criteria
 from backhaul_emulator import Station
 
 HISTORY = 256  # of its own views, which a station keeps
+_HOPS = 4  # for whose delay it keeps them, where counted steps are so quick that those are more
+
+
+def _history(context: RunContext) -> int:
+    return max(HISTORY, round(_HOPS * context.steps_in_flight)) if context.speed else HISTORY
 
 
 class TeamMmse(Regularised, Steps, Payload, Timeout, Averaging):
@@ -20,7 +26,7 @@ class TeamMmse(Regularised, Steps, Payload, Timeout, Averaging):
 
     def memory_need(self, problem: Beamforming) -> float:
         b, u, k, n, _ = sizes = problem.sizes
-        views = b * (HISTORY + problem.context.steps_in_flight) * COMPLEX_BYTES * k * n * (u + n)
+        views = b * (_history(problem.context) + problem.context.steps_in_flight) * COMPLEX_BYTES * k * n * (u + n)
         return problem.all_samples + views + 3 * (b + u) * sizes.cross_term
 
     def judged(self, criteria: Criteria) -> Criteria:
@@ -28,5 +34,5 @@ class TeamMmse(Regularised, Steps, Payload, Timeout, Averaging):
 
     def station(self, problem: Beamforming) -> Station:
         sharing = partial(rivals.AsTheyArrive, **in_seconds(timeout=self.timeout))
-        recipe = rivals.TeamRecipe(self.options(), HISTORY, sharing, self.remembered, self.payload)
+        recipe = rivals.TeamRecipe(self.options(), _history(problem.context), sharing, self.remembered, self.payload)
         return partial(rivals.team_mmse, recipe=recipe)

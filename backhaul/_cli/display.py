@@ -81,6 +81,9 @@ def summary_fields(summary: Mapping[str, Any], criteria: "Criteria") -> list[tup
     if criteria.objective and (carried := summary.get("carried_rate")) is not None:
         fields.append(("Carried", f"{carried:.4g} {criteria.objective.unit} from the gateway"))
     fields.append(("Virtual time", f"{_time(summary['time_s'])}, {summary['steps']:,} steps"))
+    if summary.get("mean_step_s") is not None:
+        mean = f"{_time(summary['mean_step_s'])} and {summary['operations'] / summary['steps']:.3g} operations a step"
+        fields.append(("Computing", f"{mean}; at most {_time(summary['max_compute_s'])} in one piece"))
     counts = (
         (summary[f"messages_{name}"], name) for name in ("sent", "duplicated", "delivered", "dropped", "in_flight")
     )

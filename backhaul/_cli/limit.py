@@ -13,6 +13,7 @@ from backhaul._scenario.raw import open_scenario
 
 _SHOWN = {"s": (1e3, " ms"), "fraction": (100, "%"), "bit_s": (1e-6, " Mbit/s"), "value": (1, ""), "m_s": (1, " m/s")}
 _SHOWN |= {"w": (1e3, " mW"), "hz": (1e-6, " MHz"), "db": (1, " dB"), "f": (1e12, " pF"), "h": (1e9, " nH")}
+_SHOWN |= {"flops": (1e-9, " GFLOPS")}
 _WITHOUT_A_LIMIT = {"always-met": "met over the whole range", "never-met": "never met in the range"}
 
 

@@ -143,6 +143,8 @@ _ohms = _parser({"": 1, "ohm": 1, "ohms": 1, "ω": 1}, "50ohm")
 _speed = _parser({"m/s": 1, "km/h": 1 / Decimal("3.6")}, "1.4m/s or 5km/h")
 _metres = _parser({"": 1, "m": 1, "km": 1000}, "2m")
 _degrees = _parser({"": 1, "deg": 1, "degrees": 1, "°": 1}, "15deg")
+_FLOPS = {"PFLOPS": 10**15, "TFLOPS": 10**12, "GFLOPS": 10**9, "MFLOPS": 10**6, "kFLOPS": 10**3, "FLOPS": 1}
+_flops = _parser({name.lower()[:-1] + end: size for name, size in _FLOPS.items() for end in ("s", "/s")}, "20GFLOPS")
 _spell_time = PlainSerializer(units.format_time)
 
 Time = Annotated[int, BeforeValidator(units.parse_time), _spell_time]
@@ -159,6 +161,7 @@ Capacitance = Annotated[float, _bounded(_farads, "0.001fF", "1000nF"), _spelt(pF
 Inductance = Annotated[float, _bounded(_henries, "0.001pH", "1000uH"), _spelt(nH=_NANO)]
 Resistance = Annotated[float, _bounded(_ohms, "0", "1000000ohm"), _spelt(ohm=1)]
 Speed = Annotated[float, _bounded(_speed, "0", "10000m/s"), _spelt(**{"m/s": 1})]
+Flops = Annotated[float, _bounded(_flops, "1FLOPS", "1000000PFLOPS"), _spelt(**_FLOPS)]
 Distance = Annotated[float, _bounded(_metres, "0", "10000km"), _spelt(m=1)]
 Angle = Annotated[float, _bounded(_degrees, "0", "180deg"), _spelt(deg=1)]
 Drift = Annotated[float, _bounded(_drift, "-10%", "10%"), _spelt(ppm=1)]
@@ -186,6 +189,7 @@ _BASE_UNITS: tuple[tuple[str, Callable[[object], float]], ...] = (
     ("ohm", _ohms),
     ("deg", _degrees),
     ("ppm", _drift),
+    ("flops", _flops),
 )
 
 

@@ -51,7 +51,7 @@ class Average(Problem):
     scored = frozenset({"value"})
 
     def __init__(self, context: RunContext, values: Any, tolerance: float) -> None:
-        super().__init__(context)
+        super().__init__(context := context.with_steps_of(values[0].size))
         self._given, self._values = values, values.copy()
         self._mean = np.apply_along_axis(math.fsum, 0, values) / len(values)
         self.memory_need = values[0].nbytes * (4 * context.nodes + 2 * context.links * (2 + context.steps_in_flight))

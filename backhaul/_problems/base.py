@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, Any, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,7 +47,8 @@ class RunContext:
     nodes: int
     links: int
     compute: tuple[int, ...]  # nanoseconds of each station's step
-    steps_in_flight: float  # how many steps' messages a link can hold at once
+    shortest_step: int  # nanoseconds that any step takes at least, but for jitter
+    longest_delay: int  # of a link, within the run
     inputs: Inputs
     code: UserCode
     clock: Callable[[], float]  # seconds since the run began
@@ -55,6 +56,18 @@ class RunContext:
     labels: tuple[str, ...] = ()  # of the stations
     duration: int = 0  # nanoseconds
     switches: tuple[str, ...] = ()  # their labels
+    speed: float | None = None  # of the quickest station, in operations a second
+
+    @property
+    def steps_in_flight(self) -> float:
+        """How many steps' messages a link can hold at once."""
+        return 2 + self.longest_delay / self.shortest_step
+
+    def with_steps_of(self, operations: float) -> Self:
+        """For a problem in which no step has fewer operations than these."""
+        if not self.speed:
+            return self
+        return replace(self, shortest_step=max(self.shortest_step, round(operations * 1e9 / self.speed)))
 
     @property
     def streams(self) -> Callable[..., np.random.Generator]:

@@ -118,6 +118,7 @@ class Beamforming(Problem):
         self._keys, self._with_ris, self._tunes_ris = keys, True, True
         self.has_clusters = keys.model.has_clusters
         self.sizes = sizes = keys.model.sizes(context)
+        self.context = context.with_steps_of(sizes.least_operations)
         if keys.weights and len(keys.weights) != sizes.users:
             raise InputError(f"problem.weights has {len(keys.weights)} entries, but there are {sizes.users} users")
         if not sizes.elements and (idle := keys.given(*_DEVICE)) and keys.model.may_have_surfaces():
@@ -148,6 +149,7 @@ class Beamforming(Problem):
         self._radios: list[Radio] = []
         self._time, self._living = 0.0, list(range(sizes.stations))
         self._senders: list[int] = []
+        self._transmits_from: int | None = None  # when it was first seen to
         self._precoders = np.zeros((0, sizes.users, sizes.subcarriers, sizes.antennas), complex)  # theirs
         self._capacitors: NDArray[np.float64] | None = None
         self._rates = np.zeros(sizes.users)
@@ -173,7 +175,10 @@ class Beamforming(Problem):
 
     def prepare(self) -> None:
         radios = self._keys.estimation.radios(self.context, self._system, self._training)
-        self._radios = [replace(radio, drivers=tuple(self._drivers)) for radio in radios]
+        self._radios = [
+            replace(radio, sample=partial(beamforming.uncounted, radio.sample), drivers=tuple(self._drivers))
+            for radio in radios
+        ]
 
     def watcher(self) -> Callable[[int, int, dict[str, Any]], int] | None:
         return self._command if self._drivers else None
@@ -192,6 +197,8 @@ class Beamforming(Problem):
         try:
             self._precoders = beamforming.checked_precoders(precoders, spec, self.sizes.antennas)
             self._senders = list(precoders)
+            if precoders and self._transmits_from is None:
+                self._transmits_from = t_ns
             settings = beamforming.checked_capacitors(copies, spec) if copies else spec.start_capacitors()[None]
         except beamforming.Inadmissible as error:
             raise StationError(error.node, t_ns, str(error)) from None
@@ -224,6 +231,8 @@ class Beamforming(Problem):
         closing: Record = {"user_rates": [rate if math.isfinite(rate) else None for rate in self._rates.tolist()]}
         if self.criteria.ageing:
             closing["channel_motion"] = self._motion.stretches
+        if self.context.speed and self._transmits_from:  # the start had to be computed
+            closing["started_ns"] = self._transmits_from
         if self._giving_way:
             closing["giving_way"] = {"nodes": [node for node, _ in self._giving_way], "why": self._giving_way[0][1]}
         if self._holdings and (lacking := stations.without_design(self._holdings, _RECENT * self._time)):

@@ -12,6 +12,7 @@ from backhaul._keys.values import (
     Amount,
     Count,
     Drift,
+    Flops,
     Number,
     PositiveTime,
     Section,
@@ -159,10 +160,13 @@ class Stations(Section):
     """The keys of `[stations]`."""
 
     compute: _one_or_each(PositiveTime) = key(  # type: ignore[valid-type]
-        "1ms", "Virtual time of one local step; or a list with each station's"
+        "1ms", "Virtual time of one local step, or with `speed` its least; or a list with each station's"
     )
     compute_jitter: Time | None = key(
-        None, "Each step takes compute ± this, uniformly; a fifth of `compute` when absent"
+        None, "Each step takes compute ± this, uniformly; a fifth of `compute` when absent, or none with `speed`"
+    )
+    speed: _one_or_each(Flops) | None = key(  # type: ignore[valid-type]
+        None, 'Such as "20GFLOPS": a step then takes its [operations](computing.md) over this; or a list as above'
     )
     inbox: Count | None = key(None, "Unread messages that a station holds; 1,000 and 10 for each link when absent")
     detection: Annotated[str, one_of(("instant", "heartbeat"))] = key(
@@ -190,6 +194,11 @@ class Stations(Section):
         """The shortest of the stations' steps."""
         return min(self.compute, default=MAX_TIME) if isinstance(self.compute, list) else self.compute
 
+    @property
+    def has_own_compute(self) -> bool:
+        """Whether `compute` was given. Its default is too long to be the least time of a counted step."""
+        return "compute" in self.model_fields_set
+
     def check_lists(self, stations: int, switches: int) -> None:
         for name, given in self:
             if isinstance(given, list) and len(given) != stations:
@@ -208,7 +217,7 @@ class Log(Section):
         "messages", "messages: everything; metrics: no messages or steps; off: the first and last line"
     )
     interval: PositiveTime | None = key(
-        None, "Between the observer's samples; when absent, `stations.compute`, growing in long runs"
+        None, "Between the observer's samples; when absent, the time of a step, growing in long runs"
     )
 
 

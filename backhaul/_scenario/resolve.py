@@ -187,7 +187,10 @@ def _drop_unused(table: Raw, keys: ScenarioKeys) -> dict[str, str]:
 
 def _fill_defaults(table: Raw, keys: ScenarioKeys) -> None:
     """Spell out the defaults that depend on other keys."""
-    if not isinstance(keys.stations.compute, list):
+    if keys.stations.speed:
+        if not keys.stations.has_own_compute:
+            del table["stations"]["compute"]
+    elif not isinstance(keys.stations.compute, list):
         table["stations"].setdefault("compute_jitter", format_time(keys.stations.compute // 5))
     if not keys.topology.has_own_nodes and not keys.links.given("preset", "netem", "trace", "delay_samples"):
         table["links"] = {"delay": "100us"} | table["links"]

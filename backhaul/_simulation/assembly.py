@@ -15,7 +15,7 @@ from backhaul._problems.base import RunContext, Solution
 from backhaul._problems.metrics.base import find_metric
 from backhaul._scenario.resolve import ResolvedScenario
 from backhaul._scenario.slots import code_references
-from backhaul._simulation.clocks import skews, step_times
+from backhaul._simulation.clocks import cpus, shortest_step, skews, step_times, warn_of_many_steps
 from backhaul._simulation.graph import Backbone, build_backbone
 from backhaul._simulation.link_schedule import LinkSchedule
 from backhaul._simulation.link_settings import link_length
@@ -52,6 +52,7 @@ class Assembly:
         stations = len(self.backbone.stations)
         keys.stations.check_lists(stations, switches=len(self.backbone.graph) - stations)
         self.step_times, self.step_jitters = step_times(keys.stations, stations)
+        self.cpus = cpus(keys.stations, self.step_times)
         self.skews = skews(keys.stations, stations, keys.seed)
         self.script = self._scripted_changes()
         references = code_references(scenario.table)
@@ -71,6 +72,7 @@ class Assembly:
         )
         self.memory += self.problem.memory_need + algorithm.memory_need(self.problem)
         (limit or own_limit()).require(self.memory)
+        warn_of_many_steps(self.problem.context, algorithm)
         if (warning := algorithm.ignores_links()) and any(spec != LinkSpec() for spec in self.links.specs()):
             warn(warning)
 
@@ -120,7 +122,9 @@ class Assembly:
             nodes=len(graph),
             links=graph.number_of_edges(),
             compute=tuple(self.step_times),
-            steps_in_flight=2 + min(longest_delay, keys.duration) / keys.stations.quickest,
+            shortest_step=shortest_step(keys.stations),
+            longest_delay=min(longest_delay, keys.duration),
+            speed=max((cpu.speed for cpu in self.cpus), default=None),
             inputs=self.scenario.inputs,
             code=self._code,
             clock=clock,

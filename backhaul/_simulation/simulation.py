@@ -8,7 +8,7 @@ import numpy as np
 
 from backhaul._scenario.resolve import ResolvedScenario
 from backhaul._simulation.assembly import Assembly
-from backhaul._simulation.clocks import furthest_apart
+from backhaul._simulation.clocks import computing, furthest_apart
 from backhaul._simulation.fates import Fates
 from backhaul._simulation.link_remarks import link_remarks
 from backhaul._simulation.memory import MemoryLimit
@@ -72,7 +72,8 @@ class Simulation(Assembly):
                 log.flush()
                 network = Network(self._config(), station, log, self._clock)
                 steady = SteadyMean(self.criteria, keys.duration, self.observer.score)
-                times = sample_times(keys), check_times(keys, self.criteria), steady.times()
+                step = self.problem.context.shortest_step
+                times = sample_times(keys, step), check_times(keys, step, self.criteria), steady.times()
                 closing = network.run(keys.duration, steady.score, *times)
                 self.failure = network.failure
                 if not self.failure:
@@ -92,7 +93,9 @@ class Simulation(Assembly):
         remarks: Record = {}
         if not closing["steps"]:
             remarks["longest_step_ns"] = max(self.step_times) + max(self.step_jitters)
-        if len(set(self.step_times)) > 1:
+        if self.cpus:
+            remarks |= computing(self.cpus, closing, end)
+        elif len(set(self.step_times)) > 1:
             remarks["step_ns"] = self.step_times
         if self.skews:
             remarks["clocks_apart_ns"] = furthest_apart(self.skews, end)
@@ -117,6 +120,7 @@ class Simulation(Assembly):
             busy_until=keys.duration if self.criteria.ageing else max(powered, default=0),
             compute=self.step_times,
             compute_jitter=self.step_jitters,
+            cpus=self.cpus,
             steps=self.scenario.algorithm.step_limit(),
             inbox=stations.inbox,
             drop_in_flight=keys.topology.in_flight == "drop",

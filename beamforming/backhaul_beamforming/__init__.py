@@ -23,6 +23,7 @@ from backhaul_beamforming.channels.over_time import DOPPLER_PATHS, Fading, Reali
 from backhaul_beamforming.estimation._estimate import ChannelEstimate, LatestSample
 from backhaul_beamforming.estimation._noise import noisy_samplers
 from backhaul_beamforming.estimation._pilots import PilotReceiver
+from backhaul_beamforming.numerics._operations import uncounted
 from backhaul_beamforming.radio._cascade import LocalChannel
 from backhaul_beamforming.radio._elements import Circuit, Ideal
 from backhaul_beamforming.radio._levels import even_in_phase
@@ -91,4 +92,5 @@ __all__ = [
     "shadowing",
     "spread",
     "subcarrier_frequencies",
+    "uncounted",
 ]

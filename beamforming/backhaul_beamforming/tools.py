@@ -1,6 +1,7 @@
 """The radio maths for users' own algorithms, in the layout of `sample.arrays()` and of published precoders.
 
 A channel f and precoders w are [U, K, N], a user hears fᴴw over unit noise, and rates are in bit/s/Hz.
+Each function tells the task's `Meter` its operations.
 """
 
 import numpy as np
@@ -11,8 +12,10 @@ from backhaul_beamforming.numerics._arrays import (
     ComplexKUN,
     ComplexKUU,
     ComplexUKN,
+    Planar,
     Real,
 )
+from backhaul_beamforming.numerics._operations import Meter, count
 from backhaul_beamforming.radio import _rates
 from backhaul_beamforming.radio._cascade import LocalChannel
 from backhaul_beamforming.radio._radio import Specification
@@ -21,6 +24,7 @@ from backhaul_beamforming.solvers._wmmse import power_multiplier
 
 __all__ = [
     "ChannelEstimate",
+    "Meter",
     "best_response",
     "capacitor_gradient",
     "cross_terms",
@@ -45,13 +49,16 @@ def cross_terms(channel: ComplexUKN, precoders: ComplexUKN) -> ComplexKUU:
 
 def user_rates(received: ComplexKUU) -> Real:
     """Each user's rate, averaged over the subcarriers, [U]."""
-    return _rates.user_rates(_received(received)) / len(received)
+    received = _received(received)
+    count(_rates.rates_cost(received))
+    return _rates.user_rates(received) / len(received)
 
 
 def precoder_gradient(channel: ComplexUKN, spec: Specification, received: ComplexKUU) -> ComplexUKN:
     """∂R/∂Re w + j·∂R/∂Im w of the weighted sum rate R, for one station's precoders, [U, K, N]."""
     _require_channel(spec, channel)
     own, pricing = _rates.precoder_gradient(_by_subcarrier(channel).conj(), _sensitivity(spec, received))
+    count(_rates.terms_cost(own))
     return (own + pricing).swapaxes(0, 1)
 
 
@@ -61,7 +68,13 @@ def capacitor_gradient(
     """One station's part of the weighted sum rate's gradient by the capacitors, [RM]. The stations' parts add up."""
     subcarriers, users, _, antennas = sample.direct.shape
     _require_shape("precoders", precoders, (users, subcarriers, antennas))
-    slope = spec.respond(_settings(spec, capacitors))[1]
+    return gradient_by_slope(sample, spec, spec.respond(_settings(spec, capacitors))[1], precoders, received)
+
+
+def gradient_by_slope(
+    sample: LocalChannel, spec: Specification, slope: Planar, precoders: ComplexUKN, received: ComplexKUU
+) -> Real:
+    """The same for a station that already holds the elements' slope."""
     return sample.capacitor_gradient(slope, _sensitivity(spec, received), _by_subcarrier(precoders))
 
 
@@ -86,7 +99,9 @@ def _by_subcarrier(array: ComplexUKN) -> ComplexKUN:
 
 def _sensitivity(spec: Specification, received: ComplexKUU) -> ComplexKUU:
     _require_received(spec, received)
-    return _rates.rate_derivatives(_received(received), spec.weights / len(received))[0]
+    received = _received(received)
+    count(_rates.rates_cost(received))
+    return _rates.rate_derivatives(received, spec.weights / len(received))[0]
 
 
 def _received(received: ComplexKUU) -> ComplexKUU:

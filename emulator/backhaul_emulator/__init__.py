@@ -24,6 +24,7 @@ from backhaul_emulator.protocols._tree_sum import Summed, TreeSum
 from backhaul_emulator.virtual._cabling import Cabling
 from backhaul_emulator.virtual._clock import VirtualClock
 from backhaul_emulator.virtual._config import Cables, NetworkConfig, Retune, Routing
+from backhaul_emulator.virtual._cpu import Cpu
 from backhaul_emulator.virtual._heartbeat import Heartbeat
 from backhaul_emulator.virtual._network import Network
 
@@ -34,6 +35,7 @@ __all__ = [
     "Cables",
     "Cabling",
     "Courier",
+    "Cpu",
     "EventLog",
     "Flood",
     "Heartbeat",

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 MAX_MESSAGE_BYTES = 2**32
 _LATEST_TIME = 4e9
+_MOST_OPERATIONS = 1e30
 
 
 class Message:
@@ -80,8 +81,18 @@ class Node(ABC):
         """Take every waiting message, oldest first, without waiting."""
 
     @abstractmethod
-    async def compute(self) -> bool:
-        """Spend the time of one step, while other tasks run. False, at once, when `algorithm.steps` are used up."""
+    async def compute(self, operations: float | None = None) -> bool:
+        """Spend the time of one step, while other tasks run. False, at once, when `algorithm.steps` are used up.
+
+        Where the station has a speed, the step takes as long as its `operations` need. Otherwise its time is fixed.
+        """
+
+    @abstractmethod
+    async def spend(self, operations: float) -> None:
+        """Spend the time of more work within a step, before its result is sent or published.
+
+        Where the station has no speed, `compute` has paid for the whole step, and no other task gets a turn.
+        """
 
     @property
     def restarted(self) -> bool:
@@ -187,6 +198,15 @@ class Node(ABC):
 
 
 Station = Callable[[Node], Coroutine[Any, Any, Any]]
+
+
+def check_operations(operations: float) -> None:
+    try:
+        is_count = 0 <= operations <= _MOST_OPERATIONS
+    except (TypeError, ValueError):
+        is_count = False
+    if not is_count:
+        raise ValueError(f"the operations are a number from 0 to {_MOST_OPERATIONS:g}, not {operations!r}")
 
 
 def checked_time(time: float) -> float:

@@ -137,7 +137,7 @@ def test_the_precoder_step_matches_a_general_solver(power):
     solved = optimize.minimize(
         cost, np.zeros(16), method="SLSQP", constraints=limit, options={"ftol": 1e-14, "maxiter": 500}
     )
-    assert maximise_surrogate(effective, curvature, linear, tau, power).ravel().view(float) == pytest.approx(
+    assert maximise_surrogate(effective, curvature, linear, tau, power)[0].ravel().view(float) == pytest.approx(
         solved.x, abs=1e-4
     )
 
@@ -145,8 +145,8 @@ def test_the_precoder_step_matches_a_general_solver(power):
 def test_the_lookahead_plan_and_its_fixed_point():
     effective = np.concatenate(state()[0], axis=2)
     gram = cross_terms(effective, effective.conj())
-    assert _plan(gram, WEIGHTS, 2, -np.inf) == pytest.approx(plain.lookahead_plan(gram, WEIGHTS, 2), abs=1e-10)
-    plan = _plan(gram, WEIGHTS, 3000, -np.inf)  # stationary for the priced sum rate: M is the sensitivity at y = G M
+    assert _plan(gram, WEIGHTS, 2, -np.inf)[0] == pytest.approx(plain.lookahead_plan(gram, WEIGHTS, 2), abs=1e-10)
+    plan, _ = _plan(gram, WEIGHTS, 3000, -np.inf)  # stationary for the priced sum rate: M is the sensitivity at y = G M
     assert plan == pytest.approx(rate_derivatives(gram @ plan, WEIGHTS)[0], abs=1e-6)
 
 

@@ -15,9 +15,10 @@ from support import MS, run_station
 
 import backhaul
 from backhaul.toolkit import Courier, Mixer, Rounds, Sealed, size_of
-from backhaul_emulator import EventLog, Message, Network, NetworkConfig, Node, Skew, random_stream
+from backhaul_emulator import Cpu, EventLog, Message, Network, NetworkConfig, Node, Skew, random_stream
 from backhaul_emulator._accounts import Accounts, Ending
 from backhaul_emulator._host import Host
+from backhaul_emulator._node import check_operations
 from backhaul_emulator.conformance import RESTARTED, SEED, SHARES, STEPS, Outcome, breaches
 from backhaul_impairments import LinkSpec
 from backhaul_topologies import Power
@@ -29,7 +30,7 @@ def parsed(batches):
     return [json.loads(line) for line in b"".join(batches).splitlines()]
 
 
-def on_the_virtual_network(station, restart, skews=(), delay=MS):
+def on_the_virtual_network(station, restart, speed, skews=(), delay=MS):
     crash = [(20 * MS, Power(RESTARTED, False)), (30 * MS, Power(RESTARTED, True))]
     config = NetworkConfig(
         nx.path_graph(3),
@@ -37,6 +38,7 @@ def on_the_virtual_network(station, restart, skews=(), delay=MS):
         seed=SEED,
         schedule=iter(crash if restart else []),
         busy_until=30 * MS,
+        cpus=[Cpu(speed, MS // 100) for _ in SHARES] if speed else (),
         steps=STEPS,
         local=SHARES.__getitem__,
         skews=skews,
@@ -85,13 +87,24 @@ async def pauses_with_the_message_in_hand(node, receive, timeout=None):
     return message
 
 
-async def computes_in_no_time(node, compute):
+async def computes_in_no_time(node, compute, operations=None):
     return node._accounts.node_steps[node.id] < STEPS
 
 
-async def computes_for_ever(node, compute):
-    await compute()
+async def computes_for_ever(node, compute, operations=None):
+    await compute(operations)
     return True
+
+
+async def always_takes_a_turn(node, spend, operations):
+    await spend(operations)
+    await asyncio.sleep(0)
+
+
+async def has_a_processor_for_each_task(node, spend, operations):
+    await spend(min(operations, 0))
+    if node._cpu:
+        await asyncio.sleep(operations / node._cpu.speed)
 
 
 def copies_nothing(node, send, peer, payload, size=None):
@@ -125,6 +138,10 @@ BROKEN = [
     ("common_time", lambda node, _, reading=None: reading or node.now, "common time", "in common time"),
     ("compute", computes_in_no_time, "steps", "takes time"),
     ("compute", computes_for_ever, "steps", "used up"),
+    ("compute", lambda node, compute, operations=None: compute(), "counted work", "over the speed"),
+    ("spend", lambda node, spend, operations: spend(abs(operations)), "counted work", "refuses"),
+    ("spend", has_a_processor_for_each_task, "counted work", "share one processor"),
+    ("spend", always_takes_a_turn, "fixed steps", "no other task"),
     ("step", lambda node, step, used=(): step(sorted(used)[-1:]), "steps", "oldest input"),
     ("publish", lambda node, _, **state: node._host.published.update(state), "reports", "a copy"),
     ("waiting_for", lambda node, sound, what: what and sound(what), "reports", "still wait"),
@@ -149,16 +166,16 @@ def test_a_broken_node_is_found_out(member, fault, clause, words):
         node.__class__ = type("Broken", (kind,), {member: replacement})
         await station(node)
 
-    found = breaches(lambda station, restart: on_the_virtual_network(partial(with_the_fault, station), restart, SKEWS))
+    found = breaches(lambda station, *how: on_the_virtual_network(partial(with_the_fault, station), *how, SKEWS))
     assert words in found[clause]
 
 
 class PlainNode(Node):
     """A second kind of node, on asyncio's own loop and the wall clock."""
 
-    def __init__(self, host, inboxes, restarted):
+    def __init__(self, host, inboxes, restarted, speed):
         super().__init__(host, SHARES[host.id], restarted)
-        self._inboxes = inboxes
+        self._inboxes, self._speed, self._cpu = inboxes, speed, asyncio.Lock()
 
     @property
     def now(self):
@@ -183,11 +200,17 @@ class PlainNode(Node):
         messages, _ = self._inboxes[self._port]
         return [messages.popleft() for _ in range(len(messages))]
 
-    async def compute(self):
+    async def compute(self, operations=None):
         if self._accounts.node_steps[self.id] >= STEPS:
             return False
-        await asyncio.sleep(0.001)
+        await (self.spend(operations) if self._speed and operations else asyncio.sleep(0.001))
         return True
+
+    async def spend(self, operations):
+        check_operations(operations)
+        if self._speed:
+            async with self._cpu:
+                await asyncio.sleep(operations / self._speed)
 
 
 class PlainLine:
@@ -195,7 +218,8 @@ class PlainLine:
 
     WEIGHTS = ({0: 0.75, 1: 0.25}, {0: 0.25, 1: 0.5, 2: 0.25}, {1: 0.25, 2: 0.75})
 
-    def __init__(self, station):
+    def __init__(self, station, speed):
+        self._speed = speed
         self._station, self._began, self._batches = station, time.perf_counter_ns(), []
         self._accounts = Accounts(3, EventLog(self._batches.append))
         streams = cache(partial(random_stream, SEED))
@@ -222,7 +246,7 @@ class PlainLine:
         host.learn(dict(self.WEIGHTS[host.id]))
         host.begin_life()
         self.inboxes[host.id] = defaultdict(lambda: (deque(), asyncio.Event()))
-        return asyncio.create_task(self._station(PlainNode(host, self.inboxes[host.id], restarted)))
+        return asyncio.create_task(self._station(PlainNode(host, self.inboxes[host.id], restarted, self._speed)))
 
 
 class PlainOutlet:
@@ -241,8 +265,8 @@ class PlainOutlet:
         arrival.set()
 
 
-def on_plain_asyncio(station, restart=False):
-    return asyncio.run(PlainLine(station).run(restart))
+def on_plain_asyncio(station, restart=False, speed=None):
+    return asyncio.run(PlainLine(station, speed).run(restart))
 
 
 def test_a_node_on_asyncios_own_loop_can_keep_the_contract():

@@ -40,6 +40,7 @@ _TITLES = {
     "problem.speed": "User speed",
     "stations.compute": "Time of a local step",
     "stations.compute_jitter": "Jitter of a local step",
+    "stations.speed": "Processor speed",
     "topology.kind": "Topology",
     "topology.nodes": "Stations",
     "topology.weights": "Mixing weights",
@@ -63,6 +64,7 @@ UNITS: dict[str, dict[str, float]] = {
     "ohm": {"Ω": 1},
     "deg": {"°": 1},
     "ppm": {"ppm": 1},
+    "flops": {"FLOPS": 1, "kFLOPS": 1e3, "MFLOPS": 1e6, "GFLOPS": 1e9, "TFLOPS": 1e12},
 }
 
 

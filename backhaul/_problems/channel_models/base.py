@@ -39,6 +39,12 @@ class Sizes(NamedTuple):
         return COMPLEX_BYTES * self.subcarriers * self.users**2
 
     @property
+    def least_operations(self) -> int:
+        """Of a step that works out its effective channel and its cross terms."""
+        _, u, k, n, m = self
+        return 8 * k * n * u * (m + u)
+
+    @property
     def joint_design(self) -> int:
         """What a centralised design works in."""
         b, u, k, n, m = self

@@ -6,6 +6,7 @@ import numpy as np
 
 from backhaul_beamforming.numerics._arrays import Planar, Real
 from backhaul_beamforming.numerics._jit import kernel
+from backhaul_beamforming.numerics._operations import count
 from backhaul_beamforming.radio._cascade import LocalChannel
 
 _MEMORIES = np.array([np.inf, 256, 128, 64, 32, 16, 8, 6, 4, 3, 2, 1.5, 1])  # in samples
@@ -65,10 +66,12 @@ class ChannelEstimate:
             return self.mean
         self._count, self._last = self._count + 1, sample if isinstance(sample, BlockEstimate) else None
         if self._trials is not None:
+            count(5 * self._trials.size)
             self.memory = _best_memory(sample.direct.ravel(), self._trials, self._errors, self._count)
         moving = 1 / min(self._count, self.memory)
         for mean, part, gain in zip(self.mean, sample, (moving, 1 / self._count, moving), strict=True):
             if mean.size:
+                count(3 * mean.size if gain < 1 else 0)  # with no memory it is a copy
                 _blend(mean.reshape(-1), part.ravel(), gain)
         return self.mean
 

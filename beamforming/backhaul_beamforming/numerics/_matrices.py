@@ -4,6 +4,7 @@ import numpy as np
 
 from backhaul_beamforming.numerics._arrays import Complex, Real
 from backhaul_beamforming.numerics._jit import kernel
+from backhaul_beamforming.numerics._operations import count, product_cost
 
 _RIDGES = (1e-15, 1e-13, 1e-11)  # shares of the diagonal. The least that gives a sum of low rank a factor is added
 _LARGE = 12  # rows, from which BLAS repays the cost of a call for each subcarrier
@@ -11,7 +12,9 @@ _LARGE = 12  # rows, from which BLAS repays the cost of a call for each subcarri
 
 def square(factor: Complex) -> Complex:
     """R Rᴴ, for R [K, U, any]."""
-    return factor @ factor.conj().swapaxes(1, 2) if factor.shape[1] >= _LARGE else _square(factor)
+    subcarriers, users, columns = factor.shape
+    count(subcarriers * product_cost(users, columns, users + 1) // 2)  # it is Hermitian
+    return factor @ factor.conj().swapaxes(1, 2) if users >= _LARGE else _square(factor)
 
 
 @kernel()
@@ -83,9 +86,15 @@ def regularised_inverse(gram: Complex, curvature: Real) -> Complex:
     return inverse
 
 
-@kernel()
 def cholesky(gram: Complex) -> Complex:
     """A lower triangular factor of G, or NaN if it has none. However it is rounded, it gives a valid G."""
+    subcarriers, size, _ = gram.shape
+    count(subcarriers * product_cost(size, size, size + 3) // 6)  # once, since only rounding calls for a second try
+    return _cholesky(gram)
+
+
+@kernel()
+def _cholesky(gram: Complex) -> Complex:
     factor = np.zeros_like(gram)
     for ridge in _RIDGES:
         if _factorise(gram, ridge, factor):

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from backhaul_beamforming.numerics._arrays import Complex, Real, to_complex
 from backhaul_beamforming.numerics._jit import kernel
+from backhaul_beamforming.numerics._operations import FUNCTION, count
 from backhaul_beamforming.radio._elements import Element, Ideal
 
 _GRID_POINTS = 2048
@@ -45,11 +46,13 @@ class Arc:
         self._guide = np.minimum(self._angles.searchsorted(even, "right") - 1, _GRID_POINTS - 2)
 
     def at(self, settings: Real) -> Places:
+        count(4 * FUNCTION * len(settings))  # two searches, a sine and a cosine
         angles, speeds = (np.interp(settings, self._settings, values) for values in (self._angles, self._speeds))
         return Places(settings, np.exp(1j * angles), speeds)
 
     def nearest(self, directions: Complex) -> Places:
         """The places that lie most nearly in these directions."""
+        count((FUNCTION + 20) * len(directions))
         angles = np.arctan2(directions.imag, directions.real)
         return Places(*_nearest(directions, angles, self._angles, self._settings, self._speeds, self._guide))
 

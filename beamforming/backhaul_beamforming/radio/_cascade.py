@@ -15,6 +15,8 @@ from backhaul_beamforming.numerics._arrays import (
     to_planar,
 )
 from backhaul_beamforming.numerics._jit import kernel
+from backhaul_beamforming.numerics._operations import count
+from backhaul_beamforming.radio._rates import terms_cost
 
 
 class LocalChannel(NamedTuple):
@@ -26,16 +28,23 @@ class LocalChannel(NamedTuple):
 
     def effective(self, reflection: Planar) -> ComplexKUN:
         """fᴴ = hᴴ + gᴴ Φ H."""
+        count(self._contraction_cost())
         return _effective(*self, reflection)
 
     def capacitor_gradient(self, slope: Planar, sensitivity: ComplexKUU, precoders: ComplexKUN) -> Real:
         """∇_c of the sum rate through this station's channel alone, [M]; the stations' gradients add up."""
+        count(self._contraction_cost() + 5 * self.bs_ris.size // 2 + terms_cost(precoders))
         return _capacitor_gradient(self.bs_ris, self.ris_ue, slope, sensitivity, precoders, None)
 
     def gradient_and_normal(self, slope: Planar, sensitivity: ComplexKUU, precoders: ComplexKUN) -> tuple[Real, Real]:
         """That, and the same if each reflection moved a quarter turn to the right of where its capacitor takes it."""
+        count(self._contraction_cost() + 5 * self.bs_ris.size + terms_cost(precoders))
         normal = np.zeros(slope.shape[2])
         return _capacitor_gradient(self.bs_ris, self.ris_ue, slope, sensitivity, precoders, normal), normal
+
+    def _contraction_cost(self) -> int:
+        """For each entry of H a complex product, and then one more for each user, which is added up."""
+        return (6 + 8 * self.direct.shape[1]) * self.bs_ris.size // 2 + self.direct.size
 
     def arrays(self) -> tuple[ComplexUKN, Complex, Complex]:
         """Complex `direct` [U, K, N], `bs_ris` [K, M, N] and `ris_ue` [U, K, M], as in channel files."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from backhaul_beamforming.numerics._arrays import Complex, Planar, Real, to_complex, to_planar
 from backhaul_beamforming.numerics._jit import kernel
+from backhaul_beamforming.numerics._operations import FUNCTION, count
 
 _FIT_POINTS = 1024
 
@@ -21,6 +22,9 @@ class Element(Protocol):
 
     def respond(self, settings: Real, frequencies: Real) -> tuple[Planar, Planar]:
         """The reflection φ and its derivative by the setting, each planar [K, 2, M]."""
+
+    def cost(self, settings: int, frequencies: int) -> int:
+        """The operations of `respond`. It does not count them itself, since it also fills tables that are kept."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,9 @@ class Circuit:
     def respond(self, settings: Real, frequencies: Real) -> tuple[Planar, Planar]:
         return _circuit_response(settings, frequencies, self.l1, self.l2, self.resistance, self.impedance)
 
+    def cost(self, settings: int, frequencies: int) -> int:
+        return 36 * settings * frequencies
+
 
 @dataclass(frozen=True)
 class Ideal:
@@ -53,9 +60,13 @@ class Ideal:
         reflection = np.broadcast_to(np.exp(1j * settings), (len(frequencies), len(settings)))
         return to_planar(reflection), to_planar(1j * reflection)
 
+    def cost(self, settings: int, frequencies: int) -> int:
+        return settings * (2 * FUNCTION + frequencies)
+
 
 def fit_settings(element: Element, wanted: Complex, frequencies: Real) -> Real:
     """For each element, the setting whose reflection is nearest to `wanted` [K, M] in least squares."""
+    count(element.cost(_FIT_POINTS, len(frequencies)) + 8 * wanted.size * _FIT_POINTS)
     grid = np.linspace(*element.limits, _FIT_POINTS)
     reachable = to_complex(element.respond(grid, frequencies)[0])
     distance = (np.abs(reachable) ** 2).sum(axis=0) - 2 * (wanted.conj().T @ reachable).real

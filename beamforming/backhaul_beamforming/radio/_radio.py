@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from backhaul_beamforming.numerics._arrays import Complex, Planar, Real, to_complex
+from backhaul_beamforming.numerics._operations import count
 from backhaul_beamforming.radio._cascade import LocalChannel
 from backhaul_beamforming.radio._elements import Element
 from backhaul_beamforming.radio._levels import Levels
@@ -26,6 +28,11 @@ class Specification:
     def start_capacitors(self) -> Real:
         return np.full(self.elements, self.element.start)
 
+    @cached_property
+    def start_reflection(self) -> Planar:
+        """Known in advance, and so no station's work."""
+        return self.element.respond(self.applied(self.start_capacitors()), self.frequencies)[0]
+
     def applied(self, capacitors: Real) -> Real:
         """The settings that the elements really take when they are told these."""
         return capacitors if self.levels is None else self.levels.nearest(np.asarray(capacitors, dtype=float))
@@ -36,6 +43,7 @@ class Specification:
 
     def respond(self, capacitors: Real) -> tuple[Planar, Planar]:
         """The reflection of the applied settings, and the slope at the wanted ones, since a level has none."""
+        count(self.element.cost(len(capacitors), len(self.frequencies)) * (1 if self.levels is None else 2))
         reflection, slope = self.element.respond(capacitors, self.frequencies)
         if self.levels is not None:
             reflection = self.element.respond(self.applied(capacitors), self.frequencies)[0]

@@ -9,11 +9,27 @@ from backhaul_beamforming.numerics._arrays import (
     energy,
 )
 from backhaul_beamforming.numerics._jit import kernel
+from backhaul_beamforming.numerics._operations import FUNCTION, count
+
+
+def cross_terms(effective: ComplexKUN, precoders: ComplexKUN) -> ComplexKUU:
+    """One station's share S_b of `received`."""
+    count(terms_cost(effective))
+    return _cross_terms(effective, precoders)
+
+
+def terms_cost(effective: ComplexKUN) -> int:
+    """Of `cross_terms`, and likewise of `precoder_gradient`."""
+    return 8 * effective.size * effective.shape[1]
+
+
+def rates_cost(received: ComplexKUU) -> int:
+    """Of `user_rates`, and about that of `rate_derivatives`. Kernels call both, so their callers count them."""
+    return 5 * received.size + FUNCTION * received.size // received.shape[1]
 
 
 @kernel()
-def cross_terms(effective: ComplexKUN, precoders: ComplexKUN) -> ComplexKUU:
-    """One station's share S_b of `received`."""
+def _cross_terms(effective: ComplexKUN, precoders: ComplexKUN) -> ComplexKUU:
     subcarriers, users, antennas = effective.shape
     share = np.zeros((subcarriers, users, users), np.complex128)
     for k in range(subcarriers):
@@ -81,6 +97,7 @@ def precoder_gradient(effective: ComplexKUN, sensitivity: ComplexKUU) -> tuple[C
 
 def matched_filter(effective: ComplexKUN, power: float) -> ComplexKUN:
     """w ∝ f at full power; silence for a station that reaches nobody."""
+    count(14 * np.size(effective))
     peak = np.abs(effective).max()
     if peak < 1e-150:
         return np.zeros_like(effective)

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from backhaul_beamforming.numerics._arrays import Real
+from backhaul_beamforming.numerics._operations import count
 
 _PROGRESS_TO_HALVE = 10  # the step
 
@@ -24,6 +25,7 @@ class AnchoredCopy:
 
         A link without a penalty loses its anchor, and a new one is anchored at the present copy.
         """
+        count((5 + 4 * len(penalties)) * len(ascent))
         self._anchors = {peer: self._anchors.get(peer, self.settings) for peer in penalties}
         pulled = sum(penalties[peer] * anchor for peer, anchor in self._anchors.items())
         best = (inertia * self.settings + ascent + pulled) / (inertia + sum(penalties.values()))
@@ -33,6 +35,7 @@ class AnchoredCopy:
     def hear(self, peer: int, offer: Real) -> None:
         """Move that link's anchor half way to what the neighbour's step returned."""
         if peer in self._anchors:
+            count(2 * len(offer))
             self._anchors[peer] = (self._anchors[peer] + offer) / 2
 
 
@@ -45,6 +48,7 @@ class GradientScale:
 
     def ascent(self, gradient: Real, others_slopes: Iterable[float], progress: float) -> Real:
         """The step for this gradient. It stands in for any station that has had none yet."""
+        count(6 * len(gradient))
         slopes = [self.slope, *others_slopes]
         self.slope = float(np.sqrt(np.mean(gradient**2)))
         typical = np.mean([slope or self.slope for slope in slopes]) or 1.0

@@ -17,10 +17,11 @@ from backhaul_beamforming.numerics._arrays import (
     to_complex,
     to_planar,
 )
+from backhaul_beamforming.numerics._operations import FUNCTION, count, product_cost, solve_cost
 from backhaul_beamforming.radio._cascade import LocalChannel
 from backhaul_beamforming.radio._elements import fit_settings
 from backhaul_beamforming.radio._radio import Specification
-from backhaul_beamforming.radio._rates import cross_terms, rate_derivatives, user_rates
+from backhaul_beamforming.radio._rates import cross_terms, rate_derivatives, rates_cost, terms_cost, user_rates
 from backhaul_beamforming.solvers._high_snr import clearly_better, crawls, quieter
 from backhaul_beamforming.solvers._joint import Design, stacked, starting_precoders, unstacked
 from backhaul_beamforming.solvers._lookahead import priced_precoders
@@ -48,6 +49,7 @@ def lorentzian_shape(coefficients: Complex, frequencies: Real) -> Complex:
 
     F takes either sign, so every phase is reachable. κ is f_c/2, or less where f_n would fall below zero.
     """
+    count(len(coefficients) * (2 * FUNCTION + 28 * len(frequencies)))
     f = (frequencies / frequencies.mean())[:, None]
     lag = np.clip(-np.angle(coefficients) % np.pi, 1e-9, np.pi - 1e-9)
     cotangent = 1 / np.tan(lag)
@@ -69,6 +71,7 @@ def _design(
 
     def rates(precoders: ComplexBKUN, reflection: Complex) -> Real:
         received = cross_terms(whole.effective(to_planar(reflection)), stacked(precoders))
+        count(rates_cost(received))
         return user_rates(received) / len(received)
 
     design = _alternate(whole, stations, spec, iterations, model)
@@ -95,7 +98,9 @@ def _alternate(
         shape = model(trial_v)
         effective = whole.effective(to_planar(trial_v * shape))
         trial_w, prices = _precoders(effective, w + momentum * (w - last_w), spec, stations, prices)
-        trial_v = _reflection(trial_v, shape, cross_terms(effective, trial_w), trial_w @ bs_ris, ris_ue, spec.weights)
+        received = cross_terms(effective, trial_w)
+        trial_v = _reflection(trial_v, shape, received, trial_w @ bs_ris, ris_ue, spec.weights)
+        count(8 * trial_w.size * len(v) + rates_cost(received))  # H w, and the rate that follows
         rate = spec.weights @ user_rates(cross_terms(whole.effective(to_planar(trial_v * model(trial_v))), trial_w))
         if rate > best_rate:
             best_rate, run, last_w, last_v, w, v = float(rate), run + 1, w, v, trial_w, trial_v
@@ -106,6 +111,7 @@ def _alternate(
 
 def _surrogate(received: ComplexKUU, weights: Real) -> tuple[Real, Complex]:
     """c and e of the bound Σ 2 Re(e* y_uu) − c Σ_q |y_uq|², each [K, U]."""
+    count(rates_cost(received))
     sensitivity, curvature = rate_derivatives(received, weights)
     return curvature, np.einsum("kuu->ku", sensitivity) + curvature * np.einsum("kuu->ku", received)
 
@@ -120,7 +126,9 @@ def _precoders(
     ceiling = np.sqrt(energy(targets) / spec.power) + 1e-200  # no station needs a higher price
     if prices is None:
         prices = np.full(stations, ceiling / stations)
-    antennas = f.shape[1] // stations
+    subcarriers, size, users = f.shape
+    count(subcarriers * (product_cost(size, users, size) + _PRICE_UPDATES * solve_cost(size, users)) + 30 * f.size)
+    antennas = size // stations
     for _ in range(_PRICE_UPDATES):
         solved = np.linalg.solve(quadratic + np.diag(prices.repeat(antennas)), targets)
         load = (np.abs(solved) ** 2).sum(axis=(0, 2)).reshape(stations, -1).sum(axis=1) / spec.power
@@ -138,11 +146,13 @@ def _reflection(
     incident_conj, outgoing_conj, incident_by_column = incident.conj(), outgoing.conj(), incident.swapaxes(1, 2)
 
     def effect(step: Complex) -> tuple[Complex, float]:
+        count(6 * outgoing.size + terms_cost(incident))
         change = (outgoing * step) @ incident_by_column
         return change, float((curvature[..., None] * np.abs(change) ** 2).sum())
 
     length = None
     for _ in range(_REFLECTION_UPDATES):
+        count(8 * outgoing.size + terms_cost(incident) + 8 * received.size)
         residual = linear[..., None] * identity - curvature[..., None] * received
         gradient = ((residual @ incident_conj) * outgoing_conj).sum(axis=(0, 1))
         length = length or energy(gradient) / (effect(gradient)[1] or np.inf)

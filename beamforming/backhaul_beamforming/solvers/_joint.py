@@ -11,14 +11,26 @@ from backhaul_beamforming.numerics._arrays import (
     ComplexKUN,
     Real,
 )
+from backhaul_beamforming.numerics._operations import count, product_cost, solve_cost
 from backhaul_beamforming.radio._cascade import LocalChannel
 from backhaul_beamforming.radio._elements import Ideal, fit_settings
 from backhaul_beamforming.radio._radio import Specification
-from backhaul_beamforming.radio._rates import cross_terms, precoder_gradient, rate_derivatives, user_rates
+from backhaul_beamforming.radio._rates import (
+    cross_terms,
+    precoder_gradient,
+    rate_derivatives,
+    rates_cost,
+    terms_cost,
+    user_rates,
+)
 from backhaul_beamforming.solvers._high_snr import clearly_better, crawls, quieter
 from backhaul_beamforming.solvers._lookahead import priced_precoders
 
 _CAPACITOR_SCALE = 10.0  # pF per unit of the variable: the rate is far stiffer in the unit-norm precoders
+
+_PER_EVALUATION = 10  # operations for each variable, to scale it and its slope
+# An iteration of L-BFGS-B runs about 14 times through each of its remembered pairs, with a product and a sum.
+_PER_PAIR, _PAIRS = 28, 10
 
 
 class Design(NamedTuple):
@@ -89,6 +101,7 @@ def _effective(channels: Sequence[LocalChannel], spec: Specification, capacitors
 
 def _user_rates(channels: Sequence[LocalChannel], spec: Specification, design: Design) -> Real:
     received = cross_terms(stacked(_effective(channels, spec, design.capacitors)), stacked(design.precoders))
+    count(rates_cost(received))
     return user_rates(received) / len(received)
 
 
@@ -98,7 +111,8 @@ def starting_precoders(effective: ComplexBKUN, spec: Specification) -> ComplexBK
     Users get slightly different shares, since equal ones are a saddle point when channels coincide.
     """
     joint = stacked(effective)
-    subcarriers, users, _ = joint.shape
+    subcarriers, users, antennas = joint.shape
+    count(subcarriers * (product_cost(users, antennas, users) + solve_cost(users, antennas)) + 20 * joint.size)
     gram = joint @ joint.conj().swapaxes(1, 2)
     loading = subcarriers * users / (len(effective) * spec.power) + 1e-13 * np.abs(gram).max()
     beams = np.linalg.solve(gram + loading * np.eye(users), joint).conj().astype(complex)
@@ -149,6 +163,7 @@ def _ascend(
             reflection, slope = spec.respond(settings)
             effective = np.concatenate([channel.effective(reflection) for channel in channels], axis=2)
         received = cross_terms(effective, stacked(precoders))
+        count(2 * rates_cost(received) + terms_cost(effective) + _PER_EVALUATION * len(x))
         sensitivity, _ = rate_derivatives(received, spec.weights)
         gradient = unstacked(np.add(*precoder_gradient(effective, sensitivity)), stations)
         if tune_capacitors:
@@ -173,7 +188,9 @@ def _ascend(
             return -rate / first_rate, -gradient / first_rate
 
         options = {"maxiter": iterations, "maxfun": 3 * iterations, "ftol": 1e-11, "gtol": 1e-9}
-        x = minimize(cost, x, jac=True, method="L-BFGS-B", bounds=Bounds(low, high), options=options).x
+        found = minimize(cost, x, jac=True, method="L-BFGS-B", bounds=Bounds(low, high), options=options)
+        count(_PER_PAIR * len(x) * sum(min(iteration, _PAIRS) for iteration in range(found.nit)))
+        x = found.x
     unit, _, amplitudes, settings = unpack(x)
     return Design(unit * amplitudes, settings)
 

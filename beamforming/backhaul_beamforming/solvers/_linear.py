@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from backhaul_beamforming.numerics._arrays import Complex, ComplexBUKN, ComplexUKN, Flags, Real, adjoint
+from backhaul_beamforming.numerics._operations import count, product_cost, solve_cost
 from backhaul_beamforming.radio._cascade import LocalChannel
 from backhaul_beamforming.radio._radio import Radio, Specification
 
@@ -31,9 +32,8 @@ class LinearOptions(NamedTuple):
 
     def view(self, radio: Radio, mean: LocalChannel, samples: float) -> View:
         """From the mean of so many samples, with the surfaces as they start."""
-        reflection, _ = radio.spec.respond(radio.spec.start_capacitors())
         serves = radio.serves.copy() if self.clusters else np.ones_like(radio.serves)
-        return View(mean.effective(reflection).swapaxes(0, 1).conj(), radio.error(samples), radio.gains, serves)
+        return View(idle_channel(mean, radio.spec), radio.error(samples), radio.gains, serves)
 
     def uplink(self, spec: Specification, stations: int) -> float:
         """p of the MMSE formula, on one subcarrier."""
@@ -41,8 +41,16 @@ class LinearOptions(NamedTuple):
         return power / len(spec.frequencies)
 
 
+def idle_channel(sample: LocalChannel, spec: Specification) -> ComplexUKN:
+    """f, with the surfaces as they start."""
+    return sample.effective(spec.start_reflection).swapaxes(0, 1).conj()
+
+
 def local_stage(channel: ComplexUKN, error: Complex, uplink: float) -> ComplexUKN:
     """v_u = (Σ_i (f_i f_iᴴ + C_i) + I/p)⁻¹ f_u, for the power p on one subcarrier. It allows further first axes."""
+    users, antennas = channel.shape[-3], channel.shape[-1]
+    systems = channel.size // (users * antennas)
+    count(2 * error.size + systems * (product_cost(antennas, users, antennas) + solve_cost(antennas, users)))
     columns = np.moveaxis(channel, -3, -1)
     covariance = columns @ adjoint(columns) + error.sum(axis=-4) + np.eye(channel.shape[-1]) / uplink
     return np.moveaxis(np.linalg.solve(covariance, columns), -1, -3).astype(complex, copy=False)
@@ -72,9 +80,16 @@ def central_directions(views: View, uplink: float, partial: bool) -> ComplexBUKN
         whitened = np.linalg.solve(error.sum(axis=1) + np.eye(columns.shape[2]) / uplink, columns)
         gram, identity = (adjoint(columns) @ whitened).sum(axis=0), np.eye(heeded.sum())
         users = cluster_of.ravel() == index
+        count(2 * error.size + _cluster_cost(columns.shape, int(users.sum())))
         solved = whitened @ np.linalg.solve(identity + gram, identity[None, :, users[heeded]])
         directions[np.ix_(stations, users)] = np.moveaxis(solved, -1, 1)
     return directions
+
+
+def _cluster_cost(shape: tuple[int, ...], served: int) -> int:
+    stations, subcarriers, antennas, heeded = shape
+    of_a_station = solve_cost(antennas, heeded) + product_cost(antennas, heeded, heeded + served)
+    return subcarriers * (stations * of_a_station + solve_cost(heeded, served))
 
 
 def with_local_power(directions: ComplexUKN, view: View, power: float) -> ComplexUKN:
@@ -100,4 +115,5 @@ def _ratio(above: Any, below: Any) -> Real:
 
 
 def _energies(directions: ComplexUKN) -> Real:
+    count(6 * directions.size)  # with the scaling that always follows
     return (directions.real**2 + directions.imag**2).sum(axis=(-2, -1))

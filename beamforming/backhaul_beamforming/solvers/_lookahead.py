@@ -19,8 +19,9 @@ from backhaul_beamforming.numerics._arrays import (
 )
 from backhaul_beamforming.numerics._jit import kernel
 from backhaul_beamforming.numerics._matrices import product, regularised_inverse
+from backhaul_beamforming.numerics._operations import count, product_cost
 from backhaul_beamforming.radio._radio import Specification
-from backhaul_beamforming.radio._rates import cross_terms, rate_derivatives, user_rates
+from backhaul_beamforming.radio._rates import cross_terms, rate_derivatives, rates_cost, terms_cost, user_rates
 
 _MOST_ITERATIONS = 40
 _GAIN_WORTH_ITERATING = 1e-2
@@ -45,12 +46,15 @@ class Lookahead:
     def share(self, effective: ComplexKUN) -> Complex:
         """A factor R, [K, U, min(N, U)], of this station's term R Rᴴ of G. However rounded, it gives a valid G."""
         if effective.shape[2] > effective.shape[1]:
+            count(terms_cost(effective))  # Householder's method takes about as many
             effective = np.linalg.qr(effective.swapaxes(1, 2)).R.swapaxes(1, 2).copy()
+        count(2 * effective.size)
         return effective / math.sqrt(self._price)
 
     def step(self, effective: ComplexKUN, gram: ComplexKUU, pace: float) -> tuple[ComplexKUN, ComplexKUU]:
         """This station's precoders, and the sum rate's sensitivity at the planned point. Moves the price."""
-        plan = _plan(gram, self._spec.weights, _MOST_ITERATIONS, _GAIN_WORTH_ITERATING)
+        plan = _counted_plan(gram, self._spec.weights)
+        count(terms_cost(effective) + 8 * effective.size)
         precoders = plan.swapaxes(1, 2) @ effective.conj() / self._price
         load = energy(precoders) / self._spec.power
         price = self._price * min(max(load, 0.1), 10) ** (_PRICE_GAIN * pace)
@@ -64,17 +68,27 @@ def priced_precoders(effective: ComplexBKUN, spec: Specification) -> ComplexBKUN
     """Every station's precoders for fᴴ, from a look-ahead whose news is never late."""
     prices = np.full(len(effective), spec.weights.sum() * effective.shape[1] / np.log(2) / len(effective) / spec.power)
     least, grams = _PRICE_RANGE[0] * prices, effective @ effective.conj().swapaxes(2, 3)
+    count(len(effective) * terms_cost(effective[0]) * (1 + _PRICE_ROUNDS) + 4 * grams.size * _PRICE_ROUNDS)
     for _ in range(_PRICE_ROUNDS):
-        plan = _plan(np.tensordot(1 / prices, grams, 1), spec.weights, _MOST_ITERATIONS, _GAIN_WORTH_ITERATING)
+        plan = _counted_plan(np.tensordot(1 / prices, grams, 1), spec.weights)
         precoders = plan.swapaxes(1, 2) @ effective.conj() / prices[:, None, None, None]
         loads = np.array([energy(own) for own in precoders]) / spec.power
         prices = np.maximum(prices * np.clip(loads, 0.1, 10) ** _PRICE_GAIN, least)
     return precoders / math.sqrt(loads.max() or 1)  # one scale for all keeps the nulls
 
 
+def _counted_plan(gram: ComplexKUU, weights: Real) -> ComplexKUU:
+    """The start and each iteration take an inverse and a product, of U³ each. A last product shows it is done."""
+    plan, iterations = _plan(gram, weights, _MOST_ITERATIONS, _GAIN_WORTH_ITERATING)
+    subcarriers, users, _ = gram.shape
+    cube = subcarriers * product_cost(users, users, users)
+    count((1 + iterations) * (2 * cube + 2 * rates_cost(gram) + 12 * gram.size) + cube)
+    return plan
+
+
 @kernel()
-def _plan(gram: ComplexKUU, weights: Real, iterations: int, tolerance: float) -> ComplexKUU:
-    """M: regularised zero forcing at equal priced power, then SCA iterations on y = G M.
+def _plan(gram: ComplexKUU, weights: Real, iterations: int, tolerance: float) -> tuple[ComplexKUU, int]:
+    """M: regularised zero forcing at equal priced power, then SCA iterations on y = G M; and how many it took.
 
     The start does not depend on earlier plans, so stations that hold the same G reach the same M. One or two
     iterations are usual; it takes many when users outnumber antennas, and some must be dropped.
@@ -96,7 +110,7 @@ def _plan(gram: ComplexKUU, weights: Real, iterations: int, tolerance: float) ->
             for u in range(users):
                 plan[k, u, q] *= scale
     value = -np.inf
-    for _ in range(iterations):
+    for taken in range(iterations):
         received = product(gram, plan)
         rates, rate, priced_power = user_rates(received), 0.0, 0.0
         for u in range(users):
@@ -105,7 +119,7 @@ def _plan(gram: ComplexKUU, weights: Real, iterations: int, tolerance: float) ->
             priced_power += float((plan[k, u, q].conjugate() * received[k, u, q]).real)
         last, value = value, rate - priced_power
         if value - last < tolerance * rate:
-            break
+            return plan, taken
         sensitivity, curvature = rate_derivatives(received, weights)
         plan = regularised_inverse(gram, curvature)
         for k in range(subcarriers):
@@ -113,4 +127,4 @@ def _plan(gram: ComplexKUU, weights: Real, iterations: int, tolerance: float) ->
                 linear = sensitivity[k, q, q] + curvature[k, q] * received[k, q, q]  # the paper's e
                 for u in range(users):
                     plan[k, u, q] *= linear
-    return plan
+    return plan, iterations

@@ -18,6 +18,7 @@ from backhaul_beamforming.numerics._arrays import (
     energy,
 )
 from backhaul_beamforming.numerics._jit import kernel
+from backhaul_beamforming.numerics._operations import count
 from backhaul_beamforming.radio._arc import arc_of, unit
 from backhaul_beamforming.radio._cascade import LocalChannel
 from backhaul_beamforming.radio._radio import Specification
@@ -28,6 +29,7 @@ _PROGRESS_TO_HALVE = 100
 _FIRST_HOLD = 0.5  # how firmly the arc's ends hold an element that is pulled across the gap between them
 _PROGRESS_TO_HOLD = 100
 _SMOOTHING_GAIN = 2.0
+_PER_ELEMENT = 35  # operations of a step
 _NEWCOMERS_WEIGHT = 0.05
 _HEAD_START = 4.0  # others who are this far along while we have barely begun were here before our restart
 
@@ -59,6 +61,7 @@ class Pull:
 
     def follow(self, others: Real | float) -> None:
         """Take the setting from the sum of the vectors."""
+        count(2 * len(self.vector))
         total = self.vector + others
         weight, progress, slopes = total[-3:].tolist()
         self._others_slopes = max(slopes - self._slope, 0.0)
@@ -77,6 +80,7 @@ class Pull:
 
     def step(self, gradient: Complex, stations: int, pace: float, most_progress: float) -> None:
         """`pace` is this step's share of the age of the news. The step size is for no more than `most_progress`."""
+        count(_PER_ELEMENT * len(gradient))
         self.progress += pace
         if len(gradient):
             progress, self._slope = min(self.progress, most_progress), math.sqrt(energy(gradient) / len(gradient))

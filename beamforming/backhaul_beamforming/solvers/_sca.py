@@ -10,8 +10,13 @@ from backhaul_beamforming.numerics._arrays import (
     Real,
 )
 from backhaul_beamforming.numerics._jit import kernel
+from backhaul_beamforming.numerics._operations import count
 from backhaul_beamforming.radio._radio import Specification
-from backhaul_beamforming.radio._rates import precoder_gradient, rate_derivatives
+from backhaul_beamforming.radio._rates import precoder_gradient, rate_derivatives, rates_cost, terms_cost
+
+_PER_PRECODER = 85  # operations for each entry: 44 for the linear term, 35 for the maximiser and 6 for the move
+_PER_CAPACITOR = 16
+_NEARLY_MET = 1 + 1e-6
 
 
 @dataclass(frozen=True)
@@ -71,11 +76,13 @@ class Iterate:
         """Solve OP_w, and move toward the solution. Returns the sum rate's sensitivity before the move."""
         options, spec = self.options, self._spec
         rho = 1.0 if self._is_first else options.rho(self.t)
-        self.precoders, sensitivity = _precoder_step(
+        self.precoders, sensitivity, rounds = _precoder_step(
             effective, received, spec.weights, self.precoders, self._accumulated_w,
             rho, 1.0 if self._is_first else rho * pace, pace * options.alpha(self.t),
             options.tau, spec.power, options.cooperation, options.as_printed,
         )  # fmt: skip
+        count(rates_cost(received) + terms_cost(effective) + _PER_PRECODER * effective.size)
+        count(damping_cost(len(effective) * effective.shape[1], rounds))
         return sensitivity
 
     def step_capacitors(self, gradient: Real, pace: float = 1.0, t: float | None = None) -> None:
@@ -90,6 +97,7 @@ class Iterate:
             self.capacitors, gradient, self._accumulated_c,
             rho, alpha, options.tau, options.capacitor_stiffness, *self._spec.element.limits,
         )  # fmt: skip
+        count(_PER_CAPACITOR * len(gradient))
         self.t += pace
         self._is_first = False
 
@@ -108,8 +116,8 @@ def _precoder_step(
     power: float,
     cooperation: bool,
     as_printed: bool,
-) -> tuple[ComplexKUN, ComplexKUU]:
-    """w + α(ŵ − w) for the best response ŵ, and the sensitivity."""
+) -> tuple[ComplexKUN, ComplexKUU, int]:
+    """w + α(ŵ − w) for the best response ŵ, the sensitivity, and the rounds of `least_damping`."""
     sensitivity, curvature = rate_derivatives(received, weights)
     own, pricing = precoder_gradient(effective, sensitivity)
     if not cooperation:
@@ -117,10 +125,10 @@ def _precoder_step(
     linear = _linear_term(effective, curvature, precoders, own, pricing, accumulated, rho, learning, tau, as_printed)
     for k, u in np.ndindex(curvature.shape):
         curvature[k, u] *= rho
-    stepped = maximise_surrogate(effective, curvature, linear, tau, power)
+    stepped, rounds = maximise_surrogate(effective, curvature, linear, tau, power)
     for at in np.ndindex(stepped.shape):
         stepped[at] = precoders[at] + alpha * (stepped[at] - precoders[at])
-    return stepped, sensitivity
+    return stepped, sensitivity, rounds
 
 
 @kernel()
@@ -185,8 +193,8 @@ def _capacitor_step(
 @kernel()
 def maximise_surrogate(
     effective: ComplexKUN, curvature: Real, linear: ComplexKUN, tau: float, power: float
-) -> ComplexKUN:
-    """w = ½(Q + λI)⁻¹q for Q = c·ffᴴ + τ/2·I, with the least λ ≥ 0 that keeps ‖w‖² ≤ P.
+) -> tuple[ComplexKUN, int]:
+    """w = ½(Q + λI)⁻¹q for Q = c·ffᴴ + τ/2·I, with the least λ ≥ 0 that keeps ‖w‖² ≤ P; and the rounds that λ took.
 
     Q has one eigenvalue along f and another across it, so q is split that way and no matrix is inverted.
     """
@@ -206,7 +214,7 @@ def maximise_surrogate(
                 along[k, u, n] = share * effective[k, u, n].conjugate()
                 across = linear[k, u, n] * 0.5 - along[k, u, n]
                 energy_across += across.real**2 + across.imag**2
-    damping = least_damping(stiffness.ravel(), energy_along.ravel(), energy_across, tau / 2, power)
+    damping, rounds = least_damping(stiffness.ravel(), energy_along.ravel(), energy_across, tau / 2, power)
     best = np.empty_like(linear)
     for k in range(subcarriers):
         for u in range(users):
@@ -215,20 +223,31 @@ def maximise_surrogate(
                 best[k, u, n] = part * (1 / (stiffness[k, u] + damping)) + (linear[k, u, n] * 0.5 - part) * (
                     1 / damping
                 )
-    return best
+    return best, rounds
 
 
 @kernel()
-def least_damping(stiffness: Real, energy_along: Real, energy_across: float, least: float, power: float) -> float:
-    """τ/2 + λ, by Newton's method on 1/‖w‖, which is concave and so is approached from below."""
-    damping = least
+def least_damping(
+    stiffness: Real, energy_along: Real, energy_across: float, least: float, power: float
+) -> tuple[float, int]:
+    """τ/2 + λ, by Newton's method on 1/‖w‖, which is concave and so is approached from below; and its rounds.
+
+    Those that only polish the last digits count as one. Rounding decides their number, and must not move a run's times.
+    """
+    damping, rounds = least, 1
     for _ in range(100):
         used, fall = energy_across / damping**2, energy_across / damping**3
         for index in range(len(stiffness)):
             inverse = 1 / (stiffness[index] + damping)
             used += energy_along[index] * inverse**2
             fall += energy_along[index] * inverse**3
+        if used > power * _NEARLY_MET:
+            rounds += 1
         if used <= power * (1 + 1e-14):
             break
         damping += used / fall * (np.sqrt(used / power) - 1)
-    return damping
+    return damping, rounds
+
+
+def damping_cost(terms: int, rounds: int) -> int:
+    return 8 * terms * rounds

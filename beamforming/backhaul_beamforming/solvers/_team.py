@@ -3,11 +3,16 @@
 import numpy as np
 
 from backhaul_beamforming.numerics._arrays import Complex, ComplexKUU, ComplexUKN, Flags, adjoint
+from backhaul_beamforming.numerics._operations import count, product_cost, solve_cost
 from backhaul_beamforming.solvers._linear import View, central_scales, local_stage
 
 
 def team_precoders(fresh: View, shared: View, uplink: float, power: float) -> ComplexUKN:
     """T = F·C for one station, which is the first in what is `shared`. The powers are those of the central design."""
+    stations, users, subcarriers, antennas = shared.channel.shape
+    by_users = product_cost(antennas, users, users)
+    count(subcarriers * (stations * (solve_cost(antennas, users) + 2 * by_users) + by_users))
+    count(subcarriers * product_cost(users, users, users))
     columns = np.moveaxis(shared.channel, 1, -1)
     whitened = np.linalg.solve(shared.error[:, 0] + np.eye(columns.shape[2]) / uplink, columns)
     grams = adjoint(columns) @ whitened
@@ -26,6 +31,8 @@ def common_factor(grams: Complex, serves: Flags) -> ComplexKUU:
     stations, subcarriers, users, _ = grams.shape
     identity = np.eye(users)
     if serves.all():
+        count(2 * grams.size + subcarriers * solve_cost(users, users))
         return np.linalg.inv(identity + grams.sum(axis=0))
+    count(users * (4 * grams.size + subcarriers * solve_cost(users, 1)))
     sums = (serves.T @ grams.reshape(stations, -1).view(float)).view(complex).reshape(users, subcarriers, users, users)
     return np.linalg.solve(identity + sums, identity[:, None, :, None])[..., 0].transpose(1, 2, 0)

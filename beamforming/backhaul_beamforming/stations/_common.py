@@ -3,9 +3,10 @@
 import numpy as np
 
 from backhaul_beamforming.numerics._arrays import Complex, Real
+from backhaul_beamforming.numerics._operations import Meter, count
 from backhaul_beamforming.radio._cascade import LocalChannel
 from backhaul_beamforming.radio._radio import Specification
-from backhaul_beamforming.radio._rates import matched_filter, user_rates
+from backhaul_beamforming.radio._rates import matched_filter, rates_cost, user_rates
 from backhaul_emulator import Node
 
 MESSAGES_PER_TIMEOUT = 16  # enough that a lossy link is not taken for a dead one
@@ -17,13 +18,13 @@ def publish(node: Node, precoders: Complex, capacitors: Real) -> None:
     node.publish(precoders=precoders.swapaxes(0, 1), capacitors=capacitors)
 
 
-def begin(node: Node, sample: LocalChannel) -> tuple[Complex, Complex]:
+async def begin(node: Node, meter: Meter, sample: LocalChannel) -> tuple[Complex, Complex]:
     """Transmit with full-power matched filters for equal capacitors. Returns fᴴ and the precoders."""
     spec: Specification = node.local.spec
-    capacitors = spec.start_capacitors()
-    effective = sample.effective(spec.respond(capacitors)[0])
+    effective = sample.effective(spec.start_reflection)
     precoders = matched_filter(effective, spec.power)
-    publish(node, precoders, capacitors)
+    await node.spend(meter.take())
+    publish(node, precoders, spec.start_capacitors())
     return effective, precoders
 
 
@@ -46,5 +47,6 @@ class EpsilonRule:
     def fires(self, received: Complex) -> bool:
         if self._epsilon is None:
             return False
+        count(rates_cost(received))
         last, self._last = self._last, float(self._weights @ user_rates(received)) / len(received)
         return abs(self._last - last) <= self._epsilon

@@ -16,12 +16,13 @@ __all__ = ["RESTARTED", "SEED", "SHARES", "STEPS", "Harness", "Outcome", "breach
 class Harness(Protocol):
     """Runs stations on the network that is to be checked."""
 
-    def __call__(self, station: Station, restart: bool) -> Outcome:
+    def __call__(self, station: Station, restart: bool, speed: float | None) -> Outcome:
         """Run `station` on a new line of three, 0–1–2, whose links lose, duplicate and reorder nothing.
 
         The seed is SEED, the stations' `local` are the SHARES, and each may take STEPS steps. With `restart`, the
         station RESTARTED crashes some time after a message has reached it, and later starts again. The run may end
         once each station's last life has returned. It must end in any case, as a breach can leave a station waiting.
+        `speed` is the operations that each station does in a second, or None where a step's time is fixed.
         """
 
 
@@ -32,7 +33,7 @@ def breaches(harness: Harness) -> dict[str, str]:
 
 
 def _faults(harness: Harness, clause: Clause) -> Iterator[str]:
-    outcome = harness(partial(_reporting, clause.station), clause.restart)
+    outcome = harness(partial(_reporting, clause.station), clause.restart, clause.speed)
     reports = {record["node"]: record["fields"] for record in outcome.events("record") if "fault" in record["fields"]}
     faults = [f"station {node}: {report['fault']}" for node, report in sorted(reports.items()) if report["fault"]]
     if faults:

@@ -13,6 +13,7 @@ from backhaul_emulator._streams import random_stream
 from backhaul_emulator.records import Record
 
 SEED, STEPS, RESTARTED = 7, 3, 2
+SPEED = 1e6  # operations a second
 SHARES = ("left", "middle", "right")
 _PAUSE = 0.004
 _AT_LEAST = _PAUSE / 2  # by any clock, after a pause: timers are coarse, and clocks drift
@@ -35,6 +36,7 @@ class Clause(NamedTuple):
     station: Station
     judge: Callable[[Outcome], None] | None = None
     restart: bool = False
+    speed: float | None = None
 
 
 class Breach(Exception):
@@ -226,6 +228,33 @@ async def _steps(node: Node) -> None:
     _require(not await node.compute(), "`compute` is false once the steps are used up")
 
 
+async def _fixed_steps(node: Node) -> None:
+    others_ran = asyncio.Event()
+    asyncio.get_running_loop().call_soon(others_ran.set)
+    await node.spend(SPEED)
+    _require(not others_ran.is_set(), "without a speed, `spend` gives no other task a turn")
+    before = node.now
+    _require(await node.compute(0) and node.now > before, "without a speed, a step takes time whatever its count")
+
+
+async def _counted_work(node: Node) -> None:
+    for work in (node.compute, node.spend):
+        before = node.now
+        await work(_PAUSE * SPEED)
+        _require(node.now - before >= _AT_LEAST, f"`{work.__name__}` takes its operations over the speed")
+        for wrong in (-1.0, float("nan")):
+            with contextlib.suppress(ValueError):
+                await work(wrong)
+                raise Breach(f"it is not true that `{work.__name__}` refuses the count {wrong}")
+    before = node.now
+    await asyncio.gather(*(node.spend(_PAUSE * SPEED) for _ in range(4)))
+    _require(node.now - before >= 4 * _AT_LEAST, "a station's tasks share one processor")
+    for _ in range(STEPS):
+        _require(await node.compute(0), "only `step` uses up the steps")
+        node.step()
+    _require(not await node.compute(1), "a counted `compute` is false once the steps are used up")
+
+
 def _judge_steps(outcome: Outcome) -> None:
     steps = outcome.events("step", node=1)
     _require([step["step"] for step in steps] == list(range(1, STEPS + 1)), "each step is logged with its number")
@@ -300,6 +329,8 @@ CLAUSES = {
     "own time": Clause(_own_time),
     "common time": Clause(_common_time),
     "steps": Clause(_steps, _judge_steps),
+    "fixed steps": Clause(_fixed_steps),
+    "counted work": Clause(_counted_work, speed=SPEED),
     "reports": Clause(_reports, _judge_reports),
     "lives": Clause(_lives, _judge_lives, restart=True),
 }

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 
 from backhaul_emulator._skew import Skew
+from backhaul_emulator.virtual._cpu import Cpu
 from backhaul_emulator.virtual._direction import Medium
 from backhaul_emulator.virtual._heartbeat import Heartbeat
 from backhaul_impairments import Flow, Link, LinkSpec
@@ -53,6 +54,7 @@ class NetworkConfig:
     busy_until: int = 0  # the run does not end early before this, even if no station is active
     compute: int | Sequence[int] = 1_000_000  # of all stations, or of each
     compute_jitter: int | Sequence[int] = 0
+    cpus: Sequence[Cpu] = ()  # of each station; none where operations take no time
     steps: int | None = None
     inbox: int | None = None  # by default 1,000 messages, and 10 more for each link
     heartbeat: Heartbeat | None = None

@@ -8,10 +8,11 @@ from typing import Any, Self
 import numpy as np
 
 from backhaul_emulator._host import Host
-from backhaul_emulator._node import Message, Node, checked_time
+from backhaul_emulator._node import Message, Node, check_operations, checked_time
 from backhaul_emulator._skew import StationClock
 from backhaul_emulator.virtual._clock import TIMER, to_ticks
 from backhaul_emulator.virtual._config import NetworkConfig
+from backhaul_emulator.virtual._cpu import Cpu
 from backhaul_emulator.virtual._inbox import Inboxes
 
 _ROUNDING_NS = 1000
@@ -24,6 +25,9 @@ class VirtualNode(Node):
         super().__init__(host, setup.local(host.id), restarted=host.clock.ns > 0)
         self._inboxes, self._inbox, self._loop, self._setup = inboxes, inboxes[""], inboxes.loop, setup
         self._step_time, self._step_jitter = setup.step_time(host.id)
+        self._cpu = setup.cpus[host.id] if setup.cpus else None
+        if self._cpu:
+            self._cpu.begin_life(host.clock.ns)
 
     @property
     def now(self) -> float:
@@ -49,22 +53,58 @@ class VirtualNode(Node):
         waiting.clear()
         return messages
 
-    async def compute(self) -> bool:
-        setup = self._setup
+    async def compute(self, operations: float | None = None) -> bool:
+        setup, cpu = self._setup, self._cpu
+        if operations is not None:
+            check_operations(operations)
         if setup.steps is not None and self._accounts.node_steps[self.id] >= setup.steps:
             return False
-        duration: float = self._step_time
-        if self._step_jitter:
-            duration += self._step_jitter * (2 * self._compute_rng.random() - 1)
-        # This is asyncio.sleep, less a timer and a turn of the loop.
+        if cpu and operations is not None:
+            await self._work(cpu, float(operations), is_step=True)
+            return True
+        duration = to_ticks(max(self._jittered_step(), 1) / 1e9)
+        await self._sleep(duration)
+        if cpu:
+            cpu.uncounted_steps += 1
+            cpu.held += duration
+        return True
+
+    async def spend(self, operations: float) -> None:
+        check_operations(operations)
+        if self._cpu and operations:
+            await self._work(self._cpu, float(operations), is_step=False)
+
+    def _jittered_step(self) -> float:
+        """The nanoseconds of a step whose time is fixed."""
+        if not self._step_jitter:
+            return self._step_time
+        return self._step_time + self._step_jitter * (2 * self._compute_rng.random() - 1)
+
+    async def _work(self, cpu: Cpu, operations: float, is_step: bool) -> None:
+        """A life that has ended has no claim on the processor. Its jobs stay, to show what the run's end cut off."""
+        if self._host.life != self._life:
+            await self._sleep(self._step_time)
+            return
+        now = self._clock.ns
+        job = cpu.take_on(now, operations, self._jittered_step() / self._step_time, is_step)
+        try:
+            await self._sleep(job.until + job.held - now)
+        except asyncio.CancelledError:
+            if self._host.life == self._life:
+                cpu.abandon(job, self._clock.ns)
+            raise
+        if self._host.life == self._life:
+            cpu.finish(job)
+
+    async def _sleep(self, ticks: int) -> None:
+        """This is asyncio.sleep, less a timer and a turn of the loop."""
         done: asyncio.Future[None] = asyncio.Future(loop=self._loop)
-        alarm = self._loop.clock.after(to_ticks(max(duration, 1) / 1e9), TIMER, partial(done.set_result, None))
+        alarm = self._loop.clock.after(ticks, TIMER, partial(done.set_result, None))
         try:
             await done
         except asyncio.CancelledError:
             alarm.cancel()
             raise
-        return True
 
     @cached_property
     def _compute_rng(self) -> np.random.Generator:

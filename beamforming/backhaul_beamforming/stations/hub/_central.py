@@ -1,17 +1,18 @@
 """The settings of a centralised design, and the yardstick form of it, which knows every channel for free."""
 
 import asyncio
+import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
-from itertools import count
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from backhaul_beamforming.estimation._estimate import ChannelEstimate
 from backhaul_beamforming.numerics._arrays import Planar, Real
+from backhaul_beamforming.numerics._operations import Meter, count
 from backhaul_beamforming.radio._cascade import LocalChannel
 from backhaul_beamforming.radio._radio import Radio, Specification
 from backhaul_beamforming.solvers._joint import Design
@@ -36,6 +37,7 @@ def reported_channels(reports: Sequence[Report], own: LocalChannel) -> list[Loca
     """The inverse of `channel_report`. Where stations report g, each counts by how well it hears the element."""
     ris_ue = own.ris_ue
     if len(reports[0].measured) == len(own):
+        count(len(reports) * 2 * (own.bs_ris.size + own.ris_ue.size))
         heard = [(report.measured[1] ** 2).sum(axis=(1, 2), keepdims=True) for report in reports]
         weighted = sum(weight * report.measured[2] for weight, report in zip(heard, reports, strict=True))
         ris_ue = weighted / np.maximum(sum(heard), 1e-300)
@@ -52,7 +54,7 @@ class Central:
     design: Callable[[Sequence[Report], LocalChannel, Specification], Design]
     samples: int = 1
     hub: int = 0
-    solve_time: float = 0.0
+    solve_time: float | None = None  # of a design at the hub; None for as long as its operations take
     period: float | None = None  # between designs; None designs once
     timeout: float = 1.0  # the hub then designs for the stations that it has heard
     payload: str = "float64"
@@ -67,22 +69,49 @@ def running_mean(node: Node, central: Central) -> tuple[ChannelEstimate, asyncio
     estimate = central.averager(node.local.sample())
 
     async def feed() -> None:
-        while await node.compute():
+        meter = Meter()
+        while await node.compute(0):
             estimate.add(node.local.sample())
+            await node.spend(meter.take())
 
     return estimate, asyncio.create_task(feed())
 
 
-def central_for_free(central: Central) -> Station:
-    """No real station could run this: the stations pool their radios, outside the network and in no time."""
-    pooled: dict[int, dict[int, Callable[[], tuple[Radio, ChannelEstimate]]]] = {}  # those alive in a cycle
+class _Pool:
+    """The stations' radios in one place. The first station that asks for a cycle's design works it out for all."""
 
-    @lru_cache(maxsize=1)
-    def design(cycle: int) -> tuple[list[int], Design]:
-        members = {station: measure() for station, measure in sorted(pooled.pop(cycle).items())}
+    def __init__(self, central: Central) -> None:
+        self.busy_until = -math.inf  # by the loop's time. A cycle that would begin before that is left out
+        self._central = central
+        self._measures: dict[int, dict[int, Callable[[], tuple[Radio, ChannelEstimate]]]] = {}  # by cycle and station
+        self._designs: dict[int, asyncio.Future[tuple[list[int], Design] | None]] = {}  # of the latest cycle
+
+    def join(self, cycle: int, station: int, measure: Callable[[], tuple[Radio, ChannelEstimate]]) -> None:
+        self._measures.setdefault(cycle, {})[station] = measure
+
+    async def design(self, node: Node, cycle: int) -> tuple[list[int], Design] | None:
+        """Its members and the design, once it is paid for. None if the designer has crashed before that."""
+        if cycle in self._designs:
+            return await asyncio.shield(self._designs[cycle])
+        loop, meter = asyncio.get_running_loop(), Meter()
+        self._designs = {cycle: (outcome := loop.create_future())}
+        members = {station: measure() for station, measure in sorted(self._measures.pop(cycle).items())}
         radio, estimate = next(iter(members.values()))
-        reports = [central.report(*member) for member in members.values()]
-        return list(members), central.design(reports, estimate.mean, radio.spec)
+        reports = [self._central.report(*member) for member in members.values()]
+        design = self._central.design(reports, estimate.mean, radio.spec)
+        began, self.busy_until, paid = loop.time(), math.inf, None
+        try:
+            await node.spend(meter.take())
+            paid = list(members), design
+        finally:
+            self.busy_until = loop.time() if loop.time() > began else -math.inf
+            outcome.set_result(paid)
+        return paid
+
+
+def central_for_free(central: Central) -> Station:
+    """No real station could run this: they pool their radios, outside the network. Only computing takes time."""
+    pool = _Pool(central)
 
     async def station(node: Node) -> None:
         """One that restarts stays silent until the next design, if there is one."""
@@ -94,14 +123,18 @@ def central_for_free(central: Central) -> Station:
         for cycle in _design_cycles(loop.time(), period):
             begun = cycle * (period or 0)
             await _timer(loop, begun)
+            if begun < pool.busy_until:
+                continue
             estimate = None  # without one, the station measures when the design is made
             if running:
                 estimate, _ = running
             elif lead:
                 estimate = await _from_blocks(radio, central.samples)
-            pooled.setdefault(cycle, {})[node.id] = partial(_measured, radio, estimate, central.samples)
+            pool.join(cycle, node.id, partial(_measured, radio, estimate, central.samples))
             await _timer(loop, loop.time())  # which rings after every other station's
-            members, (precoders, capacitors) = design(cycle)
+            if (made := await pool.design(node, cycle)) is None:
+                continue
+            members, (precoders, capacitors) = made
             publish(node, precoders[members.index(node.id)], capacitors)
             holding = holding.after(Made(begun, frozenset(members)))
             holding.show(node)
@@ -113,7 +146,7 @@ def central_for_free(central: Central) -> Station:
 def _design_cycles(born: float, period: float | None) -> Iterable[int]:
     """Those in which a station takes part that starts at this time."""
     if period:
-        return count(math.ceil(born / period))
+        return itertools.count(math.ceil(born / period))
     return [] if born else [0]
 
 

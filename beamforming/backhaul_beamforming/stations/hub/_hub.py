@@ -14,6 +14,7 @@ import numpy as np
 
 from backhaul_beamforming.estimation._estimate import ChannelEstimate
 from backhaul_beamforming.numerics._arrays import Planar, Real
+from backhaul_beamforming.numerics._operations import Meter
 from backhaul_beamforming.radio._radio import Radio
 from backhaul_beamforming.stations._common import begin, publish
 from backhaul_beamforming.stations.hub._central import Central, Report, running_mean
@@ -43,17 +44,18 @@ class _Piece(NamedTuple):
 
 async def central_over_backhaul(node: Node, central: Central) -> None:
     """Returns once this station holds a solution, and keeps serving the others."""
-    member = _TreeMember(node, central)
+    meter = Meter()
+    _, precoders = await begin(node, meter, node.local.sample())
+    member = _TreeMember(node, central, meter, precoders.shape)
     await (member.coordinate() if node.id == central.hub else member.plead())
 
 
 class _TreeMember:
     """One station of the tree that carries channels to the hub, and solutions back."""
 
-    def __init__(self, node: Node, central: Central) -> None:
-        self._node, self._central = node, central
+    def __init__(self, node: Node, central: Central, meter: Meter, precoder_shape: tuple[int, ...]) -> None:
+        self._node, self._central, self._meter, self._precoder_shape = node, central, meter, precoder_shape
         self._radio: Radio = node.local
-        self._precoder_shape = begin(node, self._radio.sample())[1].shape
         self._holding = Holding(repeats=bool(central.period), advice="; see algorithm.timeout")
         self._holding.show(node)
         self._running = running_mean(node, central)
@@ -150,18 +152,20 @@ class _TreeMember:
 
     async def _measure(self) -> ChannelEstimate:
         """One sample a step, the rate at which the distributed algorithms see them."""
-        await self._node.compute()
+        await self._node.compute(0)
         estimate = self._running[0] if self._running else ChannelEstimate(self._radio.sample(), math.inf)
         self._node.step()
         while estimate.samples < self._central.samples:
-            await self._node.compute()
+            await self._node.compute(0)
             estimate.add(self._radio.sample())
+            await self._node.spend(self._meter.take())
             self._node.step()
         return estimate
 
     async def _upload(self) -> None:
         cycle, payload = self._cycle, self._central.payload
         measured, known = self._central.report(self._radio, await self._measure())
+        await self._node.spend(self._meter.take())
         precise = "float64" if payload == "float64" else "float32"
         self._ship(cycle, self._node.id, True, _in_pieces(measured, payload) + _in_pieces(known, precise))
 
@@ -170,7 +174,8 @@ class _TreeMember:
         reports = {station: _shaped_like(report, numbers) for station, numbers in self._uploads.items()}
         reports = dict(sorted((reports | {self._node.id: report}).items()))
         design = self._central.design(list(reports.values()), own.mean, self._radio.spec)
-        await asyncio.sleep(self._central.solve_time)
+        operations, fixed_time = self._meter.take(), self._central.solve_time
+        await (self._node.spend(operations) if fixed_time is None else asyncio.sleep(fixed_time))
         self._solved, self._holding = cycle, self._holding.after(Made(cycle, frozenset(reports)))
         self._holding.show(self._node)
         for station, precoders in zip(reports, design.precoders, strict=True):

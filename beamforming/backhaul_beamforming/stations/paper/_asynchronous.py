@@ -8,6 +8,8 @@ import numpy as np
 
 from backhaul_beamforming.estimation._estimate import Averager, LatestSample
 from backhaul_beamforming.numerics._arrays import Complex, Real
+from backhaul_beamforming.numerics._operations import Meter
+from backhaul_beamforming.radio._cascade import LocalChannel
 from backhaul_beamforming.solvers._sca import Iterate, ScaOptions
 from backhaul_beamforming.stations._common import PROGRESS_PER_MEMORY, begin, publish
 from backhaul_beamforming.stations.paper._compiled import mix
@@ -43,18 +45,20 @@ class Recipe(NamedTuple):
 
 
 async def asynchronous_sca(node: Node, recipe: Recipe) -> None:
-    station = _Station(node, recipe)
+    meter, sample = Meter(), node.local.sample()
+    station = _Station(node, recipe, meter, sample, *await begin(node, meter, sample))
+    await node.spend(meter.take())
     station.send()
-    while await node.compute() and station.step():
+    while await node.compute(0) and await station.step():
         station.send()
     await station.linger()
 
 
 class _Station:
-    def __init__(self, node: Node, recipe: Recipe) -> None:
-        self._node, self._spec, self._precision = node, node.local.spec, recipe.precision
-        sample = node.local.sample()
-        effective, precoders = begin(node, sample)
+    def __init__(
+        self, node: Node, recipe: Recipe, meter: Meter, sample: LocalChannel, effective: Complex, precoders: Complex
+    ) -> None:
+        self._node, self._meter, self._spec, self._precision = node, meter, node.local.spec, recipe.precision
         self._heard: dict[int, Heard] = {}
         self._iterate = Iterate(self._spec, recipe.options, precoders)
         self._estimate = recipe.estimate(sample)
@@ -77,7 +81,7 @@ class _Station:
             size = common_size + gradient_size + cross_size + (size_of(report) if report else 0)
             self._node.send(peer, Sealed(News(capacitors, gradient, cross, report, roll), size))
 
-    def step(self) -> bool:
+    async def step(self) -> bool:
         """One local step. False once it is time to stop."""
         node, iterate, gone = self._node, self._iterate, self._roll_call.gone
         fresh = self._collect()
@@ -95,8 +99,11 @@ class _Station:
         gradient = channel.capacitor_gradient(slope, *stepped)
         iterate.step_capacitors(self._tracker.update(gradient, plan, node.count - len(gone)), plan.fraction)
 
-        self._term, self._active_at = self._precoding.term(effective), node.common_time()
-        self._cross.offer(self._term, plan)
+        self._term = self._precoding.term(effective)
+        await node.spend(self._meter.take())
+        self._cross.offer(self._term, plan)  # which dates the term, and costs more where the sum is tracked
+        await node.spend(self._meter.take())
+        self._active_at = node.common_time()
         publish(node, iterate.precoders, iterate.capacitors)
         node.step(self._cross.made_at() + [held.made_at for held in plan.heard.values()])
         return True
@@ -109,6 +116,7 @@ class _Station:
             self._active_at = max([self._active_at, *(report.active_at for report in reports if report)])
             self._cross.total(self._term, self._roll_call.gone)
             self._cross.offer(self._term, NO_STEP)
+            await self._node.spend(self._meter.take())
             self.send()
 
     def _collect(self) -> dict[int, Heard]:

@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 
 from backhaul_beamforming.numerics._arrays import Complex, Real
 from backhaul_beamforming.numerics._jit import kernel
+from backhaul_beamforming.numerics._operations import count
 from backhaul_emulator import RunningSums
 
 
 def mix(own: Real, theirs: Mapping[int, Real], weights: Mapping[int, float]) -> Real:
     """A row of V applied to whatever has arrived."""
+    count(mixing_cost(own.size, len(theirs)))
     mixed = own.copy()
     for peer, weight in weights.items():
         if peer in theirs:
@@ -23,11 +25,21 @@ def mix(own: Real, theirs: Mapping[int, Real], weights: Mapping[int, float]) -> 
     return mixed
 
 
+def mixing_cost(entries: int, peers: int) -> int:
+    return 3 * entries * peers
+
+
 def summed(first: Complex, others: list[Complex]) -> Complex:
+    count(2 * first.size * len(others))
     total = first.copy()
     for term in others:
         _add(total, term)
     return total
+
+
+def sums_cost(entries: int, absorbed: int, pushed: int) -> int:
+    """Of a step of running sums: its own change, what the peers sent, the average, and the peers' shares."""
+    return entries * (2 + 2 * absorbed + 1 + 4 * pushed)
 
 
 class CompiledSums(RunningSums):

@@ -9,9 +9,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from backhaul_beamforming.numerics._arrays import Complex
+from backhaul_beamforming.numerics._operations import count, eigen_cost
 from backhaul_beamforming.radio._rates import cross_terms
 from backhaul_beamforming.stations._common import totals_type
-from backhaul_beamforming.stations.paper._compiled import summed
+from backhaul_beamforming.stations.paper._compiled import summed, sums_cost
 from backhaul_beamforming.stations.paper._pacing import StepPlan
 from backhaul_emulator import Node, Relay, RunningSums, Silence, quantise, restore, size_of
 
@@ -111,6 +112,7 @@ class TrackedTerms:
         self._total = self._total + self._gain * (tracked - self._total)
         others = self._total - self._own
         if self._factored:  # a lagging sum need not be positive semi-definite, as the true one is
+            count(len(others) * eigen_cost(others.shape[1]))
             values, vectors = np.linalg.eigh(others)
             others = _square(vectors * np.sqrt(np.maximum(values, 0))[:, None])
         return others + self._term(own)
@@ -122,6 +124,7 @@ class TrackedTerms:
         change = plan.fraction * (self._term(own) - self._own)
         self._sums.add(change.ravel().view(float))
         self._own = self._own + change
+        count(sums_cost(2 * change.size, len(plan.heard), len(plan.pushing)) + 18 * change.size)  # and the smoothing
         self._sums.push(plan.pushing, plan.lost)
         self._gain = plan.fraction or self._gain
 

@@ -5,8 +5,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from backhaul_beamforming.numerics._arrays import Real
+from backhaul_beamforming.numerics._operations import count
 from backhaul_beamforming.stations._common import totals_type
-from backhaul_beamforming.stations.paper._compiled import CompiledSums, mix
+from backhaul_beamforming.stations.paper._compiled import CompiledSums, mix, sums_cost
 from backhaul_beamforming.stations.paper._pacing import StepPlan
 from backhaul_emulator import Node, quantise, restore, size_of
 
@@ -63,6 +64,7 @@ class RunningSumTracker:
     def update(self, gradient: Real, plan: StepPlan, stations: int) -> Real:
         for peer, held in plan.heard.items():
             self.sums.absorb(peer, held.news.gradient)
+        count(sums_cost(len(gradient), len(plan.heard), len(plan.pushing)))
         self.sums.replace(self._gradient, gradient)
         self._gradient, average = gradient, self.sums.average()
         self.sums.push(plan.pushing, plan.lost)

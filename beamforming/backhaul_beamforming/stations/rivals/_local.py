@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from backhaul_beamforming.estimation._estimate import ChannelEstimate
 from backhaul_beamforming.numerics._arrays import ComplexUKN
+from backhaul_beamforming.numerics._operations import Meter
 from backhaul_beamforming.radio._radio import Radio
 from backhaul_beamforming.solvers._linear import LinearOptions, View, local_directions, with_local_power
 from backhaul_emulator import Node
@@ -22,11 +23,13 @@ async def _alone(
     node: Node, options: LinearOptions, memory: float | None, directions: Callable[[View], ComplexUKN]
 ) -> None:
     radio: Radio = node.local
-    estimate = ChannelEstimate(radio.sample(), memory)
+    meter, estimate = Meter(), ChannelEstimate(radio.sample(), memory)
     while True:
         view = options.view(radio, estimate.mean, estimate.samples)
-        node.publish(precoders=with_local_power(directions(view), view, radio.spec.power))
-        if not await node.compute():
+        precoders = with_local_power(directions(view), view, radio.spec.power)
+        await node.spend(meter.take())
+        node.publish(precoders=precoders)
+        if not await node.compute(0):
             return
         estimate.add(radio.sample())
         node.step()

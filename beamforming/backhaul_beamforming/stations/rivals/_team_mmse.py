@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from backhaul_beamforming.estimation._estimate import ChannelEstimate
+from backhaul_beamforming.numerics._operations import Meter
 from backhaul_beamforming.radio._radio import Radio
 from backhaul_beamforming.solvers._linear import LinearOptions, View
 from backhaul_beamforming.solvers._team import team_precoders
@@ -30,19 +31,22 @@ class TeamRecipe(NamedTuple):
 
 async def team_mmse(node: Node, recipe: TeamRecipe) -> None:
     radio: Radio = node.local
-    estimate = ChannelEstimate(radio.sample(), recipe.memory)
+    meter, estimate = Meter(), ChannelEstimate(radio.sample(), recipe.memory)
     others, uplink = recipe.sharing(node), recipe.options.uplink(radio.spec, node.count)
     sent: deque[tuple[float, Any]] = deque(maxlen=recipe.history)
     while True:
         view = recipe.options.view(radio, estimate.mean, estimate.samples)
+        await node.spend(meter.take())
         now, newest = node.common_time(), _packed(recipe.told(view), recipe.payload)
         sent.append((now, newest))
         news = await others.flood(newest) or {}
         # The others do not know this station's fresh channel, so its own entry is as old as theirs are.
         then = np.mean(others.used or now)
         own = next((packed for time, packed in sent if time >= then), newest)
-        node.publish(precoders=team_precoders(view, _unpacked([own, *news.values()]), uplink, radio.spec.power))
-        if not await node.compute():
+        precoders = team_precoders(view, _unpacked([own, *news.values()]), uplink, radio.spec.power)
+        await node.spend(meter.take())
+        node.publish(precoders=precoders)
+        if not await node.compute(0):
             return
         estimate.add(radio.sample())
         node.step(others.used)

@@ -7,10 +7,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from backhaul_beamforming.estimation._estimate import ChannelEstimate
+from backhaul_beamforming.numerics._operations import Meter
+from backhaul_beamforming.solvers._linear import idle_channel
 from backhaul_beamforming.solvers._sca import StepRule
-from backhaul_beamforming.solvers._wmmse import best_response, first_precoders, pace_for
+from backhaul_beamforming.solvers._wmmse import best_response, first_precoders, moved, pace_for, with_others
 from backhaul_beamforming.stations.rivals._sharing import AsTheyArrive, InRounds
-from backhaul_beamforming.tools import cross_terms, effective_channel
+from backhaul_beamforming.tools import cross_terms
 from backhaul_emulator import Node, quantise, restore
 
 
@@ -29,19 +31,21 @@ class WmmseRecipe(NamedTuple):
 
 async def wmmse(node: Node, recipe: WmmseRecipe) -> None:
     radio, spec, others = node.local, node.local.spec, recipe.sharing(node)
-    estimate = ChannelEstimate(radio.sample(), recipe.memory)
-    settings, progress = spec.start_capacitors(), 0.0
-    precoders = first_precoders(effective_channel(estimate.mean, spec, settings), radio, node.count)
+    meter, estimate, progress = Meter(), ChannelEstimate(radio.sample(), recipe.memory), 0.0
+    precoders = first_precoders(idle_channel(estimate.mean, spec), radio, node.count)
+    await node.spend(meter.take())
     node.publish(precoders=precoders)
-    while await node.compute():
-        channel = effective_channel(estimate.add(radio.sample()), spec, settings)
+    while await node.compute(0):
+        channel = idle_channel(estimate.add(radio.sample()), spec)
         own = cross_terms(channel, precoders)
+        await node.spend(meter.take())
         if (terms := await others.flood(quantise(own, recipe.payload))) is None:
             break
-        received, pace = sum(map(restore, terms.values()), own), recipe.pace(others.lag())
+        received, pace = with_others(own, [restore(term) for term in terms.values()]), recipe.pace(others.lag())
         step = pace * recipe.alpha(progress)
-        precoders = precoders + step * (best_response(channel, own, received, spec) - precoders)
+        precoders = moved(precoders, best_response(channel, own, received, spec), step)
         progress += pace
+        await node.spend(meter.take())
         node.publish(precoders=precoders)
         node.step(others.used)
     others.finish()

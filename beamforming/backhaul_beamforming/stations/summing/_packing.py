@@ -7,10 +7,12 @@ from numpy.typing import NDArray
 
 from backhaul_beamforming.numerics._arrays import Complex, Real
 from backhaul_beamforming.numerics._jit import kernel
+from backhaul_beamforming.numerics._operations import count
 
 FINE, COARSE = "int16", "int8"
 _LARGEST = {"int16": 2**15 - 1, "int8": 2**7 - 1}
 _NAMES = {np.dtype(name): name for name in ("float64", "float32", *_LARGEST)}
+_TO_PACK = 4  # operations for each number: two scales, the search for the peak, and rounding
 SCALARS = 3  # that end the vector, and travel unrounded
 
 
@@ -48,10 +50,12 @@ class Packer:
         self._numbers = 2 * (subcarriers * (users * (users + 1) // 2 if triangular else users * columns) + elements)
 
     def pack(self, contribution: Contribution, precision: str) -> Rounded:
+        count(_TO_PACK * self._numbers)
         numbers = np.empty(self._numbers, precision)
         return Rounded(numbers, _pack(*contribution, self._is_triangular, _LARGEST.get(precision, 0), numbers))
 
     def unpack(self, rounded: Rounded) -> Contribution:
+        count(self._numbers)
         factor = np.zeros(self._shape, complex)
         return Contribution(factor, _unpack(rounded.numbers, rounded.scales, self._is_triangular, factor))
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from backhaul_beamforming.numerics._matrices import square
+from backhaul_beamforming.numerics._operations import count
 from backhaul_beamforming.stations.summing._packing import Contribution, Packer, Rounded
 from backhaul_beamforming.stations.summing._sums import NUMBER_BYTES
 from backhaul_emulator import Node, Relay, Silence, StationSet, Summed, size_of
@@ -52,6 +53,7 @@ class RelayedSum:
         origins, stamps, held = zip(*self._in_use, strict=True)
         factors, vectors = zip(*map(self._contribution, held), strict=True)
         arrays = square(np.concatenate(factors, axis=2)), sum(vectors[1:], vectors[0])
+        count(len(held) * len(vectors[0]))
         times = [each.made_at for each in held]
         return Summed(StationSet.of(origins), arrays, sum(times) / len(times), min(times), stamps)
 

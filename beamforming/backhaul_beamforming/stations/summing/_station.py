@@ -10,6 +10,8 @@ import numpy as np
 from backhaul_beamforming.estimation._estimate import Averager, LatestSample
 from backhaul_beamforming.numerics._arrays import Complex
 from backhaul_beamforming.numerics._matrices import square
+from backhaul_beamforming.numerics._operations import Meter, count
+from backhaul_beamforming.radio._cascade import LocalChannel
 from backhaul_beamforming.solvers._lookahead import Lookahead
 from backhaul_beamforming.solvers._pull import Pull
 from backhaul_beamforming.stations._common import MESSAGES_PER_TIMEOUT, PROGRESS_PER_MEMORY, begin, publish, smoothed
@@ -36,19 +38,21 @@ class Parts(NamedTuple):
 
 
 async def summing_sca(node: Node, parts: Parts) -> None:
-    station = _Station(node, parts)
-    station.send()
-    while await node.compute():
-        station.step()
-        station.send()
+    meter, sample = Meter(), node.local.sample()
+    station = _Station(node, parts, meter, sample, *await begin(node, meter, sample))
+    await station.send()
+    while await node.compute(0):
+        await station.step()
+        await station.send()
     await station.linger()
 
 
 class _Station:
-    def __init__(self, node: Node, parts: Parts) -> None:
-        self._node, self._parts, self._spec = node, parts, node.local.spec
-        sample = node.local.sample()
-        effective, self._precoders = begin(node, sample)
+    def __init__(
+        self, node: Node, parts: Parts, meter: Meter, sample: LocalChannel, effective: Complex, precoders: Complex
+    ) -> None:
+        self._node, self._parts, self._meter, self._spec = node, parts, meter, node.local.spec
+        self._precoders = precoders
         self._estimate, self._pull = parts.estimate(sample), Pull(self._spec)
         self._lookahead = Lookahead(self._spec, effective, node.count)
         subcarriers, users, antennas = effective.shape
@@ -67,20 +71,22 @@ class _Station:
         self._quorum = Quorum(node, self._silence, parts.yield_time, harmless)
         self._tick = self._age = 0.0
         self._agreed, self._agreed_at = self._pull.settings, -math.inf
-        self._contribute(effective)
+        self._own = self._contribution(effective)
+        self._sum.offer(self._own)
 
-    def send(self) -> None:
+    async def send(self) -> None:
         for neighbour in self._node.neighbours:
             peer = self._peers[neighbour]
             if header := peer.take_turn(self._active_at):
                 precision = self._parts.precision or (COARSE if peer.is_slow else FINE)
                 part, size = self._sum.part_for(neighbour, precision)
+                await self._node.spend(self._meter.take())
                 self._node.send(neighbour, Sealed((header, part), header.size + size))
 
-    def step(self) -> None:
+    async def step(self) -> None:
         node, pull = self._node, self._pull
         self._tick = smoothed(self._tick, node.now - self._stepped_at)
-        self._stepped_at = self._active_at = node.now
+        self._stepped_at = node.now
         others = self._listen()
         yields, pace = self._quorum.yields(others.members), self._pace(others)
         their_gram, their_vector = others.arrays or (0.0, 0.0)
@@ -91,6 +97,7 @@ class _Station:
         reflection, slope = self._spec.respond(pull.settings)
         effective = channel.effective(reflection)
         gram = square(self._lookahead.share(effective)) + their_gram
+        count(2 * gram.size)
         self._precoders, sensitivity = self._lookahead.step(effective, gram, min(1.0, _PRICE_GAIN * pace))
         if not yields:
             gradient = pull.gradient(channel, slope, sensitivity, self._precoders)
@@ -99,9 +106,12 @@ class _Station:
         else:
             pull.rest()
 
-        self._contribute(effective)
+        self._own = self._contribution(effective)
+        await node.spend(self._meter.take())
+        self._active_at = node.now
         self._publish()
         node.step(others.used)
+        self._sum.offer(self._own)  # which dates it. What that costs is paid before it is sent
 
     async def linger(self) -> None:
         """Silence would mean death, so a station that has stopped keeps sending while any other steps, or it yields."""
@@ -114,7 +124,7 @@ class _Station:
             if self._quorum.is_yielding and not self._quorum.yields(others.members):
                 self._publish()
             self._sum.offer(self._own)
-            self.send()
+            await self.send()
 
     def _publish(self) -> None:
         node, settings = self._node, self._pull.settings
@@ -158,6 +168,5 @@ class _Station:
         if others.members and others.oldest_made_at > self._agreed_at:
             self._agreed, self._agreed_at = pull.settings, others.oldest_made_at
 
-    def _contribute(self, effective: Complex) -> None:
-        self._own = Contribution(self._lookahead.share(effective), self._pull.vector)
-        self._sum.offer(self._own)
+    def _contribution(self, effective: Complex) -> Contribution:
+        return Contribution(self._lookahead.share(effective), self._pull.vector)

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 from numpy.typing import NDArray
 
 from backhaul_beamforming.numerics._matrices import cholesky, square
+from backhaul_beamforming.numerics._operations import count
 from backhaul_beamforming.stations.summing._packing import Contribution, Packer
 from backhaul_emulator import Node, Silence, Summed, TreeSum
 
@@ -40,6 +41,7 @@ class FactoredTreeSum(TreeSum):
 
     def _pack(self, arrays: tuple[NDArray[Any], ...], precision: str) -> tuple[Any, int]:
         gram, vector = arrays
+        count((2 * gram.size + vector.size) * len(self._sides))  # adding up the sides
         rounded = self._packer.pack(Contribution(cholesky(gram), vector), precision)
         return rounded, rounded.size
 
