@@ -3,7 +3,20 @@ import os
 import platform
 import sys
 
-PARTS = ("steps", "messages", "release", "grid", "startup", "growth", "scale", "book", "sweeps", "reports")
+PARTS = (
+    "steps",
+    "operations",
+    "charging",
+    "messages",
+    "release",
+    "grid",
+    "startup",
+    "growth",
+    "scale",
+    "book",
+    "sweeps",
+    "reports",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):
