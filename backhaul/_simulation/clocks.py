@@ -48,7 +48,7 @@ def warn_of_many_steps(context: RunContext, algorithm: Algorithm) -> None:
         )
 
 
-def computing(cpus: list[Cpu], closing: Record, end: int) -> Record:
+def computing(cpus: list[Cpu], algorithm: Algorithm, closing: Record, end: int) -> Record:
     """The closing record's fields on counted work. A station's first step counts with all that it will take."""
     unfinished = [
         {"node": node, "operations": job.operations, "since_ns": job.since, "until_ns": job.until}
@@ -70,7 +70,8 @@ def computing(cpus: list[Cpu], closing: Record, end: int) -> Record:
         "uncounted_steps": sum(cpu.uncounted_steps for cpu in cpus),
         "unfinished": unfinished,
     }
-    return {"computing": totals} | ({"step_ns": means} if len(set(means)) > 1 else {})
+    differ = len(set(means)) > 1 and algorithm.keeps_stepping()  # a hub's design does not make it a slow station
+    return {"computing": totals} | ({"step_ns": means} if differ else {})
 
 
 def furthest_apart(skews: list[Skew], end: int) -> int:

@@ -94,7 +94,7 @@ class Simulation(Assembly):
         if not closing["steps"]:
             remarks["longest_step_ns"] = max(self.step_times) + max(self.step_jitters)
         if self.cpus:
-            remarks |= computing(self.cpus, closing, end)
+            remarks |= computing(self.cpus, self.scenario.algorithm, closing, end)
         elif len(set(self.step_times)) > 1:
             remarks["step_ns"] = self.step_times
         if self.skews:

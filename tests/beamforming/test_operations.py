@@ -167,6 +167,12 @@ def test_a_design_that_outlasts_the_run_is_the_cause_unless_its_time_is_given():
         assert backhaul.run(keys, overrides=remedy).summary["status"] == "converged"
 
 
+def test_a_slow_processor_is_named_and_a_busy_hub_is_not():
+    assert backhaul.run(HUB | {"stations.speed": "1GFLOPS", "log.interval": "1s"}).summary["causes"] == []
+    uneven = SMALL | {"stations.speed": ["50MFLOPS", "50MFLOPS", "5MFLOPS", "50MFLOPS"]}
+    assert backhaul.run(uneven).summary["causes"][0].startswith("station 2 is slow")
+
+
 def test_free_designs_skip_the_cycles_that_they_miss_and_outlive_their_designer():
     keys = SMALL | {"algorithm": {"name": "central-mmse", "period": "2ms"}, "stations.speed": "10MFLOPS"}
     events = [{"at": "21ms", "node": 0, "state": "down"}, {"at": "30.5ms", "node": 0, "state": "up"}]
