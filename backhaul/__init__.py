@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from backhaul._sweep import limit, replay, rerun, sweep
+    from backhaul._sweep import limit, replay, rerun, sweep, tune
     from backhaul._verbs.compare import compare
     from backhaul._verbs.inspect import link, topology
     from backhaul._verbs.load import load
@@ -43,6 +43,7 @@ __all__ = [
     "run",
     "sweep",
     "topology",
+    "tune",
 ]
 
 _HOMES = {
@@ -52,7 +53,7 @@ _HOMES = {
     "backhaul._verbs.replay": ("events", "report"),
     "backhaul._verbs.result": ("Result",),
     "backhaul._verbs.run": ("run",),
-    "backhaul._sweep": ("limit", "replay", "rerun", "sweep"),
+    "backhaul._sweep": ("limit", "replay", "rerun", "sweep", "tune"),
     "backhaul._verbs.verify": ("VerificationError",),
     "backhaul_analysis": ("Metric",),
     "backhaul_beamforming": ("convert_deepmimo", "convert_sionna"),

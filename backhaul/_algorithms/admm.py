@@ -3,6 +3,7 @@
 from functools import partial
 from typing import ClassVar
 
+from backhaul._algorithms.tunable import WEIGHTS, Tunable, Tunables
 from backhaul._algorithms.wmmse import BestResponding
 from backhaul._keys.values import PositiveAmount, key
 from backhaul._problems.beamforming import Beamforming
@@ -24,6 +25,10 @@ class Admm(BestResponding):
         if changed and not problem.sizes.elements:
             warn(f"algorithm.{changed[0]} has no effect, because there is no surface")
         return problem
+
+    def tunables(self, problem: Beamforming) -> Tunables:
+        of_the_ris = {"algorithm.penalty": Tunable("0.1..100"), "algorithm.ris_step": Tunable("0.01..2")} | WEIGHTS
+        return (of_the_ris if problem.sizes.elements else {}) | super().tunables(problem)
 
     def memory_need(self, problem: Beamforming) -> float:
         vectors = 2 * problem.context.links * (1 + problem.context.steps_in_flight)

@@ -2,6 +2,7 @@
 
 from typing import Any, ClassVar
 
+from backhaul._algorithms.tunable import Tunables
 from backhaul._keys.parts import Family, Part
 from backhaul._problems.base import Problem
 from backhaul_analysis import Criteria
@@ -22,6 +23,10 @@ class Algorithm(Part):
     def memory_need(self, problem: Any) -> float:
         """Bytes beyond the problem's own."""
         return 0.0
+
+    def tunables(self, problem: Any) -> Tunables:
+        """What its designer may choose, in the form that these keys give it."""
+        return {}
 
     def adapted(self, problem: Any) -> Problem:
         """The problem as this algorithm faces it."""

@@ -7,6 +7,7 @@ from typing import Annotated, ClassVar, Self
 from pydantic import Field, model_validator
 
 from backhaul._algorithms.common_keys import Averaging, Payload, Timeout, in_seconds
+from backhaul._algorithms.tunable import SWITCH, Tunable, Tunables
 from backhaul._keys.parts import KeyTable
 from backhaul._keys.values import Count, PositiveTime, Time, Whole, key, one_of
 from backhaul._problems.base import RunContext
@@ -55,6 +56,12 @@ class Hub(Payload, Timeout, Averaging):
 
     def memory_need(self, problem: Beamforming) -> float:
         return problem.all_samples * (1 if self._is_free else 2)
+
+    def tunables(self, problem: Beamforming) -> Tunables:
+        own = {"algorithm.hub": Tunable(list(range(problem.context.nodes)))}
+        if problem.samples_differ:
+            own["algorithm.period"] = Tunable("5ms..500ms")
+        return own | super().tunables(problem)
 
     def judged(self, criteria: Criteria) -> Criteria:
         rule = "plateau" if self.period else "design"
@@ -108,6 +115,13 @@ class Centralised(Hub):
     def designer(self, context: RunContext) -> "schemes.Designer":
         raise NotImplementedError
 
+    def tunables(self, problem: Beamforming) -> Tunables:
+        """More iterations cost something only where a design's time follows from its operations."""
+        if self._is_free or not problem.context.speed or self.solve_time is not None:
+            return super().tunables(problem)
+        iterations = Tunable(f"2..{REFERENCE_ITERATIONS}", self.scheme(problem.context).iterations)
+        return {"algorithm.iterations": iterations} | super().tunables(problem)
+
     def memory_need(self, problem: Beamforming) -> float:
         return super().memory_need(problem) + problem.sizes.joint_design
 
@@ -120,6 +134,9 @@ class Fitted(Centralised):
     """A base for the designs on a simpler element model, to which the capacitors are then fitted."""
 
     refit: bool = key(False, "Redo the precoders on the real circuit")
+
+    def tunables(self, problem: Beamforming) -> Tunables:
+        return {"algorithm.refit": SWITCH} | super().tunables(problem)
 
     def memory_need(self, problem: Beamforming) -> float:
         sizes = problem.sizes

@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import Field
 
 from backhaul._algorithms.base import Algorithm
+from backhaul._algorithms.tunable import SWITCH, Tunable, Tunables
 from backhaul._keys.values import Amount, Count, PositiveTime, key, one_of
 from backhaul_emulator import PRECISIONS
 from backhaul_impairments.units import SECOND
@@ -23,6 +24,9 @@ class Payload(Algorithm):
         "float64", "The type of each real number sent: float64, float32, int16 or int8"
     )
 
+    def tunables(self, problem: Any) -> Tunables:
+        return super().tunables(problem) | {"algorithm.payload": Tunable(list(PRECISIONS), saves_bytes=True)}
+
 
 class Timeout(Algorithm):
     timeout: PositiveTime | None = key(None, "Silence before a station counts as gone: 50ms; for a hub's wait, 1s")
@@ -36,6 +40,9 @@ class Averaging(Algorithm):
 
     def unused(self) -> dict[str, str]:
         return super().unused() | ({} if self.averaging else {"memory": "algorithm.averaging is false"})
+
+    def tunables(self, problem: Any) -> Tunables:
+        return super().tunables(problem) | ({"algorithm.averaging": SWITCH} if problem.samples_differ else {})
 
     @property
     def remembered(self) -> float | None:

@@ -4,7 +4,8 @@ from functools import partial
 from typing import Any, ClassVar
 
 from backhaul._algorithms.common_keys import Timing
-from backhaul._algorithms.sca import Sca
+from backhaul._algorithms.sca import Sca, papers_step
+from backhaul._algorithms.tunable import Tunables
 from backhaul._keys.values import key
 from backhaul._problems.beamforming import Beamforming
 from backhaul._problems.deferred import beamforming, stations
@@ -22,6 +23,9 @@ class ConsensusSca(Sca, Timing):
     def unused(self) -> dict[str, str]:
         idle = ("running_sums", "cross_terms", "payload") if self.timing == "sync" else ()
         return super().unused() | dict.fromkeys(idle, self.excuse())
+
+    def tunables(self, problem: Beamforming) -> Tunables:
+        return papers_step() | self.weights_if_mixed(problem) | super().tunables(problem)
 
     def memory_need(self, problem: Beamforming) -> float:
         """In rounds, each station holds its sample while it waits."""

@@ -1,10 +1,12 @@
 """The keys that the field's linear precoders have in common."""
 
+import math
 from dataclasses import replace
 from typing import ClassVar
 
 from backhaul._algorithms.base import Algorithm
 from backhaul._algorithms.common_keys import Averaging, Steps
+from backhaul._algorithms.tunable import Tunable, Tunables
 from backhaul._keys.values import Dbm, key
 from backhaul._problems.beamforming import Beamforming
 from backhaul._problems.deferred import rivals
@@ -35,6 +37,12 @@ class Regularised(Linear):
     uplink_power: Dbm | None = key(
         None, "p of the MMSE formula, over the whole band; all stations' power over the number of users when absent"
     )
+
+    def tunables(self, problem: Beamforming) -> Tunables:
+        """Up to 40 dB below the usual power, and 20 dB above."""
+        usual = problem.power + 10 * math.log10(problem.sizes.stations / problem.sizes.users)
+        span = f"{round(usual) - 40}dBm..{round(usual) + 20}dBm"
+        return {"algorithm.uplink_power": Tunable(span, f"{usual:.4g}dBm")} | super().tunables(problem)
 
     def options(self) -> "rivals.LinearOptions":
         return super().options()._replace(uplink_power=None if self.uplink_power is None else watts(self.uplink_power))

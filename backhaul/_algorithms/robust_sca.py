@@ -5,8 +5,9 @@ from functools import partial
 from typing import Annotated, Any, ClassVar
 
 from backhaul._algorithms.common_keys import Timeout, in_seconds
-from backhaul._algorithms.sca import CROSS_TERMS, Sca
-from backhaul._algorithms.step_size import StepSize, with_rule
+from backhaul._algorithms.sca import CROSS_TERMS, Sca, papers_step
+from backhaul._algorithms.step_size import StepSize, tunable_rule, with_rule
+from backhaul._algorithms.tunable import SWITCH, Tunable, Tunables
 from backhaul._keys.parts import KeyTable
 from backhaul._keys.values import Time, key, one_of
 from backhaul._problems.beamforming import Beamforming
@@ -16,6 +17,7 @@ from backhaul_analysis import Criteria
 from backhaul_emulator import RollCall, Station
 
 _MOST_RELAYED = 32  # stations
+_TIMEOUT = {"algorithm.timeout": Tunable("5ms..1s", "50ms")}
 _OF_MIXING = ("pacing", "separate_steps", "running_sums")  # the shared sum has no form without any of these
 _OF_THE_PAPERS_STEP = ("tau", "alpha", "rho")
 _OF_THE_SUM = ("patience", "yield_time", "compression", "own_clocks")
@@ -87,6 +89,12 @@ class Summing(RobustSca):
         contribution = COMPLEX_BYTES * (k * u * columns + m)
         return contribution * (held + 2 * b * context.steps_in_flight) + (problem.all_samples if self.averaging else 0)
 
+    def tunables(self, problem: Beamforming) -> Tunables:
+        """Its step sizes are not keys."""
+        usual = "tracking" if self._has_tree(problem) else "relay"
+        parts = {"algorithm.cross_terms": Tunable(list(CROSS_TERMS), usual), "algorithm.patience": SWITCH}
+        return _TIMEOUT | parts | {"algorithm.compression": SWITCH} | super().tunables(problem)
+
     def judged(self, criteria: Criteria) -> Criteria:
         return replace(criteria, trusts_clocks=not self.own_clocks)
 
@@ -125,6 +133,15 @@ class Mixing(RobustSca):
         if may_look_ahead and self.separate_steps:
             idle += _OF_THE_PAPERS_STEP
         return idle
+
+    def tunables(self, problem: Beamforming) -> Tunables:
+        usual = beamforming.SEPARATE_STEPS
+        steps = papers_step()
+        if self.separate_steps:
+            steps |= tunable_rule("alpha", usual.alpha)
+        if self.separate_steps and problem.sizes.elements:
+            steps |= tunable_rule("capacitor_alpha", usual.capacitor_alpha)
+        return steps | _TIMEOUT | self.weights_if_mixed(problem) | super().tunables(problem)
 
     def station(self, problem: Beamforming) -> Station:
         options = self.options(beamforming.SEPARATE_STEPS if self.separate_steps else beamforming.ScaOptions())

@@ -5,7 +5,8 @@ from functools import partial
 from typing import Annotated, Any, ClassVar
 
 from backhaul._algorithms.common_keys import Averaging, Payload, Steps
-from backhaul._algorithms.step_size import StepSize, with_rule
+from backhaul._algorithms.step_size import StepSize, tunable_rule, with_rule
+from backhaul._algorithms.tunable import WEIGHTS, Tunable, Tunables
 from backhaul._keys.values import PositiveAmount, key, one_of
 from backhaul._problems.beamforming import Beamforming
 from backhaul._problems.deferred import beamforming, stations
@@ -13,6 +14,12 @@ from backhaul_emulator import RollCall
 
 CROSS_TERMS = ("relay", "tracking")
 _REAL_BYTES = 8
+
+
+def papers_step() -> Tunables:
+    usual = beamforming.ScaOptions()
+    rho = tunable_rule("rho", usual.rho, scale="0.3..10", offset="1..30", exponent="0.6..1.4")
+    return {"algorithm.tau": Tunable("0.001..1000")} | tunable_rule("alpha", usual.alpha) | rho
 
 
 class Sca(Steps, Payload, Averaging):
@@ -35,6 +42,9 @@ class Sca(Steps, Payload, Averaging):
     def options(self, defaults: "beamforming.ScaOptions") -> "beamforming.ScaOptions":
         alpha, rho = with_rule(defaults.alpha, self.alpha), with_rule(defaults.rho, self.rho)
         return replace(defaults, tau=self.tau, epsilon=self.epsilon, alpha=alpha, rho=rho)
+
+    def weights_if_mixed(self, problem: Beamforming) -> Tunables:
+        return WEIGHTS if problem.sizes.elements or self.cross_terms == "tracking" else {}
 
     def averager(self) -> Any:
         return partial(beamforming.ChannelEstimate, memory=self.memory) if self.averaging else beamforming.LatestSample

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
+from backhaul._algorithms.tunable import Tunable, Tunables
 from backhaul._keys.values import Amount, PositiveAmount, Section, key
 from backhaul_userinput import InputError, quoted
 
@@ -27,6 +28,12 @@ def _rule(value: object) -> object:
 
 
 StepSize = Annotated[Rule, BeforeValidator(_rule)]
+
+
+def tunable_rule(name: str, usual: Any, **narrower: str) -> Tunables:
+    """The parts of a step size that falls. `usual` is the algorithm's own rule."""
+    ranges = {"scale": "0.1..10", "offset": "1..100", "exponent": "0..1.2"} | narrower
+    return {f"algorithm.{name}.{part}": Tunable(span, getattr(usual, part)) for part, span in ranges.items()}
 
 
 def with_rule(default: Any, given: Rule | None) -> Any:

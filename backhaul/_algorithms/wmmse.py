@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from backhaul._algorithms.common_keys import Averaging, Payload, Steps, Timeout, Timing, in_seconds
 from backhaul._algorithms.step_size import StepSize, with_rule
+from backhaul._algorithms.tunable import SWITCH, Tunable, Tunables
 from backhaul._keys.values import key
 from backhaul._problems.beamforming import Beamforming
 from backhaul._problems.deferred import rivals
@@ -26,6 +27,16 @@ class BestResponding(Steps, Timing, Payload, Timeout, Averaging):
     def memory_need(self, problem: Beamforming) -> float:
         sizes = problem.sizes
         return problem.all_samples + (4 + problem.context.steps_in_flight) * sizes.stations * sizes.cross_term
+
+    def tunables(self, problem: Beamforming) -> Tunables:
+        sizes = problem.sizes
+        usual = rivals.usual_step(sizes.stations, sizes.users, sizes.antennas)
+        own = {
+            "algorithm.alpha.scale": Tunable("0.01..2", usual.scale),
+            "algorithm.alpha.exponent": Tunable("0..1", usual.exponent),
+            "algorithm.pacing": SWITCH,
+        }
+        return own | super().tunables(problem)
 
     def recipe(self, problem: Beamforming) -> "rivals.WmmseRecipe":
         sizes = problem.sizes

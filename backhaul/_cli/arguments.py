@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from backhaul._cli.ranges import expand_range
-from backhaul._scenario.raw import parse_assignment, parse_value
+from backhaul._scenario.raw import parse_assignment, parse_value, split_values
 from backhaul_userinput import InputError, error_context, quoted
 
 Scenario = Annotated[Path | None, Argument(help="A TOML file. Without one, the defaults.", show_default=False)]
@@ -29,7 +29,7 @@ def axes(assignments: list[str] | None, fixed: dict[str, Any]) -> dict[str, Any]
         if key in varied or key in fixed:
             raise InputError(f"{key} is given to --vary twice, or also to --set")
         with error_context(f"--vary {key}"):
-            texts = [text for part in _split(listed) for text in expand_range(part)]
+            texts = [text for part in split_values(listed) for text in expand_range(part)]
         if not all(texts):
             raise InputError(f"--vary {key}: a value is empty in {quoted(listed)}")
         varied[key] = [Typed(text, parse_value(text, key)) for text in texts]
@@ -46,15 +46,3 @@ def link_ends(text: str | None) -> tuple[int | str, int | str] | None:
     if not (match := re.fullmatch(r"(\d+)-(\d+)", text) or re.fullmatch(r"([^,]+),([^,]+)", text.strip("[]"))):
         raise InputError(f"--link takes two nodes, such as 0,1, not {quoted(text)}")
     return node_name(match[1]), node_name(match[2])
-
-
-def _split(listed: str) -> list[str]:
-    """At the commas that are outside brackets and quotes."""
-    texts, depth = [""], 0
-    for token in re.findall(r""""[^"]*"|'[^']*'|.""", listed, re.DOTALL):
-        depth += (token in "[{(") - (token in "]})")
-        if token == "," and not depth:
-            texts.append("")
-        else:
-            texts[-1] += token
-    return [text.strip() for text in texts]

@@ -15,6 +15,7 @@ from backhaul._cli.compare import compare
 from backhaul._cli.limit import limit
 from backhaul._cli.outcome import FAILED, guarded, say
 from backhaul._cli.plot import plot
+from backhaul._cli.tune import tune
 from backhaul._scenario.raw import open_scenario
 from backhaul_userinput import InputError, shell_word
 
@@ -103,6 +104,7 @@ def sweep(
 
 
 app.command()(limit)
+app.command()(tune)
 
 
 @app.command()

@@ -127,6 +127,8 @@ class Beamforming(Problem):
         self._drivers = [] if control is None else find_drivers(control, keys.model, context, sizes.elements)
         if ages := keys.model.ages(context):
             keys.estimation.check_ageing()
+        self.power = keys.power  # dBm
+        self.samples_differ = ages or not keys.estimation.is_exact()
         self.all_samples = sizes.stations * sizes.own_channels * keys.estimation.sample_size()  # bytes, one each
         self.memory_need = 3.5 * sizes.all_channels + 3 * sizes.own_channels + 4 * sizes.stations * sizes.cross_term
         self.memory_need += keys.model.memory_need(sizes) + (sizes.joint_design if keys.reference else 0)

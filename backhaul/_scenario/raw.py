@@ -76,6 +76,18 @@ def parse_assignment(text: str, option: str) -> tuple[str, str]:
     return key.strip(), value.strip()
 
 
+def split_values(listed: str) -> list[str]:
+    """At the commas that are outside brackets and quotes."""
+    texts, depth = [""], 0
+    for token in re.findall(r""""[^"]*"|'[^']*'|.""", listed, re.DOTALL):
+        depth += (token in "[{(") - (token in "]})")
+        if token == "," and not depth:
+            texts.append("")
+        else:
+            texts[-1] += token
+    return [text.strip() for text in texts]
+
+
 def parse_value(text: str, key: str = "") -> Any:
     """A TOML value, or else bare text. The key of a user's own `params` also takes Python's spellings."""
     if re.fullmatch(r"[-+]?(\.[0-9]+|[0-9]+\.)([eE][-+]?[0-9]+)?", text):  # TOML wants a digit on both sides
@@ -99,7 +111,7 @@ def _python_literal(text: str) -> Any:
 
 
 def _is_in_params(key: str) -> bool:
-    return "params" in _name(key).split(".")
+    return "params" in canonical_key(key).split(".")
 
 
 def _toml(text: str) -> Raw:
@@ -122,7 +134,7 @@ def _plain(value: Any, depth: int = 0) -> Any:
     if depth > MAX_DEPTH:
         raise InputError(f"tables and lists are nested more than {MAX_DEPTH} deep")
     if isinstance(value, Mapping):
-        names = [_name(str(key)) for key in value]
+        names = [canonical_key(str(key)) for key in value]
         if len(set(names)) < len(names):
             raise InputError(f"a key is given twice among {quoted(list(value))}")
         pairs = zip(names, value.values(), strict=True)
@@ -141,13 +153,14 @@ def _plain_under(key: str, value: Any, depth: int = 0) -> Any:
         return stored_form(value, depth)
 
 
-def _name(key: str) -> str:
+def canonical_key(key: str) -> str:
+    """In lower case, except within a user's own `params`."""
     head, params, tail = key.strip().partition("params.")
     return head.lower() + params + tail
 
 
 def _assign(raw: Raw, key: str, value: Any) -> None:
-    *parents, last = parts = _name(key).split(".")
+    *parents, last = parts = canonical_key(key).split(".")
     if len(parts) > MAX_DEPTH:
         raise InputError(f"the key {quoted(key)} has over {MAX_DEPTH} parts")
     table: Any = raw

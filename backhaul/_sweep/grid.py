@@ -37,6 +37,7 @@ class _Cell:
     """One combination of the varied values, and what became of it."""
 
     point: dict[str, Typed]
+    more_keys: Mapping[str, Any] | None = None
     scenario: ResolvedScenario | None = None
     record: Record | None = None  # for the manifest
     ignored: dict[str, str] | None = None
@@ -58,15 +59,18 @@ def build_grid(
     seeds: int | None,
     limit: MemoryLimit | None = None,
     as_release_1: bool = False,
+    inputs: Inputs | None = None,
+    cell_keys: Mapping[tuple[str, ...], Mapping[str, Any]] | None = None,
 ) -> SweepGrid:
-    """`limit` is that of the workers who will do the runs."""
+    """`limit` is that of the workers who will do the runs. `cell_keys` has more keys for cells, by their texts."""
     table, axes = read_axes(source, vary, seeds)
     source = source.with_keys({"problem.reference": True} if "reference" in table.target else None)
-    inputs = Inputs(with_state=True)
+    inputs = inputs or Inputs(with_state=True)
     cells = [_Cell(dict(zip(axes, point, strict=True))) for point in product(*axes.values())]
     checked: set[str] = set()
     with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
         for cell in cells:
+            cell.more_keys = (cell_keys or {}).get(tuple(cell.typed.values()))
             try:
                 _resolve(cell, source, inputs, checked, limit, as_release_1)
             except InputError as error:
@@ -127,7 +131,7 @@ def _resolve(
 ) -> None:
     """`checked` holds the pairs of a problem and an algorithm that are known to load."""
     keys = {key: choice.value for key, choice in cell.point.items()}
-    scenario, ignored = resolve_leniently(source.with_keys(keys), inputs, as_release_1)
+    scenario, ignored = resolve_leniently(source.with_keys(keys).with_keys(cell.more_keys), inputs, as_release_1)
     assembly = Assembly(scenario, stopped_clock, limit)
     nodes = assembly.problem.context.sites or assembly.problem.context.nodes
     work = digest(scenario.table["problem"], scenario.table["algorithm"], nodes)

@@ -50,10 +50,13 @@ class LocalWorkers:
 
 def _run_on_pools(waiting: deque[Job], inputs: Inputs, workers: int) -> Results:
     """Each worker is a pool of its own, so a process that dies takes only its current run with it."""
-    pools = [_new_pool(inputs) for _ in range(min(workers, len(waiting)))]
-    queues: list[list[tuple[Future[bytes], Job]]] = [[] for _ in pools]
+    pools: list[Any] = []
+    queues: list[list[tuple[Future[bytes], Job]]] = []
     try:
         while waiting or any(queues):
+            while len(pools) < min(workers, len(waiting) + sum(map(len, queues))):  # a search may ask for more later
+                pools.append(_new_pool(inputs))
+                queues.append([])
             for depth in range(_QUEUED_PER_WORKER):
                 for pool, queue in zip(pools, queues, strict=True):
                     if len(queue) == depth and len(waiting) > depth * len(pools):

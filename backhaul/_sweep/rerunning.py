@@ -9,7 +9,7 @@ from backhaul._scenario.corrections import explain_difference
 from backhaul._scenario.resolve import recover
 from backhaul._simulation.assembly import versions
 from backhaul._simulation.simulation import Simulation
-from backhaul._sweep.stored import REPEAT, difference_in_numbers, difference_in_status, made_from
+from backhaul._sweep.stored import REPEAT, difference_in_numbers, difference_in_status, made_from, stores_of
 from backhaul._verbs.result import Result
 from backhaul._verbs.run import PathLike, execute
 from backhaul._verbs.verify import TOLERANCE
@@ -39,6 +39,9 @@ def run_row(
         (cell, seed), what = _row_of_search(folder, int(row)), f"row {row}"
     else:
         (cell, seed), what = _row_of_grid(folder, manifest, int(row)), f"row {row}"
+    holders = (each for each in stores_of(folder) if analysis.run_path(each, cell, seed).is_file())
+    if (holder := next(holders, store)) != store:  # a tuning's trial
+        store, manifest = holder, analysis.read_manifest(holder)
     keys = {"seed": seed, "log.level": "messages"}
     simulation = Simulation(recover(_made_from(store, manifest, cell), keys, [store, Path()], allow_code))
     result = execute(simulation, simulation.station(), out, progress, show=show)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from backhaul._inputs.files import without_hash
 from backhaul._scenario.corrections import changed_libraries, corrections_since
+from backhaul._scenario.raw import canonical_key
 from backhaul._scenario.releases import has_newer_keys, keys_as_in_release_1, release_of, upgraded, with_untyped_params
 from backhaul._scenario.slots import code_files, code_references
 from backhaul._sweep.grid import SweepGrid, base_of
@@ -36,12 +37,8 @@ def claim_for_sweep(store: RunStore, grid: SweepGrid) -> None:
     folder = store.folder
     if (folder / MANIFEST).exists():
         old = read_manifest(folder)
-        if difference := _difference(old, grid.manifest):
-            raise InputError(f"{folder} holds a sweep of a different scenario: {difference}. Choose another --out")
-        if edited := _edited_code(old, grid.manifest):
-            warn(f"{', '.join(edited)} changed since {folder} was written, so the runs that use it are done again")
-        if _retypes_params(old, grid.manifest):
-            warn(f"the runs in {folder} got text or lists for params such as False or a tuple, so are done again")
+        if "tuned" not in grid.manifest:  # or else the store of its trials has been claimed, with its defaults
+            _check_against(old, grid.manifest, folder)
         grid.manifest["begun_with"] = old["begun_with"]
         for cell in old["cells"]:  # before format 3, only the manifest had them
             if cell["scenario"]:
@@ -50,6 +47,23 @@ def claim_for_sweep(store: RunStore, grid: SweepGrid) -> None:
         refuse_occupied(folder)
     store.prepare()
     write_json(folder / MANIFEST, grid.manifest)
+
+
+def refuse_untuned(folder: Path) -> None:
+    """A tuning takes a folder that holds no results, or its own."""
+    if not (folder / MANIFEST).is_file() or "tuned" not in read_manifest(folder):
+        refuse_occupied(folder)
+
+
+def _check_against(old: Record, new: Record, folder: Path) -> None:
+    if "tuned" in old:
+        raise InputError(f"{folder} holds a tuning, which backhaul tune resumes. Choose another --out")
+    if difference := _difference(old, new):
+        raise InputError(f"{folder} holds a sweep of a different scenario: {difference}. Choose another --out")
+    if edited := _edited_code(old, new):
+        warn(f"{', '.join(edited)} changed since {folder} was written, so the runs that use it are done again")
+    if _retypes_params(old, new):
+        warn(f"the runs in {folder} got text or lists for params such as False or a tuple, so are done again")
 
 
 def unfinished_jobs(store: RunStore, grid: SweepGrid) -> list[Job]:
@@ -129,7 +143,8 @@ def _difference(old: Record, new: Record) -> str | None:
     for name in sorted(old["inputs"].keys() & new["inputs"].keys()):
         if old["inputs"][name] != new["inputs"][name] and name.partition("/")[0] not in code:
             return f"the input file {name} has changed"
-    varied = [f"{key.lower()}." for key in (*old["axes"], *new["axes"], *_FREE_TO_CHANGE)]
+    free = [key for each in (old, new) for key in (*each["axes"], *each.get("searched", ()))]
+    varied = [f"{canonical_key(key)}." for key in (*free, *_FREE_TO_CHANGE)]
     # A key that only one side uses may just follow from what is varied; then some cells are common to both.
     related = not {cell["id"] for cell in old["cells"]}.isdisjoint(cell["id"] for cell in new["cells"])
     old_base, new_base = base_of(_scenarios(old)), new["base"]

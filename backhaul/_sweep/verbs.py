@@ -86,31 +86,37 @@ def run_sweep(
 
 def complete(grid: SweepGrid, store: RunStore, runner: Runner, progress: bool, report: bool) -> tuple[Sweep, int]:
     """Run what the store lacks of the grid, and write the table."""
-    folder = store.folder
-    with locked(folder):
-        claim_for_sweep(store, grid)
-        _keep_scenario(grid, folder)
-        jobs = unfinished_jobs(store, grid)
-        with closing(runner(deque(jobs))) as results, progress_bar(f"{len(jobs):,} runs", progress) as advance:
-            for done, _ in enumerate(store.take(results), 1):
-                if advance:
-                    advance(done / len(jobs))
-        finished = analysis.read_sweep(folder)
-        analysis.write_csv(folder / "results.csv", finished.rows())
-        if listed := finished.list_rows():
-            analysis.write_csv(folder / "distribution.csv", listed)
-        else:
-            (folder / "distribution.csv").unlink(missing_ok=True)
-        if report:
-            from backhaul_analysis.reports import write_sweep_report
+    with locked(store.folder):
+        return complete_within_lock(grid, store, runner, progress, report)
 
-            write_sweep_report(finished, folder)
+
+def complete_within_lock(
+    grid: SweepGrid, store: RunStore, runner: Runner, progress: bool, report: bool
+) -> tuple[Sweep, int]:
+    folder = store.folder
+    claim_for_sweep(store, grid)
+    _keep_scenario(grid, folder)
+    jobs = unfinished_jobs(store, grid)
+    with closing(runner(deque(jobs))) as results, progress_bar(f"{len(jobs):,} runs", progress) as advance:
+        for done, _ in enumerate(store.take(results), 1):
+            if advance:
+                advance(done / len(jobs))
+    finished = analysis.read_sweep(folder)
+    analysis.write_csv(folder / "results.csv", finished.rows())
+    if listed := finished.list_rows():
+        analysis.write_csv(folder / "distribution.csv", listed)
+    else:
+        (folder / "distribution.csv").unlink(missing_ok=True)
+    if report:
+        from backhaul_analysis.reports import write_sweep_report
+
+        write_sweep_report(finished, folder)
     return finished, len(jobs)
 
 
 def _keep_scenario(grid: SweepGrid, folder: Path) -> None:
     """For people to read and to start from. What TOML cannot hold is still in `scenarios/`."""
-    if grid.manifest["as_release_1"]:  # today, its keys would mean another algorithm
+    if grid.manifest["as_release_1"] or "tuned" in grid.manifest:  # its keys alone would mean other runs
         return
     source = without_axes(grid.source, len(grid.manifest["seeds"]))
     vary = {key: [choice.value for choice in choices] for key, choices in grid.axes.items()}

@@ -39,6 +39,9 @@ class Estimator(Part):
         """The share of the time that measuring takes from the data. Raises InputError if that is all of it."""
         return 0.0
 
+    def is_exact(self) -> bool:
+        return False
+
     def sample_size(self) -> float:
         """The memory of a sample, as a share of the true channel's."""
         return 1.0

@@ -34,6 +34,9 @@ class GaussianError(Estimator):
         if self.csi_mode == "fixed":
             raise InputError('csi_mode = "fixed" keeps one estimate for ever, so it cannot follow channels that age')
 
+    def is_exact(self) -> bool:
+        return not self.csi_error
+
     def sample_size(self) -> float:
         return 0.5 if self.csi_error else 1.0  # noisy samples are single precision
 
