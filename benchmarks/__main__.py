@@ -8,6 +8,7 @@ PARTS = (
     "operations",
     "charging",
     "messages",
+    "routes",
     "release",
     "grid",
     "startup",

@@ -51,7 +51,7 @@ def compare(unit: str, contenders: dict[str, Callable[[], int]], rounds: int = 7
     baseline = next(iter(costs.values()))[1:]
     for name, own in costs.items():
         ratio = median(theirs / ours for theirs, ours in zip(baseline, own[1:], strict=True))
-        print(f"  {name:<52} {1e6 * median(own[1:]):8.1f} µs a {unit}  {ratio:5.2f}×")
+        print(f"  {name:<52} {1e6 * median(own[1:]):8.4g} µs a {unit}  {ratio:5.2f}×")
 
 
 def in_new_process(work: str, warm_up: str = "", folder: str | None = None) -> Cost:

@@ -5,8 +5,10 @@ from collections.abc import Callable
 from studies.controls import crowds, deadline, equal_averaging, prediction, sizes, tuning
 from studies.frontier import frontier
 from studies.hard_cases import hard_cases, hard_causes, hard_cell_free, parts
+from studies.kernel_queue import kernel_queue
 from studies.munich import munich
 from studies.paper import paper
+from studies.queueing import queueing
 from studies.realism import realism
 from studies.remedy import remedy, remedy_grid
 from studies.rivals import break_even, league, order, users
@@ -118,6 +120,8 @@ STUDIES: dict[str, Callable[[Workspace], dict[str, str]]] = {
     study.__name__.replace("_", "-"): study
     for study in (
         validation,
+        queueing,
+        kernel_queue,
         frontier,
         deadline,
         topologies,

@@ -54,7 +54,7 @@ class SharedLink(Link):
         departure = self.queue.send(now, self._wire.finish(0, size))
         if departure is None:
             return None
-        delay, overtakes = next(self._delays), self._overtakes(spec)
+        delay, overtakes = next(self._delays), spec.reorder and self._overtakes(spec)
         arrival = departure if overtakes else departure + delay
         if spec.in_order or (spec.netem_rate and not overtakes):
             arrival = self._last_arrival = max(arrival, self._last_arrival)

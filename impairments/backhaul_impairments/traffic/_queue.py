@@ -66,11 +66,13 @@ class SharedQueue:
 
     def send(self, now: int, work: int) -> int | None:
         """When a message that takes so long has left, or None if the queue is full."""
-        self._admit(bisect_right(self._arrivals, now, self._admitted))
-        packet_work, messages = self._packet_work(now), self._messages
+        arrivals, messages = self._arrivals, self._messages
+        if self._admitted < len(arrivals) and arrivals[self._admitted] <= now:
+            self._admit(bisect_right(arrivals, now, self._admitted))
+        packet_work = self._packet_work(now)
         if len(messages) + (0 if self.priority else -(-packet_work // self.service)) >= self.room:
             return None
-        self._free = max(self._free, now) + work
+        self._free = (self._free if self._free > now else now) + work  # `max` costs a tenth of a hop
         if not self.priority:
             departure = self._free
         elif messages:
@@ -104,7 +106,7 @@ class SharedQueue:
         while messages and messages[0][0] <= now:
             self._message_work -= messages.popleft()[1]
         if not messages:
-            return max(0, self._free - now)
+            return self._free - now if self._free > now else 0
         departure, work = messages[0]
         done = max(0, work - (departure - now))
         return max(0, self._free - now - self._message_work + done)

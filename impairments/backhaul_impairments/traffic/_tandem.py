@@ -90,6 +90,8 @@ class Tandem:
             return NO_TIMES, free
         parts = [*(leg.split(until)[0] for leg in legs), stage.load]
         times = np.concatenate(parts)
+        if not any(leg.onward for leg in legs):
+            return np.sort(times, kind="stable"), free
         order = times.argsort(kind="stable")
         arrivals = times[order]
         if stage.service:
