@@ -90,7 +90,7 @@ def main() -> None:
         "a packet of flows from one node": _flows_from_one_node,
         "a packet of flows that chase each other": partial(_flows, 3),
     }
-    compare("unit", contenders, rounds=5)
+    compare("unit", contenders, rounds=7)
     for case in (("robust-sca", "grid", "100ms"), ("push-sum", None, "3ms")):
         cost = in_new_process(f"routes.city{case}", "from benchmarks import routes")
         name = f"{case[0]}, peers in a {case[1] or 'mesh'}, {case[2]}"

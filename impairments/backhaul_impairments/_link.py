@@ -59,7 +59,7 @@ class Link:
         if spec.header:
             size += fragments * spec.header
             self.header_bytes += fragments * spec.header
-        lost = "loss" if _any_hit(self._losses, fragments) else None
+        lost = "loss" if self._losses and _any_hit(self._losses, fragments) else None
         if self._offered - 1 in spec.drops:
             lost = "scripted"
         if lost and spec.netem_limit:  # netem drops before its queue; a real line spends the time
@@ -67,9 +67,9 @@ class Link:
         carried = self._carry(spec, now, size)
         if carried is None:
             return "queue-full"
-        if lost or _any_hit(self._corruptions, fragments):
+        if lost or (self._corruptions and _any_hit(self._corruptions, fragments)):
             return lost or "corrupt"
-        copy = self._carry(spec, now, size) if _any_hit(self._duplicates, 1) else None
+        copy = self._carry(spec, now, size) if self._duplicates and next(self._duplicates) else None
         return carried if copy is None else (carried, copy)
 
     def draw_delay(self) -> int:
@@ -108,7 +108,7 @@ class Link:
     def _send(self, ready: int, size: int) -> int:
         if self._wire is None:
             return ready
-        self._wire_free = self._wire.finish(max(ready, self._wire_free), size)
+        self._wire_free = self._wire.finish(ready if ready > self._wire_free else self._wire_free, size)
         return self._wire_free
 
     def _overtakes(self, spec: LinkSpec) -> bool:
@@ -126,5 +126,5 @@ class Link:
         return self._models[name][1]
 
 
-def _any_hit(hits: Iterator[bool] | None, packets: int) -> bool:
-    return hits is not None and sum(islice(hits, packets)) > 0  # every packet advances the model
+def _any_hit(hits: Iterator[bool], packets: int) -> bool:
+    return next(hits) if packets == 1 else sum(islice(hits, packets)) > 0  # every packet advances the model

@@ -21,7 +21,7 @@ class RateWire:
         self._ns_per_byte = 8 * SECOND / rate
 
     def finish(self, start: int, size: int) -> int:
-        return start + max(round(size * self._ns_per_byte), size > 0)
+        return start + (round(size * self._ns_per_byte) or min(size, 1))
 
 
 class TraceWire:

@@ -24,7 +24,7 @@ RUN = SMALL | {"duration": "300ms"}
         ({"events": [{"at": "99ms", "link": [0, 1], "one_way": True, "rate": "1Mbit"}]}, ["link 0→1 is saturated from 99 ms on: .*"]),
         ({"events": [DOWN]}, ["station 1 crashed at 100 ms, and was dead from then on"]),
         ({"events": [DOWN, DOWN | {"at": "200ms", "state": "up"}]}, ["station 1 was down from 100 ms to 200 ms, .*"]),
-        ({"algorithm.timing": "sync", "events": [{"at": "50ms", "link": [0, 1], "loss": 1}]}, [r"stations 0, 1, 2 and 3 stalled from (49|5\d).* on; at \d: round \d+ lacks stations .*"]),
+        ({"algorithm.timing": "sync", "events": [{"at": "50ms", "link": [0, 1], "loss": 1}]}, [r"stations 0, 1, 2 and 3 stalled from (49|5\d).* on; at \d: round \d+ lacks stations .*", "link 0→1 is lossy: .*"]),
         ({"links.override": [{"link": [0, 1], "one_way": True, "loss": 1}]}, [r"link 0→1 lost all its \d+ messages"]),
         ({"events": [{"at": "9ms", "partition": [[0, 1]]}, {"at": "90ms", "partition": [[0, 2]]}]}, [".* 0 and 1 .* from 9 ms to 90 ms", ".* 0 and 2 .* from 90 ms on"]),
         ({"topology.kind": "line", "events": [{"at": "2ms", "link": [1, 2], "loss": 1}]}, [r"link 1→2 delivered nothing from \S+ ms on", "link 2→1 .*"]),

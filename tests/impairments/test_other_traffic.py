@@ -52,7 +52,7 @@ def test_a_shared_queue_equals_one_that_keeps_every_packet(seed, priority):
     queue, found = SharedQueue(), []
     queue.service, queue.room, queue.priority = service, room, priority
     for since in range(0, 10**9, 10**8):
-        queue.feed(packets[(packets >= since) & (packets < since + 10**8)])
+        queue.feed(packets[(packets >= since) & (packets < since + 10**8)], since + 10**8)
         found += [queue.send(time, work) for time, work, _ in messages if since <= time < since + 10**8]
     assert found == expected
 

@@ -50,7 +50,8 @@ class SharedLink(Link):
     def _carry(self, spec: LinkSpec, now: int, size: int) -> int | None:
         if not spec.rate or self._wire is None:
             return super()._carry(spec, now, size)
-        self._reach(now)
+        if now >= self.queue.fed_until:
+            self._reach(now)
         departure = self.queue.send(now, self._wire.finish(0, size))
         if departure is None:
             return None
@@ -83,7 +84,7 @@ class OtherTraffic:
     def new_link(self, direction: Ends, spec: LinkSpec, streams: Streams, now: int) -> SharedLink:
         link = self._links[direction] = SharedLink(spec, streams, now, self._reach)
         if now < self._horizon:
-            link.queue.feed(link.load(self._horizon))
+            link.queue.feed(link.load(self._horizon), self._horizon)
         return link
 
     def follow(self, routes: Sequence[Route]) -> None:
@@ -134,8 +135,8 @@ class OtherTraffic:
             if stage := working.get(direction):
                 self._flow_packets[direction] += len(arrivals[direction]) - len(stage.load)
                 self._last_stretch[direction] = arrivals[direction], stage.load
-                link.queue.feed(arrivals[direction])
+                link.queue.feed(arrivals[direction], until)
             elif direction not in working and link.spec.load_bit_s:
-                link.queue.feed(link.load(until))
+                link.queue.feed(link.load(until), until)
             else:
                 link.load(until)

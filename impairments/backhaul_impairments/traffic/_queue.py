@@ -8,6 +8,7 @@ import numpy as np
 from backhaul_impairments.traffic._sources import NO_TIMES, Times
 
 DROPPED = -1
+_NEARBY = 8  # packets, among which a search looks first
 
 
 def _unlimited_departures(arrivals: Times, service: int, free: int) -> Times:
@@ -45,15 +46,16 @@ class SharedQueue:
 
     def __init__(self) -> None:
         self.service, self.room, self.priority = 0, 1, False  # a service of 0 is a wire without a limit
-        self._free = 0
+        self.fed_until = self._free = 0
         self._messages: deque[tuple[int, int]] = deque()  # each one's departure, and its time on the wire
         self._message_work = 0
         self._arrivals = self._alone = NO_TIMES.data
         self._admitted = self._longest_stay = 0
 
-    def feed(self, arrivals: Times) -> None:
-        """The next packets, in order."""
+    def feed(self, arrivals: Times, until: int) -> None:
+        """The next packets, in order, which are all that come before this time."""
         self.catch_up()
+        self.fed_until = until
         if not self.service:
             arrivals = NO_TIMES
         alone = _unlimited_departures(arrivals, self.service or 1, 0)
@@ -67,9 +69,16 @@ class SharedQueue:
     def send(self, now: int, work: int) -> int | None:
         """When a message that takes so long has left, or None if the queue is full."""
         arrivals, messages = self._arrivals, self._messages
-        if self._admitted < len(arrivals) and arrivals[self._admitted] <= now:
-            self._admit(bisect_right(arrivals, now, self._admitted))
-        packet_work = self._packet_work(now)
+        first, last = self._admitted, len(arrivals)
+        if first < last and arrivals[first] <= now:
+            if first + _NEARBY < last and arrivals[first + _NEARBY] > now:
+                last = first + _NEARBY
+            self._admit(bisect_right(arrivals, now, first, last))
+        if self._free <= now:  # an idle wire, the usual case
+            messages.clear()
+            self._message_work = packet_work = 0
+        else:
+            packet_work = self._packet_work(now)
         if len(messages) + (0 if self.priority else -(-packet_work // self.service)) >= self.room:
             return None
         self._free = (self._free if self._free > now else now) + work  # `max` costs a tenth of a hop
@@ -106,7 +115,7 @@ class SharedQueue:
         while messages and messages[0][0] <= now:
             self._message_work -= messages.popleft()[1]
         if not messages:
-            return self._free - now if self._free > now else 0
+            return max(0, self._free - now)
         departure, work = messages[0]
         done = max(0, work - (departure - now))
         return max(0, self._free - now - self._message_work + done)
