@@ -26,6 +26,9 @@ class Admm(BestResponding):
             warn(f"algorithm.{changed[0]} has no effect, because there is no surface")
         return problem
 
+    def needs_answers(self) -> str | None:
+        return self.name  # the two ends of a link share a dual variable
+
     def tunables(self, problem: Beamforming) -> Tunables:
         of_the_ris = {"algorithm.penalty": Tunable("0.1..100"), "algorithm.ris_step": Tunable("0.01..2")} | WEIGHTS
         return (of_the_ris if problem.sizes.elements else {}) | super().tunables(problem)

@@ -43,6 +43,10 @@ class Algorithm(Part):
         """Whether a station begins a step as soon as it has ended the last."""
         return True
 
+    def needs_answers(self) -> str | None:
+        """The part of it that cannot work on links that carry one way, if it has one."""
+        return None
+
     def ignores_links(self) -> str | None:
         """A warning, if no link can affect it."""
         return None

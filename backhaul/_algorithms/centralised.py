@@ -70,6 +70,9 @@ class Hub(Payload, Timeout, Averaging):
     def keeps_stepping(self) -> bool:
         return self.averaging
 
+    def needs_answers(self) -> str | None:
+        return None if self._is_free else 'transport = "backhaul"'
+
     def ignores_links(self) -> str | None:
         advice = 'set algorithm.transport = "backhaul" to pay for them'
         return f"the links do not affect this centralised design; {advice}" if self._is_free else None

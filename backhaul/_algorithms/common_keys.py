@@ -18,6 +18,9 @@ class Steps(Algorithm):
 class Timing(Algorithm):
     timing: Annotated[str, one_of(("async", "sync"))] = key("async", "async: each on its own clock; sync: in rounds")
 
+    def needs_answers(self) -> str | None:
+        return 'timing = "sync"' if self.timing == "sync" else None
+
 
 class Payload(Algorithm):
     payload: Annotated[str, one_of(PRECISIONS)] = key(

@@ -60,6 +60,9 @@ class RobustSca(Sca, Timeout):
             idle.append("memory")
         return dict.fromkeys(idle, self.excuse())
 
+    def needs_answers(self) -> str | None:
+        return self.name  # either form paces itself by what its neighbours report back
+
     def idle_keys(self) -> list[str]:
         """The other form's, and those of its own parts that are switched off."""
         raise NotImplementedError

@@ -1,6 +1,6 @@
 """What any network keeps about one station. It outlives crashes, unlike the station's `Node`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -37,14 +37,30 @@ class Host:
     on_publish: Callable[[int, dict[str, Any]], None] | None = None  # sees (station, state)
     outlets: dict[int, Outlet] = field(default_factory=dict)
     weights: dict[int, float] = field(default_factory=dict)
+    out_weights: dict[int, float] = field(default_factory=dict)
     neighbours: tuple[int, ...] = ()
+    in_neighbours: tuple[int, ...] = ()
+    directed: bool = False
+    by_round: Sequence[tuple[dict[int, float], dict[int, float]]] = ()  # both weights for each round of a cycle
     life: int = 0  # goes up at each crash, which silences the Node of the life before
     published: dict[str, Any] | None = None  # None while it is down
 
-    def learn(self, weights: dict[int, float]) -> None:
-        """Take a new row of V^t, in ascending order."""
-        self.weights = weights
-        self.neighbours = tuple(peer for peer in weights if peer != self.id)
+    def learn(self, weights: dict[int, float], out_weights: dict[int, float] | None = None) -> None:
+        """Take a new row of V^t, and a column where that differs. Each is in ascending order."""
+        self.weights, self.out_weights = weights, out_weights or weights
+        self.neighbours = self.in_neighbours = tuple(peer for peer in weights if peer != self.id)
+        if out_weights:
+            self.neighbours = tuple(peer for peer in out_weights if peer != self.id)
+
+    def learn_cycle(self, by_round: Sequence[tuple[dict[int, float], dict[int, float]]]) -> None:
+        """Take a row and a column for each round. All name the same stations, if need be with a weight of 0."""
+        self.by_round = by_round
+        self.learn(*by_round[0])
+        self.turn()
+
+    def turn(self) -> None:
+        """Move on to the weights of the station's next step."""
+        self.weights, self.out_weights = self.by_round[self.accounts.node_steps[self.id] % len(self.by_round)]
 
     def open_outlet(self, peer: Any) -> Outlet:
         outlet = self.connect(self.id, peer)

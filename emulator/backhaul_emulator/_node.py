@@ -105,9 +105,29 @@ class Node(ABC):
         return self._host.neighbours
 
     @property
+    def in_neighbours(self) -> tuple[int, ...]:
+        """Likewise, those that it hears. They are its `neighbours` unless the graph is `directed`."""
+        return self._host.in_neighbours
+
+    @property
+    def directed(self) -> bool:
+        """Whether links carry one way, so that no answer may come back."""
+        return self._host.directed
+
+    @property
     def weights(self) -> dict[int, float]:
-        """This station's row of V^t: a weight for itself and for each neighbour. The caller may change the copy."""
+        """This station's row of V^t: a weight for itself and for each that it hears. The caller may change the copy."""
         return self._host.weights.copy()
+
+    @property
+    def out_weights(self) -> dict[int, float]:
+        """Its column of a column-stochastic matrix: the share that it keeps, and that for each that it sends to."""
+        return self._host.out_weights.copy()
+
+    def weights_in(self, round: int) -> dict[int, float]:
+        """`weights` for a round, counted from 0. They differ where V^t advances by round."""
+        by_round = self._host.by_round
+        return by_round[round % len(by_round)][0].copy() if by_round else self.weights
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -162,6 +182,8 @@ class Node(ABC):
         """Count and log one local step. `used` holds the times at which its remote inputs were made."""
         if self._host.life == self._life:
             self._accounts.count_step(self._clock.ns, self.id, self._staleness(used))
+            if self._host.by_round:
+                self._host.turn()
 
     def publish(self, **state: Any) -> None:
         """Show the observer a copy of this station's current answer, under the names that the problem scores.

@@ -95,6 +95,8 @@ async def _neighbourhood(node: Node) -> None:
     _require(weights, "`weights` is a fresh copy")
     _require(list(weights) == sorted([node.id, *node.neighbours]), "`weights` names itself and each neighbour in order")
     _require(abs(sum(weights.values()) - 1) < 1e-9, "`weights` add up to 1")
+    _require(not node.directed and node.in_neighbours == node.neighbours, "it hears those that it sends to")
+    _require(node.out_weights == node.weights_in(7) == weights, "a fixed, symmetric V^t has one set of weights")
 
 
 async def _payloads(node: Node) -> None:

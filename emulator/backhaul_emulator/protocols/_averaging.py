@@ -54,7 +54,7 @@ async def push_sum(node: Node, *, sync: bool) -> None:
         messages = [] if rounds else node.drain()
         for message in messages:
             sums.absorb(message.sender, message.payload)
-        weights, estimate = node.weights, sums.average()
+        weights, estimate = node.out_weights, sums.average()
         sums.push({peer: weights[peer] for peer in node.neighbours})
         totals = {peer: sums.total_for(peer, node.now) for peer in node.neighbours}
         await node.spend(entries * (_TO_ABSORB * len(messages) + 1 + _TO_PUSH * len(totals)))

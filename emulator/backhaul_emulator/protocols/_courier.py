@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from backhaul_emulator._node import Node
 from backhaul_emulator._payload import snapshot
 from backhaul_emulator.protocols._retransmission import RoundTrip
+from backhaul_emulator.protocols._two_way import require_answers
 
 _WINDOW = 64
 _PROBES = 4
@@ -61,6 +62,7 @@ class Courier:
     """
 
     def __init__(self, node: Node, patience: float = math.inf, name: str = "courier") -> None:
+        require_answers(node, "Courier")
         self.arrivals: asyncio.Queue[tuple[int, Any]] = asyncio.Queue()
         self._node, self._patience = node.port(name), patience
         self._born, self._count = node.now, 0

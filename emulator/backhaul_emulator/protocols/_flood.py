@@ -40,7 +40,7 @@ class Relay:
         """Set the value that the next parts carry. It must not change afterwards."""
         self._turns += 1
         recent = self._turns - self._direct_turns
-        direct = mask_of([peer for peer in self._node.neighbours if self._heard_in_turn.get(peer, recent) > recent])
+        direct = mask_of([peer for peer in self._node.in_neighbours if self._heard_in_turn.get(peer, recent) > recent])
         self._own = (direct, (self._node.id, self._node.now, value))
 
     def part_for(self, peer: int, entries: Iterable[Entry]) -> Any:

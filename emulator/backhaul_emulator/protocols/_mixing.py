@@ -69,10 +69,15 @@ class Mixer:
     async def mix(self, vector: Vector) -> Vector:
         """This station's row of V x. Ends the round."""
         node, vector = self._node, frozen(np.array(vector))
-        weights, round, known = node.weights, self._rounds.round, self._restarts
+        round, known = self._rounds.round, self._restarts
+        weights = node.weights_in(round)
         accounts = {peer: self._accounts.get(peer, _UNUSED) for peer in node.neighbours}
         size = vector.nbytes + _PAIR_BYTES * (1 + len(known))
-        own = {peer: Sealed(_Offer(weights[peer], held.round, vector, known), size) for peer, held in accounts.items()}
+        # A neighbour without a weight in this round gets nothing, but is waited for, which keeps all in step.
+        own = {
+            peer: Sealed(_Offer(weights[peer], held.round, vector, known), size) if weights[peer] else None
+            for peer, held in accounts.items()
+        }
         offers: dict[int, _Offer] = {peer: sealed.value for peer, sealed in (await self._rounds.exchange(own)).items()}
         mixed = vector + 0.0
         for peer, offer in offers.items():

@@ -16,6 +16,7 @@ from backhaul_emulator._node import Node
 from backhaul_emulator._payload import Sealed, size_of, snapshot
 from backhaul_emulator.protocols._retransmission import RoundTrip
 from backhaul_emulator.protocols._station_set import mask_of, stations_in
+from backhaul_emulator.protocols._two_way import require_answers
 
 _FINISHED = 2**62
 _FLOOD, _DIRECT = "f", "d"
@@ -74,6 +75,7 @@ class Rounds:
     """
 
     def __init__(self, node: Node, name: str = "rounds") -> None:
+        require_answers(node, "Rounds")
         self.used: list[float] = []
         self._node = node.port(name)
         self._previous, self._round = -1, 0

@@ -29,7 +29,7 @@ class Tracker:
         self._own = own
         for message in node.drain():
             self._sums.absorb(message.sender, message.payload)
-        estimate, weights = self._sums.average().copy(), node.weights
+        estimate, weights = self._sums.average().copy(), node.out_weights
         self._sums.push({peer: weights[peer] for peer in node.neighbours})
         for peer in node.neighbours:
             node.send(peer, self._sums.total_for(peer, node.now))

@@ -17,6 +17,7 @@ from backhaul_emulator._node import Node
 from backhaul_emulator._payload import Sealed, size_of
 from backhaul_emulator.protocols._silence import Silence
 from backhaul_emulator.protocols._station_set import StationSet
+from backhaul_emulator.protocols._two_way import require_answers
 
 _LABEL_BYTES = 5 * 8 + 1  # a place, a time and a flag
 _TIMES_BYTES = 2 * 8  # the mean and the oldest
@@ -59,6 +60,7 @@ class TreeSum:
     """
 
     def __init__(self, node: Node, silence: Silence) -> None:
+        require_answers(node, "The shared sum")
         self._node, self._silence, self._itself = node, silence, StationSet.of([node.id])
         self._place = _Place(node.id, node.now, 0, node.id)
         self._stamps: dict[int, float] = {}  # the newest that this station has passed on, by root

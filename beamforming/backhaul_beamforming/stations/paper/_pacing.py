@@ -46,8 +46,11 @@ class Unpaced:
         self._node = node
 
     def plan(self, fresh: dict[int, Heard], made_at: list[float], lost: list[int]) -> StepPlan:
-        weights = neighbours_weights(self._node)
-        return StepPlan(1.0, fresh, weights, weights, lost)
+        mixing = pushing = neighbours_weights(self._node)
+        if self._node.directed:
+            pushing = self._node.out_weights
+            del pushing[self._node.id]
+        return StepPlan(1.0, fresh, mixing, pushing, lost)
 
     def recipients(self, active_at: float) -> Iterator[tuple[int, PacingReport | None]]:
         for peer in self._node.neighbours:

@@ -39,13 +39,15 @@ class NaiveTracker:
     """q ← V q + ∇ − ∇_old, on whatever has arrived. Without rounds it loses gradient mass."""
 
     def __init__(self, node: Node, precision: str) -> None:
-        self._precision = precision
+        self._precision, self._is_symmetric = precision, not node.directed
         self._tracked = self._gradient = np.zeros(node.local.spec.elements)
         self._part = quantise(self._tracked, precision)
 
     def update(self, gradient: Real, plan: StepPlan, stations: int) -> Real:
         theirs = {peer: restore(held.news.gradient) for peer, held in plan.heard.items()}
-        self._tracked = mix(self._tracked, theirs, plan.pushing) + (gradient - self._gradient)
+        self._tracked = mix(self._tracked, theirs, plan.pushing if self._is_symmetric else plan.mixing) + (
+            gradient - self._gradient
+        )
         self._gradient, self._part = gradient, quantise(self._tracked, self._precision)
         return stations * self._tracked
 
