@@ -65,23 +65,23 @@ def _listed(values: Any) -> Any:
 def _typed(key: str, values: Any) -> list[Typed]:
     if isinstance(values, str | Mapping) or not hasattr(values, "__len__") or not len(values):
         raise InputError(f"{key}: give a list of values to vary")
-    choices = [value if isinstance(value, Typed) else Typed(_label(value), value) for value in values]
+    choices = [value if isinstance(value, Typed) else Typed(label_of(value), value) for value in values]
     texts = [choice.text for choice in choices]
     if all(isinstance(c.value, str | int | float) for c in choices) and len(set(texts)) < len(texts):
         raise InputError(f"{key}: a value is listed twice")
     return [c if texts.count(c.text) == 1 else Typed(f"{c.text} #{i + 1}", c.value) for i, c in enumerate(choices)]
 
 
-def _label(value: Any) -> str:
+def label_of(value: Any) -> str:
     if tag_of(value):
         value = python_form(value)
     if isinstance(value, Mapping):
         return (
-            " ".join(_label(v) if key in ("name", "kind") else f"{key}={_label(v)}" for key, v in value.items())
+            " ".join(label_of(v) if key in ("name", "kind") else f"{key}={label_of(v)}" for key, v in value.items())
             or "default"
         )
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_label, value))}]"
+        return f"[{', '.join(map(label_of, value))}]"
     return str(value).lower() if isinstance(value, bool) else getattr(value, "__name__", None) or _name_of(value)
 
 

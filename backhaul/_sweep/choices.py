@@ -141,8 +141,8 @@ class Choices:
 
 
 def fixed_keys(overrides: Mapping[str, Any]) -> list[str]:
-    """Those that were set, also within tables."""
-    return [key.strip().lower() for key, _ in flatten(overrides)]
+    """Those that were set, also within tables. A networkx graph that stands for `topology` leaves its other keys free."""
+    return [key.strip().lower() for key, _ in flatten(overrides) if "." in key]
 
 
 def _parameters(scenario: ResolvedScenario) -> Mapping[str, inspect.Parameter] | None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from backhaul._keys.values import base_value
 from backhaul._scenario.raw import RawScenario, canonical_key, parse_assignment, parse_value, split_values
+from backhaul._sweep.axes import label_of
 from backhaul._sweep.search import Range, read_range
 from backhaul_userinput import InputError, quoted
 
@@ -51,7 +52,7 @@ class Options:
         return self.values.index(value) if value in self.values else None
 
     def __str__(self) -> str:
-        return ",".join(str(value).lower() if isinstance(value, bool) else str(value) for value in self.values)
+        return ",".join(map(label_of, self.values))
 
 
 @dataclass(frozen=True)

@@ -26,8 +26,8 @@ class Cell:
 
     @property
     def where(self) -> str:
-        """To end a clause with."""
-        return " for " + ", ".join(f"{key}={text}" for key, text in self.typed.items()) if self.typed else ""
+        """To begin a message with."""
+        return ", ".join(f"{key}={text}" for key, text in self.typed.items()) + ": " if self.typed else ""
 
     def scenario(self, keys: dict[str, Any]) -> RawScenario:
         return self.choices.source.with_keys(self.choices.spelt_out(keys))
@@ -55,7 +55,8 @@ class Study:
 
     @property
     def where(self) -> str:
-        return self.cells[0].where + (" and the cells that share its values" if self.cells[1:] else "")
+        shared = " and the cells that share its values: " if self.cells[1:] else ": "
+        return self.cells[0].where and self.cells[0].where.removesuffix(": ") + shared
 
     @property
     def best(self) -> Trial:

@@ -8,6 +8,7 @@ from typing import Any
 import backhaul_analysis as analysis
 from backhaul._keys.params import stored_form
 from backhaul._scenario.writing import is_ours, write_scenario
+from backhaul._sweep.axes import label_of
 from backhaul._sweep.choices import overlap
 from backhaul._sweep.grid import SweepGrid
 from backhaul._sweep.trials import Cell, Study
@@ -25,13 +26,22 @@ def best_keys(study: Study, cell: Cell) -> dict[str, Any]:
     return {key: value for key, value in study.best.keys.items() if not any(overlap(key, name) for name in idle)}
 
 
+def by_cell(studies: list[Study]) -> dict[tuple[str, ...], tuple[Study, Cell]]:
+    """By the texts of the cell's varied values."""
+    return {tuple(cell.typed.values()): (study, cell) for study in studies for cell in study.cells}
+
+
+def in_words(keys: dict[str, Any]) -> str:
+    return ", ".join(f"{key} = {label_of(value)}" for key, value in keys.items()) or "the defaults"
+
+
 def write_tuned(
     folder: Path, studies: list[Study], untuned: Sweep, tuned: Sweep, defaults: SweepGrid, question: Record, keeps: bool
 ) -> Record:
     """What `tune.json` holds, with whole paths. Unless the caller `keeps` the folder, no scenario is written."""
     for stale in filter(is_ours, folder.glob("tuned*.toml")):
         stale.unlink()
-    found = {tuple(cell.typed.values()): (study, cell) for study in studies for cell in study.cells}
+    found = by_cell(studies)
     scores, default_scores = _mean_scores(tuned), _mean_scores(untuned)
     rows, records = [], tuned.manifest["cells"]
     for index, record in enumerate(records):
@@ -68,9 +78,9 @@ def _mean_scores(sweep: Sweep) -> dict[tuple[str, ...], float | None]:
 def _findings(study: Study, cell: Cell, row: Record) -> Record:
     notes = study.edges()
     if notes:
-        warn(f"the best value{study.where}: {'; '.join(notes)}. A wider --search may find a better one")
+        warn(f"{study.where}the best {'; the best '.join(notes)}. A wider --search may find a better value")
     if setback := _setback(study, cell, row["score"], row["default_score"]):
-        warn(f"{setback}{cell.where}")
+        warn(f"{cell.where}{setback}")
         notes.append(setback)
     best = best_keys(study, cell) if study.best.point else cell.choices.usual
     return {
@@ -97,7 +107,7 @@ def _warn_of_trials(study: Study) -> None:
     for status, what in (("crashed", "crashed"), ("invalid", "made no scenario")):
         rows = [row for trial in study.trials for row in trial.rows if row["status"] == status]
         if count := len({row["trial"] for row in rows}):
-            warn(f"{count:,} trials {what}{study.where}, and count as bad. The first: {rows[0]['reason']}")
+            warn(f"{study.where}{count:,} trials {what}, and count as bad. The first: {rows[0]['reason']}")
 
 
 def _scenario(path: Path, study: Study, cell: Cell) -> str | None:
@@ -105,7 +115,7 @@ def _scenario(path: Path, study: Study, cell: Cell) -> str | None:
     keys = best_keys(study, cell)
     source = cell.scenario(keys).with_keys(dict.fromkeys(cell.choices.resolve(keys)[1]))
     try:
-        write_scenario(path, source, cell.choices.inputs, f"the tuned settings{cell.where}.")
+        write_scenario(path, source, cell.choices.inputs, f"{cell.where}the tuned settings.")
     except InputError as error:
         warn(f"no scenario with the tuned values is written, because {error}")
         return None

@@ -22,7 +22,7 @@ from backhaul._sweep.space import Searches, read_searches
 from backhaul._sweep.store import RunStore
 from backhaul._sweep.stored import TRIALS
 from backhaul._sweep.trials import Cell, Study
-from backhaul._sweep.tuned import best_keys, write_tuned
+from backhaul._sweep.tuned import best_keys, by_cell, in_words, write_tuned
 from backhaul._sweep.verbs import complete, complete_within_lock
 from backhaul._verbs.folders import locked, scratch_folder
 from backhaul._verbs.progress import progress_bar
@@ -173,12 +173,12 @@ def _check_spaces(cells: list[Cell], named: Named) -> None:
         if len(refused) == len(cells):
             raise InputError(f"--search {key}: {str((invalid or refused)[0][1]).removeprefix(f'--search {key}: ')}")
         if invalid:
-            warn(f"{key} is not searched{invalid[0][0].where}: {invalid[0][1]}")
+            warn(f"{invalid[0][0].where}{key} is not searched here, since {invalid[0][1]}")
     advice = "name keys to search, as in --search algorithm.params.step=0.01..1"
     if len(idle := [cell for cell in cells if not cell.choices.space]) == len(cells):
         raise InputError(f"there is nothing to tune with these settings; {advice}")
     if idle:
-        warn(f"there is nothing to tune in {len(idle):,} cells, first{idle[0].where}, so they keep their defaults")
+        warn(f"{idle[0].where}there is nothing to tune. Such cells ({len(idle):,}) keep their defaults; {advice}")
 
 
 def _studies(cells: list[Cell], shared: bool) -> list[Study]:
@@ -212,11 +212,12 @@ def _tuned_grid(
     defaults: SweepGrid,
     limit: MemoryLimit,
 ) -> SweepGrid:
-    keys = dict(starts)
-    for study in studies:
-        for cell in study.cells:
-            texts = tuple(cell.typed.values())
-            keys[texts] = starts[texts] | cell.choices.spelt_out(best_keys(study, cell))
+    keys, found = dict(starts), by_cell(studies)
+    for texts, (study, cell) in found.items():
+        keys[texts] = starts[texts] | cell.choices.spelt_out(best_keys(study, cell))
     with warnings.catch_warnings(action="ignore", category=InputWarning):  # the defaults' grid gave them
         grid = build_grid(source, axes, None, limit, inputs=defaults.inputs, cell_keys=keys)
+    for record in grid.manifest["cells"]:
+        if (texts := tuple(record["typed"].values())) in found:
+            record |= {"trials": len(found[texts][0].trials), "tuned": in_words(best_keys(*found[texts]))}
     return replace(grid, manifest=grid.manifest | {"tuned": True})

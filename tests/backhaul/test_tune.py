@@ -7,6 +7,7 @@ import warnings
 from collections import Counter
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -109,6 +110,17 @@ class TestInThisProcess:
             trials.distance[0]
         )
         assert cli_json("replay", "moved", "--verify", "--allow-code")["runs"] == 12 + 2 + 2
+
+    def test_the_report_and_the_comparison_are_of_the_tuned_settings(self):
+        vary = {"algorithm.name": ["gossip", "push-sum"]}
+        rows, _ = tune(AVERAGE, "stations.compute=1ms,0.5ms", vary=vary)
+        compared = backhaul.compare("out", by="algorithm.name")
+        assert compared["mean"].tolist() == pytest.approx([row["score"] for row in rows])
+        assert "stations.compute = 0.5ms" in backhaul.report("out").read_text()
+
+    def test_the_weights_are_tuned_on_a_graph_from_python(self):
+        (row,), _ = tune({"problem.kind": "average", "duration": "5ms"}, vary={"topology": [nx.star_graph(3)]})
+        assert (list(row["best"]), row["trials"]) == (["topology.weights"], 4)
 
     def test_it_resumes_and_more_trials_only_add(self):
         first, _ = tune(QUADRATIC, f"{STEP}=0.001..1", 15)

@@ -43,6 +43,7 @@ def write_sweep_report(sweep: Sweep, folder: Path) -> Path:
         _lead(grid),
         html.tag("p", f"{len(sweep.manifest['cells']):,} cells × {len(sweep.manifest['seeds'])} seeds: {counts}."),
     ]
+    parts += _tuned_settings(sweep)
     if len(versions := Counter(filter(None, _column(sweep.runs, "backhaul_version")))) > 1:
         made = ", ".join(f"{count:,} by {version}" for version, count in sorted(versions.items()))
         parts.append(html.tag("p", f"The runs were made by different versions of backhaul: {made}."))
@@ -66,6 +67,16 @@ def write_sweep_report(sweep: Sweep, folder: Path) -> Path:
     parts.append(html.table_scripts(names_in(run.summary for run in sweep.runs), numbered=False))
     heading = "Sweep of " + " × ".join(grid.axes) if grid.axes else "Sweep of seeds"
     return html.write_page(folder / "report.html", heading, parts)
+
+
+def _tuned_settings(sweep: Sweep) -> list[str]:
+    """A tuning's cells differ in more than their varied values."""
+    if "tuned" not in sweep.manifest:
+        return []
+    axes, cells = list(sweep.manifest["axes"]), [cell for cell in sweep.manifest["cells"] if "trials" in cell]
+    rows = [[*(cell["typed"][key] for key in axes), cell["trials"], cell.get("tuned")] for cell in cells[:_MAX_ROWS]]
+    table = html.table([*axes, "Trials", "Best values"], rows)
+    return [html.folded("These settings were tuned, on other seeds than those shown here", table)]
 
 
 def _lead(grid: RunTable) -> str:
