@@ -141,7 +141,7 @@ class Choices:
 
 
 def fixed_keys(overrides: Mapping[str, Any]) -> list[str]:
-    """Those that were set, also within tables. A networkx graph that stands for `topology` leaves its other keys free."""
+    """Those that were set, also within tables. A graph given as `topology` leaves its other keys free."""
     return [key.strip().lower() for key, _ in flatten(overrides) if "." in key]
 
 

@@ -11,7 +11,7 @@ from backhaul._verbs.replay import replay as replay_log
 from backhaul._verbs.result import Result
 from backhaul._verbs.run import PathLike
 from backhaul._verbs.verify import TOLERANCE
-from backhaul_userinput import InputError
+from backhaul_userinput import InputError, shell_word
 
 
 def replay(
@@ -51,6 +51,5 @@ def replay(
 
 def require_only_verify(folder: PathLike, verify: bool, *other_options: object) -> None:
     if any(other_options) or not verify:
-        raise InputError(
-            f"{folder} holds many runs and no log, so only --verify applies to it; backhaul rerun gives one row's log"
-        )
+        command = f"backhaul rerun {shell_word(Path(folder))} ROW"
+        raise InputError(f"{folder} keeps no logs, so only --verify applies to it; make one with: {command}")

@@ -116,7 +116,7 @@ def test_a_full_disk_or_a_torn_file_loses_no_finished_run(monkeypatch):
 
     def until_full(descriptor):
         synced.append(fsync(descriptor))
-        if len(synced) > 5:  # the manifest, the scenario and three runs
+        if len(synced) > 6:  # the manifest, the scenario in its two forms, and three runs
             raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
