@@ -36,9 +36,9 @@ class Spell(NamedTuple):
 class Outages:
     """Follows the topology's records. Times are nanoseconds, and a stretch of them leaves out its end."""
 
-    def __init__(self, nodes: int) -> None:
+    def __init__(self, nodes: int, directed: bool = False) -> None:
         self.downs: list[Spell] = []
-        self._nodes = nodes
+        self._nodes, self._directed = nodes, directed
         self._down_since: dict[int, int] = {}  # each down station's place in `downs`
         self._spans = array("q")  # fours of source, target, opened and closed
         self._open: dict[tuple[int, int], int] = {}  # each open direction's place in `_spans`
@@ -127,18 +127,20 @@ class Outages:
             return ()
         if (first, last) not in self._known:
             absent = {down.who[0][0] for down in self.downs if down.since < until and _lasts_beyond(down, since)}
-            parts = (tuple(sorted(part - absent)) for part in nx.connected_components(self._union(since, until)))
+            parts = (
+                tuple(sorted(part - absent)) for part in nx.strongly_connected_components(self._union(since, until))
+            )
             groups = tuple(sorted(filter(None, parts), key=lambda group: (len(group), group)))
             self._known[first, last] = groups if len(groups) > 1 else ()
         return self._known[first, last]
 
-    def _union(self, since: int, until: int) -> "nx.Graph[int]":
-        """The links that were up both ways, at any time of the stretch."""
+    def _union(self, since: int, until: int) -> "nx.DiGraph[int]":
+        """The links that were up at any time of the stretch; both ways, unless the graph is directed."""
         spans = np.frombuffer(self._spans, np.int64).reshape(-1, 4)
         overlaps = np.maximum(spans[:, 2], since) < np.minimum(spans[:, 3], until)
         directions = set(map(tuple, spans[overlaps, :2].tolist()))
-        graph = nx.empty_graph(self._nodes)
-        graph.add_edges_from((a, b) for a, b in directions if a < b and (b, a) in directions)
+        graph = nx.empty_graph(self._nodes, nx.DiGraph)
+        graph.add_edges_from((a, b) for a, b in directions if self._directed or (b, a) in directions)
         return graph
 
 

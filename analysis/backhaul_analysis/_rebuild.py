@@ -31,7 +31,7 @@ class RunState:
     routes: dict[tuple[int, int], list[int]] = field(default_factory=dict)  # the nodes along each, by its ends
     dead_nodes: set[int] = field(default_factory=set)  # of the graph, where there are routes
     node_steps: list[int] = field(default_factory=list)
-    weights: dict[tuple[int, int], float] = field(default_factory=dict)  # V's entries with i ≤ j
+    weights: dict[tuple[int, int], float] = field(default_factory=dict)  # V's entries; if it is symmetric, i ≤ j
     crashed: set[int] = field(default_factory=set)
     gaps: list[tuple[float, float]] = field(default_factory=list)  # (time, spectral gap)
     disconnections: list[list[float | None]] = field(default_factory=list)  # [from, until or None]
@@ -44,6 +44,10 @@ class RunState:
     def is_routed(self) -> bool:
         return "graph" in self.start
 
+    @property
+    def is_symmetric(self) -> bool:
+        return "stochastic" not in self.start
+
     def note(self, record: Record) -> None:
         """Follow the topology."""
         time = record["t_ns"] / 1e9
@@ -51,7 +55,7 @@ class RunState:
             self.gaps.append((time, record["spectral_gap"]))
         elif record["event"] == "topology":
             for i, j, weight in record["weights"]:
-                if not 0 <= i <= j < len(self.start["nodes"]):
+                if not 0 <= min(i, j) <= max(i, j) < len(self.start["nodes"]) or (i > j and self.is_symmetric):
                     raise ValueError(f"V has no entry {i}, {j}")
                 self.weights[int(i), int(j)] = float(weight)
                 if not weight:

@@ -69,7 +69,8 @@ class SummaryBuilder:
         elif event == "start":
             self.start = upgraded_start(record) if "metrics" not in record["criteria"] else record
             self._criteria = Criteria.from_record(self.start["criteria"])
-            self._outages, self._cable_outages = Outages(len(record["nodes"])), CableOutages(record)
+            self._outages = Outages(len(record["nodes"]), bool(record.get("directed")))
+            self._cable_outages = CableOutages(record)
             self._missed = MissedDesigns(record["scenario"]["algorithm"], len(record["nodes"]))
 
     def summarise(self, t_ns: int, closing: Record) -> dict[str, Any]:

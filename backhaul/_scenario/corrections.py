@@ -128,6 +128,14 @@ _CORRECTIONS = (
         lambda s: s["topology"].keys() & {"file", "sites"},
         "a node whose role is switch or router is no longer a base station",
     ),
+    _Correction(
+        (1, 2),
+        lambda s: (
+            s["topology"].keys() & {"period", "flap_up"}
+            and (s["algorithm"].get("timing") == "sync" or ":" in s["algorithm"]["name"])
+        ),
+        "a round no longer waits for a neighbour that keeps leaving between two looks at the graph",
+    ),
 )
 
 

@@ -28,14 +28,15 @@ from backhaul._keys.values import (
 from backhaul._problems.base import PROBLEMS
 from backhaul._scenario.link_keys import Event, Links, NodeName, TimeUnit, Traffic
 from backhaul_emulator.records import LEVELS
-from backhaul_impairments.units import MAX_TIME, format_time, parse_fraction, parse_rate
+from backhaul_impairments.units import MAX_TIME, format_time, parse_fraction, parse_rate, parse_time
 from backhaul_topologies import GRAPH_FORMATS, KINDS, MAX_NODES, SITE_KINDS, SITE_UNITS, WEIGHT_RULES
-from backhaul_userinput import InputError
+from backhaul_userinput import InputError, quoted
 
 MAX_EVENTS = 100_000
 MAX_FLOWS = 10_000
 _MAX_SAMPLES = 10**6
 _MAX_CHANGES = 10**7
+_MAX_ROUNDS_EACH = 1000
 _GENERATOR_KEYS = {name for kind in KINDS.values() for name in kind.keys}
 _FILE_KEYS = {"format", "layout", "delay_unit", "rate_unit"}
 ALL_KINDS = ChainMap[str, Any](SITE_KINDS, KINDS)
@@ -46,6 +47,30 @@ Edges = list[tuple[NodeName, NodeName]]
 def _rate_unit(value: object) -> str:
     parse_rate(f"1 {value}")
     return str(value).strip()
+
+
+def names_a_file(weights: str) -> bool:
+    """A bare word is a rule, even a misspelt one."""
+    return bool(set(weights) & set("./\\"))
+
+
+def _weights(value: object) -> object:
+    if isinstance(value, str):
+        return value if names_a_file(value) else choose(value, WEIGHT_RULES)
+    if not isinstance(value, list) or not value:
+        raise InputError(f"{quoted(value)} is neither a rule, a matrix, a file nor a list of matrices or files")
+    return value
+
+
+def _period(value: object) -> str:
+    """A time or a number of rounds, in its canonical spelling."""
+    if in_rounds := re.fullmatch(r"(\d{1,9})? *(round|step)s?", str(value).strip().lower()):
+        if not 1 <= (rounds := int(in_rounds[1] or 1)) <= _MAX_ROUNDS_EACH:
+            raise InputError(f"a graph lasts for 1 to {_MAX_ROUNDS_EACH:,} rounds, not {rounds:,}")
+        return "1 round" if rounds == 1 else f"{rounds} rounds"
+    if not (time := parse_time(value)):
+        raise InputError(f"{quoted(value)} is outside the range 1ns to 1000000s")
+    return format_time(time)
 
 
 class Topology(Section):
@@ -74,14 +99,18 @@ class Topology(Section):
     delay_unit: TimeUnit | None = key(None, "For the file's delays without a unit, and for its unnamed numbers")
     rate_unit: Annotated[str, BeforeValidator(_rate_unit)] | None = key(None, "For the file's rates without a unit")
     largest_component: bool = key(False, "Keep only the largest component")
-    weights: Annotated[str, one_of(WEIGHT_RULES)] = key("metropolis", ", ".join(WEIGHT_RULES))
+    directed: bool | None = key(None, "Links carry one way")
+    weights: Annotated[Any, BeforeValidator(_weights)] = key(
+        "metropolis", f"{', '.join(WEIGHT_RULES)}; or your own matrix, a file of one, or a list of either"
+    )
     flap_up: PositiveTime | None = key(None, "Links flap at random, with this mean time up")
     flap_down: PositiveTime | None = key(None, "And this mean time down")
     sequence: Annotated[list[Any], Field(min_length=2)] | None = key(
         None, "Graphs to cycle through: kinds, or lists of edges"
     )
-    period: PositiveTime | None = key(
-        None, "How long each graph of the sequence lasts; for a random kind, how often it is redrawn"
+    period: Annotated[str, BeforeValidator(_period)] | None = key(
+        None,
+        'How long each graph or matrix of a sequence lasts, such as "5ms" or "1 round"; or each draw of a random kind',
     )
     in_flight: Annotated[str, one_of(("drop", "deliver"))] = key(
         "drop", "drop or deliver the messages on a link that goes down"
@@ -107,6 +136,8 @@ class Topology(Section):
             raise InputError("a sequence needs a period")
         if self.period and self.largest_component:
             raise InputError("largest_component is for a graph that is not redrawn")
+        if self.redrawn and self.rounds_each:
+            raise InputError("a random graph is redrawn by the clock; only a sequence advances by round")
         if self.redrawn and self.flap_up:
             raise InputError("links that are redrawn cannot also flap")
         return self
@@ -114,7 +145,21 @@ class Topology(Section):
     @property
     def redrawn(self) -> bool:
         is_drawn = not self.given("edges", "file", "sequence", "sites") and self.kind in KINDS
-        return bool(self.period) and is_drawn and KINDS[self.kind].random
+        return bool(self.period) and is_drawn and KINDS[self.kind].random and not self.has_own_weights
+
+    @property
+    def has_own_weights(self) -> bool:
+        return not isinstance(self.weights, str) or names_a_file(self.weights)
+
+    @property
+    def rounds_each(self) -> int:
+        """The period in rounds, or 0."""
+        return int(self.period.split()[0]) if self.period and "round" in self.period else 0
+
+    @property
+    def clock_period(self) -> int:
+        """The period in nanoseconds, or 0."""
+        return parse_time(self.period) if self.period and not self.rounds_each else 0
 
     @property
     def has_own_nodes(self) -> bool:
@@ -127,7 +172,7 @@ class Topology(Section):
         return KINDS[self.kind].keys
 
     def implied_nodes(self, stations: int | None, usual: int | None) -> int:
-        """`stations` is their number if the problem settles it, and `usual` the problem's default."""
+        """`stations` is their number if the problem settles it, and `usual` a weaker hint."""
         switches = len(set(self.switches or ()))
         numbers = [end for edge in self.edges or () for end in edge if isinstance(end, int)]
         if numbers and not stations:
@@ -147,9 +192,11 @@ class Topology(Section):
         unused = _GENERATOR_KEYS | {"kind"} if sources else _GENERATOR_KEYS - set(self.kind_keys)
         unused |= {"nodes"} if self.has_own_nodes else {"link_attributes"}
         unused |= (set() if self.file else _FILE_KEYS) | (set() if self.sites else {"sites_unit"})
-        unused |= set() if self.sequence or self.redrawn else {"period"}
+        unused |= set() if self.sequence or self.redrawn or self.has_own_weights else {"period"}
         ignored = () if self.link_attributes else ("delay_unit", "rate_unit")
-        return dict.fromkeys(ignored, "link_attributes is false") | dict.fromkeys(sorted(unused), reason)
+        rules = ("weights",) if self.directed and not self.has_own_weights else ()
+        uniform = dict.fromkeys(rules, "a directed graph has uniform weights, unless it is given a matrix")
+        return uniform | dict.fromkeys(ignored, "link_attributes is false") | dict.fromkeys(sorted(unused), reason)
 
 
 def _one_or_each(kind: Any) -> Any:
@@ -239,7 +286,7 @@ class ScenarioKeys(Section):
     def _is_within_limits(self) -> Self:
         for name, interval, most in (
             ("log.interval", self.log.interval, _MAX_SAMPLES),
-            ("topology.period", self.topology.period, _MAX_CHANGES),
+            ("topology.period", self.topology.clock_period, _MAX_CHANGES),
             (
                 "topology.flap_up",
                 self.topology.flap_up and self.topology.flap_up + (self.topology.flap_down or 0),

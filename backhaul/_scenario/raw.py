@@ -141,6 +141,8 @@ def _plain(value: Any, depth: int = 0) -> Any:
         return {name: _plain_under(name, item, depth + 1) for name, item in pairs if item is not None}
     if isinstance(value, list | tuple | range):
         return [_plain(item, depth + 1) for item in value]
+    if hasattr(value, "toarray") and not isinstance(value, type):  # SciPy's sparse matrices
+        value = value.toarray()
     if hasattr(value, "tolist") and not isinstance(value, type):  # NumPy
         return value.tolist()
     return os.fspath(value) if isinstance(value, os.PathLike) else value

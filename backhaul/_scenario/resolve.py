@@ -15,6 +15,7 @@ from backhaul._keys.parts import is_default
 from backhaul._keys.validation import unknown_key, validate
 from backhaul._problems.base import PROBLEMS, ProblemKeys
 from backhaul._scenario.keys import ScenarioKeys, known_keys
+from backhaul._scenario.own_weights import own_matrices
 from backhaul._scenario.raw import Raw, RawScenario, flatten
 from backhaul._scenario.releases import keys_left_unsaid, release_of, spelt_out
 from backhaul._scenario.slots import gather, slots
@@ -132,8 +133,15 @@ def resolve_leniently(
         table["problem"] = {PROBLEMS.key: problem.chosen_as} | problem.resolved()
         table["algorithm"] = {ALGORITHMS.key: algorithm.chosen_as} | algorithm.resolved()
         if "nodes" not in raw.get("topology", ()) and not keys.topology.has_own_nodes:
-            table["topology"]["nodes"] = keys.topology.implied_nodes(
-                problem.implied_nodes(inputs), problem.usual_nodes()
+            sizes = (len(matrix.values) for matrix in own_matrices(keys.topology, inputs))
+            usual = next(sizes, problem.usual_nodes())
+            table["topology"]["nodes"] = keys.topology.implied_nodes(problem.implied_nodes(inputs), usual)
+        if not keys.topology.directed:  # false is no other scenario than none
+            table["topology"].pop("directed", None)
+        elif part := algorithm.needs_answers():
+            raise InputError(
+                f"{part} needs an answer on the same link, which topology.directed does not give; "
+                "push-sum, gradient-tracking and consensus-sca run on such a graph, without rounds"
             )
         ignored = {
             f"{family.table}.{key}": why
@@ -179,7 +187,7 @@ def _drop_unused(table: Raw, keys: ScenarioKeys) -> dict[str, str]:
         for name, reason in getattr(keys, section).unused().items():
             if table[section].pop(name, None) != _DEFAULTS[section].get(name):
                 ignored[f"{section}.{name}"] = reason
-    links_fail = keys.topology.given("flap_up", "period") or any(e.state or e.partition for e in keys.events)
+    links_fail = keys.topology.flap_up or keys.topology.clock_period or any(e.state or e.partition for e in keys.events)
     if not links_fail and keys.topology.in_flight != (default := _DEFAULTS["topology"]["in_flight"]):
         table["topology"]["in_flight"], ignored["topology.in_flight"] = default, "no link ever goes down"
     return ignored

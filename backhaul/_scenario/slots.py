@@ -11,6 +11,7 @@ from backhaul._algorithms.base import ALGORITHMS
 from backhaul._inputs.files import Inputs, sha256
 from backhaul._keys.params import tag_of
 from backhaul._problems.base import PROBLEMS
+from backhaul._scenario.keys import names_a_file
 from backhaul._scenario.raw import BACKSLASH_HINT, Raw, RawScenario
 from backhaul_analysis import Metric
 from backhaul_userinput import MAX_TEXT_BYTES, InputError, warn
@@ -92,6 +93,11 @@ def _candidates(raw: Raw) -> Iterator[Slot]:
     for path, table, key, limit in named:
         if isinstance(table, dict) and key in table:
             yield Slot(f"{path}.{key}", table, key, limit)
+    weights = tables.get("topology", {}).get("weights")
+    if isinstance(weights, str) and names_a_file(weights):
+        yield Slot("topology.weights", tables["topology"], "weights", MAX_TEXT_BYTES)
+    files = (index for index, item in _entries(weights) if isinstance(item, str))
+    yield from (Slot(f"topology.weights.{index}", weights, index, MAX_TEXT_BYTES) for index in files)
     metrics = tables.get("problem", {}).get("metrics")
     yield from (Slot(f"problem.metrics.{index}", metrics, index, None) for index, _ in _entries(metrics))
 
@@ -139,7 +145,12 @@ def _adopt_graph(raw: Raw, inputs: Inputs) -> None:
     for key in ("graph", "kind", "file"):
         if isinstance(topology, dict) and isinstance(topology.get(key), nx.Graph):
             graph = topology.pop(key)
-            if one_way := sum(not graph.has_edge(b, a) for a, b in set(graph.edges())):
-                warn(f"the graph is directed, but its {one_way:,} one-way links are taken to carry both ways")
+            if topology.get("directed"):
+                graph = graph.to_directed(as_view=True)
+            elif one_way := sum(not graph.has_edge(b, a) for a, b in set(graph.edges())):
+                warn(
+                    f"the graph is directed, but its {one_way:,} one-way links are taken to carry both ways; "
+                    "topology.directed = true keeps them one-way"
+                )
             data = to_node_link(graph).encode()
             topology["file"] = inputs.add_made(f"graph-{sha256(data)[:8]}.json", data)

@@ -20,6 +20,7 @@ from backhaul._simulation.graph import Backbone, build_backbone
 from backhaul._simulation.link_schedule import LinkSchedule
 from backhaul._simulation.link_settings import link_length
 from backhaul._simulation.memory import MemoryLimit, network_bytes, own_limit
+from backhaul._simulation.mixing import build_weights
 from backhaul._simulation.observer import Observer
 from backhaul._simulation.routing import RoutePlan
 from backhaul_emulator import Retune, Station
@@ -48,6 +49,7 @@ class Assembly:
         self.scenario = scenario
         self.backbone = build_backbone(scenario)
         self.links = LinkSchedule(keys, self.backbone, scenario.inputs)
+        self.weights, self.reweighings = build_weights(scenario, self.backbone)
         self.plan = RoutePlan(keys, self.backbone, self.links)
         stations = len(self.backbone.stations)
         keys.stations.check_lists(stations, switches=len(self.backbone.graph) - stations)
@@ -75,6 +77,8 @@ class Assembly:
         warn_of_many_steps(self.problem.context, algorithm)
         if (warning := algorithm.ignores_links()) and any(spec != LinkSpec() for spec in self.links.specs()):
             warn(warning)
+        else:
+            self._warn_of_fleeting_links()
 
     @contextmanager
     def active(self) -> Iterator[None]:
@@ -108,6 +112,10 @@ class Assembly:
             "criteria": self.criteria.record(),
             "nodes": _described(self.backbone.peers),
         } | _cost(self.backbone)
+        if self.backbone.graph.is_directed():
+            fields["directed"] = True
+        if not isinstance(self.weights, str) and self.weights.stochastic:
+            fields["stochastic"] = self.weights.stochastic
         if self.backbone.is_routed:
             graph = self.backbone.graph
             links = sorted(sorted(link) for link in graph.edges)
@@ -133,6 +141,17 @@ class Assembly:
             duration=keys.duration,
             switches=tuple(self.backbone.switch_labels),
         )
+
+    def _warn_of_fleeting_links(self) -> None:
+        keys = self.scenario.keys.topology
+        if not (keys.clock_period and (keys.sequence or keys.redrawn) and keys.in_flight == "drop"):
+            return
+        if all(spec.mean_delay - spec.jitter >= keys.clock_period for spec in self.links.specs()):
+            by_round = 'topology.period = "1 round", or ' if keys.sequence else ""
+            warn(
+                "no message can cross a link within topology.period, so a link that lasts one period delivers nothing; "
+                f'set {by_round}topology.in_flight = "deliver"'
+            )
 
     def _scripted_changes(self) -> list[tuple[int, Change | Retune]]:
         script: list[tuple[int, Change | Retune]] = []

@@ -39,7 +39,7 @@ _NEEDS = {  # a setting, and those of which it needs one somewhere to have any e
 
 
 def _with_budget_as_rate(scenario: ScenarioKeys, backbone: Backbone) -> Links:
-    links, directions = scenario.links, 2 * backbone.all_links().number_of_edges()
+    links, directions = scenario.links, len(backbone.all_directions())
     if links.budget is None:
         return links
     if backbone.possible is None:

@@ -44,6 +44,7 @@ def placed(keys: Topology, graph: nx.Graph, sites: nx.Graph) -> nx.Graph:
     linked = link_sites(nodes, graph.edges)
     lengths = linked.graph["links"]
     linked.graph["links"] = {way: lengths[way] | stated for way, stated in graph.graph["links"].items()}
+    linked.graph["arcs"] = graph.graph.get("arcs")
     return linked
 
 

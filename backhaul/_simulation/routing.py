@@ -66,6 +66,8 @@ class RoutePlan:
                 "switches, peers, a gateway and traffic need links that stay, and not a graph that is redrawn "
                 "or a sequence; let links fail with topology.flap_up or with events"
             )
+        if keys.topology.directed:
+            raise InputError("topology.directed does not combine with a gateway or traffic; links.load does")
         wanted = {f"traffic[{index}]": [(flow.source, flow.target)] for index, flow in enumerate(self.flows)}
         if backbone.is_routed:
             ends = ((backbone.stations[a], backbone.stations[b]) for a, b in backbone.peers.edges)

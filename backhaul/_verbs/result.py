@@ -64,8 +64,8 @@ class Result(Plottable):
         """V^t at the end, or at the time that a replay stopped at."""
         matrix = np.zeros([len(self._state.start["nodes"])] * 2)
         for (i, j), weight in self._state.weights.items():
-            matrix[i, j] = matrix[j, i] = weight
-        return matrix
+            matrix[i, j] = weight
+        return matrix + np.triu(matrix, 1).T if self._state.is_symmetric else matrix
 
     def _chart(self, choice: "Choice", labels: "Labels") -> "Chart":
         from backhaul_analysis.plots import run_chart

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from backhaul_emulator._accounts import Accounts
+from backhaul_topologies import Row
 
 
 class Clock(Protocol):
@@ -36,27 +37,28 @@ class Host:
     connect: Callable[[int, Any], Outlet]  # (source, target), at its first use. ValueError where there is no link
     on_publish: Callable[[int, dict[str, Any]], None] | None = None  # sees (station, state)
     outlets: dict[int, Outlet] = field(default_factory=dict)
-    weights: dict[int, float] = field(default_factory=dict)
-    out_weights: dict[int, float] = field(default_factory=dict)
+    weights: Row = field(default_factory=dict)
+    out_weights: Row = field(default_factory=dict)
     neighbours: tuple[int, ...] = ()
     in_neighbours: tuple[int, ...] = ()
     directed: bool = False
-    by_round: Sequence[tuple[dict[int, float], dict[int, float]]] = ()  # both weights for each round of a cycle
+    by_round: Sequence[tuple[Row, Row]] = ()  # both weights for each round of a cycle
     life: int = 0  # goes up at each crash, which silences the Node of the life before
     published: dict[str, Any] | None = None  # None while it is down
 
-    def learn(self, weights: dict[int, float], out_weights: dict[int, float] | None = None) -> None:
+    def learn(self, weights: Row, out_weights: Row | None = None) -> None:
         """Take a new row of V^t, and a column where that differs. Each is in ascending order."""
         self.weights, self.out_weights = weights, out_weights or weights
         self.neighbours = self.in_neighbours = tuple(peer for peer in weights if peer != self.id)
         if out_weights:
             self.neighbours = tuple(peer for peer in out_weights if peer != self.id)
 
-    def learn_cycle(self, by_round: Sequence[tuple[dict[int, float], dict[int, float]]]) -> None:
+    def learn_cycle(self, by_round: Sequence[tuple[Row, Row | None]]) -> None:
         """Take a row and a column for each round. All name the same stations, if need be with a weight of 0."""
-        self.by_round = by_round
         self.learn(*by_round[0])
-        self.turn()
+        if by_round[1:]:
+            self.by_round = [(row, column or row) for row, column in by_round]
+            self.turn()
 
     def turn(self) -> None:
         """Move on to the weights of the station's next step."""

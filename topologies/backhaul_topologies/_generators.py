@@ -20,7 +20,19 @@ class Kind(NamedTuple):
 
 
 def _ring(nodes: int, seed: int) -> nx.Graph:
-    return nx.cycle_graph(nodes) if nodes > 2 else nx.path_graph(nodes)
+    graph = nx.cycle_graph(nodes) if nodes > 2 else nx.path_graph(nodes)
+    graph.graph["arcs"] = [(node, (node + 1) % nodes) for node in range(nodes) if nodes > 1]
+    return graph
+
+
+def _exponential(nodes: int, seed: int) -> nx.Graph:
+    """Each node is linked to those that lie 1, 2, 4 and so on further round a ring."""
+    graph = nx.empty_graph(nodes)
+    graph.graph["arcs"] = [
+        (node, (node + 2**k) % nodes) for node in range(nodes) for k in range((nodes - 1).bit_length())
+    ]
+    graph.add_edges_from(graph.graph["arcs"])
+    return graph
 
 
 def _mesh(nodes: int, seed: int) -> nx.Graph:
@@ -73,6 +85,7 @@ KINDS = {
     "star": Kind(lambda nodes, seed: nx.star_graph(nodes - 1)),
     "mesh": Kind(_mesh),
     "line": Kind(lambda nodes, seed: nx.path_graph(nodes)),
+    "exponential": Kind(_exponential),
     "grid": Kind(_grid, ("columns",)),
     "tree": Kind(_tree, ("branching",)),
     "random-geometric": Kind(_random_geometric, ("radius",), random=True),

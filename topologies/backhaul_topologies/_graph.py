@@ -3,6 +3,7 @@
 Nodes are 0..B−1, with an optional `label`, `position` and `switch`. `graph.graph["links"]` maps a direction
 (source, target) to what the source says of it: `delay`, `rtt`, `jitter`, `loss` and `rate` as text with any unit,
 `distance` likewise, and `weight` for a number of unstated meaning. A file's graph has its `"reading"` there too.
+A source that can tell which way its links point lists them as `"arcs"`, from which `one_way` makes a directed graph.
 """
 
 from typing import Any
@@ -25,14 +26,33 @@ def check_size(nodes: int, edges: int) -> None:
         raise InputError(f"{nodes:,} nodes with {edges:,} links are over the limit of {MAX_EDGES:,} links")
 
 
+def one_way(graph: nx.Graph) -> nx.DiGraph:
+    """With the links of its `arcs`, or else with both directions of each."""
+    directed = nx.DiGraph(**graph.graph)
+    directed.add_nodes_from(graph.nodes(data=True))
+    arcs = directed.graph.pop("arcs", None)
+    directed.add_edges_from(sorted(graph.to_directed(as_view=True).edges if arcs is None else arcs))
+    described = graph.graph.get("links", {})
+    directed.graph["links"] = {arc: link for arc, link in described.items() if directed.has_edge(*arc)}
+    return directed
+
+
+def components(graph: nx.Graph) -> list[set[int]]:
+    """Those in which each node reaches each other."""
+    return list((nx.strongly_connected_components if graph.is_directed() else nx.connected_components)(graph))
+
+
 def largest_component(graph: nx.Graph) -> nx.Graph:
     """The largest component, with its nodes numbered afresh in the same order."""
-    number = {node: index for index, node in enumerate(sorted(max(nx.connected_components(graph), key=len)))}
-    part = nx.Graph(**graph.graph)
+    largest = max(components(graph), key=len)
+    number = {node: index for index, node in enumerate(sorted(largest))}
+    part = type(graph)(**graph.graph)
     part.add_nodes_from((new, {"label": str(old)} | graph.nodes[old]) for old, new in number.items())
-    part.add_edges_from((number[a], number[b]) for a, b in graph.edges if a in number)
+    part.add_edges_from((number[a], number[b]) for a, b in graph.edges if a in number and b in number)
     links = graph.graph.get("links", {})
-    part.graph["links"] = {(number[a], number[b]): link for (a, b), link in links.items() if a in number}
+    part.graph["links"] = {
+        (number[a], number[b]): link for (a, b), link in links.items() if part.has_edge(number.get(a), number.get(b))
+    }
     return part
 
 

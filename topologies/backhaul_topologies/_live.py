@@ -1,98 +1,40 @@
-"""The graph as it is now, with its weights. A change costs only what it touches."""
+"""The graph as it is now, with its weights by a rule. A change costs only what it touches."""
 
 import math
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any
 
 import networkx as nx
 
+from backhaul_topologies._link_states import Change, Delta, Edge, LinkStates, Rewire, Row
 from backhaul_topologies._spectrum import laplacian_extremes, matrix_of
 from backhaul_topologies._weights import WEIGHT_RULES
 
-Edge = tuple[int, int]
 
-
-class Cut(NamedTuple):
-    """A script takes one direction down, or releases it."""
-
-    source: int
-    target: int
-    up: bool
-
-
-class Flap(NamedTuple):
-    """A link fails or heals by itself, in both directions."""
-
-    edge: Edge
-    up: bool
-
-
-class Power(NamedTuple):
-    """A station crashes or restarts."""
-
-    node: int
-    up: bool
-
-
-class Partition(NamedTuple):
-    """No link works between groups; unlisted nodes form one more. No groups is the repair."""
-
-    groups: tuple[tuple[int, ...], ...]
-
-
-class Rewire(NamedTuple):
-    """These become the links that exist."""
-
-    edges: tuple[Edge, ...]
-
-
-Change = Cut | Flap | Power | Partition | Rewire
-
-
-@dataclass
-class Delta:
-    """What some changes did. `weights` holds the changed entries (i ≤ j) of V, 0 for a lost edge."""
-
-    opened: list[Edge] = field(default_factory=list)
-    closed: list[Edge] = field(default_factory=list)
-    started: list[int] = field(default_factory=list)
-    crashed: list[int] = field(default_factory=list)
-    weights: dict[Edge, float] = field(default_factory=dict)
-
-
-class LiveTopology:
-    """A direction carries messages when its link exists, both ends live, and nothing cuts it.
-
-    Two nodes are neighbours, and so an edge of `graph`, when both directions carry.
-    """
+class LiveTopology(LinkStates):
+    """Two nodes are neighbours, and so an edge of `graph`, when both directions carry."""
 
     def __init__(self, graph: nx.Graph, weights: str) -> None:
-        self.size = len(graph)
+        super().__init__(len(graph))
         self.graph = nx.empty_graph(self.size)
-        self.dead: set[int] = set()
         self.components = self.size  # among the living
-        self._links = nx.empty_graph(self.size)
         self._rule = WEIGHT_RULES[weights]
         self._constant = 0.0
         self._degrees = Counter({0: self.size})
-        self._rows: list[dict[int, float]] = [{node: 1.0} for node in range(self.size)]
-        self._carrying: set[Edge] = set()
-        self._cut: set[Edge] = set()
-        self._flapped: set[Edge] = set()
-        self._group: dict[int, int] = {}
+        self._rows: list[Row] = [{node: 1.0} for node in range(self.size)]
         self.apply([Rewire(tuple(graph.edges))])
 
-    def carries(self, source: int, target: int) -> bool:
-        return (source, target) in self._carrying
+    def views(self, node: int) -> list[tuple[Row, Row | None]]:
+        """The node's row of V for each round of a cycle, each with its column where that differs."""
+        return [(self.row(node), None)]
 
-    def has_link(self, a: int, b: int) -> bool:
-        """Whether the link exists, be it up or down."""
-        return self._links.has_edge(a, b)
+    def reweighed(self, delta: Delta) -> Iterable[int]:
+        """The nodes whose views these changes may have touched."""
+        return {node for edge in delta.weights for node in edge}
 
-    def links_of(self, node: int) -> list[int]:
-        return sorted(self._links[node])
+    def more_to_log(self) -> dict[str, Any]:
+        return {}
 
     def row(self, node: int) -> dict[int, float]:
         """The node's row of V: a weight for itself and each neighbour."""
@@ -116,49 +58,15 @@ class LiveTopology:
 
     def apply(self, changes: Iterable[Change]) -> Delta:
         """Make simultaneous changes."""
-        was_dead = self.dead.copy()
-        suspects = {(min(edge), max(edge)) for change in changes for edge in self._note(change)}
-        delta = Delta(started=sorted(was_dead - self.dead), crashed=sorted(self.dead - was_dead))
-        changed = [edge for edge in sorted(suspects) if self._refresh(*edge, delta)]
-        self._toggle(changed, dead_before=len(was_dead))
+        dead_before = len(self.dead)
+        delta, suspects = self._switch(changes)
+        carrying = self._carrying
+        changed = [
+            (a, b) for a, b in suspects if ((a, b) in carrying and (b, a) in carrying) != self.graph.has_edge(a, b)
+        ]
+        self._toggle(changed, dead_before)
         self._reweigh(changed, delta)
         return delta
-
-    def _note(self, change: Change) -> list[Edge]:
-        """Record a change, and return the links that it may affect."""
-        match change:
-            case Cut(source, target, up):
-                (self._cut.discard if up else self._cut.add)((source, target))
-                return [(source, target)]
-            case Flap(edge, up):
-                (self._flapped.discard if up else self._flapped.add)((min(edge), max(edge)))
-                return [edge]
-            case Power(node, up):
-                (self.dead.discard if up else self.dead.add)(node)
-                return list(self._links.edges(node))
-            case Partition(groups):
-                self._group = {node: index for index, group in enumerate(groups) for node in group}
-                return list(self._links.edges)
-            case Rewire(edges):
-                old = list(self._links.edges)
-                self._links.clear_edges()
-                self._links.add_edges_from(edges)
-                return [*old, *edges]
-
-    def _refresh(self, a: int, b: int, delta: Delta) -> bool:
-        """Update both directions, and say whether the two became or ceased to be neighbours."""
-        usable = (
-            self._links.has_edge(a, b)
-            and (a, b) not in self._flapped
-            and self.dead.isdisjoint((a, b))
-            and self._group.get(a) == self._group.get(b)
-        )
-        for direction in ((a, b), (b, a)):
-            carries = usable and direction not in self._cut
-            if carries != (direction in self._carrying):
-                self._carrying ^= {direction}
-                (delta.opened if carries else delta.closed).append(direction)
-        return (self.carries(a, b) and self.carries(b, a)) != self.graph.has_edge(a, b)
 
     def _toggle(self, edges: list[Edge], dead_before: int) -> None:
         """Add or remove each edge, keeping count of degrees and components."""

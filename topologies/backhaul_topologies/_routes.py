@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from heapq import heappop, heappush
 
-from backhaul_topologies._live import Edge
+from backhaul_topologies._link_states import Edge
 from backhaul_userinput import InputError
 
 Route = tuple[Edge, ...]  # the directions that it takes, in order

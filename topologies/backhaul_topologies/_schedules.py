@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 from heapq import heapify, heapreplace
+from itertools import count
 
 import numpy as np
 
-from backhaul_topologies._live import Change, Edge, Flap, Rewire
+from backhaul_topologies._link_states import Change, Edge, Flap, Reweigh, Rewire
 
 Schedule = Iterator[tuple[int, Change]]
 
@@ -28,3 +29,9 @@ def periodic(graphs: Iterable[Iterable[Edge]], period: int) -> Schedule:
     """One graph after another, the first of them after one period."""
     for index, edges in enumerate(graphs, 1):
         yield index * period, Rewire(tuple(edges))
+
+
+def in_turn(matrices: int, period: int) -> Schedule:
+    """One given matrix after another, the second of them after one period."""
+    for index in count(1):
+        yield index * period, Reweigh(index % matrices)

@@ -40,7 +40,7 @@ def _tour(distances: Coordinates) -> list[int]:
 
 def _ring(distances: Coordinates) -> _Edges:
     tour = _tour(distances)
-    return pairwise([*tour, tour[0]] if len(tour) > 2 else tour)
+    return pairwise([*tour, tour[0]] if len(tour) > 1 else tour)
 
 
 def _line(distances: Coordinates) -> _Edges:
@@ -94,12 +94,16 @@ def link_sites(sites: nx.Graph, how: str | _Edges, **keys: int) -> nx.Graph:
     distances = _distances(sites)
     if isinstance(how, str) and how not in SITE_KINDS:
         raise InputError(f"sites cannot be linked as {how}; choose from {', '.join(SITE_KINDS)}")
+    has_directions = how == "ring" or not isinstance(how, str)
     if how == "star":
         how = _star(distances, [node for node, is_switch in sites.nodes(data="switch") if is_switch])
     elif isinstance(how, str):
         how = SITE_KINDS[how](distances, **keys)
     graph = nx.create_empty_copy(sites)
-    graph.add_edges_from(sorted(map(sorted, how)))
+    links = list(how)
+    graph.add_edges_from(sorted(map(sorted, links)))
+    if has_directions:
+        graph.graph["arcs"] = links
     lengths = {
         link: {} if np.isnan(distances[link]) else {"distance": f"{distances[link]:.2f}m"} for link in graph.edges
     }

@@ -21,6 +21,8 @@ from backhaul_emulator.protocols._two_way import require_answers
 _FINISHED = 2**62
 _FLOOD, _DIRECT = "f", "d"
 _POLL = 0.002  # how often a waiting station looks at its neighbour set
+_POLLS_IN_STEP = 10  # that find the set made anew and yet the same, before the poll leaves the graph's rhythm
+_OUT_OF_STEP = 0.618
 _SILENCE_BEFORE_ASKING = 0.02
 _NUMBER_BYTES = 8
 _LABEL_BYTES = 3 * _NUMBER_BYTES + 1  # an item's key and time
@@ -91,6 +93,7 @@ class Rounds:
         self._waiters: dict[asyncio.Future[None], Callable[[], list[int]]] = {}  # each says whom it waits for
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = math.inf
+        self._poll, self._polled, self._polls_in_step = _POLL, node.neighbours, 0
         self._server = asyncio.create_task(self._serve())
 
     @property
@@ -172,7 +175,7 @@ class Rounds:
                 await complete
             finally:
                 del self._waiters[complete]
-        self._is_waiting = False
+        self._is_waiting, self._polls_in_step = False, 0
         self._node.waiting_for(None)
 
     def _is_blocked(self, missing: Callable[[], list[int]]) -> bool:
@@ -271,7 +274,7 @@ class Rounds:
         for target in self._node.neighbours:
             self._flush(target)
         if self._is_waiting:
-            self._wake_at(self._node.now + _POLL)
+            self._wake_at(self._node.now + self._poll)
 
     def _wake_at(self, reading: float) -> None:
         time = self._node.loop_time(reading)
@@ -281,8 +284,19 @@ class Rounds:
             self._timer = asyncio.get_running_loop().call_at(time, self._wake)
             self._timer_at = self._timer.when()
 
+    def _avoid_the_graphs_rhythm(self) -> None:
+        """A sequence may show the same graph at every poll, and hide that an awaited neighbour keeps leaving."""
+        before, self._polled = self._polled, self._node.neighbours
+        if not self._is_waiting or before != self._polled:
+            self._polls_in_step = 0
+        elif before is not self._polled:
+            self._polls_in_step += 1
+        if self._polls_in_step == _POLLS_IN_STEP:
+            self._poll = _POLL * _OUT_OF_STEP
+
     def _wake(self) -> None:
         self._timer, self._timer_at = None, math.inf
         if not self._server.done():  # a crash cancels tasks, but not timers
+            self._avoid_the_graphs_rhythm()
             self._flush_all()
             self._resume_if_complete()

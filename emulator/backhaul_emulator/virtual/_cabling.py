@@ -14,7 +14,7 @@ from backhaul_emulator.virtual._config import NetworkConfig, Retune
 from backhaul_emulator.virtual._direction import Direction, FarEnd, InFlight, SkewedDirection
 from backhaul_emulator.virtual._heartbeat import BeatMedium
 from backhaul_impairments import PACKET_BYTES, Link, OtherTraffic
-from backhaul_topologies import Change, Delta, LiveTopology
+from backhaul_topologies import Change, Delta, live_topology
 
 Ends = tuple[int, int]
 
@@ -44,7 +44,7 @@ class Cabling:
     def __init__(
         self, setup: NetworkConfig, clock: VirtualClock, log: EventLog, streams: Callable[..., np.random.Generator]
     ) -> None:
-        self.peers = self._live = LiveTopology(setup.graph, setup.weights)
+        self.peers = self._live = live_topology(setup.graph, setup.weights)
         self._setup, self._clock, self._log, self._streams = setup, clock, log, streams
         self._links: dict[Ends, Link] = {}
         self._beat_links: dict[Ends, Link] = {}

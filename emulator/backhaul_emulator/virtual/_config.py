@@ -11,7 +11,7 @@ from backhaul_emulator.virtual._cpu import Cpu
 from backhaul_emulator.virtual._direction import Medium
 from backhaul_emulator.virtual._heartbeat import Heartbeat
 from backhaul_impairments import Flow, Link, LinkSpec
-from backhaul_topologies import Change, Routes
+from backhaul_topologies import Change, GivenWeights, Routes
 
 # Sees (time, node, state) at each publication, and returns when that has had its effect. The run lasts until then.
 Watcher = Callable[[int, int, dict[str, Any]], int]
@@ -49,7 +49,7 @@ class NetworkConfig:
     graph: nx.Graph
     link_spec: Callable[[int, int, int], LinkSpec]  # (source, target, time)
     seed: int = 0
-    weights: str = "metropolis"
+    weights: str | GivenWeights = "metropolis"
     schedule: Iterator[tuple[int, Change | Retune]] = field(default_factory=lambda: iter(()))
     busy_until: int = 0  # the run does not end early before this, even if no station is active
     compute: int | Sequence[int] = 1_000_000  # of all stations, or of each

@@ -25,7 +25,7 @@ from backhaul_emulator.virtual._inbox import Inboxes
 from backhaul_emulator.virtual._loop import CALLBACKS_PER_INSTANT, CURRENT_NODE, VirtualLoop
 from backhaul_emulator.virtual._nodes import SkewedNode, VirtualNode
 from backhaul_emulator.virtual._routed_cabling import RoutedCabling
-from backhaul_topologies import Delta
+from backhaul_topologies import Delta, LiveTopology
 
 Scorer = Callable[[int, list[dict[str, Any] | None]], Mapping[str, float | None]]
 _GAP_AT_EVERY_CHANGE_UP_TO = 32  # nodes; for larger graphs the gap is sampled
@@ -125,13 +125,14 @@ class Network:
             self._clock.after(until - self.now, OBSERVER, lambda: None)
 
     def _begin(self) -> None:
-        edges = sorted(edge for a, b in self.topology.graph.edges for edge in ((a, b), (b, a)))
-        self._log_topology(Delta(opened=edges, weights=self.topology.entries()))
+        self._log_topology(Delta(opened=self.topology.carrying(), weights=self.topology.entries()))
         for node, host in enumerate(self.hosts):
-            host.learn(self.topology.row(node))
+            host.directed = self.topology.directed
+            host.learn_cycle(self.topology.views(node))
         self.cabling.begin()
         self._change(start=False)
         if self.setup.heartbeat:
+            assert isinstance(self.topology, LiveTopology)
             medium = self.cabling.beat_medium
             self._discovery = Discovery(self.setup.heartbeat, self.topology, self._clock, medium, self._discover)
         for node in range(len(self.hosts)):
@@ -181,8 +182,8 @@ class Network:
         self._log_topology(delta)
         self._ever_linked.update(delta.closed)
         if not self._discovery:
-            for node in {node for edge in delta.weights for node in edge}:
-                self.hosts[node].learn(self.topology.row(node))
+            for node in self.topology.reweighed(delta):
+                self.hosts[node].learn_cycle(self.topology.views(node))
         for node in delta.crashed:
             self._crash(node)
         if start:
@@ -197,7 +198,7 @@ class Network:
     def _log_topology(self, delta: Delta) -> None:
         weights = [(i, j, weight) for (i, j), weight in delta.weights.items()]
         fields = vars(delta) | {"weights": weights, "components": self.topology.components}
-        self.log.emit("topology", self.now, **fields)
+        self.log.emit("topology", self.now, **fields, **self.topology.more_to_log())
         self._gap_is_stale = True
         self._log_gap()
 

@@ -15,7 +15,7 @@ from backhaul_emulator.virtual._direction import Direction, FarEnd
 from backhaul_emulator.virtual._heartbeat import BeatMedium
 from backhaul_emulator.virtual._hops import Cable, Packet, RoutedDirection, SkewedRoutedDirection
 from backhaul_impairments import Fate, Link
-from backhaul_topologies import Change, Cut, Delta, LiveTopology, Power, Route, nodes_along
+from backhaul_topologies import Change, Cut, Delta, LiveTopology, Power, Reweigh, Route, nodes_along
 
 
 class RoutedCabling(Cabling):
@@ -50,7 +50,8 @@ class RoutedCabling(Cabling):
         return _RoutedBeats(lambda: map(self._beat_link, self._route((source, target))))
 
     def apply(self, changes: Iterable[Change | Retune]) -> Delta:
-        delta, rerouted = self._change(list(changes))
+        changes = list(changes)
+        delta, rerouted = self._change(changes)
         if delta != Delta():
             names = ("opened", "closed", "crashed", "started")
             self._log.emit("cables", self._clock.ns, **{name: getattr(delta, name) for name in names})
@@ -61,7 +62,9 @@ class RoutedCabling(Cabling):
         for pair in pairs:
             if pair in self._outlets:
                 self._outlets[pair].follow(map(self._cable, self._route(pair)))
-        return self.peers.apply([*self._powers(delta), *self._cuts()])
+        return self.peers.apply(
+            [*self._powers(delta), *self._cuts(), *(each for each in changes if isinstance(each, Reweigh))]
+        )
 
     def messages_in_flight(self) -> int:
         packets = (entry[3] for entry in self._clock.agenda if isinstance(entry[3], Packet))

@@ -45,14 +45,14 @@ _NOT_READ = {
 }
 
 
-def parse_graph(text: str | bytes, layout: str | None = None) -> nx.Graph:
+def parse_graph(text: str | bytes, layout: str | None = None, directed: bool = False) -> nx.Graph:
     """A file's text or bytes as a graph. `layout`, one of GRAPH_FORMATS, forces the format."""
     file = file_text(text)
     file.warn_of_guess()
     listed = _READERS[layout](file.text) if layout else _detected(file.text)
     if not listed.nodes and not listed.edges:
         raise InputError("the file declares no node")
-    graph = assemble(listed)
+    graph = assemble(listed, directed)
     graph.graph["reading"] = reading = graph.graph["reading"].inside(file.wrappers)
     reading.warn_of_unused("a link's delay, jitter, loss, rate and distance are read")
     return graph

@@ -13,6 +13,7 @@ from backhaul_topologies._graph import check_size
 from backhaul_topologies.readers._attributes import Attributes, link_attributes, node_attributes
 from backhaul_userinput import InputError, Reading, quoted, warn
 
+KEEP_DIRECTIONS = "topology.directed = true keeps them one-way"
 RawNode = tuple[Hashable, Attributes]
 RawEdge = tuple[Hashable, Hashable, Attributes]
 
@@ -24,7 +25,7 @@ class Listed(NamedTuple):
     nodes: list[RawNode]
     edges: list[RawEdge]
     unused: tuple[str, ...] = ()
-    directed: bool = False
+    directed: bool | None = None  # None where the file does not say
 
 
 def check_counts(where: str, stated: tuple[Any, Any], found: tuple[int, int], strictly: bool = False) -> None:
@@ -37,10 +38,11 @@ def check_counts(where: str, stated: tuple[Any, Any], found: tuple[int, int], st
             warn(problem)
 
 
-def assemble(listed: Listed) -> nx.Graph:
+def assemble(listed: Listed, directed: bool = False) -> nx.Graph:
     """Number the nodes, drop self loops and merge parallel edges.
 
-    An edge's attributes serve both directions, unless the reverse edge is listed with its own.
+    An edge's attributes serve both directions, unless the reverse edge is listed with its own. With `directed`, the
+    graph also gets its `arcs`.
     """
     nodes, edges = listed.nodes, listed.edges
     declared = dict(nodes)
@@ -74,8 +76,14 @@ def assemble(listed: Listed) -> nx.Graph:
     check_size(len(graph), graph.number_of_edges())
     if conflicts:
         warn(f"{conflicts} parallel links differ from the first between the same nodes; the first is used")
-    if listed.directed and (one_way := sum((b, a) not in links for a, b in links)):
-        warn(f"the graph is directed, but its {one_way:,} one-way links are taken to carry both ways")
+    if directed and listed.directed is False:
+        warn("the file's graph is undirected, so each of its links is taken as two that carry one way")
+    elif directed:
+        graph.graph["arcs"] = list(links)
+    elif listed.directed and (one_way := sum((b, a) not in links for a, b in links)):
+        warn(
+            f"the graph is directed, but its {one_way:,} one-way links are taken to carry both ways; {KEEP_DIRECTIONS}"
+        )
     graph.graph["links"] = {
         (a, b): _distance(graph, a, b) | links.get((b, a), {}) | links.get((a, b), {})
         for u, v in graph.edges

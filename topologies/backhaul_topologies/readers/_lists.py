@@ -113,4 +113,4 @@ def inet(text: str) -> Listed:
     count = min(count, len(body))
     check_counts("its first line", (stated_nodes, stated_edges), (count, len(body) - count), strictly=True)
     edges: list[RawEdge] = [(a, b, {"weight": weight}) for a, b, weight in body[count:]]
-    return Listed("Inet topology", [(name, {"x": x, "y": y}) for name, x, y in body[:count]], edges)
+    return Listed("Inet topology", [(name, {"x": x, "y": y}) for name, x, y in body[:count]], edges, directed=False)

@@ -42,7 +42,7 @@ def gml(text: str) -> Listed:
 
     graph = _only_graph(blocks(stack[0], "graph"))
     nodes, edges = ([dict(block) for block in blocks(graph, name)] for name in ("node", "edge"))
-    return _from_records("GML", nodes, edges, dict(graph))
+    return _from_records("GML", nodes, edges, {"directed": False} | dict(graph))
 
 
 def graphml(text: str) -> Listed:
@@ -110,5 +110,5 @@ def _from_records(format: str, nodes: list[Any], edges: list[Any], whole: dict[s
         [(name(node, "id", "node", index), node) for index, node in enumerate(nodes)],
         [(name(e, "source", "edge", index), name(e, "target", "edge", index), e) for index, e in enumerate(edges)],
         tuple(unused_of_graph(whole)),
-        whole.get("directed") in (True, "1"),
+        None if whole.get("directed") is None else whole["directed"] in (True, "1"),
     )
