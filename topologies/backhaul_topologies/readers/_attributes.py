@@ -27,17 +27,39 @@ _ON_EARTH = ("longitude", "latitude", "lon", "lat", "lng")
 _PLACE = (*_ON_EARTH, "pos", "x", "y")
 _MORE_THAN_TEXT = re.compile(r"[-+.]?\d|[\[{]|[SW]$")  # a number, a structure, or a hemisphere that turns a sign
 _STATE = ("status", "state", "enabled", "active", "up", "down")
-_SWITCHES = ("switch", "router", "gateway")
-_STATIONS = ("", "station", "base station", "bs", "ap", "access point", "site", "cell", "mast")
+_SWITCH = re.compile(r"\b(switch|router|gateway)(e?s)?[ #\d]*$")
+_STATIONS = ("station", "base station", "basestation", "bs", "ap", "access point", "site", "cell", "mast")
+_LIKE_A_ROLE = re.compile(r"((node|site|device)_?)?(type|kind|function|class|category|roles?)")
 
 
 def role_attributes(role: object) -> tuple[dict[str, bool], list[str]]:
     """What a node's role makes of it, and the role again if it is unknown."""
-    words = " ".join(re.split(r"[\s_-]+", str(role or "").strip().lower()))
-    if words.rpartition(" ")[2] in _SWITCHES:  # as in "aggregation switch"
+    roles = _roles(role)
+    if is_switch(role):
         return {"switch": True}, []
-    return {}, [] if words in _STATIONS else [
-        f"the role {quoted(role)} (it is a station unless it is switch or router)"
+    if all(each in _STATIONS for each in roles):
+        return {}, []
+    return {}, [f"the role {quoted(role)} (it is a station unless it is switch or router)"]
+
+
+def is_switch(role: object) -> bool:
+    """As in "aggregation switch", "Router (core)" or "switch 2". A "station and gateway" still radiates."""
+    roles = _roles(role)
+    return any(map(_SWITCH.search, roles)) and not any(each in _STATIONS for each in roles)
+
+
+def _roles(role: object) -> list[str]:
+    text = re.sub(r"[\s_-]+", " ", "" if role is None else str(role).lower())
+    return [part.strip() for part in re.split(r"[,;/+&()]|\b(?:and|with)\b", text) if part.strip()]
+
+
+def misnamed_roles(given: Attributes) -> list[str]:
+    """Those of a node's attributes that call it a switch, to no effect."""
+    names = {split_header(key)[0]: key for key in given}
+    return [
+        f"{quoted(key)} (it tells of a switch, which is a station unless that is called role)"
+        for name, key in names.items()
+        if "role" not in names and _LIKE_A_ROLE.fullmatch(name) and is_switch(given[key])
     ]
 
 
@@ -84,7 +106,7 @@ def node_attributes(name: object, given: Attributes) -> tuple[dict[str, Any], li
         if key not in (*_PLACE, "role") and not is_label(key) and (key in _STATE or _MORE_THAN_TEXT.match(str(value)))
     ]
     role, unknown = role_attributes(given.get("role"))
-    unused += unknown
+    unused += unknown + [f"the nodes' {text}" for text in misnamed_roles(given)]
     attributes: dict[str, Any] = {"label": str(given.get("label") or given.get("name") or name).strip(), **role}
     for x, y in (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat")):
         if (point := _point((given.get(x), given.get(y)))) and abs(point[0]) <= 360 and abs(point[1]) <= 90:

@@ -62,7 +62,7 @@ def _detected(text: str) -> Listed:
     refuse_known(text, _NOT_READ, "save it as GraphML, GML, node-link JSON or a table of links")
     if re.match(r"\s*<[?!A-Za-z]", text):
         return _structured.graphml(text)
-    if re.match(r'\s*(\{|\[\s*[\[{"\]])', text):
+    if re.match(r'(\s*//.*\n)*+\s*(\{|\[\s*[\[{"\]])', text):
         return _structured.node_link(text)
     if re.search(r"\bgraph\s*+\[", text[:10_000], re.IGNORECASE):
         return _structured.gml(text)

@@ -99,6 +99,8 @@ def _reading(listed: Listed, graph: nx.Graph, unused: Iterable[str]) -> Reading:
     )
     total = graph.number_of_edges()
     used = [f"nodes: {len(graph):,}", f"links: {total:,}"]
+    if switches := sum(1 for _, is_switch in graph.nodes(data="switch") if is_switch):
+        used.append(f"role (switches: {switches:,})")
     for name, count in counts.items():
         described = "unnamed numbers, as delays if they have a unit or delay_unit" if name == "weight" else name
         used.append(described + (f" (on {count:,} of the links)" if count < total else ""))

@@ -8,7 +8,7 @@ import numpy as np
 from backhaul_topologies._earth import flatten
 from backhaul_topologies._graph import MAX_SITES
 from backhaul_topologies.readers._angles import check_signs, read_angle
-from backhaul_topologies.readers._attributes import is_label, role_attributes
+from backhaul_topologies.readers._attributes import is_label, misnamed_roles, role_attributes
 from backhaul_topologies.readers._site_columns import (
     ANGLES,
     METRES,
@@ -81,6 +81,9 @@ def parse_sites(text: str | bytes, unit: str | None = None) -> nx.Graph:
         unknown = dict.fromkeys(text for _, unused in roles for text in unused)
         used = (*reading.used, f"{quoted(header[role])} as the role")
         reading = reading._replace(used=used, unused=(*reading.unused, *unknown))
+    else:
+        misnamed = (text for row in rows for text in misnamed_roles(dict(zip(header, row.cells, strict=False))))
+        reading = reading._replace(unused=(*reading.unused, *dict.fromkeys(f"the column {t}" for t in misnamed)))
     graph = nx.Graph(reading=reading.inside(file.wrappers))
     graph.add_nodes_from(enumerate(sites))
     graph.graph["reading"].warn_of_unused("a site's position, height, name and role are read")
@@ -202,8 +205,11 @@ def _site(table: Table, row: Row, named: int | None, height: Column | None, role
 def _without_repeats(
     sites: list[dict[str, object]], points: np.ndarray, scale: float | None
 ) -> list[dict[str, object]]:
-    """Rows with one position, such as the sectors on a mast, are one site. A switch there is another."""
-    apart = [index + 1 if "switch" in site else 0 for index, site in enumerate(sites)]
+    """Rows with one position, such as the sectors on a mast, are one site. Each switch there is another."""
+    switches: dict[object, int] = {}  # their first rows, by name
+    apart = [
+        switches.setdefault(site.get("label", n), n + 1) if "switch" in site else 0 for n, site in enumerate(sites)
+    ]
     first = np.sort(np.unique(np.column_stack([points, apart]), axis=0, return_index=True)[1])
     if len(first) < len(sites):
         warn(f"the {len(sites):,} rows have {len(first):,} different positions; rows that share one are one site")

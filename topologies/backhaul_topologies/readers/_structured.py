@@ -10,6 +10,7 @@ from backhaul_topologies.readers._listed import Listed, check_counts
 from backhaul_userinput import InputError, check_nesting, quoted
 
 _GML_TOKEN = re.compile(r'"[^"]*+"?|#[^\n]*+|[\[\]]|[^\s\[\]"]++')
+_LEADING_COMMENTS = re.compile(r"\A(?:\s*//.*\n)++")
 
 
 def gml(text: str) -> Listed:
@@ -79,7 +80,9 @@ def graphml(text: str) -> Listed:
 def node_link(text: str) -> Listed:
     check_nesting(text)
     try:
-        data = json.loads(text, object_hook=lambda fields: {key.lower(): v for key, v in fields.items()})
+        data = json.loads(
+            _LEADING_COMMENTS.sub("", text), object_hook=lambda fields: {key.lower(): v for key, v in fields.items()}
+        )
     except (ValueError, RecursionError) as error:
         raise InputError(f"the JSON is damaged: {error}") from None
     edges = data.get("edges", data.get("links")) if isinstance(data, dict) else None
