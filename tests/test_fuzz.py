@@ -2,11 +2,12 @@
 
 import json
 import re
-from functools import cache
+from functools import cache, reduce
+from operator import getitem
 from pathlib import Path
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import AVERAGE, cli, logged
 
@@ -152,17 +153,69 @@ def with_a_value_replaced(data, value):
     return value
 
 
-@given(st.data())
-def test_logs(data):
-    lines = list(log_lines())
-    index = data.draw(st.sampled_from([0, 1, -1]) | st.integers(0, len(lines) - 1))
+def write_damaged(data, lines, index):
+    lines = list(lines)
     lines[index] = (
         data.draw(damaged([lines[index]]))
         if data.draw(st.booleans())
         else json.dumps(with_a_value_replaced(data, json.loads(lines[index])))
     )
     Path("damaged.jsonl").write_bytes("\n".join(lines).encode(errors="surrogatepass"))
+
+
+@given(st.data())
+def test_logs(data):
+    lines = log_lines()
+    write_damaged(data, lines, data.draw(st.sampled_from([0, 1, -1]) | st.integers(0, len(lines) - 1)))
     for options in ([], ["--details"], ["--node", 1], ["--verify"], ["--set", "seed=1"]):
         assert cli("replay", "damaged.jsonl", *options).exit_code in (0, 1, 2)
     if data.draw(st.integers(0, 9)) == 9:  # drawing is slow
         assert cli("report", "damaged.jsonl").exit_code in (0, 2)
+
+
+@cache
+def routed_lines(level):
+    topology = {"edges": [[0, 1], [1, 2], [0, 3], [3, 2]], "switches": [1, 3], "gateway": 1, "reroute": "0.2ms"}
+    links = {"rate": "50Mbit", "load": "10%", "delay": "0.3ms", "loss": "20%", "duplicate": "20%"}
+    keys = {"duration": "2ms", "problem.elements": 2, "problem.subcarriers": 2, "stations.compute": "0.5ms"}
+    keys |= {"log": {"interval": "1ms", "level": level}, "events": [{"at": "0.9ms", "node": 1, "state": "down"}]}
+    logged(keys | {"topology": topology, "links": links})
+    return Path("events.jsonl").read_text().splitlines()
+
+
+@settings(max_examples=settings().max_examples // 2)
+@given(st.data())
+def test_routed_logs(data):
+    lines = routed_lines(data.draw(st.sampled_from(["messages", "messages", "metrics", "off"])))
+    kinds = [json.loads(line)["event"] for line in lines]
+    kind = data.draw(st.sampled_from(sorted({"start", "hop", "hop-cut", "cables", "routes", "end"} & set(kinds))))
+    write_damaged(data, lines, data.draw(st.sampled_from([at for at, each in enumerate(kinds) if each == kind])))
+    for options in (["--details"], ["--node", 1], ["--link", 0, 1], ["--perfetto", "trace.json"]):
+        assert cli("replay", "damaged.jsonl", *options).exit_code in (0, 2)
+    if data.draw(st.integers(0, 19)) == 19:
+        assert cli("report", "damaged.jsonl").exit_code in (0, 2)
+
+
+@pytest.mark.parametrize(
+    ("level", "kind", "path", "value"),
+    [
+        ("messages", "start", ("scenario", "topology", "gateway"), 0.5),
+        ("messages", "start", ("link_length_m",), "far"),
+        ("messages", "start", ("graph", "links", 0), [1, 1]),
+        ("messages", "hop", ("delay_ns",), -1),
+        ("messages", "end", ("use", 0, "dst"), 4),
+        ("messages", "end", ("use", 0, "rate_bit_s"), 0),
+        ("metrics", "end", ("cables", 0, "src"), -1),
+        ("metrics", "end", ("steps",), None),
+        ("metrics", "end", ("user_rates", 0), "x"),
+        ("off", "end", ("summary", "carried_rate"), "x"),
+    ],
+)
+def test_a_routed_logs_damage_is_named_with_its_line(level, kind, path, value):
+    logged_records = list(map(json.loads, routed_lines(level)))
+    index = [record["event"] for record in logged_records].index(kind)
+    reduce(getitem, path[:-1], logged_records[index])[path[-1]] = value
+    Path("damaged.jsonl").write_text("".join(json.dumps(record) + "\n" for record in logged_records))
+    for verb, *options in (["replay"], ["report"], ["replay", "--perfetto", "trace.json"], ["replay", "--node", 1]):
+        result = cli(verb, "damaged.jsonl", *options)
+        assert result.exit_code == 2 and f"line {index + 1}: the {kind} record's" in result.stderr
