@@ -25,7 +25,12 @@ class Names:
 
     @classmethod
     def of_stations(cls, start: Record) -> "Names":
-        return cls(start["nodes"], way="the route" if "graph" in start else "link")
+        """By the stations' numbers, under the names that they have among all nodes."""
+        if "graph" not in start:
+            return cls(start["nodes"])
+        names, in_graph = cls(start["nodes"], way="the route"), cls.of_graph(start)
+        names._names = [in_graph[node] for node in start["graph"]["stations"]]
+        return names
 
     @classmethod
     def of_graph(cls, start: Record) -> "Names":
