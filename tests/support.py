@@ -14,6 +14,13 @@ MS = 1_000_000
 SMALL = {"problem.elements": 8, "problem.subcarriers": 4, "duration": "60ms"}
 AVERAGE = {"problem.kind": "average", "topology.kind": "ring", "duration": "100ms"}
 SLOW_RING = {"topology.kind": "ring", "links.delay": "5ms", "links.loss": "30%"}
+CITY_SITES = "name,x,y,role\nHarbour,0,0,\nWest,60,40,switch\nMarket,20,110,\nEast,200,60,router\nPark,200,60,\n"
+CITY = {  # in city.csv, with switches among the stations, one at a station's site, and one with no place
+    "topology.sites": "city.csv",
+    "topology.edges": [[0, 1], [2, 1], [1, 3], [3, 4], [1, "Core"], ["Core", 3]],
+    "topology.switches": ["Core"],
+    "topology.reroute": "2ms",
+}
 
 
 def run_station(station, keys=None, **options):

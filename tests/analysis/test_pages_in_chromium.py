@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from chromium import chromium
-from support import AVERAGE, ROOT, logged, records, write
+from support import AVERAGE, CITY, CITY_SITES, ROOT, logged, records, write
 
 import backhaul
 from backhaul_analysis.plots._run_table import RunTable
@@ -67,6 +67,7 @@ PIXEL = """([chart, x, y]) => {
     return [box.left + frame.x_scale.compute(x), box.top + frame.y_scale.compute(y)];
 }"""
 
+WIDTHS = "(all) => all.map((each) => each.getBoundingClientRect().width)"
 KEPT = """([table, queries]) => queries.map((query) => {
     const input = document.querySelector(`#${table} input`);
     input.value = query;
@@ -162,7 +163,7 @@ def test_a_runs_page_slides_zooms_and_filters(visit):
     assert lead.startswith(run.summary["status"]) and all(cause in lead for cause in run.summary["causes"])
     assert page.title() == "push-sum on 3 stations"
     assert page.locator("#stations td").all_inner_texts()[:3] == [f"0 {MARKUP}", "", str(run.node_steps[0])]
-    assert column(page, "stations", "state") == ["up", "up", "crashed"]
+    assert column(page, "nodes", "state") == ["up", "up", "crashed"]
 
     for time, state in ((20, "up"), (60, "down"), (100, "up")):
         page.fill("#time", str(time))
@@ -216,7 +217,7 @@ def test_on_a_phone_a_tap_tells_of_the_nearest_mark_by_the_sites_names(visit):
         told = tip_at(page, "curve-0", time, error, miss=10)
         assert list(map(float, told.values())) == pytest.approx([time, error], rel=1e-4)
     assert tip_at(page, "event-chart", 58, "Station", miss=-9)["Event"] == "station Harbour crashed"
-    for name, x, y in zip(names, column(page, "stations", "x"), column(page, "stations", "y"), strict=True):
+    for name, x, y in zip(names, column(page, "nodes", "x"), column(page, "nodes", "y"), strict=True):
         assert tip_at(page, "network", x, y, miss=9)["Station"] == name
     drop = records("drop")[0]
     told = tip_at(page, "sequence", drop["t_ns"] / 1e6, drop["src"] + (0.2 if drop["dst"] > drop["src"] else -0.2))
@@ -229,7 +230,7 @@ def test_on_a_phone_a_tap_tells_of_the_nearest_mark_by_the_sites_names(visit):
     assert page.inner_text("#worst").startswith(
         f"{named} fared worst: of {worst['sent']} messages, {worst['dropped']} "
     )
-    assert sorted(column(page, "worst", "x")) == sorted(column(page, "stations", "x")[2:])
+    assert sorted(column(page, "worst", "x")) == sorted(column(page, "nodes", "x")[2:])
 
     for chosen in ("Market→Harbour", f"Market→{HALL}"):  # four directions lie on one line
         page.select_option("#direction", label=chosen)
@@ -243,11 +244,76 @@ def test_on_a_phone_a_tap_tells_of_the_nearest_mark_by_the_sites_names(visit):
     assert kept_by(page, "link-list", "src campus", "dst") == [(HALL,), ("Harbour",)]
 
 
+def test_a_routed_runs_page_shows_switches_use_and_routes_on_a_phone(visit):
+    write({"city.csv": CITY_SITES.replace("Harbour", MARKUP)})
+    events = [
+        {"at": "4ms", "link": ["West", "East"], "state": "down"},
+        {"at": "12ms", "node": "Core", "state": "down"},
+        {"at": "18ms", "node": "Market", "state": "down"},
+        {"at": "19ms", "node": "Core", "state": "up"},
+    ]
+    links = {"delay": "0.3ms", "rate": "1Gbit", "load": "20%", "override": [{"link": [5, 1], "rate": "200Mbit"}]}
+    keys = {"problem.elements": 2, "problem.subcarriers": 2, "topology.gateway": "West", "duration": "20ms"}
+    run = logged(CITY | keys | {"links": links, "events": events})
+    page, names = visit(backhaul.report("."), **PHONE), [MARKUP, "West", "Market", "East", "Park", "Core"]
+    assert page.title().endswith("on 3 stations and 3 switches") and page.locator("img").count() == 0
+    told = page.inner_text("#backhaul")
+    assert "6 links, for 3 pairs of peers" in told and f"West, carry {run.summary['carried_rate']:.4g} of" in told
+    assert page.locator("#stations td:last-child").all_inner_texts().index("crashed") == 1
+    page.fill("#time", "185")
+    places = list(zip(column(page, "nodes", "x"), column(page, "nodes", "y"), strict=True))
+    assert [tuple(tip_at(page, "network", *place).values()) for place in places] == [
+        (MARKUP, "station", "up"),
+        ("West", "switch and gateway", "up"),
+        ("Market", "station", "crashed"),
+        ("East", "switch", "up"),
+        ("Park", "station", "up"),
+        ("Core", "switch", "crashed"),
+    ]
+
+    page.select_option("#route", label=page.locator("#route option", has_text="Market→Park").text_content())
+    for ms, down, broken, route in (
+        (2, [], 0, "Market → West → East → Park"),
+        (5, ["West–East"], 2, "Market → West → East → Park"),
+        (8, ["West–East"], 0, "Market → West → Core → East → Park"),
+        (13, ["West–East", "West–Core", "East–Core"], 2, "Market → West → Core → East → Park"),
+    ):
+        page.fill("#time", str(10 * ms))
+        states = zip(column(page, "edges", "link"), column(page, "edges", "state"), strict=True)
+        assert [link for link, state in states if state == "down"] == down
+        assert (column(page, "peers", "state").count("down"), page.inner_text("#route-taken")) == (broken, route)
+        assert column(page, "chosen-route", "x") == [places[names.index(name)][0] for name in route.split(" → ")]
+    assert page.inner_text("#worst").startswith(("West→East fared worst", "East→West fared worst"))
+
+    fullest = max(run.cables, key=lambda link: link["use"])
+    named = f"{names[fullest['src']]}→{names[fullest['dst']]}"
+    assert page.inner_text("#fullest").startswith(f"{named} is the fullest")
+    told = tip_at(page, "use", column(page, "halves", "x")[-1], column(page, "halves", "y")[-1])
+    shares = [fullest[f"use{part}"] for part in ("", "_by_messages", "_by_other", "_by_users")]
+    assert told.pop("Link") == named == "West→Core" and told.pop("Rate") == "200 Mbit/s"
+    assert [float(text[:-1]) / 100 for text in told.values()] == pytest.approx(shares, rel=0.01)
+    whole, *parts = page.locator("#use-bars li").first.locator("div, i").evaluate_all(WIDTHS)
+    assert [part / whole for part in parts] == pytest.approx([s / max(1, shares[0]) for s in shares[1:]], abs=0.01)
+
+    page.evaluate("document.querySelectorAll('details').forEach((each) => (each.open = true))")
+    assert page.evaluate(OUTSIDE, ".chart, .scroll, th, td, select, #use-bars li") == []
+    for query in ("switch core", "node 5", "Core"):
+        assert {kind for (kind,) in kept_by(page, "event-list", query, "Kind")} == {"Switch", "Link", "Reroute"}
+    assert kept_by(page, "event-list", "reroute Market→Park", "Event") == [
+        ("route Market→Park now goes via West, Core and East",)
+    ]
+    assert sorted(kept_by(page, "link-list", "src 5", "dst")) == [("East",), ("West",)]
+    assert sorted(kept_by(page, "use-list", "rate 200 Mbit/s", "src")) == [("Core",), ("West",)]
+    assert sorted(kept_by(page, "route-list", "link Core→East", "src", "dst")) == [(MARKUP, "Park"), ("Market", "Park")]
+    assert kept_by(page, "route-list", "src market via core", "dst") == [("Park",)]
+
+
 def test_a_saturated_runs_messages_in_flight_are_drawn(visit):
     summary = logged(AVERAGE | {"duration": "50ms", "links.rate": "100kbit"}).summary
     page = visit(backhaul.report("."))
     delivered, flying = summary["messages_delivered"], summary["messages_in_flight"]
     assert flying > delivered
+    assert "of its 0.1 Mbit/s (messages " in page.inner_text("#fullest")
     counts = f"{delivered} deliveries and {flying} messages still in flight at the end"
     assert page.inner_text("#message-count") == f"All that is in view is drawn: {counts}."
     drawn = column(page, "deliveries", "x0") + column(page, "in_flight", "x0")
@@ -356,7 +422,7 @@ def test_old_cut_off_and_bare_logs_have_pages(visit):
     log = Path("old/events.jsonl")
     log.write_text(log.read_text().splitlines(keepends=True)[0] + '{"event":"topo')
     assert "cut off at 0 ms" in visit(backhaul.report("old")).inner_text("#lead")
-    logged(AVERAGE | {"log.level": "off", "duration": "5ms"})
+    logged(AVERAGE | {"log.level": "off", "duration": "5ms", "topology.switches": [0], "links.rate": "1Mbit"})
     assert "nothing to show over time" in visit(backhaul.report(".")).inner_text("body")
 
 

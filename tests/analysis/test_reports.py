@@ -3,6 +3,7 @@ import re
 import subprocess
 import sys
 import warnings
+from itertools import combinations
 from pathlib import Path
 
 import networkx as nx
@@ -10,19 +11,22 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import AVERAGE, logged
+from support import AVERAGE, CITY, CITY_SITES, logged, write
 
 import backhaul
 from backhaul._scenario.raw import open_scenario
 from backhaul._sweep import run_sweep
 from backhaul_analysis import censored_median, interval, read_sweep, rebuild
+from backhaul_analysis._bottlenecks import unfed_users
 from backhaul_analysis._names import Names
 from backhaul_analysis.plots._run_table import RunTable
 from backhaul_analysis.reports import _sweep_page
 from backhaul_analysis.reports._estimates import Estimate
 from backhaul_analysis.reports._events import describe
-from backhaul_analysis.reports._graph_figure import layout
+from backhaul_analysis.reports._gathered import Gathered
+from backhaul_analysis.reports._layout import layout
 from backhaul_analysis.reports._named_sites import names_in
+from backhaul_analysis.reports._roster import Roster
 from backhaul_analysis.reports._thinning import extremes
 from backhaul_analysis.reports._timeline import Timeline
 from backhaul_analysis.reports._traffic import LinkSeries, Messages
@@ -39,6 +43,63 @@ def test_a_ring_is_drawn_as_a_ring_and_sites_keep_their_places():
     assert layout(ring)[:, 0] == pytest.approx(np.arange(6) / 5)
 
 
+def test_switches_hide_nothing_and_leave_the_sites_in_their_places():
+    """Node 2 stands at a site, 3 and 4 have no place and the same neighbours, and 5 has one neighbour."""
+    graph = nx.Graph([(0, 1), (0, 2), (0, 3), (1, 3), (0, 4), (1, 4), (1, 5), (1, 6)])
+    nx.set_node_attributes(graph, {0: (0, 0), 1: (400, 0), 2: (0, 0), 6: (400, 300)}, "position")
+    nx.set_node_attributes(graph, dict.fromkeys([2, 3, 4, 5], True), "switch")
+    places = layout(graph) @ [1, 1j]
+    assert (places[6] - places[0]) / (places[1] - places[0]) == pytest.approx(1 + 0.75j)
+    assert min(abs(a - b) for a, b in combinations(places, 2)) > 0.1
+    assert min(abs(places[[3, 4]].imag - places[0].imag)) > 0.05
+
+
+def test_hundreds_of_stations_stand_around_their_own_switches():
+    graph = nx.balanced_tree(3, 3)
+    nx.set_node_attributes(graph, True, "switch")
+    graph.add_edges_from((40 + station, station // 10) for station in range(400))
+    places = layout(graph) @ [1, 1j]
+    assert list(abs(places[40:, None] - places[:40]).argmin(axis=1)) == [station // 10 for station in range(400)]
+    assert len(set(places.round(3))) == 440
+
+
+@pytest.mark.filterwarnings("ignore:.*cut off")
+@pytest.mark.parametrize("lines", [None, 700])
+def test_under_routes_the_page_counts_what_the_run_did(lines):
+    write({"city.csv": CITY_SITES})
+    links = {"delay": "1ms", "loss": "5%", "duplicate": "10%", "override": [{"link": [1, 2], "mtu": 16}]}
+    cut = [{"at": "5ms", "link": ["West", "East"], "state": "down"}]
+    run = logged(CITY | {"problem.kind": "average", "duration": "30ms", "links": links, "events": cut})
+    LOG.write_text("".join(LOG.read_text().splitlines(keepends=True)[:lines]))
+    seen = Gathered(LOG)
+    run = seen.run if lines else run
+    totals = [part["total"] for part in seen.messages.finish().values()]
+    assert totals == [run.summary[f"messages_{fate}"] for fate in ("delivered", "dropped", "in_flight")]
+    counted = np.sum([frame["links"] for frame in seen.frames.finish()], axis=0)
+    for link, (sent, dropped, _) in zip(seen.link_frames.links, counted, strict=True):
+        both = [cable for cable in run.cables if {cable["src"], cable["dst"]} == set(link)]
+        assert [sent, dropped] == [sum(cable[name] for cable in both) for name in ("sent", "dropped")]
+    assert len(seen.links.directions) == 12
+    for series in seen.links.series():
+        assert set(series["delay"][~np.isnan(series["delay"])]) == {1}
+    before = seen.links.times() < 0.005
+    cut_off = seen.links.series()[seen.links.directions.index((1, 3))]
+    assert np.isnan(cut_off["delay"][~before][1:]).all() and cut_off["queue"][-1] == 0 < cut_off["queue"].max()
+    assert seen.timeline.outages == [[0.005, None]]
+
+
+def test_no_part_of_a_large_mesh_of_peers_is_drawn_as_if_it_were_all():
+    logged({"problem.kind": "average", "duration": "1us", "topology": {"kind": "star", "nodes": 57, "switches": [0]}})
+    seen = Gathered(LOG)
+    assert (seen.peer_pairs, seen.peer_frames.links, len(seen.routes.directions)) == (56 * 55 // 2, [], 200)
+
+
+def test_a_station_has_one_name_even_if_a_switch_shares_it():
+    nodes = [{"label": "Roof"}, {"label": "Roof"}, {"label": "Gym"}]
+    roster = Roster({"nodes": nodes[1:], "graph": {"nodes": nodes, "stations": [1, 2]}})
+    assert [roster.stations[0], roster.stations[1]] == roster.station_names() == ["Roof (1)", "Gym"]
+
+
 def test_a_links_series_are_its_delay_loss_and_backlog():
     run = logged(AVERAGE | {"links.delay": "5ms", "events": [{"at": "50ms", "link": [0, 1], "loss": "100%"}]})
     links = LinkSeries(100_000_000, run.links)
@@ -53,7 +114,7 @@ def test_a_links_series_are_its_delay_loss_and_backlog():
 
 def test_what_the_page_keeps_of_a_long_log_is_bounded_and_fair():
     """The other parts have a fixed number of frames, bins or points. `benchmarks.reports` measures a whole page."""
-    messages, timeline = Messages(end_ns=2 * 10**12), Timeline(Names([{}] * 3), rewired=False)
+    messages, timeline = Messages(end_ns=2 * 10**12), Timeline(Roster({"nodes": [{}] * 3}), rewired=False)
     timeline.add({"event": "topology", "t_ns": 1, "opened": [], "closed": [], "started": [], "crashed": [2]})
     for n in range(40_000):
         message = {"t_ns": 10**12 + n, "src": 1000 + n % 8, "dst": 9999, "delay_ns": 10**10, "reason": "queue-full"}
@@ -97,8 +158,8 @@ def test_every_message_is_delivered_dropped_or_in_flight_even_if_due_at_the_very
 )
 def test_a_stations_own_words_name_the_sites(message, fields, text):
     record = {"event": "log", "node": 0, "message": message, "fields": fields}
-    names = Names([{"label": "Harbour"}, {"label": "Gym"}])
-    assert list(describe(record, names)) == [("Algorithm", f"station Harbour: {text}")]
+    roster = Roster({"nodes": [{"label": "Harbour"}, {"label": "Gym"}]})
+    assert list(describe(record, roster)) == [("Algorithm", f"station Harbour: {text}")]
 
 
 def test_a_thinned_curve_keeps_its_spikes():
@@ -192,3 +253,27 @@ def test_the_sites_names_are_read_from_a_runs_causes(keys, named):
     run = logged({"problem.kind": "average", "duration": "50ms", "topology.file": "sites.csv"} | keys)
     assert run.summary["causes"]
     assert names_in([run.summary]) == sorted(sites[node] for node in named)
+
+
+@pytest.mark.parametrize(
+    ("keys", "named"),
+    [
+        ({"events": [{"at": "1ms", "node": "Core", "state": "down"}]}, ["Core"]),
+        ({"events": [{"at": "1ms", "link": ["East", "Park"], "state": "down"}]}, ["East", "Harbour", "Market", "Park"]),
+        ({"links.override": [{"link": ["West", "Market"], "delay": "9ms"}]}, ["Market", "West"]),
+        ({"links.override": [{"link": ["West", "Market"], "loss": "30%"}]}, ["Market", "West"]),
+        ({"stations.compute": ["1ms", "1ms", "5ms"]}, ["Park"]),
+        ({"links.delay": "4ms"}, ["Harbour", "Park"]),
+    ],
+)
+def test_so_are_those_of_switches_slow_links_and_routes(keys, named):
+    write({"city.csv": CITY_SITES})
+    run = logged(CITY | {"problem.kind": "average", "duration": "60ms", "links.delay": "0.1ms"} | keys)
+    assert names_in([run.summary]) == named
+
+
+def test_so_are_those_of_the_links_that_limit_the_users_data():
+    full = [{"src": 0, "dst": 1, "spare_bit_s": 1e6}, {"src": 0, "dst": 2, "spare_bit_s": 0}] * 2
+    sites = ["Core switch", "Mast 1", "Nord–Süd"]
+    causes = unfed_users({"carried": {"rate": 1, "of": 2, "full": full}}, Names([{"label": site} for site in sites]))
+    assert names_in([{"causes": list(causes)}]) == sites

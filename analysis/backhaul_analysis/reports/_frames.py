@@ -1,4 +1,4 @@
-"""A log of any length thinned to a bounded number of frames."""
+"""A log of any length thinned to a bounded number of frames. Each holds the state at its end."""
 
 from collections import Counter
 from typing import Any
@@ -10,37 +10,55 @@ MAX_STATIONS = 64
 _MAX_FRAMES = 200
 _MAX_CELLS = 60_000  # frames times links
 
+Pair = tuple[int, int]
 
-class Frames:
-    """Each frame holds the state at its end, and the traffic since the frame before."""
 
-    def __init__(self, end_ns: int, nodes: int, links: list[tuple[int, int]]) -> None:
-        self.links = links[:MAX_LINKS]
-        self._frames: list[dict[str, Any]] = []
-        count = min(_MAX_FRAMES, _MAX_CELLS // max(len(self.links), 1))
-        self._ends = sorted({end_ns * index // count for index in range(count + 1)}, reverse=True)
-        self._up: Counter[tuple[int, int]] = Counter()  # how many of a link's two directions carry
+class LinkFrames:
+    """Of a graph's links, or of the pairs of peers: the messages and drops since the frame before, and what is up."""
+
+    def __init__(self, links: list[Pair]) -> None:
+        self.links, self.total = links[:MAX_LINKS], len(links)
+        self.crashed: set[int] = set()
+        self._up: Counter[Pair] = Counter()  # how many of a link's two directions carry
         self._traffic: Counter[tuple[str, int, int]] = Counter()
-        self._crashed: set[int] = set()
-        self._steps = [0] * min(nodes, MAX_STATIONS)
-        self._staleness: list[int | None] = [None] * len(self._steps)
 
     def add(self, record: Record) -> None:
-        while self._ends and record["t_ns"] > self._ends[-1]:
-            self._close_frame()
         event = record["event"]
         if event in ("send", "drop"):
             src, dst = record["src"], record["dst"]
             self._traffic[(event, src, dst) if src < dst else (event, dst, src)] += 1
-        elif event == "step" and record["node"] < len(self._steps):
-            self._steps[record["node"]], self._staleness[record["node"]] = (
-                record["step"],
-                record["staleness_ns"],
-            )
         elif event == "topology":
             self._up.update((min(pair), max(pair)) for pair in record["opened"])
             self._up.subtract((min(pair), max(pair)) for pair in record["closed"])
-            self._crashed = self._crashed.union(record["crashed"]).difference(record["started"])
+            self.crashed = self.crashed.union(record["crashed"]).difference(record["started"])
+
+    def close(self) -> list[tuple[int, int, int]]:
+        traffic, self._traffic = self._traffic, Counter()
+        return [(traffic["send", a, b], traffic["drop", a, b], self._up[a, b]) for a, b in self.links]
+
+
+class Frames:
+    """Give it each record before `cables` and `peers` get theirs. It follows the routes between the nodes in `ends`."""
+
+    def __init__(self, end_ns: int, stations: int, cables: LinkFrames, peers: LinkFrames, ends: list[Pair]) -> None:
+        self._cables, self._peers = cables, peers
+        self._frames: list[dict[str, Any]] = []
+        count = min(_MAX_FRAMES, _MAX_CELLS // max(len(cables.links), len(peers.links), 1))
+        self._ends = sorted({end_ns * index // count for index in range(count + 1)}, reverse=True)
+        self._steps = [0] * min(stations, MAX_STATIONS)
+        self._staleness: list[int | None] = [None] * len(self._steps)
+        self._ranks = {pair: str(rank) for rank, pair in enumerate(ends)}
+        self._new_routes: dict[str, list[int]] = {}  # by their places in `ends`
+
+    def add(self, record: Record) -> None:
+        while self._ends and record["t_ns"] > self._ends[-1]:
+            self._close_frame()
+        if record["event"] == "step" and (station := record["node"]) < len(self._steps):
+            self._steps[station], self._staleness[station] = record["step"], record["staleness_ns"]
+        elif record["event"] == "routes":
+            for route in record["routes"]:
+                if rank := self._ranks.get((route[0], route[-1])):
+                    self._new_routes[rank] = route
 
     def finish(self) -> list[dict[str, Any]]:
         while self._ends:
@@ -48,12 +66,14 @@ class Frames:
         return self._frames
 
     def _close_frame(self) -> None:
-        traffic, self._traffic = self._traffic, Counter()
+        routes, self._new_routes = self._new_routes, {}
         self._frames.append(
             {
                 "time": self._ends.pop() / 1e9,
-                "links": [(traffic["send", a, b], traffic["drop", a, b], self._up[a, b]) for a, b in self.links],
-                "crashed": sorted(self._crashed),
+                "links": self._cables.close(),
+                "peers": self._peers.close(),
+                "routes": routes,
+                "crashed": sorted(self._cables.crashed),
                 "steps": self._steps.copy(),
                 "staleness": self._staleness.copy(),
             }

@@ -1,60 +1,56 @@
-"""Where to draw a graph's nodes, and a picture of it."""
+"""A picture of a graph."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
 import numpy as np
 from matplotlib.collections import LineCollection
-from numpy.typing import NDArray
 
 from backhaul_analysis.plots._style import COLOURS, new_figure, save
+from backhaul_analysis.reports._layout import Points, layout
 
-_FORCE_LAYOUT_UP_TO = 400
 _LABELS_UP_TO = 60
+_PEERS_UP_TO = 150  # pairs; more would hide the links
 
 
-def layout(graph: nx.Graph) -> NDArray[np.float64]:
-    """A point in the unit square for each of the nodes 0..B−1: its own position where every node has one."""
-    known = [graph.nodes[node].get("position") for node in range(len(graph))]
-    if all(known) and len({tuple(point) for point in known}) > 0.8 * len(graph):
-        points = np.array(known, dtype=float)
-    else:
-        placed = nx.circular_layout(_around(graph))
-        if len(graph) <= _FORCE_LAYOUT_UP_TO and len({degree for _, degree in graph.degree}) > 1:
-            if nx.is_connected(graph):
-                placed = nx.kamada_kawai_layout(graph, pos=placed)
-            else:
-                placed = nx.spring_layout(graph, seed=0, k=3 / np.sqrt(len(graph)))
-        points = np.array([placed[node] for node in range(len(graph))], dtype=float)
-    points -= (points.min(axis=0) + points.max(axis=0)) / 2
-    return 0.5 + points / (2 * np.abs(points).max() or 1)
-
-
-def _around(graph: nx.Graph) -> list[int]:
-    """The order of the nodes on a circle: along the links of a ring, and otherwise by number."""
-    if all(degree == 2 for _, degree in graph.degree):
-        return list(nx.dfs_preorder_nodes(graph))
-    return sorted(graph)
-
-
-def draw_graph(graph: nx.Graph, path: Path) -> None:
+def draw_graph(
+    graph: nx.Graph, path: Path, peers: Collection[tuple[int, int]] = (), gateway: int | None = None
+) -> None:
+    """Nodes with `switch` are squares. `peers` are pairs of nodes."""
     points = layout(graph)
     labelled = len(graph) <= _LABELS_UP_TO
+    is_switch = np.array([bool(graph.nodes[node].get("switch")) for node in range(len(graph))])
     with new_figure(1, 1, (7, 1.5 + 5.5 * float(np.ptp(points[:, 1])))) as (figure, axes):
-        ax = axes[0, 0]
-        ax.add_collection(LineCollection([points[list(edge)] for edge in graph.edges], colors="0.6", linewidths=1))
-        ax.scatter(*points.T, s=180 if labelled else 12, color=COLOURS[0], zorder=2)
+        ax, size = axes[0, 0], 180 if labelled else 12
+        ax.add_collection(LineCollection(_lines(points, graph.edges), colors="0.6", linewidths=1, label="Link"))
+        if 0 < len(peers) <= _PEERS_UP_TO:
+            look: Any = {"colors": COLOURS[3], "linewidths": 1, "linestyles": "dashed", "zorder": 1.5}
+            ax.add_collection(LineCollection(_lines(points, peers), label="Peers", **look))
+        ax.scatter(*points[~is_switch].T, s=size, color=COLOURS[0], zorder=2, label="Station")
+        if is_switch.any():
+            ax.scatter(*points[is_switch].T, s=max(0.9 * size, 30), color="0.1", marker="s", zorder=2, label="Switch")
+        if gateway is not None:
+            ring = {"facecolors": "none", "edgecolors": COLOURS[2], "linewidths": 2}
+            ax.scatter(*points[gateway], s=2 * size + 100, zorder=2, label="Gateway", **ring)
         if labelled:
-            _name_nodes(ax, graph, points)
+            _name_nodes(ax, graph, points, gateway)
+        if peers or is_switch.any() or gateway is not None:
+            figure.legend(loc="outside lower center", ncols=5, frameon=False, markerscale=0.55 if labelled else 1)
         ax.set_aspect("equal", adjustable="datalim")
         ax.margins(0.08)
         ax.axis("off")
         save(figure, path.with_suffix(""), (path.suffix[1:].lower(),))
 
 
-def _name_nodes(ax: Any, graph: nx.Graph, points: Any) -> None:
+def _lines(points: Points, pairs: Collection[tuple[int, int]]) -> list[Points]:
+    return [points[list(pair)] for pair in pairs]
+
+
+def _name_nodes(ax: Any, graph: nx.Graph, points: Any, gateway: int | None) -> None:
     for node in graph:
         ax.annotate(str(node), points[node], color="white", ha="center", va="center_baseline", fontsize=8)
         if (label := graph.nodes[node].get("label", str(node))) != str(node):
-            ax.annotate(label[:24], points[node], (0, 9), textcoords="offset points", ha="center", fontsize=7)
+            above = (0, 14 if node == gateway else 9)
+            ax.annotate(label[:24], points[node], above, textcoords="offset points", ha="center", fontsize=7)

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 
 from backhaul_emulator.records import Record
 
-# What a cause goes on with, after its stations or its link.
-_SEQUEL = r" (?:crashed|was|were|is|stalled|waited|gave|dropped|lost|delivered|had|got|from)\b|'s inbox|, from "
-_IN_A_CAUSE = re.compile(rf"\b(stations?|link|cut off from) ([^;:]+?)(?={_SEQUEL})")
+# What a cause goes on with, after its stations, its switch, its link or its route.
+_VERBS = "crashed|was|were|is|stalled|waited|gave|dropped|lost|delivered|had|has|got|missed|needs|from"
+_SEQUEL = rf" (?:{_VERBS})\b|'s inbox|, from "
+_IN_A_CAUSE = re.compile(rf"(?<!usual )\b(stations?|switch|link|route|cut off from) ([^;:]+?)(?={_SEQUEL})")
 _IN_A_WAIT = re.compile(r"lacks (stations?) ([^\[]+)")
 _IN_A_FAILURE = re.compile(r"^node (.+?) at \d")
 _NUMBER = re.compile(r"[\d,]+( others)?")
@@ -24,4 +25,9 @@ def names_in(summaries: Iterable[Record]) -> list[str]:
 
 def _names_in_cause(cause: str) -> Iterator[str]:
     for noun, named in _IN_A_CAUSE.findall(cause) + _IN_A_WAIT.findall(cause):
-        yield from re.split("→" if noun in ("station", "link") else ", | and ", named)
+        if noun in ("station", "switch"):
+            yield named
+        elif noun not in ("link", "route"):
+            yield from re.split(", | and ", named)
+        elif len(ends := named.split("→" if "→" in named else "–")) == 2:  # or else a name holds the dash
+            yield from ends

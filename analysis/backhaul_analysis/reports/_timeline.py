@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from backhaul_analysis._names import Names
 from backhaul_analysis.reports._events import describe, shortened
+from backhaul_analysis.reports._roster import Roster
 from backhaul_analysis.reports._thinning import Sample
 from backhaul_emulator.records import Record
 
@@ -23,9 +23,9 @@ class TimelineEntry(NamedTuple):
 class Timeline:
     """Each kind of event is sampled by itself, so that a talkative algorithm hides no crash."""
 
-    def __init__(self, names: Names, rewired: bool) -> None:
-        self._names = names
-        self.outages: list[list[float | None]] = []  # [from, until or None], while any link or station is down
+    def __init__(self, roster: Roster, rewired: bool) -> None:
+        self._roster = roster
+        self.outages: list[list[float | None]] = []  # [from, until or None], while any link or node is down
         self.outage_count = 0
         self._rewired = rewired  # links come and go by design, which is no outage
         self._events: dict[str, Sample[TimelineEntry]] = {}
@@ -34,11 +34,11 @@ class Timeline:
 
     def add(self, record: Record) -> None:
         time = record["t_ns"] / 1e9
-        for kind, text in describe(record, self._names):
+        for kind, text in describe(record, self._roster):
             if kind not in self._events:
                 self._events[kind] = Sample(_MAX_OF_A_KIND)
             self._events[kind].add(TimelineEntry(time, kind, shortened(text, _MAX_TEXT)))
-        if record["event"] == "topology":
+        if record["event"] == ("cables" if self._roster.is_routed else "topology"):
             self._follow(time, record)
 
     @property

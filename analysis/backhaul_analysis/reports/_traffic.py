@@ -16,37 +16,48 @@ _MAX_CELLS = 24_000  # bins times directions
 _MESSAGES_A_BIN = 8  # with fewer, a share lost says little
 
 
-Flight = tuple[int, int, int, int]  # when it arrives or is due, src, dst, delay
+Flight = tuple[int, int, int, int]  # when it arrives or is due, src, dst, delay; on a route, up to the run's end
 
 
 class Messages:
     """Samples of the deliveries, of the drops, and of what is in flight at the end. Times are nanoseconds."""
 
-    def __init__(self, end_ns: int) -> None:
-        self._end_ns = end_ns
+    def __init__(self, end_ns: int, is_routed: bool = False) -> None:
+        self._end_ns, self._is_routed = end_ns, is_routed
         self._deliveries: Sample[Flight] = Sample(_MAX_DELIVERIES)
         self._drops: Sample[tuple[int, int, int, str]] = Sample(_MAX_DROPS)  # time, src, dst, reason
         self._in_flight: Sample[Flight] = Sample(_MAX_IN_FLIGHT)
-        self._due_at_end: dict[tuple[int, int, int], list[Flight]] = {}  # these may still arrive; by src, dst and seq
+        self._undecided: dict[tuple[int, int, int], list[Flight]] = {}  # these may still arrive; by src, dst and seq
 
     def add(self, record: Record) -> None:
         event, now = record["event"], record["t_ns"]
-        if event in ("send", "duplicate") and (delay := record.get("delay_ns")) is not None:
-            flight = (now + delay, record["src"], record["dst"], delay)
-            if now + delay > self._end_ns:
-                self._in_flight.add(flight)
-            elif now + delay == self._end_ns:
-                self._due_at_end.setdefault(_identity(record), []).append(flight)
+        if event in ("send", "duplicate"):
+            self._set_out(record)
         elif event == "deliver":
             self._deliveries.add((now, record["src"], record["dst"], record["delay_ns"]))
         elif event == "drop":
             self._drops.add((now, record["src"], record["dst"], record["reason"][:20]))
-        if now == self._end_ns and event in ("deliver", "drop") and (due := self._due_at_end.get(_identity(record))):
-            due.pop()
+        if event in ("deliver", "drop") and (self._is_routed or now == self._end_ns):
+            self._decide(_identity(record))
+
+    def _set_out(self, record: Record) -> None:
+        """A message on a route does not know its delay, so it is kept until it has arrived or is lost."""
+        now, src, dst, delay = record["t_ns"], record["src"], record["dst"], record.get("delay_ns")
+        if self._is_routed:
+            copies = self._undecided.setdefault(_identity(record), [])
+            copies.append(copies[0] if copies else (self._end_ns, src, dst, self._end_ns - now))
+        elif delay is not None and now + delay > self._end_ns:
+            self._in_flight.add((now + delay, src, dst, delay))
+        elif delay is not None and now + delay == self._end_ns:
+            self._undecided.setdefault(_identity(record), []).append((self._end_ns, src, dst, delay))
+
+    def _decide(self, message: tuple[int, int, int]) -> None:
+        if others := self._undecided.pop(message, [])[1:]:
+            self._undecided[message] = others
 
     def finish(self) -> dict[str, Any]:
-        while self._due_at_end:
-            for flight in self._due_at_end.popitem()[1]:
+        while self._undecided:
+            for flight in self._undecided.popitem()[1]:
                 self._in_flight.add(flight)
         samples: dict[str, Sample[Any]] = {
             "deliveries": self._deliveries,
@@ -65,7 +76,7 @@ class LinkSeries:
 
     def __init__(self, end_ns: int, links: list[dict[str, Any]]) -> None:
         worst = worst_first(links)[:MAX_DIRECTIONS]
-        self.directions = [(link["src"], link["dst"]) for link in worst]
+        self.directions, self.total = [(link["src"], link["dst"]) for link in worst], len(links)
         wanted = int(median([link["sent"] for link in worst] or [0])) // _MESSAGES_A_BIN
         self._bins = max(_MIN_BINS, min(wanted, _MAX_BINS, _MAX_CELLS // max(len(worst), 1)))
         self._end_ns = max(end_ns, 1)
@@ -128,4 +139,5 @@ def worst_link(links: list[dict[str, Any]]) -> dict[str, Any] | None:
 
 def _trouble(link: dict[str, Any]) -> tuple[float, float]:
     """The share of messages that did not arrive, and then the delay."""
-    return 1 - link["delivered"] / max(link["sent"] + link["duplicated"], 1), link["mean_delay_s"] or 0
+    offered = link["sent"] + link["duplicated"]
+    return (offered - link["delivered"]) / max(offered, 1), link["mean_delay_s"] or 0

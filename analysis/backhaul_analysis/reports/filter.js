@@ -10,8 +10,10 @@ class Filter {
   }
 
   namedIn(cells) {
+    if (!this.listsLinks) return this.stations.namedIn(cells.join("\n"));
     const ends = cells.slice(0, 2);
-    return this.listsLinks ? { stations: ends, links: [ends] } : this.stations.namedIn(cells.join("\n"));
+    const route = cells[this.headings.indexOf("route")]?.split("->") ?? ends;
+    return { stations: [...ends, ...route], links: [ends], hops: route.slice(1).map((node, at) => [route[at], node]) };
   }
 
   // Whether each row stays.
@@ -37,9 +39,9 @@ class Filter {
     return this.ifAny((row) => columns.some((column) => row.cells[column] === term));
   }
 
-  // "loss 10%" or "kind ring". A link's ends are left to the stations, which know their numbers too.
+  // "loss 10%" or "kind ring". A link's ends and a route are left to the stations, which know their numbers too.
   headedTest(term) {
-    if (this.listsLinks && /^(src|dst) /.test(term)) return null;
+    if (this.listsLinks && /^(src|dst|route) /.test(term)) return null;
     for (const [heading, value] of splits(term, " ")) {
       const columns = [...this.headings.keys()].filter((at) => `.${this.headings[at]}`.endsWith(`.${heading}`));
       if (!columns.length) continue;

@@ -16,8 +16,8 @@ class Stations {
     const any = [...this.sites.map(literal), String.raw`\d+`].join("|");
     const station = String.raw`(${any})(?![\p{L}\d…]|[.,]\d| others| more)`;
     const item = `${station}(?:(->|-)${station})?`;
-    const one = String.raw`\b(?:station|node|link) ${item}`;
-    const several = String.raw`\b(?:stations|links|cut off from) \[?${item}(?:(?:, | and )${item})*`;
+    const one = String.raw`\b(?:station|switch|node|link|route) ${item}`;
+    const several = String.raw`\b(?:stations|switches|links|routes|via|cut off from) \[?${item}(?:(?:, | and )${item})*`;
     this.phrase = new RegExp(`${one}|${several}`, "gu");
     this.item = new RegExp(String.raw`(?:^(?:cut off from|\w+) \[?|, | and )${item}`, "guy");
   }
@@ -34,7 +34,7 @@ class Stations {
         if (joint === "-") links.push([dst, src]);
       }
     }
-    return { stations: [...stations, ...links.flat()], links };
+    return { stations: [...stations, ...links.flat()], links, hops: links };
   }
 
   // A test of names, or null if the text is no station. It may be part of a name, or differ from one in its numbers.
@@ -51,9 +51,9 @@ class Stations {
     return isMeant && ((row) => row.stations.some(isMeant));
   }
 
-  // A test of rows for "3->1", "3-1", "3->" or "->1", or null.
-  linkTest(text) {
-    const goes = (row, isSrc, isDst) => row.links.some(([src, dst]) => isSrc(src) && isDst(dst));
+  // A test of rows for "3->1", "3-1", "3->" or "->1", or null. It looks among their `links`, or a route's `hops`.
+  linkTest(text, among) {
+    const goes = (row, isSrc, isDst) => row[among].some(([src, dst]) => isSrc(src) && isDst(dst));
     for (const ends of splits(text, "->")) {
       const [isSrc, isDst] = ends.map((end) => (end ? this.meantBy(end) : () => true));
       if (isSrc && isDst) return (row) => goes(row, isSrc, isDst);
@@ -67,13 +67,14 @@ class Stations {
 
   // A test of rows for "mast 1", "station 2", "src old town" or "link 3->1", or null.
   test(term) {
-    const [, role, rest] = term.match(/^(station|node|link|src|dst)s? (.+)/) ?? [];
+    const [, role, rest] = term.match(/^(station|switch|node|link|route|via|src|dst)(?:e?s)? (.+)/) ?? [];
     const isMeant = role && this.meantBy(rest);
     if (this.sites.includes(term)) return this.nameTest(term); // a site may be called "Station 7"
-    if (!isMeant) return this.nameTest(term) ?? this.linkTest(role === "link" ? rest : term);
+    const link = ["link", "route"].includes(role) ? rest : term;
+    if (!isMeant) return this.nameTest(term) ?? this.linkTest(link, role === "link" ? "hops" : "links");
     if (role === "src") return (row) => row.links.some(([src]) => isMeant(src));
     if (role === "dst") return (row) => row.links.some(([, dst]) => isMeant(dst));
-    if (role === "link") return (row) => row.links.flat().some(isMeant);
+    if (role === "link") return (row) => row.hops.flat().some(isMeant);
     return (row) => row.stations.some(isMeant);
   }
 }

@@ -4,6 +4,7 @@ const element = (id) => document.getElementById(id);
 const run = JSON.parse(element("run").textContent);
 const MAX_DRAWN = 600; // messages in the sequence chart
 const MESSAGE_KINDS = { deliveries: "deliveries", drops: "drops", in_flight: "messages still in flight at the end" };
+const CRASHED = "#999999";
 const short = (value, digits = 3) => String(Number(value.toPrecision(digits)));
 const count = (value) => value.toLocaleString("en");
 const onAxis = (ns) => (ns * run.scale) / 1e9;
@@ -12,19 +13,42 @@ function update(source, columns) {
   source.data = { ...source.data, ...columns };
 }
 
-function networkPainter(edges, stations) {
-  const busiest = Math.max(1, ...run.frames.map((frame) => Math.max(0, ...frame.links.map(([sent]) => sent))));
+// `layer` is the part of a frame that the edges show: the links or the peers.
+function edgePainter(edges, layer) {
+  const busiest = Math.max(1, ...run.frames.map((frame) => Math.max(0, ...frame[layer].map(([sent]) => sent))));
   const states = [run.rewired ? "absent" : "down", "one-way", "up"];
   const thinnest = edges.data.state.length > 40 ? 0.4 : 1.5;
+  return (frame) => update(edges, {
+    state: frame[layer].map(([, , up]) => states[up]),
+    width: frame[layer].map(([sent, , up]) => Math.max(up < 2 ? 2 : 0, thinnest * (1 + (up ? (2.5 * sent) / busiest : 0)))),
+    drops: frame[layer].map(([, dropped]) => (dropped ? `×${dropped}` : "")),
+  });
+}
+
+function nodePainter(nodes) {
   return (frame) => {
-    update(edges, {
-      state: frame.links.map(([, , up]) => states[up]),
-      width: frame.links.map(([sent, , up]) => thinnest * (1 + (up ? (2.5 * sent) / busiest : 0))),
-      drops: frame.links.map(([, dropped]) => (dropped ? `×${dropped}` : "")),
-    });
     const crashed = new Set(frame.crashed);
-    update(stations, { state: stations.data.name.map((_, node) => (crashed.has(node) ? "crashed" : "up")) });
+    update(nodes, {
+      state: nodes.data.name.map((_, node) => (crashed.has(node) ? "crashed" : "up")),
+      colour: nodes.data.living_colour.map((colour, node) => (crashed.has(node) ? CRASHED : colour)),
+    });
   };
+}
+
+// A frame holds only the routes that are new in it.
+function routePainter(menu, band, nodes) {
+  let shown = run.frames.at(-1);
+  const paint = (frame) => {
+    shown = frame;
+    const latest = run.frames.findLast(({ time, routes }) => time <= frame.time && menu.value in routes);
+    const route = latest?.routes[menu.value] ?? [];
+    const [x, y, names] = ["x", "y", "name"].map((column) => route.map((node) => nodes.data[column][node]));
+    band.data = { x, y };
+    element("route-taken").textContent = names.join(" → ");
+  };
+  menu.value = 0; // the one that fared worst
+  menu.addEventListener("change", () => paint(shown));
+  return paint;
 }
 
 function stationPainter(body) {
@@ -36,10 +60,11 @@ function stationPainter(body) {
     bar.max = most;
     return [bar, row.insertCell(), row.insertCell()];
   });
-  return (frame) => rows.forEach(([bar, steps, staleness], node) => {
-    bar.value = steps.textContent = frame.steps[node];
-    const age = frame.staleness[node];
-    staleness.textContent = frame.crashed.includes(node) ? "crashed" : age === null ? "–" : `${short(age / 1e6)} ms`;
+  return (frame) => rows.forEach(([bar, steps, staleness], station) => {
+    bar.value = steps.textContent = frame.steps[station];
+    const age = frame.staleness[station];
+    const hasCrashed = frame.crashed.includes(run.node_of[station]);
+    staleness.textContent = hasCrashed ? "crashed" : age === null ? "–" : `${short(age / 1e6)} ms`;
   });
 }
 
@@ -55,7 +80,8 @@ function showMessages(span, sources) {
   const share = Math.min(1, MAX_DRAWN / kinds.reduce((sum, { total }) => sum + total, 0));
   for (const kind of kinds) {
     kind.drawn = kind.found.slice(0, Math.ceil(share * kind.total));
-    sources[kind.name].data = (kind.name === "drops" ? dropColumns : flightColumns)(kind.drawn);
+    const columns = { deliveries: flightColumns, drops: dropColumns, in_flight: run.routed ? halfWayColumns : flightColumns };
+    sources[kind.name].data = columns[kind.name](kind.drawn);
   }
   element("message-count").textContent = describeMessages(kinds.filter(({ name }) => run[name].total));
 }
@@ -72,6 +98,9 @@ const flightColumns = (rows) => ({
   dst: rows.map(([, , dst]) => dst),
   delay: rows.map(([, , , delay]) => delay / 1e6),
 });
+
+// Nothing says when a message on a route will arrive.
+const halfWayColumns = (rows) => ({ ...flightColumns(rows), dst: rows.map(([, src, dst]) => (src + dst) / 2) });
 
 const dropColumns = (rows) => ({
   ...messageColumns(rows),
@@ -167,16 +196,19 @@ async function start() {
   }
   const [span, cursor] = [named("span"), named("cursor")];
   if (span) {
-    const painters = [networkPainter(named("edges"), named("stations"))];
+    const painters = [edgePainter(named("edges"), "links"), nodePainter(named("nodes"))];
+    if (element("route")) {
+      painters.push(edgePainter(named("peers"), "peers"), routePainter(element("route"), named("chosen-route"), named("nodes")));
+    }
     if (element("stations")) painters.push(stationPainter(element("stations")));
     connectSlider(span, cursor, painters);
     connectZoom(span, cursor);
   } else {
     document.querySelector(".controls")?.remove();
   }
-  if (element("sequence")) {
-    connectMessages(span, named);
-    connectDirections(element("direction"), named("directions"), named("direction"));
+  if (element("sequence")) connectMessages(span, named);
+  for (const menu of ["direction", "route"]) {
+    if (named(menu)) connectDirections(element(menu), named(`${menu}s`), named(menu));
   }
   span?.change.connect(hideTip);
   connectTips(page.roots().map((plot) => Bokeh.index.get_one(plot)));

@@ -25,7 +25,7 @@ function distanceToLine(pointer, point, neighbours) {
   return Math.min(Math.hypot(px, py), ...distances.filter(Number.isFinite));
 }
 
-// The visible marks of a renderer that `_readable` in _charts.py has tagged, each with its distance from the pointer.
+// The visible marks of a renderer that `readable` in _bokeh.py has tagged, each with its distance from the pointer.
 function marksOf(renderer, frame, pointer) {
   const [aim, across, up, ...fields] = renderer.tags;
   const { data } = renderer.data_source;
