@@ -1,5 +1,6 @@
 """Results as text for people, or as one JSON object for programs."""
 
+import itertools
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TextIO
@@ -54,9 +55,13 @@ def print_table(title: str, rows: Sequence[Mapping[str, Any]], output: TextIO) -
 
 def take_nodes(facts: dict[str, Any]) -> list[dict[str, Any]]:
     """Move what a graph's description says of each node into the rows of a table."""
-    columns = {"label": facts.pop("labels", None)}
+    columns: dict[str, Any] = {"label": facts.pop("labels", None), "role": facts.pop("roles", None)}
+    if facts.get("switches"):
+        numbers = itertools.count()
+        columns["station"] = [next(numbers) if role.startswith("station") else None for role in columns["role"]]
     if positions := facts.pop("positions_m", None):
-        columns |= {name: [f"{point[axis]:.1f}" for point in positions] for axis, name in enumerate(("x (m)", "y (m)"))}
+        for axis, name in enumerate(("x (m)", "y (m)")):
+            columns[name] = [point and f"{point[axis]:.1f}" for point in positions]
     given = {name: column for name, column in columns.items() if column}
     return [
         {"node": node} | dict(zip(given, row, strict=True))

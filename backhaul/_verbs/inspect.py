@@ -12,7 +12,7 @@ from backhaul._keys.values import choose
 from backhaul._scenario.keys import ALL_KINDS
 from backhaul._scenario.raw import ScenarioLike, open_scenario
 from backhaul._scenario.resolve import resolve
-from backhaul._simulation.graph import build_backbone
+from backhaul._simulation.graph import Backbone, build_backbone
 from backhaul._simulation.link_schedule import LinkSchedule
 from backhaul._simulation.link_settings import read_trace
 from backhaul._simulation.routing import MAX_PACKETS
@@ -43,17 +43,39 @@ def topology(
         raise InputError("--nodes is for a kind of graph; a file has its own")
     resolved = resolve(open_scenario({"topology": keys}, overrides))
     backbone = build_backbone(resolved)
-    built, labels = backbone.graph, backbone.labels
+    built, labels, settings = backbone.graph, backbone.labels, resolved.keys.topology
+    with error_context("topology.gateway"):
+        gateway = None if settings.gateway is None else backbone.node(settings.gateway)
     if draw is not None:
-        from backhaul_analysis.reports import draw_graph
-
-        Path(draw).parent.mkdir(parents=True, exist_ok=True)
-        draw_graph(built, Path(draw))
+        _draw(backbone, gateway, Path(draw))
     named: dict[str, Any] = {"labels": labels} if labels != [str(node) for node in range(len(built))] else {}
-    if resolved.keys.topology.sites:
-        named["positions_m"] = [[round(x, 1) + 0.0, round(y, 1) + 0.0] for x, y, _ in backbone.sites()]
+    if backbone.is_routed or gateway is not None:
+        named["roles"] = _roles(backbone, gateway)
+    if settings.sites:
+        places = (built.nodes[node].get("position") for node in range(len(built)))
+        named["positions_m"] = [place and [round(axis, 1) + 0.0 for axis in place] for place in places]
     reading = built.graph["reading"].record() if "reading" in built.graph else {}
-    return topologies.describe(built, resolved.keys.topology.weights) | reading | named
+    peers = backbone.peers if backbone.is_routed else None
+    return topologies.describe(built, settings.weights, peers, backbone.stations) | reading | named
+
+
+def _roles(backbone: Backbone, gateway: int | None) -> list[str]:
+    stations = set(backbone.stations)
+    roles = ["station" if node in stations else "switch" for node in range(len(backbone.graph))]
+    if gateway is not None:
+        roles[gateway] += " and gateway"
+    return roles
+
+
+def _draw(backbone: Backbone, gateway: int | None, path: Path) -> None:
+    from backhaul_analysis.reports import draw_graph
+
+    graph, node_of = backbone.graph.copy(), backbone.stations
+    for node in set(graph).difference(node_of):
+        graph.nodes[node]["switch"] = True
+    peers = [(node_of[a], node_of[b]) for a, b in backbone.peers.edges] if backbone.is_routed else []
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draw_graph(graph, path, peers, gateway)
 
 
 def _is_kind(graph: Any) -> bool:

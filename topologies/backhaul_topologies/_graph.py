@@ -6,6 +6,7 @@ Nodes are 0..B−1, with an optional `label`, `position` and `switch`. `graph.gr
 A source that can tell which way its links point lists them as `"arcs"`, from which `one_way` makes a directed graph.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import networkx as nx
@@ -56,16 +57,27 @@ def largest_component(graph: nx.Graph) -> nx.Graph:
     return part
 
 
-def describe(graph: nx.Graph, weights: str = "metropolis") -> dict[str, Any]:
-    """Counts, the diameter (None when disconnected) and the spectral gap of the mixing matrix."""
-    live = LiveTopology(graph, weights)
+def describe(
+    graph: nx.Graph, weights: str = "metropolis", peers: nx.Graph | None = None, stations: Sequence[int] = ()
+) -> dict[str, Any]:
+    """Counts, the diameter (None when disconnected) and the spectral gap of the mixing matrix.
+
+    With `peers`, whose nodes in the graph are `stations`, the gap is that of the pairs that have a route.
+    """
+    parts = list(nx.connected_components(graph))
+    counts, mixing = {"nodes": len(graph), "edges": graph.number_of_edges()}, graph
+    if peers is not None:
+        part_of = {node: index for index, part in enumerate(parts) for node in part}
+        apart = [(a, b) for a, b in peers.edges if part_of[stations[a]] != part_of[stations[b]]]
+        mixing = peers.copy()
+        mixing.remove_edges_from(apart)
+        counts |= {"stations": len(peers), "switches": len(graph) - len(peers), "peer_pairs": peers.number_of_edges()}
+        counts |= {"peer_pairs_without_route": len(apart)} if apart else {}
     degrees = [degree for _, degree in graph.degree]
-    return {
-        "nodes": len(graph),
-        "edges": graph.number_of_edges(),
-        "components": live.components,
-        "diameter": _diameter(graph) if live.components == 1 else None,
-        "spectral_gap": live.spectral_gap(),
+    return counts | {
+        "components": len(parts),
+        "diameter": _diameter(graph) if len(parts) == 1 else None,
+        "spectral_gap": LiveTopology(mixing, weights).spectral_gap(),
         "min_degree": min(degrees),
         "max_degree": max(degrees),
     }
