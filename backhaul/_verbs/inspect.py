@@ -15,6 +15,7 @@ from backhaul._scenario.resolve import resolve
 from backhaul._simulation.graph import Backbone, build_backbone
 from backhaul._simulation.link_schedule import LinkSchedule
 from backhaul._simulation.link_settings import read_trace
+from backhaul._simulation.mixing import build_weights
 from backhaul._simulation.routing import MAX_PACKETS
 from backhaul._verbs.run import PathLike
 from backhaul_emulator import random_stream
@@ -44,6 +45,7 @@ def topology(
     resolved = resolve(open_scenario({"topology": keys}, overrides))
     backbone = build_backbone(resolved)
     built, labels, settings = backbone.graph, backbone.labels, resolved.keys.topology
+    weights = build_weights(resolved, backbone)[0]
     with error_context("topology.gateway"):
         gateway = None if settings.gateway is None else backbone.node(settings.gateway)
     if draw is not None:
@@ -56,7 +58,7 @@ def topology(
         named["positions_m"] = [place and [round(axis, 1) + 0.0 for axis in place] for place in places]
     reading = built.graph["reading"].record() if "reading" in built.graph else {}
     peers = backbone.peers if backbone.is_routed else None
-    return topologies.describe(built, settings.weights, peers, backbone.stations) | reading | named
+    return topologies.describe(built, weights, peers, backbone.stations) | reading | named
 
 
 def _roles(backbone: Backbone, gateway: int | None) -> list[str]:

@@ -94,6 +94,14 @@ def test_no_part_of_a_large_mesh_of_peers_is_drawn_as_if_it_were_all():
     assert (seen.peer_pairs, seen.peer_frames.links, len(seen.routes.directions)) == (56 * 55 // 2, [], 200)
 
 
+def test_a_directed_graphs_links_are_up_while_their_only_direction_is():
+    cut = [{"at": "2ms", "link": [3, 0], "state": "down"}]
+    logged(AVERAGE | {"topology.directed": True, "duration": "4ms", "events": cut})
+    seen = Gathered(LOG)
+    first, *_, last = ([up for _, _, up in frame["links"]] for frame in seen.frames.finish())
+    assert (seen.one_way, first, last) == ([(0, 1), (1, 2), (2, 3), (3, 0)], [2, 2, 2, 2], [2, 0, 2, 2])
+
+
 def test_a_station_has_one_name_even_if_a_switch_shares_it():
     nodes = [{"label": "Roof"}, {"label": "Roof"}, {"label": "Gym"}]
     roster = Roster({"nodes": nodes[1:], "graph": {"nodes": nodes, "stations": [1, 2]}})

@@ -75,3 +75,11 @@ def test_each_node_is_listed_with_its_own_role_and_place():
     ]
     with pytest.raises(InputError, match=r"topology\.gateway: .*Cor"):
         backhaul.topology("mesh", overrides=CITY | {"topology.gateway": "Cor"})
+
+
+def test_the_gap_is_that_of_a_directed_graph_or_of_the_given_matrix():
+    facts = backhaul.topology("ring", nodes=6, overrides={"topology.directed": True}, draw="ring.svg")
+    assert (facts["edges"], facts["diameter"], facts["max_degree"]) == (6, 5, 1)
+    assert facts["spectral_gap"] == pytest.approx(1 - cos(pi / 6))
+    facts = backhaul.topology("line", nodes=2, overrides={"topology.weights": [[0.9, 0.1], [0.1, 0.9]]})
+    assert facts["spectral_gap"] == pytest.approx(0.2)

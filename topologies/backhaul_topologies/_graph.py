@@ -12,7 +12,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from backhaul_topologies._live import LiveTopology
+from backhaul_topologies._given import live_topology
+from backhaul_topologies._given_weights import GivenWeights
 from backhaul_userinput import InputError
 
 MAX_NODES = 20_000
@@ -58,13 +59,16 @@ def largest_component(graph: nx.Graph) -> nx.Graph:
 
 
 def describe(
-    graph: nx.Graph, weights: str = "metropolis", peers: nx.Graph | None = None, stations: Sequence[int] = ()
+    graph: nx.Graph,
+    weights: str | GivenWeights = "metropolis",
+    peers: nx.Graph | None = None,
+    stations: Sequence[int] = (),
 ) -> dict[str, Any]:
     """Counts, the diameter (None when disconnected) and the spectral gap of the mixing matrix.
 
     With `peers`, whose nodes in the graph are `stations`, the gap is that of the pairs that have a route.
     """
-    parts = list(nx.connected_components(graph))
+    parts = components(graph)
     counts, mixing = {"nodes": len(graph), "edges": graph.number_of_edges()}, graph
     if peers is not None:
         part_of = {node: index for index, part in enumerate(parts) for node in part}
@@ -73,11 +77,11 @@ def describe(
         mixing.remove_edges_from(apart)
         counts |= {"stations": len(peers), "switches": len(graph) - len(peers), "peer_pairs": peers.number_of_edges()}
         counts |= {"peer_pairs_without_route": len(apart)} if apart else {}
-    degrees = [degree for _, degree in graph.degree]
+    degrees = [len(graph[node]) for node in graph]  # on a directed graph, of the links that leave
     return counts | {
         "components": len(parts),
         "diameter": _diameter(graph) if len(parts) == 1 else None,
-        "spectral_gap": LiveTopology(mixing, weights).spectral_gap(),
+        "spectral_gap": live_topology(mixing, weights).spectral_gap(),
         "min_degree": min(degrees),
         "max_degree": max(degrees),
     }

@@ -52,13 +52,18 @@ class Drawings:
         }
         self._nodes = models.ColumnDataSource(columns, name="nodes")
 
-    def network(self, worst: list[int]) -> Any:
-        """`worst` holds the two ends of the link to mark, or nothing."""
+    def network(self, worst: list[int], one_way: list[Pair]) -> Any:
+        """`worst` holds the two ends of the link to mark, or nothing. The `one_way` links get arrowheads."""
         plot = self._plot()
         if worst:
             band = models.ColumnDataSource({"x": self._points[worst, 0], "y": self._points[worst, 1]}, name="worst")
             plot.line("x", "y", source=band, color=RED, alpha=0.3, line_width=16)
         self._draw_changing(plot, "edges", "Link", self._links, BLUE)
+        if one_way:
+            first, second = self._ends(one_way)
+            angles = np.angle((second - first) @ [1, 1j]) - np.pi / 2  # a triangle points up
+            look = {"marker": "triangle", "size": 11 if self.is_small else 5, "color": BLUE}
+            plot.scatter(*(0.3 * first + 0.7 * second).T, angle=angles, **look)
         return self._with_nodes(plot)
 
     def peers(self, pairs: list[Pair]) -> Any:
@@ -96,7 +101,7 @@ class Drawings:
         scale.title_text_font_style = "normal"
         plot.add_layout(scale, "below")
         self._with_nodes(plot, changing=False)
-        x, y = (src[-1] + dst[-1]) / 2
+        x, y = 0.6 * src[-1] + 0.4 * dst[-1]  # off the middle, where links cross
         look = {"background_fill_color": "white", "border_line_color": INK, "padding": 2, "text_font_style": "bold"}
         plot.text([x], [y], [columns["use"][-1]], color=INK, **look, **_CENTRED)
         return plot

@@ -1,6 +1,7 @@
 """A log of any length thinned to a bounded number of frames. Each holds the state at its end."""
 
 from collections import Counter
+from collections.abc import Collection
 from typing import Any
 
 from backhaul_emulator.records import Record
@@ -16,7 +17,8 @@ Pair = tuple[int, int]
 class LinkFrames:
     """Of a graph's links, or of the pairs of peers: the messages and drops since the frame before, and what is up."""
 
-    def __init__(self, links: list[Pair]) -> None:
+    def __init__(self, links: list[Pair], one_way: Collection[Pair] = ()) -> None:
+        self._worth = {(min(way), max(way)): 2 for way in one_way}  # a link's only direction counts for both
         self.links, self.total = links[:MAX_LINKS], len(links)
         self.crashed: set[int] = set()
         self._up: Counter[Pair] = Counter()  # how many of a link's two directions carry
@@ -34,7 +36,10 @@ class LinkFrames:
 
     def close(self) -> list[tuple[int, int, int]]:
         traffic, self._traffic = self._traffic, Counter()
-        return [(traffic["send", a, b], traffic["drop", a, b], self._up[a, b]) for a, b in self.links]
+        return [
+            (traffic["send", a, b], traffic["drop", a, b], self._up[a, b] * self._worth.get((a, b), 1))
+            for a, b in self.links
+        ]
 
 
 class Frames:

@@ -23,14 +23,16 @@ class Gathered:
     roster: Roster
 
     def __init__(self, log: Path) -> None:
-        self._pairs: set[Pair] = set()
+        self._ways: set[Pair] = set()  # the directions between stations that were ever open
         self.run = run = rebuild(log, watch=self._survey)
         roster, end_ns = self.roster, round(run.summary["time_s"] * 1e9)
+        self._pairs = {(min(way), max(way)) for way in self._ways}
+        self.one_way = sorted((a, b) for a, b in self._ways if run.start.get("directed") and (b, a) not in self._ways)
         self.level = run.start["scenario"]["log"]["level"]
         self.rewired = "period" in run.start["scenario"].get("topology", {})
         self.graph = self._graph()
         self.used_links = [link for link in run.cables if link["sent"]]
-        self.link_frames = LinkFrames(sorted((min(link), max(link)) for link in self.graph.edges))
+        self.link_frames = LinkFrames(sorted((min(link), max(link)) for link in self.graph.edges), self.one_way)
         self.peer_pairs = len(self._pairs) if run.is_routed else 0
         is_drawn = 0 < self.peer_pairs <= MAX_LINKS  # the first pairs of a large mesh would look like a star
         self.peer_frames = LinkFrames(sorted(self._pairs) if is_drawn else [])
@@ -49,7 +51,7 @@ class Gathered:
         if record["event"] == "start":
             self.roster = Roster(record)
         elif record["event"] == "topology":
-            self._pairs.update((min(pair), max(pair)) for pair in record["opened"])
+            self._ways.update(map(tuple, record["opened"]))
 
     def _graph(self) -> nx.Graph:
         graph = nx.Graph()

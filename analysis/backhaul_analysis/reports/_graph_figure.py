@@ -25,6 +25,8 @@ def draw_graph(
     with new_figure(1, 1, (7, 1.5 + 5.5 * float(np.ptp(points[:, 1])))) as (figure, axes):
         ax, size = axes[0, 0], 180 if labelled else 12
         ax.add_collection(LineCollection(_lines(points, graph.edges), colors="0.6", linewidths=1, label="Link"))
+        if graph.is_directed() and graph.edges:
+            _point_out(ax, np.array(_lines(points, graph.edges)), 9 if labelled else 4)
         if 0 < len(peers) <= _PEERS_UP_TO:
             look: Any = {"colors": COLOURS[3], "linewidths": 1, "linestyles": "dashed", "zorder": 1.5}
             ax.add_collection(LineCollection(_lines(points, peers), label="Peers", **look))
@@ -46,6 +48,14 @@ def draw_graph(
 
 def _lines(points: Points, pairs: Collection[tuple[int, int]]) -> list[Points]:
     return [points[list(pair)] for pair in pairs]
+
+
+def _point_out(ax: Any, lines: Points, length: float) -> None:
+    """An arrowhead on each line, `length` points long. It is off the middle, where the opposite direction has one."""
+    spans = lines[:, 1] - lines[:, 0]
+    ways = spans / np.maximum(np.linalg.norm(spans, axis=1, keepdims=True), 1e-12)
+    head = {"units": "inches", "width": length / 720, "headwidth": 7, "headlength": 10, "headaxislength": 9}
+    ax.quiver(*(lines[:, 0] + 0.65 * spans).T, *ways.T, scale=72 / length, pivot="mid", color="0.4", **head)
 
 
 def _name_nodes(ax: Any, graph: nx.Graph, points: Any, gateway: int | None) -> None:

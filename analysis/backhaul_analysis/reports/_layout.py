@@ -18,6 +18,7 @@ _NEARBY = np.concatenate([[0], _TURNS, 1.6 * _TURNS])
 
 def layout(graph: nx.Graph) -> Points:
     """A point in the unit square for each node: its own position where every station has one."""
+    graph = graph.to_undirected() if graph.is_directed() else graph
     switches = {node for node, is_switch in graph.nodes(data="switch") if is_switch}
     known = [position for node, position in graph.nodes(data="position") if node not in switches]
     if all(known) and len({tuple(point) for point in known}) > max(0.8 * len(known), bool(switches)):
