@@ -43,6 +43,10 @@ class Algorithm(Part):
         """Whether a station begins a step as soon as it has ended the last."""
         return True
 
+    def tracks_gradient(self) -> bool:
+        """Whether its stations may publish an estimate of the whole network's gradient."""
+        return False
+
     def needs_answers(self) -> str | None:
         """The part of it that cannot work on links that carry one way, if it has one."""
         return None

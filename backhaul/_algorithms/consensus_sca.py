@@ -33,9 +33,14 @@ class ConsensusSca(Sca, Timing):
 
     def station(self, problem: Beamforming) -> Station:
         options = self.options(beamforming.ScaOptions(cooperation=self.cooperation, as_printed=self.as_printed))
-        recipe = self.papers_recipe(options)
+        recipe = self.papers_recipe(options, problem)
         if self.timing == "sync":
-            return partial(stations.synchronous_sca, options=options, averager=recipe.estimate)
+            return partial(
+                stations.synchronous_sca,
+                options=options,
+                averager=recipe.estimate,
+                shows_gradient=recipe.shows_gradient,
+            )
         if not self.cooperation:
             recipe = recipe._replace(tracker=stations.OwnGradient)
         return partial(stations.asynchronous_sca, recipe=recipe)

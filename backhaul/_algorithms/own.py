@@ -22,6 +22,9 @@ class OwnAlgorithm(Steps):
     def excuse(self, family: Family[Any] | None = None) -> str:
         return f"{self.chosen_as} gets only algorithm.params; the toolkit has the parts of the built-in algorithms"
 
+    def tracks_gradient(self) -> bool:
+        return True
+
     def station(self, problem: Problem) -> Station:
         name = short_name(self.chosen_as)
         function = problem.context.code.load(self.chosen_as, inspect.iscoroutinefunction)

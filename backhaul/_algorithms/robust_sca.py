@@ -98,6 +98,9 @@ class Summing(RobustSca):
         parts = {"algorithm.cross_terms": Tunable(list(CROSS_TERMS), usual), "algorithm.patience": SWITCH}
         return _TIMEOUT | parts | {"algorithm.compression": SWITCH} | super().tunables(problem)
 
+    def tracks_gradient(self) -> bool:
+        return False  # it sums the stations' pulls
+
     def judged(self, criteria: Criteria) -> Criteria:
         return replace(criteria, trusts_clocks=not self.own_clocks)
 
@@ -149,7 +152,7 @@ class Mixing(RobustSca):
     def station(self, problem: Beamforming) -> Station:
         options = self.options(beamforming.SEPARATE_STEPS if self.separate_steps else beamforming.ScaOptions())
         options = replace(options, capacitor_alpha=with_rule(options.capacitor_alpha, self.capacitor_alpha))
-        recipe = self.papers_recipe(options)
+        recipe = self.papers_recipe(options, problem)
         if self.lookahead is not False:
             precoding = stations.LookaheadPrecoding if self.lookahead else stations.lookahead_where_sound
             recipe = recipe._replace(precoding=precoding)

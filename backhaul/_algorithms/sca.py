@@ -49,7 +49,10 @@ class Sca(Steps, Payload, Averaging):
     def averager(self) -> Any:
         return partial(beamforming.ChannelEstimate, memory=self.memory) if self.averaging else beamforming.LatestSample
 
-    def papers_recipe(self, options: "beamforming.ScaOptions") -> "stations.Recipe":
+    def tracks_gradient(self) -> bool:
+        return True
+
+    def papers_recipe(self, options: "beamforming.ScaOptions", problem: Beamforming) -> "stations.Recipe":
         return stations.Recipe(
             options,
             self.payload,
@@ -57,6 +60,7 @@ class Sca(Steps, Payload, Averaging):
             cross_terms=stations.TrackedTerms if self.cross_terms == "tracking" else stations.RelayedTerms,
             tracker=stations.RunningSumTracker if self.running_sums else stations.NaiveTracker,
             roll_call=RollCall if self.running_sums else stations.NoRollCall,
+            shows_gradient=problem.scores_tracking,
         )
 
     def memory_need(self, problem: Beamforming) -> float:

@@ -18,10 +18,12 @@ from backhaul._keys.values import key, one_of
 from backhaul._problems.base import Demand, Drop, Problem, ProblemKeys, Published, RunContext, Scores, Solution, finite
 from backhaul._problems.channel_models.base import CHANNEL_MODELS, ChannelModel
 from backhaul._problems.channel_motion import ChannelMotion
-from backhaul._problems.deferred import beamforming, stations
+from backhaul._problems.deferred import beamforming, gradients, stations
 from backhaul._problems.estimators.base import ESTIMATORS, Estimator, Training
 from backhaul._problems.metrics.jain_index import jain_index
 from backhaul._problems.metrics.least_rate import least_rate
+from backhaul._problems.metrics.stationarity import stationarity
+from backhaul._problems.metrics.tracking_error import tracking_error
 from backhaul._problems.own_class import refuse_spare_arguments
 from backhaul._problems.surfaces import Control, DrivenSurfaces, find_drivers
 from backhaul_analysis import Criteria, Metric
@@ -38,6 +40,7 @@ _AGREEMENT = 0.01  # of the range of a setting
 _CIRCUIT = ("l1", "l2", "resistance", "impedance", "c_min", "c_max")
 _DEVICE = ("ris_control", "ris_delay", "ris_bits")
 _HELD = "held_central_design"  # as stations/hub/_holding.py publishes it
+_TRACKED = "tracked_gradient"  # as stations/paper/ publishes it
 _RECENT = 0.2  # of the run, within which a repeated design must have reached every station
 _FAIRNESS = (least_rate, jain_index)
 _references: dict[str, float] = {}  # a sweep's cells share their seed's reference
@@ -123,6 +126,13 @@ class Beamforming(Problem):
             raise InputError(f"problem.weights has {len(keys.weights)} entries, but there are {sizes.users} users")
         if not sizes.elements and (idle := keys.given(*_DEVICE)) and keys.model.may_have_surfaces():
             raise InputError(f"problem.{idle[0]} would have no effect, because there is no surface")
+        self.scores_tracking = tracking_error.name in (keys.metrics or ())
+        self._scores_gradients = self.scores_tracking or stationarity.name in (keys.metrics or ())
+        self._tracked: Solution = {}
+        if self.scores_tracking:
+            if not sizes.elements:
+                raise InputError("problem.metrics: tracking_error is about the RIS setting, but there is no surface")
+            self.scored |= {_TRACKED}
         control = keys.ris_control if sizes.elements else None
         self._drivers = [] if control is None else find_drivers(control, keys.model, context, sizes.elements)
         if ages := keys.model.ages(context):
@@ -202,6 +212,9 @@ class Beamforming(Problem):
             if precoders and self._transmits_from is None:
                 self._transmits_from = t_ns
             settings = beamforming.checked_capacitors(copies, spec) if copies else spec.start_capacitors()[None]
+            if self.scores_tracking:
+                shown = {node: state[_TRACKED] for node, state in living.items() if state.get(_TRACKED) is not None}
+                self._tracked = {_TRACKED: gradients.tracked_gradients(shown, len(published), spec.elements)}
         except beamforming.Inadmissible as error:
             raise StationError(error.node, t_ns, str(error)) from None
         mean, disagreement = beamforming.mean_and_spread(settings)
@@ -216,11 +229,16 @@ class Beamforming(Problem):
         settings = spec.start_capacitors() if self._capacitors is None else self._capacitors
         precoders = np.zeros((sizes.stations, sizes.users, sizes.subcarriers, sizes.antennas), complex)
         precoders[self._senders] = self._precoders
+        slopes: Solution = {}
+        if self._scores_gradients:
+            slopes = gradients.true_gradients(precoders, settings, self._living, self._system.truth(self._time), spec)
         return {
             "precoders": precoders,
             "reflection": spec.reflection(settings),
             "phases" if self._keys.element == "ideal" else "capacitors": settings.copy(),
             "user_rates": self._rates,
+            **slopes,
+            **self._tracked,
         } | self._places
 
     def demands(self) -> list[Demand]:

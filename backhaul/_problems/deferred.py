@@ -7,7 +7,7 @@ from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["beamforming", "over_time", "rivals", "schemes", "stations", "summing"]
+__all__ = ["beamforming", "gradients", "over_time", "rivals", "schemes", "stations", "summing"]
 
 _imported = cache(import_module)
 
@@ -28,8 +28,10 @@ if TYPE_CHECKING:
     from backhaul_beamforming.channels import over_time
     from backhaul_beamforming.stations import rivals, summing
     from backhaul_beamforming.stations.hub import schemes
+    from backhaul_beamforming.truth import gradients
 else:
     beamforming = _Deferred("backhaul_beamforming")
+    gradients = _Deferred("backhaul_beamforming.truth.gradients")
     over_time = _Deferred("backhaul_beamforming.channels.over_time")
     stations = _Deferred("backhaul_beamforming.stations")
     rivals = _Deferred("backhaul_beamforming.stations.rivals")

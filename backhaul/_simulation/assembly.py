@@ -13,6 +13,8 @@ from threadpoolctl import ThreadpoolController
 from backhaul._inputs.user_code import UserCode
 from backhaul._problems.base import RunContext, Solution
 from backhaul._problems.metrics.base import find_metric
+from backhaul._problems.metrics.stationarity import stationarity
+from backhaul._problems.metrics.tracking_error import tracking_error
 from backhaul._scenario.resolve import ResolvedScenario
 from backhaul._scenario.slots import code_references
 from backhaul._simulation.clocks import cpus, shortest_step, skews, step_times, warn_of_many_steps
@@ -64,6 +66,8 @@ class Assembly:
             self.problem = algorithm.adapted(scenario.problem.build(context))
             self.problem.check()
             added = [find_metric(name, self._code) for name in scenario.problem.metrics or ()]
+        if (stationarity in added or tracking_error in added) and scenario.problem.name != "beamforming":
+            raise InputError("problem.metrics: stationarity and tracking_error are for beamforming alone")
         if self.plan.gateway is not None and not self.problem.has_users:
             raise InputError("topology.gateway would have no effect, because the problem has no users to feed")
         self.observer = Observer(self.problem, added)
@@ -75,6 +79,8 @@ class Assembly:
         self.memory += self.problem.memory_need + algorithm.memory_need(self.problem)
         (limit or own_limit()).require(self.memory)
         warn_of_many_steps(self.problem.context, algorithm)
+        if tracking_error in added and not algorithm.tracks_gradient():
+            warn(f"tracking_error will be empty, because {algorithm.chosen_as} tracks no gradient")
         if (warning := algorithm.ignores_links()) and any(spec != LinkSpec() for spec in self.links.specs()):
             warn(warning)
         else:

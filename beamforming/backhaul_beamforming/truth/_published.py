@@ -43,6 +43,11 @@ def checked_capacitors(given: Mapping[int, Any], spec: Specification) -> Real:
     return copies
 
 
+def checked_gradients(given: Mapping[int, Any], elements: int) -> Real:
+    """These stations' estimates of the sum rate's gradient by the RIS setting, [B, M]."""
+    return _stacked(given, "tracked gradients", (elements,), float)
+
+
 def _stacked(given: Mapping[int, Any], name: str, shape: tuple[int, ...], kind: type, axes: str = "") -> NDArray[Any]:
     stacked: NDArray[Any] = np.empty((len(given), *shape), kind)
     for row, (node, value) in enumerate(given.items()):

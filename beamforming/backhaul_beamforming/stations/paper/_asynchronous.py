@@ -42,6 +42,7 @@ class Recipe(NamedTuple):
     tracker: Callable[[Node, str], GradientTracker] = RunningSumTracker
     pacing: Callable[[Node, Iterate, dict[int, Heard]], Pacing] = Unpaced
     roll_call: Callable[[Node], RollCall] = RollCall
+    shows_gradient: bool = False  # to the observer
 
 
 async def asynchronous_sca(node: Node, recipe: Recipe) -> None:
@@ -59,6 +60,7 @@ class _Station:
         self, node: Node, recipe: Recipe, meter: Meter, sample: LocalChannel, effective: Complex, precoders: Complex
     ) -> None:
         self._node, self._meter, self._spec, self._precision = node, meter, node.local.spec, recipe.precision
+        self._shows_gradient = recipe.shows_gradient
         self._heard: dict[int, Heard] = {}
         self._iterate = Iterate(self._spec, recipe.options, precoders)
         self._estimate = recipe.estimate(sample)
@@ -97,7 +99,8 @@ class _Station:
         if (stepped := self._precoding.step(effective, total, plan.fraction)) is None:
             return False
         gradient = channel.capacitor_gradient(slope, *stepped)
-        iterate.step_capacitors(self._tracker.update(gradient, plan, node.count - len(gone)), plan.fraction)
+        tracked = self._tracker.update(gradient, plan, node.count - len(gone))
+        iterate.step_capacitors(tracked, plan.fraction)
 
         self._term = self._precoding.term(effective)
         await node.spend(self._meter.take())
@@ -105,6 +108,8 @@ class _Station:
         await node.spend(self._meter.take())
         self._active_at = node.common_time()
         publish(node, iterate.precoders, iterate.capacitors)
+        if self._shows_gradient:
+            node.publish(tracked_gradient=tracked)
         node.step(self._cross.made_at() + [held.made_at for held in plan.heard.values()])
         return True
 

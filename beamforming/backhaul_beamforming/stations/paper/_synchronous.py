@@ -12,7 +12,9 @@ from backhaul_beamforming.stations.paper._compiled import mixing_cost, summed
 from backhaul_emulator import Mixer, Node, Rounds, frozen
 
 
-async def synchronous_sca(node: Node, options: ScaOptions, averager: Averager = LatestSample) -> None:
+async def synchronous_sca(
+    node: Node, options: ScaOptions, averager: Averager = LatestSample, shows_gradient: bool = False
+) -> None:
     radio: Radio = node.local
     spec, meter = radio.spec, Meter()
     estimate = averager(sample := radio.sample())
@@ -36,12 +38,15 @@ async def synchronous_sca(node: Node, options: ScaOptions, averager: Averager = 
         gradient = sample.capacitor_gradient(slope, sensitivity, precoders)
         tracked, last_gradient = tracked + gradient - last_gradient, gradient
         # After a restart the precoders begin again with large steps, but the shared capacitors keep the others' pace.
-        iterate.step_capacitors(node.count * tracked if options.cooperation else gradient, t=rounds.round)
+        total = node.count * tracked if options.cooperation else gradient
+        iterate.step_capacitors(total, t=rounds.round)
         shared = np.array([iterate.capacitors, tracked] if options.cooperation else [iterate.capacitors])
         await node.spend(meter.take())
         mixed = await mixer.mix(shared)
         iterate.capacitors, tracked = mixed[0].clip(*spec.element.limits), mixed[-1]
         await node.spend(mixing_cost(shared.size, len(node.neighbours)))
         publish(node, iterate.precoders, iterate.capacitors)
+        if shows_gradient:
+            node.publish(tracked_gradient=total)
         node.step(rounds.used)
     rounds.finish()
