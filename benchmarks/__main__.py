@@ -17,6 +17,7 @@ PARTS = (
     "book",
     "sweeps",
     "reports",
+    "conditions",
 )
 
 if __name__ == "__main__":

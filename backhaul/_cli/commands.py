@@ -12,6 +12,7 @@ import backhaul
 from backhaul._cli import arguments, display, verifying
 from backhaul._cli.arguments import AllowCode, Json, Scenario, Sets
 from backhaul._cli.compare import compare
+from backhaul._cli.details import Details, details_of
 from backhaul._cli.limit import limit
 from backhaul._cli.outcome import FAILED, guarded, say
 from backhaul._cli.plot import plot
@@ -130,7 +131,7 @@ def replay(
     verify: Annotated[bool, Option("--verify", help="Run the scenario again, and compare every event.")] = False,
     sets: Sets = None,
     at: Annotated[str | None, Option(metavar="TIME", help="Stop at this virtual time, and show the state.")] = None,
-    details: Annotated[bool, Option("--details", help="Also show links, V^t, steps and disconnections.")] = False,
+    details: Annotated[bool, Option("--details", help="Also show links, V^t, crossing time and more.")] = False,
     node: Annotated[
         list[str] | None, Option("--node", "--station", metavar="N", help="List this station's events.")
     ] = None,
@@ -170,6 +171,7 @@ def replay(
             allow_code=allow_code,
             inputs=inputs,
             perfetto=perfetto,
+            details=details or at is not None,
             workers=workers,
             scheduler=scheduler,
             **options,
@@ -238,11 +240,11 @@ def _print(facts: dict[str, Any], as_json: bool, output: TextIO) -> None:
 def _show(result: "Result", as_json: bool, output: TextIO, details: bool = False) -> None:
     for note in result.summary["notes"]:
         say(f"warning: {note}")
-    tables = result._state.tables() if details else {}
+    numbers, words, tables = details_of(result) if details else Details({}, [], {})
     if as_json:
-        display.print_json(result.summary | tables, output)
+        display.print_json(result.summary | numbers | tables, output)
     else:
-        fields = display.summary_fields(result.summary, result._state.criteria)
+        fields = display.summary_fields(result.summary, result._state.criteria) + words
         if result.folder:
             fields.append(("Saved in", result.folder))
         display.print_fields(fields, output)

@@ -25,6 +25,7 @@ def replay(
     inputs: PathLike | None = None,
     tolerance: float = TOLERANCE,
     perfetto: PathLike | None = None,
+    details: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
@@ -35,6 +36,7 @@ def replay(
     `overrides` asks "what if": the logged fates of the messages drive a new run with these keys.
     Either runs code that the log names only with `allow_code`, and also looks for input files in `inputs`.
     `perfetto` is a file for the whole logged run in the Trace Event format.
+    `details` gathers the result's `conditions` on the way, which spares them a second reading of the log.
 
     The folder of a sweep, a search or a tuning can only be verified. All its runs are made again, on `workers` or
     a `scheduler`, and the result is what `load` gives.
@@ -42,9 +44,14 @@ def replay(
     if not stores_of(Path(path)):
         if workers is not None or scheduler:
             raise InputError("--workers and --scheduler are for verifying the folder of a sweep, a search or a tuning")
-        options: dict[str, Any] = {"allow_code": allow_code, "inputs": inputs, "tolerance": tolerance}
+        options: dict[str, Any] = {
+            "allow_code": allow_code,
+            "inputs": inputs,
+            "tolerance": tolerance,
+            "details": details,
+        }
         return replay_log(path, at=at, verify=verify, overrides=overrides, out=out, perfetto=perfetto, **options)
-    require_only_verify(path, verify, at, overrides, out, perfetto)
+    require_only_verify(path, verify, at, overrides, out, perfetto, details)
     verify_folder(Path(path), inputs, allow_code, tolerance, workers, scheduler, progress)
     return load(path)
 

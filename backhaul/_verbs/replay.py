@@ -16,6 +16,7 @@ from backhaul._verbs.plotting import refuse_own_file
 from backhaul._verbs.result import Result
 from backhaul._verbs.run import PathLike, execute
 from backhaul._verbs.verify import TOLERANCE, check_tolerance, verify_log
+from backhaul_analysis.conditions import History
 from backhaul_emulator.records import Record
 from backhaul_impairments.units import parse_time
 from backhaul_userinput import InputError, error_context
@@ -34,6 +35,7 @@ def replay(
     inputs: PathLike | None = None,
     tolerance: float = TOLERANCE,
     perfetto: PathLike | None = None,
+    details: bool = False,
 ) -> Result:
     """`backhaul.replay` for one run."""
     log = analysis.find_log(Path(path))
@@ -53,7 +55,8 @@ def replay(
         verify_log(log, folders, allow_code, tolerance)
     if overrides:
         return _what_if(log, overrides, folders, allow_code, out)
-    state = analysis.rebuild(log, until)
+    history = History() if details else None
+    state = analysis.rebuild(log, until, history.add if history else None)
     if out is not None:
         with locked(Path(out)):
             refuse_occupied(Path(out))
@@ -63,7 +66,9 @@ def replay(
         from backhaul_analysis.reports import write_perfetto
 
         write_perfetto(log, Path(perfetto))
-    return Result(state, {}, None if out is None else Path(out), log)
+    result = Result(state, {}, None if out is None else Path(out), log)
+    result._history = history
+    return result
 
 
 def events(

@@ -1,5 +1,6 @@
 """What a run or a replay hands back."""
 
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,11 +10,13 @@ from numpy.typing import NDArray
 from backhaul._scenario.releases import upgraded
 from backhaul._verbs.notebook import card
 from backhaul._verbs.plotting import Plottable
-from backhaul_analysis import RunState
+from backhaul_analysis import RunState, find_log, rebuild
+from backhaul_userinput import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from backhaul_analysis.conditions import Conditions, History
     from backhaul_analysis.plots import Chart, Choice, Labels
 
 
@@ -33,6 +36,7 @@ class Result(Plottable):
         self.folder = folder
         self._state = state
         self._log = log or folder  # where its events are
+        self._history: History | None = None  # where the replay has gathered it on its way
 
     @property
     def curve(self) -> "pd.DataFrame":
@@ -66,6 +70,27 @@ class Result(Plottable):
         for (i, j), weight in self._state.weights.items():
             matrix[i, j] = weight
         return matrix + np.triu(matrix, 1).T if self._state.is_symmetric else matrix
+
+    @property
+    def conditions(self) -> dict[str, float | None]:
+        """What the run gave the algorithm: `crossing_time_s`, `mixing_rate`, `longest_pause_s` and `oldest_news_s`."""
+        return dict(self._conditions.values)
+
+    @property
+    def conditions_over_time(self) -> "pd.DataFrame":
+        """The same in each twentieth of the run, `from_s` and `until_s`."""
+        return frame(self._conditions.over_time()).astype(float)
+
+    @cached_property
+    def _conditions(self) -> "Conditions":
+        from backhaul_analysis.conditions import History
+
+        if self._history is not None:
+            return self._history.conditions(self._state)
+        if self._log is None:
+            raise InputError("the conditions are read from the log, and this run wrote none; run it with out=")
+        history, at = History(), round(self.summary["time_s"] * 1e9) if self.summary["stop"] == "paused" else None
+        return history.conditions(rebuild(find_log(self._log), at, history.add))
 
     def _chart(self, choice: "Choice", labels: "Labels") -> "Chart":
         from backhaul_analysis.plots import run_chart
