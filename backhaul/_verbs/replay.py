@@ -16,7 +16,6 @@ from backhaul._verbs.plotting import refuse_own_file
 from backhaul._verbs.result import Result
 from backhaul._verbs.run import PathLike, execute
 from backhaul._verbs.verify import TOLERANCE, check_tolerance, verify_log
-from backhaul_analysis.conditions import History
 from backhaul_emulator.records import Record
 from backhaul_impairments.units import parse_time
 from backhaul_userinput import InputError, error_context
@@ -55,7 +54,11 @@ def replay(
         verify_log(log, folders, allow_code, tolerance)
     if overrides:
         return _what_if(log, overrides, folders, allow_code, out)
-    history = History() if details else None
+    history = None
+    if details:
+        from backhaul_analysis.conditions import History
+
+        history = History()
     state = analysis.rebuild(log, until, history.add if history else None)
     if out is not None:
         with locked(Path(out)):

@@ -169,6 +169,45 @@ def test_random_runs_agree_with_the_oracles(seed, monkeypatch):
     assert found["mixing_rate"] == pytest.approx(plain_mixing(log), abs=1e-8)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_random_directed_runs_agree_with_the_oracles(seed):
+    keys = {"topology.directed": True, "topology.kind": "exponential"}
+    found, log = conditions(random_run(seed) | keys), records()
+    assert found["crossing_time_s"] == plain_crossing(log) > 0
+    assert found["mixing_rate"] == pytest.approx(plain_mixing(log), abs=1e-8)
+
+
+def test_news_goes_the_long_way_round_a_directed_ring():
+    found = conditions(LINE | {"topology.kind": "ring", "topology.directed": True, "topology.nodes": 5})
+    assert found["crossing_time_s"] == 0.021
+    assert found["mixing_rate"] == pytest.approx(math.cos(math.pi / 5))
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+@pytest.mark.parametrize("period", ["1ms", "1 round", "3 rounds"])
+def test_own_matrices_are_multiplied_in_turn(axis, period):
+    drawn = np.random.default_rng(axis).random((3, 4, 4)) ** 4 + np.eye(4)
+    matrices = drawn / drawn.sum(axis=axis + 1, keepdims=True)
+    keys = {
+        "problem.kind": "average",
+        "topology.directed": True,
+        "topology.weights": matrices.tolist(),
+        "topology.period": period,
+        "duration": "25ms",
+    }
+    each = 3 if period == "3 rounds" else 1
+    cycle = np.linalg.multi_dot([np.linalg.matrix_power(matrix, each) for matrix in matrices[::-1]])
+    second = np.sort(abs(np.linalg.eigvals(cycle)))[-2]
+    assert conditions(keys)["mixing_rate"] == pytest.approx(second ** (1 / 3 / each), abs=1e-8)
+    outage = {"events": [{"at": "4.5ms", "node": 1, "state": "down"}, {"at": "11ms", "node": 1, "state": "up"}]}
+    assert conditions(keys | outage)["mixing_rate"] == pytest.approx(plain_mixing(records()), abs=1e-8)
+
+
+def test_matchings_by_round_halve_a_disagreement():
+    keys = {"problem.kind": "average", "topology.sequence": MATCHINGS, "topology.period": "1 round", "duration": "9ms"}
+    assert conditions(keys | {"topology.nodes": 6})["mixing_rate"] == 0.5
+
+
 def test_routes_count_end_to_end():
     keys = {"topology.kind": "star", "topology.nodes": 4, "topology.switches": [0], "links.delay": "2ms"}
     assert conditions(AVERAGE | EVEN | keys)["crossing_time_s"] == 0.005

@@ -125,11 +125,11 @@ class History:
         if not self._changes:
             found.remarks["mixing_rate"] = "the log holds no V^t"
             return
-        tick, is_symmetric = _tick(state), "stochastic" not in state.start
+        tick = _tick(state)
         tick_edges = [-(-edge // tick) for edge in [*edges[:-1], max(edges[-1], 1)]]
         is_fixed = len(self._changes) == len(state.gaps) == 1 and not self._changes[0].get("by_round")
         try:
-            spells = spells_of(self._changes, len(state.start["nodes"]), is_symmetric, tick, tick_edges[-1])
+            spells = spells_of(self._changes, len(state.start["nodes"]), state.is_symmetric, tick, tick_edges[-1])
             if not spells:
                 found.remarks["mixing_rate"] = "no two stations were alive together"
                 return

@@ -1,8 +1,9 @@
 """The V^t of a run, one for each tick, as spells of equal matrices."""
 
-from collections.abc import Iterator, Sequence
+import struct
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import cycle, islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,8 @@ from backhaul_emulator.records import Record
 
 MOST_TICKS = 1_000_000  # where each must be multiplied by itself
 _ENTRY = np.dtype([("i", np.int32), ("j", np.int32), ("weight", np.float64)])
+_pack = struct.Struct("=iid").pack
+_HUGE = 1e6  # for a weight
 
 
 class TooManyTicks(Exception):
@@ -75,31 +78,36 @@ def tick_count(spells: Sequence[Spell]) -> int:
 
 
 def _pieces(changes: Sequence[Record], stations: int, is_symmetric: bool, tick: int, ticks: int) -> Iterator[Spell]:
-    weights: dict[tuple[int, int], float] = {}
+    weights: dict[int, bytes] = {}
     is_alive = np.ones(stations, bool)
     firsts = [min(-(-change["t_ns"] // tick), ticks) for change in changes]
     for change, first, until in zip(changes, firsts, [*firsts[1:], ticks], strict=True):
-        weights.update(((i, j), weight) for i, j, weight in change["weights"])
+        weights |= _packed(change["weights"], stations)
         is_alive[change["crashed"]], is_alive[change["started"]] = False, True
         if first == until or np.count_nonzero(is_alive) < 2:
             continue
         if not change.get("by_round"):
-            entries = [(i, j, weight) for (i, j), weight in weights.items()]
-            yield Spell(_packed(entries, is_alive, is_symmetric), first, until - first)
+            yield Spell(_matrix(weights, is_alive, is_symmetric), first, until - first)
             continue
         if until > MOST_TICKS:
             raise TooManyTicks
-        rounds = [_packed(entries, is_alive, is_symmetric) for entries in change["by_round"]]
+        rounds = [_matrix(_packed(entries, stations), is_alive, is_symmetric) for entries in change["by_round"]]
         for index, matrix in zip(range(first, until), islice(cycle(rounds), first % len(rounds), None), strict=False):
             yield Spell(matrix, index, 1)
 
 
-def _packed(entries: Sequence[Sequence[float]], is_alive: NDArray[np.bool_], is_symmetric: bool) -> Matrix:
-    held = np.array(sorted((i, j, weight) for i, j, weight in entries if weight), _ENTRY)
-    ends = np.concatenate([held["i"], held["j"]])
-    if not (np.abs(held["weight"]) < 1e6).all() or not ((ends >= 0) & (ends < len(is_alive))).all():
-        raise ValueError("V^t has an entry that cannot be")
-    return Matrix(held.tobytes(), is_alive.tobytes(), is_symmetric)
+def _packed(entries: Iterable[Sequence[Any]], stations: int) -> dict[int, bytes]:
+    """Each by its place in the matrix. A zero is empty."""
+    packed = {}
+    for i, j, weight in entries:
+        if not (0 <= i < stations and 0 <= j < stations and abs(weight) < _HUGE):
+            raise ValueError(f"V^t cannot have the entry {i}, {j}, {weight}")
+        packed[i * stations + j] = _pack(int(i), int(j), weight) if weight else b""
+    return packed
+
+
+def _matrix(packed: dict[int, bytes], is_alive: NDArray[np.bool_], is_symmetric: bool) -> Matrix:
+    return Matrix(b"".join([packed[place] for place in sorted(packed)]), is_alive.tobytes(), is_symmetric)
 
 
 def _shortest_period(items: Sequence[object]) -> int:

@@ -20,11 +20,12 @@ def pauses_and_news(
     for stretch in stretches:
         own = steps[stretch.within(times)]
         stepped_at[stretch.started] = stretch.since
-        longest = pauses[stretch.window]
-        for now, station in own[:, :2].astype(np.int64).tolist():
-            if now > stretch.since:  # or else the stretch before has counted it
-                longest = max(longest, now - stepped_at.item(station))
-            stepped_at[station] = now
-        pauses[stretch.window] = max(longest, stretch.until - np.maximum(stepped_at, stretch.born).min())
+        by_station = own[own[:, 1].argsort(kind="stable")]
+        at, who = by_station[:, 0], by_station[:, 1].astype(np.intp)
+        before = np.where(np.diff(who, prepend=-1) == 0, np.roll(at, 1), stepped_at[who])
+        ended = (at - before)[at > stretch.since]  # the stretch before has counted the others
+        np.maximum.at(stepped_at, who, at)
+        lasting = stretch.until - np.maximum(stepped_at, stretch.born).min()
+        pauses[stretch.window] = ended.max(initial=max(lasting, pauses[stretch.window]))
         news[stretch.window] = own[:, 2].max(initial=news[stretch.window])
     return pauses, news
