@@ -81,6 +81,7 @@ class Problem:
     criteria = Criteria()
     memory_need = 0.0  # bytes
     has_users = False  # whose data a gateway could feed
+    scores_gradients = False  # its solution then has what the metrics stationarity and tracking_error need
     scored: frozenset[str] | set[str] = frozenset()  # the published names that `score` reads
 
     def __init__(self, context: RunContext) -> None:

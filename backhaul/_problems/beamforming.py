@@ -127,7 +127,7 @@ class Beamforming(Problem):
         if not sizes.elements and (idle := keys.given(*_DEVICE)) and keys.model.may_have_surfaces():
             raise InputError(f"problem.{idle[0]} would have no effect, because there is no surface")
         self.scores_tracking = tracking_error.name in (keys.metrics or ())
-        self._scores_gradients = self.scores_tracking or stationarity.name in (keys.metrics or ())
+        self.scores_gradients = self.scores_tracking or stationarity.name in (keys.metrics or ())
         self._tracked: Solution = {}
         if self.scores_tracking:
             if not sizes.elements:
@@ -230,7 +230,7 @@ class Beamforming(Problem):
         precoders = np.zeros((sizes.stations, sizes.users, sizes.subcarriers, sizes.antennas), complex)
         precoders[self._senders] = self._precoders
         slopes: Solution = {}
-        if self._scores_gradients:
+        if self.scores_gradients:
             slopes = gradients.true_gradients(precoders, settings, self._living, self._system.truth(self._time), spec)
         return {
             "precoders": precoders,

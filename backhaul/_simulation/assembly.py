@@ -66,7 +66,7 @@ class Assembly:
             self.problem = algorithm.adapted(scenario.problem.build(context))
             self.problem.check()
             added = [find_metric(name, self._code) for name in scenario.problem.metrics or ()]
-        if (stationarity in added or tracking_error in added) and scenario.problem.name != "beamforming":
+        if (stationarity in added or tracking_error in added) and not self.problem.scores_gradients:
             raise InputError("problem.metrics: stationarity and tracking_error are for beamforming alone")
         if self.plan.gateway is not None and not self.problem.has_users:
             raise InputError("topology.gateway would have no effect, because the problem has no users to feed")

@@ -53,9 +53,9 @@ def test_both_metrics_agree_with_finite_differences(seed, dead):
     assert summary["tracking_error"] == pytest.approx(error, rel=1e-5)
 
 
-@pytest.mark.parametrize("keys", [{}, {"problem.element": "ideal"}, {"problem.surfaces": 0}])
+@pytest.mark.parametrize("keys", [SMALL, SMALL | {"problem.element": "ideal"}, {"problem.surfaces": 0}])
 def test_a_centralised_design_on_exact_channels_is_stationary(keys):
-    keys = EXACT | keys | {"algorithm.name": "central-circuit", "problem.metrics": ["stationarity"]}
+    keys = keys | {"algorithm.name": "central-circuit", "problem.csi_error": 0, "problem.metrics": ["stationarity"]}
     assert backhaul.run(keys).summary["stationarity"] < 1e-3
 
 

@@ -137,10 +137,10 @@ class History:
         except TooManyTicks:
             found.remarks["mixing_rate"] = f"it would take over {MOST_TICKS:,} products"
             return
-        remark = f"of a disagreement is left by V^t in each {time_in_words(tick)}"
+        remark = f"of the values' spread is left by V^t in each {time_in_words(tick)}"
         found.values["mixing_rate"], found.by_window["mixing_rate"] = mixing.rate, mixing.by_window
         found.remarks["mixing_rate"] = (
-            remark if mixing.is_exact else f"or more {remark}, from a sample of {PROBES} disagreements"
+            remark if mixing.is_exact else f"or more {remark}, from a sample of {PROBES} starts"
         )
 
 

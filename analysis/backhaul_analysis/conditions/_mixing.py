@@ -1,4 +1,4 @@
-"""The mixing rate: the factor by which the V^t of a run shrink a disagreement, per tick."""
+"""The mixing rate: the factor by which the V^t of a run shrink a spread, per tick."""
 
 import math
 from bisect import bisect_right
@@ -10,7 +10,7 @@ import numpy as np
 from backhaul_analysis.conditions._product import DENSE_UP_TO, Block, Product
 from backhaul_analysis.conditions._spells import MOST_TICKS, Matrix, Spell, TooManyTicks, repeated_cycle, tick_count
 
-PROBES = 32  # disagreements that a large network's product is tried on
+PROBES = 32  # sets of values that a large network's product is tried on
 _REFINEMENTS = 2
 
 
@@ -28,7 +28,7 @@ def mixing_rate(spells: Sequence[Spell], edges: Sequence[int], logged_gap: float
             return _steady(1 - logged_gap, windows)
         if tick_count(spells) > MOST_TICKS:
             raise TooManyTicks
-        return _over_time(_slowest_disagreements(spells, stations), windows)._replace(is_exact=False)
+        return _over_time(_slowest_starts(spells, stations), windows)._replace(is_exact=False)
     if len(spells) == 1:
         return _steady(_second_modulus(spells[0].matrix), windows)
     if cycle := repeated_cycle(spells):  # the limit, which a short run's product falls short of
@@ -61,7 +61,7 @@ def _over_time(start: Block, windows: Sequence[Sequence[Spell]]) -> Mixing:
     return Mixing(_per_tick(total, sum(map(tick_count, windows))), rates)
 
 
-def _slowest_disagreements(spells: Sequence[Spell], stations: int) -> Block:
+def _slowest_starts(spells: Sequence[Spell], stations: int) -> Block:
     """Nearly those that the product leaves most of, by subspace iteration."""
     probes = np.linalg.qr(np.random.default_rng(0).standard_normal((stations, PROBES)))[0]
     for _ in range(_REFINEMENTS):
@@ -71,7 +71,7 @@ def _slowest_disagreements(spells: Sequence[Spell], stations: int) -> Block:
 
 
 def _per_tick(log_left: float, ticks: int) -> float:
-    """An unbalanced V^t can stretch a disagreement for a while, but never for good. Machines agree on nine digits."""
+    """An unbalanced V^t can stretch a spread for a while, but never for good. Machines agree on nine digits."""
     return round(math.exp(min(log_left, 0) / ticks), 9)
 
 

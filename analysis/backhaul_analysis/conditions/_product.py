@@ -1,4 +1,4 @@
-"""What a product of V^t leaves of a disagreement. Each factor is V^t between two removals of the living's mean."""
+"""What a product of V^t leaves of the values' spread. Each factor is V^t between two removals of the living's mean."""
 
 import math
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from backhaul_analysis.conditions._spells import Matrix, Spell
 
-Block = NDArray[np.float64]  # a disagreement in each column
+Block = NDArray[np.float64]  # the stations' values in each column
 DENSE_UP_TO = 128  # stations
 _ROUNDING = 1e-12  # a factor that leaves less than this has averaged exactly
 
@@ -25,7 +25,7 @@ class Product:
         return self._log_scale == -math.inf
 
     def log_norm(self) -> float:
-        """The logarithm of the most that it leaves of any disagreement among the block's."""
+        """The logarithm of the most that it leaves of any spread among the block's."""
         return self._log_scale + math.log(np.linalg.eigvalsh(self.block.T @ self.block)[-1]) / 2
 
     def log_radius(self) -> float:
