@@ -89,6 +89,7 @@ class Table(NamedTuple):
             r"\begin{table}",
             r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
             rf"\caption{{{caption}}}",
+            r"\smallskip",  # most classes leave no room below a caption
             r"\begin{tabular}{lrrcr}",
         ]
         return "\n".join([*opening, r"\toprule", *body, r"\bottomrule", r"\end{tabular}", r"\end{table}", ""])
