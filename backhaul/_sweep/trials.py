@@ -86,11 +86,16 @@ class Study:
             value = best.keys.get(dimension.key, usual[dimension.key])
             place = best.point[index] if best.point else dimension.place_of(value)
             span = f"its range {dimension.at(0)}..{dimension.at(1)}"
-            if place is not None and dimension.is_on_the_edge(place):
+            if place is not None and dimension.is_on_the_edge(place) and not self._is_near_least(dimension, place):
                 clauses.append(f"{dimension.key} = {value} lies on the edge of {span}")
             elif place is None and value is not None:
                 clauses.append(f"{dimension.key} = {value}, its default, lies beyond the edge of {span}")
         return clauses
+
+    def _is_near_least(self, dimension: Interval, place: float) -> bool:
+        """Whether the nearer end of the range is a 0 that the key cannot go below."""
+        below = self.best.keys | {dimension.key: dimension.span.typed(-1)}
+        return place < 0.5 and dimension.span.low == 0 and self._refusal(below) is not None
 
     def _start(self) -> Point | None:
         """Where the defaults lie, if that is one point of the space."""

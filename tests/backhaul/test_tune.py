@@ -146,6 +146,11 @@ class TestInThisProcess:
         with pytest.warns(InputWarning, match="step = 0.01, its default, lies beyond the edge"):
             assert tune(QUADRATIC, f"{STEP}=0.001..0.002", 3, folder="low")[0][0]["best"] == {STEP: 0.01}
 
+    def test_a_zero_that_the_key_cannot_go_below_is_no_edge(self):
+        keys = {"problem.kind": "average", "duration": "8ms", "links.loss": 0, "sweep.score": "messages_dropped"}
+        (row,) = tune(keys, "links.loss=0..0.5", 3)[0]
+        assert (row["best"], row["note"]) == ({"links.loss": "0%"}, "")
+
     @pytest.mark.filterwarnings("ignore:overflow")
     def test_a_trial_that_crashes_or_diverges_is_bad(self):
         search = {STEP: [0.1, 1e30], "algorithm.params.mood": ["calm", "wild"]}
