@@ -156,7 +156,7 @@ class Family(Generic[P]):
         for key, kinds in self.owners().items():
             if key not in table or key in used:
                 continue
-            defaults = [kind for kind in kinds if is_default(kind, key, table[key], self.table)]
+            defaults = _with_default(kinds, key, table[key], self.table)
             is_usual = bool(defaults) and kinds[0] in defaults
             is_own_default = any(isinstance(each, tuple(defaults)) for each in part.parts())
             if not defaults or (part.name == OWN and not is_usual):
@@ -184,6 +184,20 @@ def is_default(kind: type[Part], key: str, value: Any, prefix: str) -> bool:
     alone = _with_one_key(kind, key)
     given = validate(alone, {key: value}, prefix)
     return not kind.model_fields[key].is_required() and given == alone()
+
+
+def _with_default(kinds: list[type[Part]], key: str, value: Any, prefix: str) -> list[type[Part]]:
+    """Those whose default is this value. They may give the key different types, so it is bad only if all refuse it."""
+    found, refusals = [], []
+    for kind in kinds:
+        try:
+            if is_default(kind, key, value, prefix):
+                found.append(kind)
+        except InputError as refusal:
+            refusals.append(refusal)
+    if kinds and len(refusals) == len(kinds):
+        raise refusals[0]
+    return found
 
 
 @cache
