@@ -6,15 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from backhaul_emulator._node import Node
-from backhaul_emulator.protocols._mixing import Mixer
+from backhaul_emulator.protocols._mixing import TO_MIX, Mixer
 from backhaul_emulator.protocols._newest import Newest
 from backhaul_emulator.protocols._rounds import Rounds
-from backhaul_emulator.protocols._running_sums import RunningSums
-
-# The operations for each entry of a vector, and each neighbour.
-_TO_MIX = 3  # a difference, its weight and a sum
-_TO_PUSH = 4  # a share, the new total, and what that takes from the mass
-_TO_ABSORB = 2
+from backhaul_emulator.protocols._running_sums import TO_ABSORB, TO_PUSH, RunningSums
 
 
 async def gossip(node: Node, *, sync: bool) -> None:
@@ -25,7 +20,7 @@ async def gossip(node: Node, *, sync: bool) -> None:
         mixer = Mixer(node, rounds := Rounds(node))
         while await node.compute(0):
             value = _like(value, await mixer.mix(np.atleast_1d(value)))
-            await node.spend(_TO_MIX * entries * len(rounds.used))
+            await node.spend(TO_MIX * entries * len(rounds.used))
             node.publish(value=value)
             node.step(rounds.used)
         rounds.finish()
@@ -40,7 +35,7 @@ async def gossip(node: Node, *, sync: bool) -> None:
         news = {m.sender for m in node.drain() if heard.offer(m.sender, m.sent_at, m.payload)}
         peers = sorted(news & weights.keys())
         value = value + sum(weights[peer] * (heard[peer].value - value) for peer in peers)
-        await node.spend(_TO_MIX * entries * len(node.neighbours))  # a whole row, or steps without news would race
+        await node.spend(TO_MIX * entries * len(node.neighbours))  # a whole row, or steps without news would race
         node.publish(value=value)
         node.step(heard[peer].made_at for peer in peers)
 
@@ -57,12 +52,12 @@ async def push_sum(node: Node, *, sync: bool) -> None:
         weights, estimate = node.out_weights, sums.average()
         sums.push({peer: weights[peer] for peer in node.neighbours})
         totals = {peer: sums.total_for(peer, node.now) for peer in node.neighbours}
-        await node.spend(entries * (_TO_ABSORB * len(messages) + 1 + _TO_PUSH * len(totals)))
+        await node.spend(entries * (TO_ABSORB * len(messages) + 1 + TO_PUSH * len(totals)))
         if rounds:
             for peer, total in (await rounds.exchange(totals)).items():
                 sums.absorb(peer, total)
             estimate = sums.average()
-            await node.spend(entries * (_TO_ABSORB * len(rounds.used) + 1))
+            await node.spend(entries * (TO_ABSORB * len(rounds.used) + 1))
         else:
             for peer, total in totals.items():
                 node.send(peer, total)

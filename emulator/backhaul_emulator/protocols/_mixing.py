@@ -13,6 +13,7 @@ from backhaul_emulator.protocols._newest import latest
 from backhaul_emulator.protocols._rounds import Rounds
 
 Vector = NDArray[np.float64]
+TO_MIX = 3  # operations for each entry and neighbour: a difference, its weight and a sum
 _PAIR_BYTES = 16  # a weight and a round, or a station and a time
 _in_use: WeakSet[Rounds] = WeakSet()
 

@@ -16,6 +16,8 @@ from numpy.typing import DTypeLike, NDArray
 from backhaul_emulator._payload import frozen
 
 Vector = NDArray[np.float64]
+TO_PUSH = 4  # operations for each entry and peer: a share, the new total, and what that takes from the mass
+TO_ABSORB = 2
 _LEAST_WEIGHT = 1e-3  # in an outage the weight would otherwise shrink until it underflows
 
 
