@@ -50,7 +50,8 @@ def defaults(name, owners):
     """The commonest, and then those of the parts that differ."""
     shown = {kind.name: default(kind.model_fields[name], optional=True) for kind in owners}
     usual = max(shown.values(), key=list(shown.values()).count)
-    return "; ".join([usual, *(f"{value or 'absent'} for {part}" for part, value in shown.items() if value != usual)])
+    others = {value: [part for part in shown if shown[part] == value] for value in shown.values() if value != usual}
+    return "; ".join([usual, *(f"{value or 'absent'} for {', '.join(parts)}" for value, parts in others.items())])
 
 
 def users(owners, kinds, family):
@@ -76,8 +77,16 @@ def page():
         ("`[[events]]`", f"{LINK_KEYS} Link keys without a `link` or `node` change every link.", plain(Event)),
         ("`[[traffic]]`", "See [other traffic](routes.md#other-traffic).", plain(Traffic)),
         ("`[stations]`", "", plain(Stations)),
-        ("`[problem]`", "See [channels](channels.md) and [your own problem](own-problems.md).", of_parts(PROBLEMS)),
-        ("`[algorithm]`", "See [the algorithms](algorithm.md).", of_parts(ALGORITHMS)),
+        (
+            "`[problem]`",
+            "See [channels](channels.md), [fits](standard.md#the-problems) and [your own problem](own-problems.md).",
+            of_parts(PROBLEMS),
+        ),
+        (
+            "`[algorithm]`",
+            "See [the algorithms](algorithm.md), and [the standard ones](standard.md).",
+            of_parts(ALGORITHMS),
+        ),
         ("Step-size rules", step_sizes, plain(Rule)),
         ("`[log]`", "See [logs and replay](logs.md).", plain(Log)),
         ("`[sweep]`", "See [sweeps](sweeps.md). `backhaul run` leaves this table aside.", plain(SweepTable)),

@@ -4,41 +4,18 @@ import runpy
 import sys
 from pathlib import Path
 
-import networkx as nx
 import numpy as np
 import plain
 import pytest
-from scipy.linalg import block_diag
 from support import ROOT, SMALL, with_channels
 
 import backhaul
-from backhaul_emulator import random_stream
 
 EXAMPLES = ROOT / "examples"
 
 
-@pytest.mark.parametrize("name", ["least_squares.py", "best_response.py"])
-def test_it_is_short(name):
-    assert len((EXAMPLES / name).read_text("utf-8").splitlines()) < 60
-
-
-@pytest.mark.parametrize("links", [{}, {"delay": "1ms", "loss": "30%"}])
-def test_dgd_keeps_its_known_bias_and_tracking_is_exact(links):
-    def run(name):
-        keys = {"algorithm": {"name": f"{EXAMPLES}/least_squares.py:{name}", "steps": 300}, "duration": "20s"}
-        return backhaul.run(EXAMPLES / "least-squares.toml", overrides=keys | {"links": links})
-
-    problem = runpy.run_path(str(EXAMPLES / "least_squares.py"))["LeastSquares"](6, random_stream(0, "problem"))
-    laplacian = np.kron(np.eye(6) - plain.metropolis(nx.to_numpy_array(nx.cycle_graph(6))), np.eye(5))
-    pull = np.einsum("nrd,nr->nd", problem.a, problem.b).ravel()
-    fixed_point = np.linalg.solve(laplacian + 0.15 * block_diag(*(a.T @ a for a in problem.a)), 0.15 * pull)
-    biased, exact = run("dgd"), run("tracking")
-    assert biased.solution["x"].ravel() == pytest.approx(fixed_point, abs=1e-9)
-    assert biased.summary["distance"] > 0.05 > 1e-10 > exact.summary["distance"]
-    assert (biased.summary["reason"], exact.summary["status"]) == (
-        "the distance from the optimum has settled",
-        "converged",
-    )
+def test_best_response_is_short():
+    assert len((EXAMPLES / "best_response.py").read_text("utf-8").splitlines()) < 60
 
 
 @pytest.mark.parametrize("rounds", [True, False])

@@ -12,7 +12,7 @@ from backhaul_emulator import Station
 class Algorithm(Part):
     """A way to solve a problem, with its keys. `is_default` marks the first choice for its kind of problem."""
 
-    solves: ClassVar[str | None] = None  # the kind of problem; None for any
+    solves: ClassVar[tuple[str, ...]] = ()  # the kinds of problem, with its usual one first; empty for any
     # Keys that release 1.0 did not have, each with the value that its scenarios meant.
     added_keys: ClassVar[dict[str, Any]] = {}
 
@@ -63,5 +63,5 @@ ALGORITHMS = Family(
     "algorithm.name",
     __package__,
     Algorithm,
-    'A built-in algorithm, or your own as "file.py:function"; push-sum for average',
+    'A built-in algorithm, or your own as "file.py:function"; push-sum for average, gradient-tracking for a fit',
 )

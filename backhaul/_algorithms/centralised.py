@@ -24,7 +24,7 @@ _FRACTIONAL_ITERATIONS = 200
 class Hub(Payload, Timeout, Averaging):
     """A base for the designs that are made in one place, from every station's report."""
 
-    solves: ClassVar[str] = "beamforming"
+    solves: ClassVar[tuple[str, ...]] = ("beamforming",)
 
     samples: Annotated[Count, Field(le=10**6)] = key(1, "Channel samples averaged for a design")
     transport: Annotated[str, one_of(("free", "backhaul"))] = key(

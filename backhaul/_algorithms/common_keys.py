@@ -16,7 +16,9 @@ class Steps(Algorithm):
 
 
 class Timing(Algorithm):
-    timing: Annotated[str, one_of(("async", "sync"))] = key("async", "async: each on its own clock; sync: in rounds")
+    timing: Annotated[str, one_of(("async", "sync"))] = key(
+        "async", "async: each on its own clock; sync: in rounds. When absent, rounds unless the graph is directed"
+    )
 
     def needs_answers(self) -> str | None:
         return 'timing = "sync"' if self.timing == "sync" else None

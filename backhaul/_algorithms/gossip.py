@@ -11,7 +11,7 @@ from backhaul_emulator import Station, gossip
 
 class Gossip(Steps, Timing):
     name: ClassVar[str] = "gossip"
-    solves: ClassVar[str] = "average"
+    solves: ClassVar[tuple[str, ...]] = ("average",)
 
     def tunables(self, problem: Problem) -> Tunables:
         return WEIGHTS

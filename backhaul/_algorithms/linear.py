@@ -20,7 +20,7 @@ _NO_CLUSTERS = "has no effect, because this channel model has no clusters"
 class Linear(Algorithm):
     """A base for the precoders that are a formula of the estimates. They leave the surfaces as they start."""
 
-    solves: ClassVar[str] = "beamforming"
+    solves: ClassVar[tuple[str, ...]] = ("beamforming",)
 
     clusters: bool = key(True, "Serve only the users of the model's clusters, where it has any")
 

@@ -11,7 +11,7 @@ from backhaul_emulator import Station, push_sum
 
 class PushSum(Steps, Timing):
     name: ClassVar[str] = "push-sum"
-    solves: ClassVar[str] = "average"
+    solves: ClassVar[tuple[str, ...]] = ("average",)
     is_default: ClassVar[bool] = True
 
     def tunables(self, problem: Problem) -> Tunables:

@@ -15,7 +15,7 @@ from backhaul_emulator import Station
 class BestResponding(Steps, Timing, Payload, Timeout, Averaging):
     """A base for the algorithms that take damped WMMSE steps."""
 
-    solves: ClassVar[str] = "beamforming"
+    solves: ClassVar[tuple[str, ...]] = ("beamforming",)
 
     alpha: StepSize | None = key(None, "")
     pacing: bool = key(True, "")

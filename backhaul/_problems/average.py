@@ -32,7 +32,7 @@ class AverageKeys(ProblemKeys):
     values: Annotated[list[_Value], Field(min_length=1), BeforeValidator(_alike)] | None = key(
         None, "Each station's number, or its vector as a list; the node ids when absent"
     )
-    tolerance: PositiveAmount = key(1e-6, "The error at which averaging has converged")
+    tolerance: PositiveAmount = key(1e-6, "The error, or a fit's relative distance, at which a run has converged")
 
     def implied_nodes(self, inputs: Inputs) -> int | None:
         return (self.values and len(self.values)) or None

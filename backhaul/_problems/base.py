@@ -39,6 +39,13 @@ class Demand(NamedTuple):
     stations: list[int]
 
 
+class WayAround(NamedTuple):
+    """The hops after which a station's news is back, and the nanoseconds that it waits for the link of each."""
+
+    hops: float = 2
+    wait: int = 0
+
+
 @dataclass(frozen=True)
 class RunContext:
     """What a problem and an algorithm may know of the run that they are part of."""
@@ -57,11 +64,18 @@ class RunContext:
     duration: int = 0  # nanoseconds
     switches: tuple[str, ...] = ()  # their labels
     speed: float | None = None  # of the quickest station, in operations a second
+    directed: bool = False
+    way_around: WayAround = WayAround()  # noqa: RUF009 (it cannot change)
 
     @property
     def steps_in_flight(self) -> float:
         """How many steps' messages a link can hold at once."""
         return 2 + self.longest_delay / self.shortest_step
+
+    @property
+    def steps_around(self) -> float:
+        """About how many a station takes until its news is back."""
+        return self.way_around.hops * (self.steps_in_flight + self.way_around.wait / self.shortest_step)
 
     def with_steps_of(self, operations: float) -> Self:
         """For a problem in which no step has fewer operations than these."""
@@ -96,6 +110,14 @@ class Problem:
     def local(self, node: int) -> Any:
         """The station's share, which becomes `node.local`."""
         return None
+
+    def unknowns(self) -> int:
+        """The real numbers in x, for an algorithm that needs each share to have `start` and `gradient(x)`."""
+        raise NotImplementedError
+
+    def smoothness(self) -> float:
+        """L, the greatest Lipschitz constant of those gradients. It is taken as 1 where it is not known."""
+        return 1.0
 
     def watcher(self) -> Callable[[int, int, dict[str, Any]], int] | None:
         """For a problem that must see every publication, and not only the latest: see the emulator's `Watcher`."""
@@ -152,7 +174,7 @@ PROBLEMS = Family(
     "problem.kind",
     __package__,
     ProblemKeys,
-    'beamforming, average, your own as "file.py:Class", or none for an algorithm that is not scored',
+    'beamforming, average, least-squares, logistic, your own as "file.py:Class", or none for no score',
 )
 
 

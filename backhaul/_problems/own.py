@@ -10,6 +10,7 @@ from backhaul._problems.own_class import OwnClass, refuse_spare_arguments
 from backhaul._problems.shares import own_copy
 from backhaul_analysis import Criteria, Metric
 from backhaul_emulator import snapshot
+from backhaul_emulator.optimisers import start_of
 from backhaul_emulator.records import Record
 from backhaul_userinput import InputError, quoted
 
@@ -32,6 +33,7 @@ class OwnProblem(Problem):
         super().__init__(context)
         self._given, self._is_scored = given, False
         self._read: set[str] = set()
+        self._inspected: dict[int, Any] = {}
         self.scored = self._read
         metrics = getattr(given, "metrics", None)
         if not isinstance(metrics, list | tuple) or not metrics or not all(isinstance(m, Metric) for m in metrics):
@@ -42,7 +44,22 @@ class OwnProblem(Problem):
         self.criteria = Criteria(tuple(metrics), rule, least_gain=1e-9)  # its zero may lie anywhere
 
     def local(self, node: int) -> Any:
+        if node in self._inspected:
+            return self._inspected.pop(node)
         return own_copy(self._given.local(node), self._given)
+
+    def unknowns(self) -> int:
+        """The shares that it looks at are kept for the stations, so that the user's code is asked no more often."""
+        starts = []
+        for node in range(self.context.nodes):
+            try:
+                self._inspected[node] = self.local(node)
+                starts.append(start_of(self._inspected[node]))
+            except Exception as error:
+                raise InputError(f"{type(self._given).__name__}.local({node}): {error}") from error
+        if len(forms := dict.fromkeys(f"{start.dtype} of shape {start.shape}" for start in starts)) > 1:
+            raise InputError(f"each station's start must be alike, but there is {' and '.join(list(forms)[:2])}")
+        return starts[0].nbytes // 8
 
     def score(self, t_ns: int, published: Published) -> Scores:
         """The user's code gets copies, so that looking cannot change what is looked at next."""

@@ -11,7 +11,7 @@ import orjson
 
 from backhaul._algorithms.base import ALGORITHMS, Algorithm
 from backhaul._inputs.files import Inputs
-from backhaul._keys.parts import is_default
+from backhaul._keys.parts import OWN, is_default
 from backhaul._keys.validation import unknown_key, validate
 from backhaul._problems.base import PROBLEMS, ProblemKeys
 from backhaul._scenario.keys import ScenarioKeys, known_keys
@@ -164,19 +164,20 @@ def _choose_parts(keys: ScenarioKeys, as_release_1: bool) -> tuple[ProblemKeys, 
             raise InputError(unknown_key(f"{family.table}.{unknown[0]}", (family.table, unknown[0]), known_keys()))
     problem_table, algorithm_table = dict(keys.problem), dict(keys.algorithm)
     if ALGORITHMS.key in algorithm_table and (solved := ALGORITHMS.kind(algorithm_table)[0].solves):
-        problem_table.setdefault(PROBLEMS.key, solved)
+        problem_table.setdefault(PROBLEMS.key, solved[0])
     problem = PROBLEMS.read(problem_table)
     if ALGORITHMS.key not in algorithm_table:
         defaults = [
-            name for name, kind in ALGORITHMS.members.items() if kind.is_default and kind.solves == problem.name
+            name for name, kind in ALGORITHMS.members.items() if kind.is_default and problem.name in kind.solves
         ]
-        if not defaults:
+        if not defaults or problem.name == OWN:
             advice = 'set algorithm.name = "file.py:function"'
             raise InputError(f'problem.kind = "{problem.chosen_as}" is for your own algorithm; {advice}')
         algorithm_table[ALGORITHMS.key] = defaults[0]
     kind, name = ALGORITHMS.kind(algorithm_table)
-    if kind.solves not in (None, problem.name):
-        raise InputError(f'algorithm.name: {name} is for problem.kind = "{kind.solves}"')
+    if kind.solves and problem.name not in kind.solves:
+        kinds = " or ".join(each if each == OWN else f'"{each}"' for each in kind.solves)
+        raise InputError(f"algorithm.name: {name} is for problem.kind = {kinds}")
     return problem, ALGORITHMS.read((kind.added_keys if as_release_1 else {}) | algorithm_table)
 
 

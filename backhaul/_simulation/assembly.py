@@ -25,6 +25,7 @@ from backhaul._simulation.memory import MemoryLimit, network_bytes, own_limit
 from backhaul._simulation.mixing import build_weights
 from backhaul._simulation.observer import Observer
 from backhaul._simulation.routing import RoutePlan
+from backhaul._simulation.way_around import way_around
 from backhaul_emulator import Retune, Station
 from backhaul_emulator.records import LOG_FORMAT, Record
 from backhaul_impairments import LinkSpec
@@ -135,6 +136,8 @@ class Assembly:
             seed=keys.seed,
             nodes=len(graph),
             links=graph.number_of_edges(),
+            directed=graph.is_directed(),
+            way_around=way_around(self.backbone, keys.topology.clock_period),
             compute=tuple(self.step_times),
             shortest_step=shortest_step(keys.stations),
             longest_delay=min(longest_delay, keys.duration),

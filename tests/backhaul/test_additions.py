@@ -100,7 +100,7 @@ from backhaul._algorithms.base import Algorithm
 from backhaul._keys.values import key
 class Constant(Algorithm):
     name: ClassVar[str] = "constant"
-    solves: ClassVar[str] = "average"
+    solves = ("average",)
     tau: float = key(5.0, "What every station says")
     def station(self, problem):
         async def station(node): node.publish(value=self.tau)

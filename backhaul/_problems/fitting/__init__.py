@@ -1,0 +1,1 @@
+"""The parts of `least-squares` and `logistic`: their keys, losses and tables, and the problem that they make."""
