@@ -45,14 +45,17 @@ class Fit(Problem):
         self.memory_need = 8 * (self._columns + 1) * (_COPIES * (rows + self._columns) + 4 * context.nodes)
         self.criteria = Criteria(
             (
-                Metric("distance", "Relative distance from the optimum", better="lower", goal=setting.tolerance),
+                Metric("distance", "Relative distance", better="lower", goal=setting.tolerance),
                 Metric("disagreement", "Disagreement", better="lower", goal=setting.tolerance),
                 Metric("excess_loss", "Excess loss of the mean", better="lower"),
             ),
             rule="threshold",
             agreement="disagreement",
             scale=1.0,
-            words={"infinite": "a station's x is no longer finite"},
+            words={
+                "met": f"every station is within a relative {setting.tolerance:.3g} of the optimum",
+                "infinite": "a station's x has grown beyond all bounds",
+            },
         )
 
     def prepare(self) -> None:
