@@ -1,6 +1,8 @@
 """How V^t is made: by a rule, uniformly on a directed graph, or from given matrices in turn."""
 
+import math
 from collections.abc import Sequence
+from decimal import Decimal
 
 import networkx as nx
 import numpy as np
@@ -8,7 +10,7 @@ from numpy.typing import NDArray
 
 from backhaul._scenario.own_weights import own_matrices
 from backhaul._scenario.resolve import ResolvedScenario
-from backhaul._simulation.graph import Backbone
+from backhaul._simulation.graph import Backbone, Ends
 from backhaul_topologies import (
     GivenWeights,
     Mixing,
@@ -45,6 +47,8 @@ def build_weights(scenario: ResolvedScenario, backbone: Backbone) -> tuple[str |
             raise InputError("there is one matrix, so topology.period would have no effect")
         matrices, ways = _checked_in_turn(given, backbone, bool(keys.directed))
     _warn_if_apart(matrices, len(backbone.stations))
+    if scenario.keys.links.budget not in (None, math.inf) and not backbone.is_routed:
+        _warn_of_idle_links(matrices, backbone.all_directions())
     schedules = [in_turn(len(matrices), keys.clock_period)] if keys.clock_period and len(matrices) > 1 else []
     return GivenWeights(matrices, stochastic if "rows" in ways else "columns", keys.rounds_each), schedules
 
@@ -68,15 +72,26 @@ def _checked_in_turn(given: list[WeightMatrix], backbone: Backbone, directed: bo
 
 
 def _in_order(matrix: WeightMatrix, labels: Sequence[str]) -> NDArray[np.float64]:
-    """By the stations' labels, if the file has them. Other numbers, or names for stations without any, go by place."""
+    """By the stations' labels, if the file has them, or by its numbers. Names for unnamed stations go by place."""
     place = {name.casefold(): index for index, name in enumerate(matrix.names)}
     if place.keys() == {label.casefold() for label in labels} and len(place) == len(labels):
         order = [place[label.casefold()] for label in labels]
         return matrix.values[np.ix_(order, order)]
-    if len(place) == len(labels) and not all(map(str.isdecimal, labels)) and not all(map(str.isdecimal, place)):
+    if place and all(map(str.isdecimal, place)):
+        order = sorted(range(len(matrix.names)), key=lambda index: Decimal(matrix.names[index]))
+        return matrix.values[np.ix_(order, order)]
+    if len(place) == len(labels) and not all(map(str.isdecimal, labels)):
         missing = next((label for label in labels if label.casefold() not in place), labels[0])
         raise InputError(f"the matrix has names, but no row for the station {quoted(missing)}")
     return matrix.values
+
+
+def _warn_of_idle_links(matrices: list[Mixing], directions: list[Ends]) -> None:
+    if (used := len({place for matrix in matrices for place in matrix.rows})) < len(directions):
+        warn(
+            f"links.budget is split over {len(directions):,} directions, of which topology.weights uses {used:,}; "
+            "give its graph with topology.kind or topology.edges"
+        )
 
 
 def _warn_if_apart(matrices: list[Mixing], stations: int) -> None:

@@ -60,6 +60,7 @@ def checked(
     if not directed:
         _require_symmetry(matrix, labels)
         matrix = (matrix + matrix.T) / 2
+    matrix = _leaving_a_diagonal(matrix, ways)
     entries = {(i, j): float(matrix[i, j]) for i, j in np.argwhere(matrix > _EXACT**1.5).tolist() if i != j}
     for i, j in entries:
         if not has_link(j, i):
@@ -74,10 +75,7 @@ def _stochastic_ways(matrix: NDArray[np.float64], directed: bool, labels: Sequen
     sums = {"rows": matrix.sum(axis=1), "columns": matrix.sum(axis=0)}
     misses = {way: np.abs(totals - 1) for way, totals in sums.items()}
     exact = {way for way, miss in misses.items() if miss.max() <= _EXACT}
-    # The diagonal takes up what rounding left over, so it must have room for that.
-    near = {
-        way for way in sums if misses[way].max() <= _ROUNDED and (sums[way] - matrix.diagonal()).max() <= 1 + _EXACT
-    }
+    near = {way for way, miss in misses.items() if miss.max() <= _ROUNDED}
     if not near or (not directed and "rows" not in near):
         worst = int(misses["rows"].argmax())
         columns = ", and nor do the columns" if directed else ""
@@ -85,8 +83,14 @@ def _stochastic_ways(matrix: NDArray[np.float64], directed: bool, labels: Sequen
             f"the matrix is not stochastic: row {labels[worst]} adds up to {sums['rows'][worst]:.6g}, not to 1{columns}"
         )
     if not exact and (off := max(misses[way].max() for way in near)) > 1e-5:
-        warn(f"the sums of topology.weights are off by up to {off:.2g}, which the diagonal makes up for")
+        warn(f"the sums of topology.weights are off by up to {off:.2g}, which is taken as rounding")
     return exact or near
+
+
+def _leaving_a_diagonal(matrix: NDArray[np.float64], ways: set[str]) -> NDArray[np.float64]:
+    """The diagonal takes up rounding. Where it is too small for that, all the other weights shrink alike."""
+    given_away = max((matrix.sum(axis=int(way == "rows")) - matrix.diagonal()).max() for way in ways)
+    return matrix / given_away if given_away > 1 + _EXACT else matrix
 
 
 def _require_symmetry(matrix: NDArray[np.float64], labels: Sequence[str]) -> None:

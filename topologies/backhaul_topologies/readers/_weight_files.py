@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from backhaul_topologies._given import check_given_size
-from backhaul_topologies.readers._squares import NO_LINK, named_square, square_by_place, why_no_square
+from backhaul_topologies.readers._squares import NO_LINK, Square, named_square, square_by_place, why_no_square
 from backhaul_userinput import InputError, Row, Table, file_text, parse_table, quoted, warn
 
 _ADVICE = "save the matrix as CSV, or with numpy.save"
@@ -36,14 +36,21 @@ def parse_weights(data: bytes) -> list[WeightMatrix]:
     file.warn_of_guess()
     table = parse_table(_FRACTION.sub(_as_decimal, file.text))
     named = named_square(table)
-    square = named or square_by_place(table, named_rows=False) or square_by_place(table, named_rows=True)
+    by_place = None if named else square_by_place(table, named_rows=False)
+    square = named or by_place or square_by_place(table, named_rows=True)
     if square is None:
         raise InputError(f"the table is no square matrix; {why_no_square(table) or 'it holds too few numbers'}")
     check_given_size(len(square.names))
     for unused in square.unused:
         warn(f"{unused} is not used")
     values = np.array([[_weight(table, row, cell) for cell in row.cells] for row in _padded(square.body)])
-    return [WeightMatrix(values, tuple(square.names))]
+    return [WeightMatrix(values, () if by_place and _is_bare(by_place) else tuple(square.names))]
+
+
+def _is_bare(square: Square) -> bool:
+    """Whether its names are only its places, and stand in no header."""
+    places = [str(place) for place in range(len(square.names))]
+    return square.names == places and all(row.cells != places for row in square.above)
 
 
 def _as_decimal(fraction: re.Match[str]) -> str:
@@ -65,7 +72,7 @@ def _weight(table: Table, row: Row, cell: str) -> float:
 
 
 def weights_from_lists(given: Any) -> list[WeightMatrix]:
-    """A matrix as a list of rows, or a list of such. An entry may be a fraction, such as "1/3"."""
+    """A matrix as a list of rows, or a list of such. An entry may be a fraction, such as "1/3" or "25%"."""
     shape = "the weights must be a square matrix of real numbers, or a list of such matrices"
     try:
         array = np.array(given)
@@ -90,6 +97,8 @@ def _number(entry: Any) -> float:
     try:
         if isinstance(entry, str) and "/" in entry:
             return float(Fraction(entry.replace(" ", "")))
+        if isinstance(entry, str) and entry.endswith("%"):
+            return float(entry[:-1]) / 100
         return np.nan if entry is None else float(entry)  # a scenario holds NaN as None
     except (ValueError, TypeError, ArithmeticError):
         raise InputError(f"{quoted(entry)} is no weight") from None
