@@ -13,7 +13,14 @@ from backhaul._scenario.keys import Topology
 from backhaul._scenario.link_keys import Event, Override
 from backhaul._scenario.resolve import ResolvedScenario
 from backhaul._simulation.graph_sources import draws, of_kind_or_edges
-from backhaul._simulation.peers import find_switches, joined_pairs, labels_of, named_pairs, stations_alone
+from backhaul._simulation.peers import (
+    find_switches,
+    joined_pairs,
+    labels_of,
+    named_pairs,
+    stations_alone,
+    switches_among,
+)
 from backhaul._simulation.placing import with_switches
 from backhaul_emulator import random_stream
 from backhaul_topologies import (
@@ -132,7 +139,10 @@ def build_backbone(scenario: ResolvedScenario) -> Backbone:
                 schedules.append(topologies.periodic((g.edges for g in drawn), keys.clock_period))
     if keys.largest_component and drop and len(topologies.components(graph)) > 1:
         raise InputError("topology.largest_component would take stations out of the problem's drop; add links instead")
+    switches = find_switches(keys, graph)
     if keys.largest_component:
+        kept = max(topologies.components(graph), key=len)
+        switches = switches_among(sorted(kept), switches, keys, graph)
         graph = possible = topologies.largest_component(graph)
     elif possible is not None and len(parts := [len(part) for part in topologies.components(possible)]) > 1:
         advice = "topology.largest_component = true keeps that one"
@@ -149,7 +159,6 @@ def build_backbone(scenario: ResolvedScenario) -> Backbone:
         schedules.append(
             topologies.flapping(possible.edges, keys.flap_up, keys.flap_down, random_stream(seed, "flapping"))
         )
-    switches = find_switches(keys, graph)
     stations = [node for node in range(len(graph)) if node not in switches]
     if keys.directed and (switches or keys.peers is not None):
         raise InputError("topology.directed does not combine with switches or peers, whose routes go both ways")

@@ -24,6 +24,21 @@ def find_switches(keys: Topology, graph: nx.Graph) -> set[int]:
     return switches
 
 
+def switches_among(kept: list[int], switches: set[int], keys: Topology, graph: nx.Graph) -> set[int]:
+    """By the new numbers of the nodes that are kept. Other keys may not use a number that could be either."""
+    in_pairs = [] if isinstance(keys.peers, str) else [name for pair in keys.peers or () for name in pair]
+    unmoved = {node for number, node in enumerate(kept) if number == node}
+    for key, name in [("gateway", keys.gateway), *(("peers", name) for name in in_pairs)]:
+        if isinstance(name, int) and name in graph and name not in unmoved and len(kept) < len(graph):
+            raise InputError(
+                f"topology.{key}: largest_component numbers the nodes afresh, so {name} is ambiguous; "
+                f'name the node by its label, such as "{labels_of(graph)[name]}"'
+            )
+    if switches.issuperset(kept):
+        raise InputError("the largest component has only switches, so there is no station")
+    return {number for number, node in enumerate(kept) if node in switches}
+
+
 def stations_alone(graph: nx.Graph, stations: list[int]) -> nx.Graph:
     """Numbered afresh, and without links. One whose number changes keeps that of its node as a label."""
     alone = nx.Graph()
