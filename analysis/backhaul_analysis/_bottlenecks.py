@@ -1,13 +1,12 @@
 """The links and stations that stand out from the rest. They are named whether or not the run got over them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from statistics import median_low
 
 from backhaul_analysis._names import Names, rate_in_words, time_in_words
 from backhaul_emulator.records import Record
 
 _TIMES_THE_USUAL_STEP = 3
-_MOST_LOSS = 0.9  # beyond which a link is named as dead
 _CARRIED_ENOUGH = 0.99
 
 
@@ -21,11 +20,15 @@ def slow_links(closing: Record, names: Names) -> Iterator[str]:
             yield f"{names.link(link)} is slow: it takes {delay}{queue}, where the usual link takes {usual}"
 
 
-def lossy_links(closing: Record, names: Names) -> Iterator[str]:
+def lossy_links(closing: Record, names: Names, dead: Iterable[Record]) -> Iterator[str]:
+    """The dead ones have been named already."""
+    named = {frozenset((link["src"], link["dst"])) for link in dead}
     for link in closing.get("lossy_links", ()):
-        if link["loss"] <= _MOST_LOSS:
-            loss, usual = link["loss"], link["usual"]
-            yield f"{names.link(link)} is lossy: it loses {loss:.0%}, where the usual link loses {usual:.0%}"
+        if frozenset((link["src"], link["dst"])) not in named:
+            loss, of_messages, usual = (f"{100 * link[name]:.3g}%" for name in ("loss", "of_messages", "usual"))
+            if loss != of_messages:
+                loss += f" of the fragments and so about {link['of_messages']:.0%} of the messages"
+            yield f"{names.link(link)} is lossy: it loses {loss}, where the usual link loses {usual}"
 
 
 def slow_stations(closing: Record, names: Names) -> Iterator[str]:

@@ -40,16 +40,17 @@ def faults(criteria: Criteria, history: History, closing: Record, end: int, conv
     if not end:  # as when a hub is dead, and leaves the others nothing to do
         return _the_first_few(_deaths(outages.downs, 1, names))
     splits = _splits(outages, end, converged)
+    starved = {link[name] for link in closing.get("carried", {}).get("full", ()) for name in ("src", "dst")}
     told = (
         _giving_way(closing, names),
         _deaths(outages.downs, end, names),
-        _deaths(cable_outages.of_switches(), end, graph_names, back="came back"),
-        _cut_cables(cable_outages.of_cables(), splits, graph_names),
+        _deaths(cable_outages.of_switches(starved), end, graph_names, back="came back"),
+        _cut_cables(cable_outages.of_cables(splits), graph_names),
         _partitions(splits, names),
         _trusted_clocks(criteria, closing, end, converged),
         _saturation(closing, end, graph_names),
         _full_queues(closing, history),
-        _dead_links(closing, end, converged, graph_names),
+        _dead_links(_dead(closing, end, converged), _unit(closing), graph_names),
         () if converged else still_computing(closing, end, names),
         _stalls(closing, end, names),
         _without_design(closing, names),
@@ -57,10 +58,10 @@ def faults(criteria: Criteria, history: History, closing: Record, end: int, conv
     return [cause for causes in told for cause in _the_first_few(causes)]
 
 
-def bottlenecks(history: History, closing: Record) -> list[str]:
+def bottlenecks(history: History, closing: Record, end: int, converged: bool) -> list[str]:
     told = (
         slow_links(closing, history.graph_names),
-        lossy_links(closing, history.graph_names),
+        lossy_links(closing, history.graph_names, _dead(closing, end, converged)),
         slow_stations(closing, history.names),
         unfed_users(closing, history.graph_names),
     )
@@ -156,12 +157,10 @@ def _splits(outages: Outages, end: int, converged: bool) -> list[Spell]:
     return spells
 
 
-def _cut_cables(downs: list[Spell], splits: list[Spell], names: Names) -> Iterator[str]:
-    """A cable that the routes got around in time is no cause."""
+def _cut_cables(downs: list[Spell], names: Names) -> Iterator[str]:
     for spell in downs:
-        if any(spell.includes(split) for split in splits):
-            a, b = spell.who[0]
-            yield f"link {names[a]}–{names[b]} was down {_when(spell)}"
+        a, b = spell.who[0]
+        yield f"link {names[a]}–{names[b]} was down {_when(spell)}"
 
 
 def _partitions(spells: list[Spell], names: Names) -> Iterator[str]:
@@ -199,27 +198,46 @@ def _megabits(bit_s: float) -> str:
 def _full_queues(closing: Record, history: History) -> Iterator[str]:
     if closing.get("saturated"):
         return  # that explains any full queue
-    for links, reason, names in (
-        (cables_of(closing), "queue-full", history.graph_names),
-        (closing["links"], "inbox-full", history.names),
-    ):
-        for link in links:
-            if (count := link["drops"].get(reason, 0)) > LASTING * link["sent"]:
-                where = "its queue" if reason == "queue-full" else f"station {names[link['dst']]}'s inbox"
-                yield f"{names.link(link)} dropped {count:,} of {link['sent']:,} messages, because {where} was full"
+    cables = _often_dropping(cables_of(closing), "queue-full")
+    if not cables and _often_dropping(closing["links"], "queue-full"):  # a few fragments cost many messages
+        cables = [max(cables_of(closing), key=lambda cable: cable["drops"].get("queue-full", 0))]
+    for cable in cables:
+        dropped = f"{cable['drops']['queue-full']:,} of {cable['sent']:,} {_unit(closing)}"
+        yield f"{history.graph_names.link(cable)} dropped {dropped}, because its queue was full"
+    for link in _often_dropping(closing["links"], "inbox-full"):
+        dropped, station = f"{link['drops']['inbox-full']:,} of {link['sent']:,} messages", history.names[link["dst"]]
+        yield f"{history.names.link(link)} dropped {dropped}, because station {station}'s inbox was full"
 
 
-def _dead_links(closing: Record, end: int, converged: bool, names: Names) -> Iterator[str]:
+def _often_dropping(links: list[Record], reason: str) -> list[Record]:
+    return [link for link in links if link["drops"].get(reason, 0) > LASTING * link["sent"]]
+
+
+def _unit(closing: Record) -> str:
+    """What the graph's links count. Under routes, each fragment is one."""
+    return "packets" if "cables" in closing else "messages"
+
+
+def _lost(link: Record) -> int:
+    return sum(link["drops"].get(reason, 0) for reason in ("loss", "corrupt", "scripted"))
+
+
+def _dead(closing: Record, end: int, converged: bool) -> Iterator[Record]:
     """A link has died if it lost about all that it can have been offered since its last delivery."""
     for link in cables_of(closing):
-        lost = sum(link["drops"].get(reason, 0) for reason in ("loss", "corrupt", "scripted"))
-        last = link["last_delivery_ns"]
-        silent = 1 - (last or 0) / end
-        if lost >= _MESSAGES_OF_EVIDENCE and silent > STALLED and lost > 0.9 * silent * link["sent"]:
-            if last is None:
-                yield f"{names.link(link)} lost all its {lost:,} messages"
-            elif not converged:
-                yield f"{names.link(link)} delivered nothing from {time_in_words(last)} on"
+        lost, last = _lost(link), link["last_delivery_ns"]
+        silent = 1 - last / end if last else 1
+        has_died = lost >= _MESSAGES_OF_EVIDENCE and silent > STALLED and lost > 0.9 * silent * link["sent"]
+        if has_died and (last is None or not converged):
+            yield link
+
+
+def _dead_links(dead: Iterable[Record], unit: str, names: Names) -> Iterator[str]:
+    for link in dead:
+        if link["last_delivery_ns"] is None:
+            yield f"{names.link(link)} lost all its {_lost(link):,} {unit}"
+        else:
+            yield f"{names.link(link)} delivered nothing from {time_in_words(link['last_delivery_ns'])} on"
 
 
 def _stalls(closing: Record, end: int, names: Names) -> Iterator[str]:

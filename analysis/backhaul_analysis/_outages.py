@@ -34,11 +34,14 @@ class Spell(NamedTuple):
 
 
 class Outages:
-    """Follows the topology's records. Times are nanoseconds, and a stretch of them leaves out its end."""
+    """Follows the topology's records. Times are nanoseconds, and a stretch of them leaves out its end.
 
-    def __init__(self, nodes: int, directed: bool = False) -> None:
+    With the user's `own_weights`, a link counts only while it has a weight.
+    """
+
+    def __init__(self, nodes: int, directed: bool = False, own_weights: bool = False) -> None:
         self.downs: list[Spell] = []
-        self._nodes, self._directed = nodes, directed
+        self._nodes, self._directed, self._own_weights = nodes, directed, own_weights
         self._down_since: dict[int, int] = {}  # each down station's place in `downs`
         self._spans = array("q")  # fours of source, target, opened and closed
         self._open: dict[tuple[int, int], int] = {}  # each open direction's place in `_spans`
@@ -48,10 +51,11 @@ class Outages:
 
     def add(self, record: Record) -> None:
         now = record["t_ns"]
-        for source, target in record["closed"]:
+        opened, closed = self._weighed(record) if self._own_weights else (record["opened"], record["closed"])
+        for source, target in closed:
             if (source, target) in self._open:
                 self._spans[self._open.pop((source, target)) + 3] = now
-        for source, target in record["opened"]:
+        for source, target in opened:
             self._open[source, target] = len(self._spans)
             self._spans.extend((source, target, now, _NEVER))
         for node in record["crashed"]:
@@ -64,6 +68,14 @@ class Outages:
         self._times.append(now)
         self._whole.append(record["components"] <= 1)
         self._known.clear()
+
+    def _weighed(self, record: Record) -> tuple[list[tuple[int, int]], list[tuple[int, int]]]:
+        """The directions that have gained a weight, and those that have lost it."""
+        weights = {(j, i): weight for i, j, weight in record["weights"] if i != j}
+        if not self._directed:
+            weights |= {(i, j): weight for (j, i), weight in weights.items()}
+        gained = [direction for direction, weight in weights.items() if weight and direction not in self._open]
+        return gained, [direction for direction, weight in weights.items() if not weight]
 
     def partitions(self, end: int) -> list[Spell]:
         """Those that last, but for the turns of a graph that is never connected at once."""

@@ -60,7 +60,7 @@ class SummaryBuilder:
             self._missed.add(record)
             if record["crashed"] or record["started"]:
                 self._membership_changed = t_ns
-        elif event == "cables":
+        elif event in ("cables", "routes"):
             self._cable_outages.add(record)
         elif event == "log":
             self._missed.add(record)
@@ -69,7 +69,7 @@ class SummaryBuilder:
         elif event == "start":
             self.start = upgraded_start(record) if "metrics" not in record["criteria"] else record
             self._criteria = Criteria.from_record(self.start["criteria"])
-            self._outages = Outages(len(record["nodes"]), bool(record.get("directed")))
+            self._outages = Outages(len(record["nodes"]), bool(record.get("directed")), "own_weights" in record)
             self._cable_outages = CableOutages(record)
             self._missed = MissedDesigns(record["scenario"]["algorithm"], len(record["nodes"]))
 
@@ -85,7 +85,7 @@ class SummaryBuilder:
         causes = faults(criteria, history, closing, t_ns, status == "converged")
         if not causes and status != "undecided":  # any other fault explains why channels came late
             causes = self._missed.cause(closing, t_ns, status == "converged", names)
-        held_back = bottlenecks(history, closing)
+        held_back = bottlenecks(history, closing, t_ns, status == "converged")
         if causes and status in ("not-converged", "diverged") and criteria.objective:
             reason = f"{causes[0]}; {reason}"
         elif t_ns and status in ("not-converged", "diverged") and criteria.objective:

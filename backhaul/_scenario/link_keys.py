@@ -98,7 +98,7 @@ class Override(LinkKeys):
 
 
 class Links(LinkKeys):
-    budget: LimitedRate | None = key(
+    budget: Rate | None = key(
         None, "A bit rate for each station. All of it is split evenly over the directions of all links, as their `rate`"
     )
     override: list[Override] = key([], "Tables that give single links their own keys")

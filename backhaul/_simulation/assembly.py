@@ -123,6 +123,8 @@ class Assembly:
             fields["directed"] = True
         if not isinstance(self.weights, str) and self.weights.stochastic:
             fields["stochastic"] = self.weights.stochastic
+        if self.scenario.keys.topology.has_own_weights:
+            fields["own_weights"] = True
         if self.backbone.is_routed:
             graph = self.backbone.graph
             links = sorted(sorted(link) for link in graph.edges)

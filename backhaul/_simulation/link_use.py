@@ -1,11 +1,13 @@
 """What each direction with a rate was offered over a run, and which links stand out for their delay or loss."""
 
+import math
 from statistics import median, median_low
 
 from backhaul._simulation.graph import Ends
 from backhaul._simulation.link_schedule import LinkSchedule
 from backhaul_emulator import Cabling
 from backhaul_emulator.records import Record
+from backhaul_impairments import LinkSpec
 from backhaul_impairments.units import SECOND
 
 _TIMES_THE_USUAL = 5
@@ -24,7 +26,7 @@ def link_use(links: list[Record], idle: list[Ends], schedule: LinkSchedule, cabl
         if not spells:
             continue
         headers, flows = cabling.extra_bytes((src, dst))
-        load = sum(length * spec.load_bit_s for length, spec in spells) / end * cabling.time_up((src, dst)) / end
+        load = cabling.mean_load((src, dst))
         rate = sum(length * (spec.capacity or 0) for length, spec in spells) / sum(length for length, _ in spells)
         bit_rates = {"rate": rate, "own": 8 * SECOND * (own + headers) / end, "flows": 8 * SECOND * flows / end}
         rows.append({"src": src, "dst": dst} | {f"{name}_bit_s": v for name, v in (bit_rates | {"load": load}).items()})
@@ -36,7 +38,7 @@ def slow_links(links: list[Record], schedule: LinkSchedule, step_times: list[int
     slower: dict[frozenset[int], Record] = {}
     for link in links:
         src, dst = link["src"], link["dst"]
-        stated = max(spec.mean_delay for since, spec in schedule.timeline(src, dst) if since <= end)
+        stated = max(spec.mean_delay for _, _, spec in schedule.spells(src, dst, end or 1))
         delay = link["total_delay_ns"] // link["delivered"] if link["delivered"] else stated
         if delay > slower.get(frozenset((src, dst)), {}).get("delay_ns", -1):
             slower[frozenset((src, dst))] = {"src": src, "dst": dst, "delay_ns": delay, "stated_ns": stated}
@@ -46,18 +48,27 @@ def slow_links(links: list[Record], schedule: LinkSchedule, step_times: list[int
     return sorted(slow, key=lambda link: -link["delay_ns"])
 
 
-def lossy_links(links: list[Record], schedule: LinkSchedule, end: int) -> list[Record]:
-    """Likewise, but by their settings: on links that are alike, a long burst would make one stand out by chance."""
+def lossy_links(links: list[Record], schedule: LinkSchedule, message_bytes: float, end: int) -> list[Record]:
+    """Likewise, but by their settings: on links that are alike, a long burst would make one stand out by chance.
+
+    With an mtu, a small loss of fragments can cost many messages of this mean size.
+    """
     worse: dict[frozenset[int], Record] = {}
     for link in links:
         src, dst = link["src"], link["dst"]
-        loss = sum((until - since) * spec.mean_loss for since, until, spec in schedule.spells(src, dst, end)) / (
-            end or 1
-        )
+        spells = [((until - since) / end, spec) for since, until, spec in schedule.spells(src, dst, end)]
+        loss = sum(share * spec.mean_loss for share, spec in spells)
         if loss > worse.get(frozenset((src, dst)), {}).get("loss", -1):
-            worse[frozenset((src, dst))] = {"src": src, "dst": dst, "loss": loss}
+            of_messages = sum(share * _message_loss(spec, message_bytes) for share, spec in spells)
+            worse[frozenset((src, dst))] = {"src": src, "dst": dst, "loss": loss, "of_messages": of_messages}
     usual = median_low(link["loss"] for link in worse.values()) if worse else 0
-    lossy = [
-        link | {"usual": usual} for link in worse.values() if link["loss"] > max(_TIMES_THE_USUAL * usual, _LEAST_LOSS)
-    ]
+    standing_out = (link for link in worse.values() if link["loss"] > _TIMES_THE_USUAL * usual)
+    lossy = [link | {"usual": usual} for link in standing_out if link["of_messages"] > _LEAST_LOSS]
     return sorted(lossy, key=lambda link: -link["loss"])
+
+
+def _message_loss(spec: LinkSpec, size: float) -> float:
+    """Losses in bursts are taken to hit one message together."""
+    if not spec.mtu or size <= spec.mtu or spec.loss_burst or spec.loss_model:
+        return spec.mean_loss
+    return 1 - (1 - spec.mean_loss) ** math.ceil(size / spec.mtu)

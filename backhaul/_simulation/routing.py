@@ -1,6 +1,8 @@
 """All that takes a route: messages between peers, flows of other traffic, and the users' data from the gateway."""
 
 from collections import defaultdict
+from collections.abc import Callable
+from itertools import takewhile
 
 import networkx as nx
 
@@ -12,7 +14,7 @@ from backhaul_emulator import Routing
 from backhaul_impairments import PACKET_BYTES, Flow
 from backhaul_impairments.units import SECOND
 from backhaul_topologies import Route, Routes
-from backhaul_userinput import InputError, error_context
+from backhaul_userinput import InputError, error_context, warn
 
 USUAL_REROUTE = 50_000_000  # within which protection switching should restore service
 USUAL_BURST = 64_000
@@ -39,15 +41,21 @@ class RoutePlan:
         self.has_other_traffic = bool(self.flows) or any(spec.load_bit_s for spec in links.specs())
         if self.has_other_traffic:
             self._check_traffic(keys.duration)
+        if keys.links.load is None and any(spec.has_load and not spec.rate for spec in links.specs()):
+            self._warn_of_idle_loads()
 
     def most_hops(self) -> int:
         """Of any message, at the start."""
         routes = self.routing.routes.current.values() if self.routing and self._backbone.is_routed else ()
         return max(map(len, routes), default=1)
 
-    def flow_rate(self, direction: Ends) -> float:
-        """What the flows offer to a direction, by the routes as they are now."""
-        return sum(flow.rate for flow in self.flows if direction in self._route(flow))
+    def flow_rates(self, carries: Callable[[int, int], bool] = lambda source, target: True) -> dict[Ends, float]:
+        """What the flows offer to each direction, by the routes as they are now. None passes a link that is down."""
+        offered: dict[Ends, float] = defaultdict(float)
+        for flow in self.flows:
+            for direction in takewhile(lambda direction: carries(*direction), self._route(flow)):
+                offered[direction] += flow.rate
+        return offered
 
     def _route(self, flow: Flow) -> Route:
         assert self.routing
@@ -82,6 +90,16 @@ class RoutePlan:
         delays = {direction: self._links.spec(*direction, 0).mean_delay for direction in backbone.all_directions()}
         return Routes(delays, (pair for pairs in wanted.values() for pair in pairs))
 
+    def _is_ever_limited(self, direction: Ends) -> bool:
+        return any(spec.rate for _, spec in self._links.timeline(*direction))
+
+    def _warn_of_idle_loads(self) -> None:
+        for way in self._backbone.all_directions():
+            if any(spec.has_load for _, spec in self._links.timeline(*way)) and not self._is_ever_limited(way):
+                source, target = (self._backbone.labels[node] for node in way)
+                warn(f"the load on the link {source}→{target} has no effect, because that link has no rate")
+                return
+
     def _check_traffic(self, duration: int) -> None:
         """A failure may still overload a link, and that is a result."""
         specs = self._links.specs()
@@ -89,10 +107,10 @@ class RoutePlan:
             raise InputError("traffic needs links of a constant rate, and not a Mahimahi trace")
         if not any(spec.rate for spec in specs):
             raise InputError("traffic would have no effect without a rate; set links.rate or links.budget")
-        offered: dict[Ends, float] = defaultdict(float)
-        for flow in self.flows:
-            for direction in self._route(flow):
-                offered[direction] += flow.rate
+        for index, flow in enumerate(self.flows):
+            if not any(map(self._is_ever_limited, self._route(flow))):
+                warn(f"traffic[{index}] has no effect on its route, where no link has a rate")
+        offered = self.flow_rates()
         for (a, b), flows in offered.items():
             spec = self._links.spec(a, b, 0)
             if spec.rate and (total := flows + spec.load_bit_s) >= spec.rate:

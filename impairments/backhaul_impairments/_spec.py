@@ -52,7 +52,7 @@ class LinkSpec:
             raise InputError("a constant delay cannot have jitter")
         if self.distribution == "empirical" and not self.delay_samples:
             raise InputError("the empirical distribution needs delay_samples")
-        if self.opportunities and (self.load or self.load_rate):
+        if self.opportunities and self.has_load:
             raise InputError("a load needs a constant rate, and not a Mahimahi trace")
         if self.rate and self.load_bit_s >= self.rate:
             rates = f"{self.load_bit_s / 1e6:g} of {self.rate / 1e6:g} Mbit/s"
@@ -62,6 +62,10 @@ class LinkSpec:
     def capacity(self) -> float | None:
         """The mean bit rate, or None without a limit."""
         return mean_rate(self.opportunities) if self.opportunities else self.rate
+
+    @property
+    def has_load(self) -> bool:
+        return bool(self.load or self.load_rate)
 
     @property
     def load_bit_s(self) -> float:

@@ -266,7 +266,13 @@ def test_the_sites_names_are_read_from_a_runs_causes(keys, named):
 @pytest.mark.parametrize(
     ("keys", "named"),
     [
-        ({"events": [{"at": "1ms", "node": "Core", "state": "down"}]}, ["Core"]),
+        (
+            {
+                "events": [{"at": "1ms", "node": "Core", "state": "down"}],
+                "links.override": [{"link": ["West", "East"], "delay": "0.3ms"}],  # so that routes pass Core
+            },
+            ["Core"],
+        ),
         ({"events": [{"at": "1ms", "link": ["East", "Park"], "state": "down"}]}, ["East", "Harbour", "Market", "Park"]),
         ({"links.override": [{"link": ["West", "Market"], "delay": "9ms"}]}, ["Market", "West"]),
         ({"links.override": [{"link": ["West", "Market"], "loss": "30%"}]}, ["Market", "West"]),

@@ -1,7 +1,7 @@
 """The links of a run as they are now, with the routes and the other traffic on them. Nodes are the graph's."""
 
 from bisect import bisect_right
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable
 from typing import NamedTuple, Protocol
 
@@ -51,6 +51,7 @@ class Cabling:
         self._carriers: dict[Ends, Carrier] = {}
         self._news: deque[_News] = deque()
         self._time_up: Counter[Ends] = Counter()  # while it is up, less the time now
+        self._load_surplus: dict[Ends, float] = defaultdict(float)  # what earlier loads offered beyond the present one
         self._traffic: OtherTraffic | None = None
 
     def begin(self) -> None:
@@ -103,7 +104,12 @@ class Cabling:
     def carries(self, source: int, target: int) -> bool:
         return self._live.carries(source, target)
 
-    def time_up(self, direction: Ends) -> int:
+    def mean_load(self, direction: Ends) -> float:
+        """The bit rate of its own load so far, which it has only while it is up."""
+        load = self._links[direction].spec.load_bit_s if direction in self._links else 0.0
+        return (self._load_surplus[direction] + load * self._uptime(direction)) / self._clock.ns
+
+    def _uptime(self, direction: Ends) -> int:
         return self._time_up[direction] + (self._clock.ns if self.carries(*direction) else 0)
 
     def _change(self, due: list[Change | Retune]) -> tuple[Delta, list[Ends]]:
@@ -122,8 +128,11 @@ class Cabling:
         self._log.emit("retune", now, directions=retune.directions, keys=retune.keys)
         for links in (self._links, self._beat_links):
             for direction in links if retune.directions is None else retune.directions:
-                if direction in links:
-                    links[direction].configure(self._setup.link_spec(*direction, now))
+                if link := links.get(direction):
+                    spec = self._setup.link_spec(*direction, now)
+                    if links is self._links and (fall := link.spec.load_bit_s - spec.load_bit_s):
+                        self._load_surplus[direction] += fall * self._uptime(direction)
+                    link.configure(spec)
 
     def _switch(self, delta: Delta) -> None:
         now = self._clock.ns
