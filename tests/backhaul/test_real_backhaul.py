@@ -141,6 +141,52 @@ def test_a_station_that_is_the_gateway_needs_no_link_and_a_dead_one_no_data():
     assert backhaul.run(keys | {"events": [{"at": "5ms", "node": 0, "state": "down"}]}).summary["carried_rate"] == 0
 
 
+def test_the_users_data_pays_for_loss_but_not_for_a_flow_that_has_stopped():
+    keys = STAR | SMALL | {"topology.gateway": 0, "duration": "10ms"}
+    lossy = backhaul.run(keys | {"links.override": [{"link": [0, 3], "rate": "500Mbit", "loss": "20%"}]})
+    link = lossy.links.set_index(["src", "dst"]).loc[0, 3]
+    assert lossy.summary["carried_rate"] == pytest.approx(0.8 * (500e6 - 8 * link.bytes / 0.01) / 100e6)
+    assert link.use == pytest.approx(1)
+    assert backhaul.run(keys | {"links.override": [{"link": [0, 3], "loss": 1}]}).summary["carried_rate"] == 0
+    keys["topology"] = {"edges": [[0, 1], [2, 3], [3, 4], [4, 0]], "switches": [2, 3, 4]}
+    keys |= {"topology.gateway": 3, "links.override": [{"link": [3, 4], "rate": "500Mbit"}]}
+    keys["traffic"] = [{"source": 2, "target": 4, "rate": "400Mbit"}]
+    for events, carried in (([], 1), ([{"at": "5ms", "node": 2, "state": "down"}], 5)):
+        assert backhaul.run(keys | {"events": events}).summary["carried_rate"] == pytest.approx(carried)
+    dead = backhaul.run(keys | {"events": [{"at": "5ms", "node": 3, "state": "down"}]}).summary
+    assert dead["causes"][0].startswith("switch 3 crashed")
+
+
+def test_the_largest_component_keeps_the_switches_that_were_named():
+    write({"sites.csv": "name,x,y\nX,900,0\nA,0,0\nHub,9,9\nB,300,0\n"})
+    on_sites = {"sites": "sites.csv", "edges": [[2, 1], [2, 3]], "switches": [2], "largest_component": True}
+    assert routes(on_sites)[0] == {"A→Hub→B", "B→Hub→A"}
+    plain = {"edges": [[0, 1], [2, 3], [2, 4]], "switches": [1, 2], "largest_component": True}
+    assert routes(plain)[0] == routes(plain | {"peers": [["3", "4"]]})[0] == {"3→2→4", "4→2→3"}
+    with pytest.raises(backhaul.InputError, match='peers: largest_component numbers the nodes afresh.*"3"'):
+        routes(plain | {"peers": [[3, 4]]})
+
+
+def test_other_traffic_on_links_without_a_rate_is_told():
+    keys = QUICK | {"links.override": [{"link": [0, 1], "rate": "1Mbit"}]}
+    with pytest.warns(backhaul.InputWarning, match="load on the link 1→2 has no effect"):
+        backhaul.run(keys | {"events": [{"at": "1ms", "link": [1, 2], "load": "50%"}]})
+    with pytest.warns(backhaul.InputWarning, match=r"traffic\[0\] has no effect on its route"):
+        backhaul.run(keys | {"traffic": [FLOW]})
+
+
+def test_a_budget_can_be_unlimited():
+    assert backhaul.run(QUICK | {"links.budget": "unlimited"}).summary == backhaul.run(QUICK).summary
+
+
+def test_a_links_load_counts_while_it_is_up():
+    down, up = ({"link": [0, 1], "state": state} for state in ("down", "up"))
+    events = [down | {"at": "1ms"}, {"at": "2ms", "load": "90%"}, up | {"at": "3ms", "load": "60%"}]
+    links = backhaul.run(QUICK | {"links": {"rate": "1Gbit", "load": "10%"}, "events": events}).links
+    use = links.set_index(["src", "dst"]).use_by_other
+    assert (use[0, 1], use[0, 2]) == pytest.approx(((0.1 + 2 * 0.6) / 5, (2 * 0.1 + 3 * 0.9) / 5))
+
+
 CITY = "from,to\nA,West\nB,West\nC,East\nD,East\nWest,East\n"
 TRUNK = {"link": ["West", "East"]}
 
@@ -151,6 +197,15 @@ TRUNK = {"link": ["West", "East"]}
         ({"links.override": [TRUNK | {"delay": "20ms"}]}, "link (West→East|East→West) is slow: it takes 20 ms, where"),
         ({"links.override": [TRUNK | {"loss": "50%"}]}, "link (West→East|East→West) is lossy: it loses 5.%"),
         ({"links.override": [TRUNK | {"loss": "100%"}]}, "link (West→East|East→West) lost all"),
+        ({"links.override": [TRUNK | {"loss": "95%"}]}, "link (West→East|East→West) is lossy: it loses 95%, where"),
+        (
+            {"links.override": [TRUNK | {"loss": "5%", "mtu": 4}]},
+            "West.* is lossy: it loses 5% of the fragments and so about 40% of the messages",  # 1 − 0.95¹⁰
+        ),
+        (
+            {"links.override": [{"link": ["C", "East"], "rate": "1Gbit", "mtu": 1, "queue": 118}]},
+            "link C→East dropped .* packets, because its queue was full",
+        ),
         ({"links.override": [TRUNK | {"rate": "100kbit"}]}, "link (West→East|East→West) is saturated"),
         (
             {"links.override": [TRUNK | {"rate": "10Mbit", "load": "97%"}]},
@@ -183,3 +238,14 @@ def test_a_failure_that_the_routes_get_around_is_no_cause():
     }
     summary = backhaul.run(AVERAGE, overrides=keys).summary
     assert (summary["status"], summary["causes"]) == ("converged", [])
+
+
+def test_a_failure_that_broke_no_route_is_not_blamed():
+    edges = [[0, 3], [1, 3], [2, 3], [0, 1], [1, 4], [4, 3]]
+    keys = {"problem.kind": "average", "topology": {"edges": edges, "switches": [3, 4], "reroute": "2ms"}}
+    spare, avoided, cut = (
+        {"at": f"{at}ms", "state": "down"} | part
+        for at, part in ((1, {"node": 4}), (2, {"link": [0, 1]}), (9, {"link": [2, 3]}))
+    )
+    causes = backhaul.run(keys | {"events": [spare, avoided, cut], "duration": "50ms"}).summary["causes"]
+    assert causes == ["link 2–3 was down from 9 ms on", "station 2 was cut off from 0 and 1 from 9 ms on"]

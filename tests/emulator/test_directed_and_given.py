@@ -183,6 +183,45 @@ def test_a_matrix_reads_alike_from_anywhere():
         assert np.allclose(views({"topology.weights": np.full((3, 3), 0.333)})[0].sum(axis=1), 1)
 
 
+@pytest.mark.filterwarnings("ignore:the sums of topology.weights are off")
+@pytest.mark.parametrize("directed", [False, True])
+def test_a_matrix_without_a_diagonal_may_be_rounded_up(directed):
+    exact = (1 - np.eye(7)) / 6
+    for rounded in (exact.astype(np.float32), exact.round(5), exact.round(3)):
+        rows, columns, _ = views({"topology": {"weights": rounded, "directed": directed}})
+        assert np.allclose([rows, columns], exact, rtol=0, atol=1e-12)
+
+
+def test_a_table_goes_by_place_unless_it_has_names():
+    graph = nx.complete_graph(["2", "0", "1"])
+    nx.write_gml(graph, "g.gml")
+    np.savetxt("bare.csv", V, delimiter=",")
+    pd.DataFrame(V).to_csv("labelled.csv")
+    pd.DataFrame(V, [9, 10, 11], [9, 10, 11]).iloc[[2, 0, 1], [2, 0, 1]].to_csv("numbered.csv")
+    for name, order in (("bare.csv", [0, 1, 2]), ("labelled.csv", [2, 0, 1]), ("numbered.csv", [0, 1, 2])):
+        assert np.allclose(views({"topology": {"file": "g.gml", "weights": name}})[0], V[np.ix_(order, order)]), name
+    assert np.allclose(views({"topology.weights": [["75%", "25%"], ["1/4", 0.75]]})[0], [[0.75, 0.25], [0.25, 0.75]])
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_a_matrix_that_splits_the_stations_is_the_cause(directed):
+    pairs = np.kron(np.eye(2), np.full((2, 2), 0.5))
+    keys = {"problem.kind": "average", "topology.directed": directed, "duration": "60ms"}
+    with pytest.warns(backhaul.InputWarning, match="2 groups"):
+        summary = logged(keys | {"topology.weights": pairs}).summary
+    assert summary["causes"] == ["stations 0 and 1 were cut off from 2 and 3 from 0 ms on"]
+    assert backhaul.replay("events.jsonl").summary == summary
+    in_turn = {"topology.weights": [pairs, np.roll(pairs, (1, 1), (0, 1))], "topology.period": "2ms"}
+    assert "cut off" not in str(backhaul.run(keys | in_turn).summary["causes"])
+
+
+def test_a_budget_for_links_that_the_matrix_leaves_idle_is_told():
+    keys = {"topology.weights": V, "links.budget": "1Mbit"}
+    with pytest.warns(backhaul.InputWarning, match="split over 6 directions, of which topology.weights uses 4"):
+        views(keys)
+    assert views(keys | {"topology.kind": "line"})[2].summary["link_count"] == 2
+
+
 def test_a_stored_run_keeps_its_file_of_weights(tmp_path):
     np.save("v.npy", V)
     result = backhaul.run({"problem.kind": "average", "topology.weights": "v.npy", "duration": "9ms"}, out="run")
