@@ -1,6 +1,7 @@
 """Both reports, driven as a reader would. Every page must log no error and request nothing but itself."""
 
 import json
+import math
 import shutil
 from itertools import combinations, permutations
 from pathlib import Path
@@ -471,3 +472,27 @@ def test_a_sweeps_filter_keeps_the_rows_that_it_names(visit, monkeypatch):
                 assert set(kept_by(page, table, query, "links.delay", "links.loss")) == {(delay, loss)}
     assert kept_by(page, "poor", "converged", "status") == [] != kept_by(page, "poor", "not-conv", "status")
     assert kept_by(page, "comparison", "delay 1 ms", "links.delay") == kept_by(page, "poor", "(*\\", "status") == []
+
+
+def test_arrows_follow_a_directed_graph_that_changes_and_the_conditions_are_drawn(visit):
+    graphs = [[(0, 1), (1, 2)], [(1, 0), (2, 0), (0, 2)]]
+    keys = {"topology.directed": True, "topology.nodes": 3, "topology.sequence": graphs, "topology.period": "7ms"}
+    logged(keys | {"problem.kind": "average", "duration": "40ms"})
+    page = visit(backhaul.report("."))
+
+    def columns(source, *names):
+        script = "([source, names]) => names.map((n) => [...Bokeh.documents[0].get_model_by_name(source).data[n]])"
+        return page.evaluate(script, [source, names])
+
+    places = [complex(*point) for point in zip(*columns("nodes", "x", "y"), strict=True)]
+    for frame, arcs, states in (("0", graphs[0], ["up", "absent", "up"]), ("50", [(1, 0)], ["up", "up", "absent"])):
+        page.locator("#time").fill(frame)
+        for (x, y, angle), (a, b) in zip(zip(*columns("arrows", "x", "y", "angle"), strict=True), arcs, strict=True):
+            assert complex(x, y) == pytest.approx(0.28 * places[a] + 0.72 * places[b])
+            assert 1j * math.e ** (1j * angle) == pytest.approx((places[b] - places[a]) / abs(places[b] - places[a]))
+        assert columns("edges", "state") == [states]
+    found = backhaul.replay(".").conditions
+    assert f"Crossing time: {1e3 * found['crossing_time_s']:.4g} ms" in page.inner_text("body")
+    [ages] = columns("crossing_time_s-data", "y")
+    assert max(age for age in ages if not math.isnan(age)) == pytest.approx(1e3 * found["crossing_time_s"])
+    assert set(columns("mixing_rate-data", "y")[0][:2]) == {found["mixing_rate"]}

@@ -99,7 +99,8 @@ def test_a_directed_graphs_links_are_up_while_their_only_direction_is():
     logged(AVERAGE | {"topology.directed": True, "duration": "4ms", "events": cut})
     seen = Gathered(LOG)
     first, *_, last = ([up for _, _, up in frame["links"]] for frame in seen.frames.finish())
-    assert (seen.one_way, first, last) == ([(0, 1), (1, 2), (2, 3), (3, 0)], [2, 2, 2, 2], [2, 0, 2, 2])
+    assert (first, last) == ([2, 2, 2, 2], [2, 0, 2, 2])
+    assert seen.link_frames.headings() == [1, 0, 1, 1]
 
 
 def test_a_station_has_one_name_even_if_a_switch_shares_it():
@@ -291,3 +292,15 @@ def test_so_are_those_of_the_links_that_limit_the_users_data():
     sites = ["Core switch", "Mast 1", "Nord–Süd"]
     causes = unfed_users({"carried": {"rate": 1, "of": 2, "full": full}}, Names([{"label": site} for site in sites]))
     assert names_in([{"causes": list(causes)}]) == sites
+
+
+def test_a_drawing_points_each_one_way_link_at_its_far_end(monkeypatch):
+    figures = []
+    monkeypatch.setattr(
+        "backhaul_analysis.reports._graph_figure.save", lambda figure, *_: figures.append(figure.axes[0].collections[:])
+    )
+    backhaul.topology("ring", nodes=5, overrides={"topology.directed": True}, draw="ring.png")
+    _, heads, stations = figures[0]
+    places = np.array(stations.get_offsets()) @ [1, 1j]
+    spans = np.roll(places, -1) - places
+    np.testing.assert_allclose(heads.U + 1j * heads.V, spans / abs(spans))

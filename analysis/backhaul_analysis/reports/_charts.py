@@ -102,6 +102,16 @@ class Charts:
         readable(line, "across", "x", "y", {self._time_label: "x", label: "y"})
         return self.place(name, plot)
 
+    def by_window(self, name: str, label: str, edges: Sequence[float], values: NDArray[np.float64]) -> str:
+        """A level between each two edges, which are seconds. The axis starts at 0, so that a steady value looks it."""
+        x, y = (self.scale * np.array(edges)).repeat(2)[1:-1], values.repeat(2)
+        top = float(np.nanmax(y)) or 1
+        plot = self._over_time(label, 170, y_range=(min(float(np.nanmin(y)), -0.04 * top), 1.08 * top))
+        source = models.ColumnDataSource({"x": x, "y": y}, name=f"{name}-data")
+        line = plot.line("x", "y", source=source, color=BLUE, line_width=2)
+        readable(line, "across", "x", "y", {self._time_label: "x", label: "y"})
+        return self.place(name, plot)
+
     def events(self) -> str:
         kinds = [kind for kind in reversed(_EVENT_COLOURS) if any(event.kind == kind for event in self._events)]
         plot = self._over_time("", 70 + 24 * len(kinds), y_range=kinds)

@@ -52,18 +52,16 @@ class Drawings:
         }
         self._nodes = models.ColumnDataSource(columns, name="nodes")
 
-    def network(self, worst: list[int], one_way: list[Pair]) -> Any:
-        """`worst` holds the two ends of the link to mark, or nothing. The `one_way` links get arrowheads."""
+    def network(self, worst: list[int]) -> Any:
+        """`worst` holds the two ends of the link to mark, or nothing. `run_page.js` places the arrowheads."""
         plot = self._plot()
         if worst:
             band = models.ColumnDataSource({"x": self._points[worst, 0], "y": self._points[worst, 1]}, name="worst")
             plot.line("x", "y", source=band, color=RED, alpha=0.3, line_width=16)
         self._draw_changing(plot, "edges", "Link", self._links, BLUE)
-        if one_way:
-            first, second = self._ends(one_way)
-            angles = np.angle((second - first) @ [1, 1j]) - np.pi / 2  # a triangle points up
-            look = {"marker": "triangle", "size": 11 if self.is_small else 5, "color": BLUE}
-            plot.scatter(*(0.3 * first + 0.7 * second).T, angle=angles, **look)
+        arrows = empty_source("arrows", "x", "y", "angle")
+        look = {"marker": "triangle", "size": 12 if self.is_small else 6, "color": BLUE}
+        plot.scatter("x", "y", angle="angle", source=arrows, **look)
         return self._with_nodes(plot)
 
     def peers(self, pairs: list[Pair]) -> Any:

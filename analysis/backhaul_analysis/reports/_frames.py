@@ -18,10 +18,10 @@ class LinkFrames:
     """Of a graph's links, or of the pairs of peers: the messages and drops since the frame before, and what is up."""
 
     def __init__(self, links: list[Pair], one_way: Collection[Pair] = ()) -> None:
-        self._worth = {(min(way), max(way)): 2 for way in one_way}  # a link's only direction counts for both
+        self._one_way = {(min(way), max(way)) for way in one_way}  # a link's only direction counts for both
         self.links, self.total = links[:MAX_LINKS], len(links)
         self.crashed: set[int] = set()
-        self._up: Counter[Pair] = Counter()  # how many of a link's two directions carry
+        self._open: set[Pair] = set()  # the directions that carry
         self._traffic: Counter[tuple[str, int, int]] = Counter()
 
     def add(self, record: Record) -> None:
@@ -30,16 +30,22 @@ class LinkFrames:
             src, dst = record["src"], record["dst"]
             self._traffic[(event, src, dst) if src < dst else (event, dst, src)] += 1
         elif event == "topology":
-            self._up.update((min(pair), max(pair)) for pair in record["opened"])
-            self._up.subtract((min(pair), max(pair)) for pair in record["closed"])
+            self._open.update(map(tuple, record["opened"]))
+            self._open.difference_update(map(tuple, record["closed"]))
             self.crashed = self.crashed.union(record["crashed"]).difference(record["started"])
 
     def close(self) -> list[tuple[int, int, int]]:
         traffic, self._traffic = self._traffic, Counter()
-        return [
-            (traffic["send", a, b], traffic["drop", a, b], self._up[a, b] * self._worth.get((a, b), 1))
-            for a, b in self.links
-        ]
+        return [(traffic["send", a, b], traffic["drop", a, b], self._up(a, b)) for a, b in self.links]
+
+    def headings(self) -> list[int]:
+        """1 for a link that carries only from its first node, −1 only to it, and else 0."""
+        return [((a, b) in self._open) - ((b, a) in self._open) for a, b in self.links]
+
+    def _up(self, a: int, b: int) -> int:
+        """How many of the link's two directions carry."""
+        carrying = ((a, b) in self._open) + ((b, a) in self._open)
+        return 2 if carrying and (a, b) in self._one_way else carrying
 
 
 class Frames:
@@ -76,6 +82,7 @@ class Frames:
             {
                 "time": self._ends.pop() / 1e9,
                 "links": self._cables.close(),
+                "headings": self._cables.headings(),
                 "peers": self._peers.close(),
                 "routes": routes,
                 "crashed": sorted(self._cables.crashed),

@@ -6,12 +6,15 @@ from pathlib import Path
 import networkx as nx
 
 from backhaul_analysis._rebuild import rebuild
+from backhaul_analysis.conditions import History
 from backhaul_analysis.reports._cable_records import CableRecords
 from backhaul_analysis.reports._frames import MAX_LINKS, Frames, LinkFrames, Pair
 from backhaul_analysis.reports._roster import Roster
 from backhaul_analysis.reports._timeline import Timeline
 from backhaul_analysis.reports._traffic import LinkSeries, Messages
 from backhaul_emulator.records import Record
+
+_WINDOWS = 100  # of time, for the conditions
 
 
 class Gathered:
@@ -24,15 +27,18 @@ class Gathered:
 
     def __init__(self, log: Path) -> None:
         self._ways: set[Pair] = set()  # the directions between stations that were ever open
+        self._history = History()
         self.run = run = rebuild(log, watch=self._survey)
+        self.conditions = self._history.conditions(run, _WINDOWS)
         roster, end_ns = self.roster, round(run.summary["time_s"] * 1e9)
         self._pairs = {(min(way), max(way)) for way in self._ways}
-        self.one_way = sorted((a, b) for a, b in self._ways if run.start.get("directed") and (b, a) not in self._ways)
         self.level = run.start["scenario"]["log"]["level"]
         self.rewired = "period" in run.start["scenario"].get("topology", {})
+        arcs = self._ways if run.start.get("directed") else set()
+        one_way = [(a, b) for a, b in arcs if self.rewired or (b, a) not in arcs]  # by design, and so no fault
         self.graph = self._graph()
         self.used_links = [link for link in run.cables if link["sent"]]
-        self.link_frames = LinkFrames(sorted((min(link), max(link)) for link in self.graph.edges), self.one_way)
+        self.link_frames = LinkFrames(sorted((min(link), max(link)) for link in self.graph.edges), one_way)
         self.peer_pairs = len(self._pairs) if run.is_routed else 0
         is_drawn = 0 < self.peer_pairs <= MAX_LINKS  # the first pairs of a large mesh would look like a star
         self.peer_frames = LinkFrames(sorted(self._pairs) if is_drawn else [])
@@ -48,6 +54,7 @@ class Gathered:
             self.links.add(record)
 
     def _survey(self, record: Record) -> None:
+        self._history.add(record)
         if record["event"] == "start":
             self.roster = Roster(record)
         elif record["event"] == "topology":

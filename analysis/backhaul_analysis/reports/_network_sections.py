@@ -36,8 +36,7 @@ class NetworkSections:
         seen, roster, stations = self._seen, self._roster, len(self._roster.node_of)
         text = "At the slider's time." + (" Squares are switches." if roster.switches else "")
         text += "" if roster.gateway is None else " The gateway has a green ring."
-        text += " A link with an arrowhead has only that direction." if seen.one_way else ""
-        text += " Dotted grey: down. Dashed orange: down one way."
+        text += " Dotted grey: down. Dashed orange: down one way. A link with an arrowhead carries only that way."
         text += f" A grey {'node' if roster.switches else 'station'} has crashed."
         if self._has_messages:
             text += f" A link's width shows its {self._packets} since the frame before, and × its drops."
@@ -51,9 +50,7 @@ class NetworkSections:
             text += (
                 f" The red band marks the link that fared worst, {direction_name(worst[0], worst[1], roster.nodes)}."
             )
-        drawn_links = set(seen.link_frames.links)
-        one_way = [way for way in seen.one_way if (min(way), max(way)) in drawn_links]
-        drawn = self._drawing("network", self._drawings.network(worst, one_way))
+        drawn = self._drawing("network", self._drawings.network(worst))
         return [html.tag("h2", "Network"), html.hint(text), _panes(drawn, _STATIONS if self._has_messages else "")]
 
     def use(self) -> list[str]:

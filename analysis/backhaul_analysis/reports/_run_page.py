@@ -8,6 +8,7 @@ import numpy as np
 
 from backhaul_analysis._criteria import title
 from backhaul_analysis._rebuild import RunState
+from backhaul_analysis.conditions import LABELS, Conditions
 from backhaul_analysis.reports import _html as html
 from backhaul_analysis.reports._frames import MAX_STATIONS
 from backhaul_analysis.reports._gathered import Gathered
@@ -44,7 +45,8 @@ def write_run_report(log: Path, folder: Path) -> Path:
         parts += [html.tag("p", 'With log.level = "off" the log holds nothing to show over time.'), *sections.use()]
     else:
         parts += ["<section>", _CONTROLS, *_curves(seen, charts), *_events(seen, charts), *sections.network()]
-        parts += [*sections.use(), *sections.messages(), *sections.links(), *sections.routes(), "</section>"]
+        parts += [*sections.use(), *sections.messages(), *sections.links(), *sections.routes()]
+        parts += [*_conditions(seen.conditions, charts), "</section>"]
     parts += [*_users(log, run, charts), *_summary(run), *sections.tables(), *_disconnections(run)]
     shown = {
         "scale": charts.scale,
@@ -115,6 +117,24 @@ def _curves(seen: Gathered, charts: "Charts") -> list[str]:
     if len({gap for _, gap in run.gaps}) > 1:
         times, gaps = zip(*run.gaps, (run.summary["time_s"], run.gaps[-1][1]), strict=True)
         parts.append(charts.curve("gap", "Spectral gap", times, gaps, steps=True))
+    return parts
+
+
+def _conditions(found: Conditions, charts: "Charts") -> list[str]:
+    parts = [html.tag("h2", "What this run gave the algorithm")]
+    parts.append(html.bullets(f"{label}: {text}." for label, text in found.in_words()))
+    known = {name: values for name, values in found.by_window.items() if any(each is not None for each in values)}
+    if known:
+        text = "These are the constants that convergence proofs assume."
+        text += f" The charts have them for each {1e3 * found.edges_s[1]:.3g} ms."
+        parts.append(
+            html.hint(
+                text + (" The crossing time begins with the first full crossing." if "crossing_time_s" in known else "")
+            )
+        )
+    for name, values in known.items():
+        label, scale = (f"{LABELS[name]} (ms)", 1e3) if name.endswith("_s") else (LABELS[name], 1)
+        parts.append(charts.by_window(name, label, found.edges_s, scale * np.array(values, dtype=float)))
     return parts
 
 

@@ -25,6 +25,19 @@ function edgePainter(edges, layer) {
   });
 }
 
+// An arrowhead stands near the far end of each link that carries one way.
+function arrowPainter(arrows, edges) {
+  return (frame) => {
+    const { x0, y0, x1, y1 } = edges.data;
+    const heads = frame.headings.flatMap((heading, link) => {
+      const [dx, dy, along] = [x1[link] - x0[link], y1[link] - y0[link], 0.5 + 0.22 * heading];
+      const angle = Math.atan2(heading * dy, heading * dx) - Math.PI / 2; // a triangle points up
+      return heading ? [{ x: x0[link] + along * dx, y: y0[link] + along * dy, angle }] : [];
+    });
+    arrows.data = Object.fromEntries(["x", "y", "angle"].map((column) => [column, heads.map((head) => head[column])]));
+  };
+}
+
 function nodePainter(nodes) {
   return (frame) => {
     const crashed = new Set(frame.crashed);
@@ -196,7 +209,7 @@ async function start() {
   }
   const [span, cursor] = [named("span"), named("cursor")];
   if (span) {
-    const painters = [edgePainter(named("edges"), "links"), nodePainter(named("nodes"))];
+    const painters = [edgePainter(named("edges"), "links"), arrowPainter(named("arrows"), named("edges")), nodePainter(named("nodes"))];
     if (element("route")) {
       painters.push(edgePainter(named("peers"), "peers"), routePainter(element("route"), named("chosen-route"), named("nodes")));
     }
