@@ -13,6 +13,7 @@ class Algorithm(Part):
     """A way to solve a problem, with its keys. `is_default` marks the first choice for its kind of problem."""
 
     solves: ClassVar[tuple[str, ...]] = ()  # the kinds of problem, with its usual one first; empty for any
+    weighs_by: ClassVar[tuple[str, ...]] = ("rows", "columns")  # which of a directed graph's weights it may use
     # Keys that release 1.0 did not have, each with the value that its scenarios meant.
     added_keys: ClassVar[dict[str, Any]] = {}
 

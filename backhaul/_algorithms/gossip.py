@@ -12,6 +12,7 @@ from backhaul_emulator import Station, gossip
 class Gossip(Steps, Timing):
     name: ClassVar[str] = "gossip"
     solves: ClassVar[tuple[str, ...]] = ("average",)
+    weighs_by: ClassVar[tuple[str, ...]] = ("rows",)
 
     def tunables(self, problem: Problem) -> Tunables:
         return WEIGHTS

@@ -12,6 +12,7 @@ from backhaul_emulator import Station, push_sum
 class PushSum(Steps, Timing):
     name: ClassVar[str] = "push-sum"
     solves: ClassVar[tuple[str, ...]] = ("average",)
+    weighs_by: ClassVar[tuple[str, ...]] = ("columns",)
     is_default: ClassVar[bool] = True
 
     def tunables(self, problem: Problem) -> Tunables:

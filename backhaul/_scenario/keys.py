@@ -49,6 +49,10 @@ def _rate_unit(value: object) -> str:
     return str(value).strip()
 
 
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, int | str) else value
+
+
 def names_a_file(weights: str) -> bool:
     """A bare word is a rule, even a misspelt one."""
     return bool(set(weights) & set("./\\"))
@@ -115,7 +119,9 @@ class Topology(Section):
     in_flight: Annotated[str, one_of(("drop", "deliver"))] = key(
         "drop", "drop or deliver the messages on a link that goes down"
     )
-    switches: list[NodeName] | None = key(None, "Nodes, by number or label, that only forward")
+    switches: Annotated[list[NodeName], BeforeValidator(_as_list)] | None = key(
+        None, "Nodes, by number or label, that only forward"
+    )
     peers: one_or_list(Annotated[str, one_of(ALL_KINDS)], Edges) | None = key(  # type: ignore[valid-type]
         None, "Who exchanges with whom, over routes: a kind, or pairs of nodes; else those that a link or switches join"
     )
@@ -177,7 +183,11 @@ class Topology(Section):
         numbers = [end for edge in self.edges or () for end in edge if isinstance(end, int)]
         if numbers and not stations:
             return 1 + max(0, *numbers)
-        return (stations or usual or self.nodes) + switches
+        lists = (item for item in self.sequence or () if isinstance(item, list))
+        in_turn = [
+            end for pairs in lists for pair in pairs if isinstance(pair, list) for end in pair if type(end) is int
+        ]
+        return (stations or max([usual or self.nodes, *(1 + end for end in in_turn)])) + switches
 
     def require_positions(self) -> None:
         """For a problem that does not place the stations."""

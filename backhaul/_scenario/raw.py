@@ -143,6 +143,8 @@ def _plain(value: Any, depth: int = 0) -> Any:
         return [_plain(item, depth + 1) for item in value]
     if hasattr(value, "toarray") and not isinstance(value, type):  # SciPy's sparse matrices
         value = value.toarray()
+    if hasattr(value, "columns") and hasattr(value, "to_numpy"):  # a pandas table
+        value = value.to_numpy()
     if hasattr(value, "tolist") and not isinstance(value, type):  # NumPy
         return value.tolist()
     return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -101,7 +101,8 @@ class LinkSchedule:
         for name in ("delay", "jitter", "loss", "rate"):
             stated_for = sum(name in layers[0] for layers in self._above.values())
             if stated_for and self._general.get(name) not in (None, getattr(LinkSpec(), name)):
-                share = f"{stated_for // 2} of {len(links) // 2} links"
+                ways = 1 if backbone.graph.is_directed() else 2
+                share = f"{stated_for // ways} of {len(links) // ways} links"
                 problem = f"the topology file's {name} replaces that of [links] on {share}"
                 advice = "set topology.link_attributes = false, or change it with an event at time 0"
                 key = "budget" if name == "rate" and scenario.links.budget else name

@@ -46,6 +46,11 @@ def build_weights(scenario: ResolvedScenario, backbone: Backbone) -> tuple[str |
         if len(given) == 1 and keys.period and not (keys.sequence and keys.clock_period):
             raise InputError("there is one matrix, so topology.period would have no effect")
         matrices, ways = _checked_in_turn(given, backbone, bool(keys.directed))
+    if ways.isdisjoint(needed := scenario.algorithm.weighs_by):
+        warn(
+            f"{scenario.algorithm.chosen_as} needs weights whose {needed[0]} add up to 1, and those of "
+            "topology.weights do not; it uses uniform ones on the same links"
+        )
     _warn_if_apart(matrices, len(backbone.stations))
     if scenario.keys.links.budget not in (None, math.inf) and not backbone.is_routed:
         _warn_of_idle_links(matrices, backbone.all_directions())

@@ -29,7 +29,7 @@ def test_a_role_makes_a_switch_in_any_kind_of_file():
     nx.write_graphml(graph, "net.graphml")
     write({"sites.csv": SITES, "links.csv": "from,to\nHub,A\nHub,B\nHub,C\n"})
     expected = {f"{a}→Hub→{b}" for a, b in product("ABC", repeat=2) if a != b}
-    for topology in (graph, {"file": "net.gml"}, {"file": "net.graphml"}, {"file": "links.csv", "switches": ["hub"]}):
+    for topology in (graph, {"file": "net.gml"}, {"file": "net.graphml"}, {"file": "links.csv", "switches": "hub"}):
         assert routes(topology) == (expected, None)
     for links in ({"kind": "star"}, {"file": "links.csv"}, {"edges": [["Hub", "A"], [1, "B"], [1, 3]]}):
         assert routes({"sites": "sites.csv"} | links) == (expected, 700)

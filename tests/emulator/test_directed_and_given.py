@@ -175,7 +175,18 @@ def test_a_matrix_reads_alike_from_anywhere():
     write({"fractions.csv": "2/3,1/3,0\n1/3,1/6,1/2\n0,50%,1/2\n", "line.csv": "from,to\nA,B\nB,C\n"})
     pd.DataFrame(V, list("ABC"), list("ABC")).iloc[::-1, [1, 0, 2]].to_csv("named.csv")
     fractions = [["2/3", "1/3", 0], ["1/3", "1/6", 0.5], [0, "1/2", "1/2"]]
-    for weights in (V, csr_array(V), fractions, "v.npy", "v.txt", "v.csv", "german.csv", "v.xlsx", "fractions.csv"):
+    for weights in (
+        V,
+        frame,
+        csr_array(V),
+        fractions,
+        "v.npy",
+        "v.txt",
+        "v.csv",
+        "german.csv",
+        "v.xlsx",
+        "fractions.csv",
+    ):
         rows, columns, result = views({"topology.weights": weights})
         assert np.allclose([rows, columns, result.weights], V), weights
     assert np.allclose(views({"topology": {"weights": "named.csv", "file": "line.csv"}})[0], V)
@@ -238,6 +249,19 @@ def test_a_directed_matrix_is_stochastic_one_way(way):
     assert np.allclose([rows, columns], (given, uniform(ARCS, 4)[1]) if way == "rows" else (uniform(ARCS, 4)[0], given))
     assert np.allclose(result.weights, given)
     assert result.summary["spectral_gap"] == pytest.approx(1 - np.sort(abs(np.linalg.eigvals(given)))[-2])
+
+
+def test_an_algorithm_that_cannot_use_the_matrix_says_so():
+    keys = DIRECTED | {"topology": {"edges": ARCS, "weights": uniform(ARCS, 4)[0]}}
+    with pytest.warns(backhaul.InputWarning, match="push-sum needs weights whose columns add up to 1"):
+        backhaul.run(keys)
+
+
+def test_a_sequence_of_pairs_implies_its_nodes():
+    assert (
+        len(backhaul.run({"problem.kind": "average", "topology": {"sequence": MATCHINGS, "period": "5ms"}}).weights)
+        == 6
+    )
 
 
 def test_the_weight_of_a_link_that_is_down_stays_at_home():
