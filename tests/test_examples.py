@@ -1,4 +1,4 @@
-"""The examples that bring code of their own do what they say."""
+"""The examples that bring code or an answer of their own do what they say."""
 
 import runpy
 import sys
@@ -46,3 +46,22 @@ def test_munich_sweeps_the_channels_that_are_already_traced(capsys):
     example["main"](".")
     printed = capsys.readouterr().out
     assert printed.count("robust-sca") == 4 and "NaN" not in printed
+
+
+def test_the_city_needs_wider_links_and_then_shorter_delays():
+    def summary(preset, rate):
+        return backhaul.run(EXAMPLES / "city.toml", overrides={"links": {"preset": preset, "rate": rate}}).summary
+
+    today, enough, slow = summary("fronthaul", "1Gbit"), summary("fronthaul", "2.5Gbit"), summary("fibre", "10Gbit")
+    assert today["carried_rate"] < 0.5 * today["sum_rate"]
+    assert "link Exchange→Old Town" in str(today["causes"])
+    assert enough["carried_rate"] > 0.9 * enough["sum_rate"]
+    assert slow["carried_rate"] == pytest.approx(slow["sum_rate"])
+    assert slow["carried_rate"] < 0.85 * enough["carried_rate"]
+
+
+def test_the_city_gains_from_upgrading_one_trunk_alone(in_process):
+    trunks = [["Exchange", "Uptown"], ["Exchange", "Old Town"], ["Old Town", "Harbour"]]
+    gains = runpy.run_path(str(EXAMPLES / "city.py"))["gains"](trunks, seeds=1)[0]
+    assert gains.pop("Exchange to Old Town") > 5
+    assert list(gains) == pytest.approx([0, 0], abs=0.1)
