@@ -13,7 +13,7 @@ def main() -> None:
         prog="python -m studies", description="Redo the tables and figures of the findings."
     )
     parser.add_argument("names", nargs="*", help=f"of {', '.join(STUDIES)}; all by default")
-    parser.add_argument("--quick", action="store_true", help="use 3 channel draws, and leave the docs alone")
+    parser.add_argument("--quick", action="store_true", help="use at most 3 channel draws, and leave the docs alone")
     folder = Path("runs", f"findings-{version('backhaul')}")
     parser.add_argument("--out", type=Path, default=folder, help="where the sweeps are kept and resumed")
     parser.add_argument("--workers", type=int, help="local processes; by default one a core")

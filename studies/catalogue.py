@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from studies.controls import crowds, deadline, equal_averaging, prediction, sizes, tuning
+from studies.controls import crowds, deadline, equal_averaging, prediction, tuning
 from studies.frontier import frontier
 from studies.hard_cases import hard_cases, hard_causes, hard_cell_free, parts
 from studies.kernel_queue import kernel_queue
@@ -12,7 +12,8 @@ from studies.queueing import queueing
 from studies.realism import realism
 from studies.remedy import remedy, remedy_grid
 from studies.rivals import break_even, league, order, users
-from studies.soundness import clocks, faults, surprises
+from studies.shapes import shapes
+from studies.soundness import clocks, faults, loss_helps
 from studies.tools import Workspace, estimate, paired, rate, share, table, to_target, where
 from studies.validation import validation
 
@@ -44,19 +45,11 @@ _SAMPLES = {
 }
 
 
-def topologies(workspace: Workspace) -> dict[str, str]:
+def tolerance(workspace: Workspace) -> dict[str, str]:
     rows = workspace.sweep("delay-loss-topology")
     workspace.publish(workspace.folder / "delay-loss-topology" / "heatmap.png", "study")
     losses = {f"{loss} loss": where({"links.loss": loss}) for loss in dict.fromkeys(rows["links.loss"])}
-    corners = rows[(rows["links.delay"] + rows["links.loss"]).isin(["0.1ms0%", "1ms10%", "5ms0%", "5ms30%"])]
-    pairing = ["links.delay", "links.loss", "seed"]
-    mesh = corners[corners["topology.kind"] == "mesh"].set_index(pairing).sum_rate
-    corners = corners.join(mesh.rename("mesh_rate"), on=pairing)
-    columns = {"Sum rate": rate, "Against the mesh": lambda rows: estimate(rows.sum_rate - rows.mesh_rate, sign="+")}
-    return {
-        "tolerance": table(rows[rows["topology.kind"] == "ring"], ["links.delay"], losses),
-        "topologies": table(corners, ["links.delay", "links.loss", "topology.kind"], columns | _COSTS),
-    }
+    return {"tolerance": table(rows[rows["topology.kind"] == "ring"], ["links.delay"], losses)}
 
 
 def timing(workspace: Workspace) -> dict[str, str]:
@@ -124,9 +117,9 @@ STUDIES: dict[str, Callable[[Workspace], dict[str, str]]] = {
         kernel_queue,
         frontier,
         deadline,
-        topologies,
-        surprises,
-        sizes,
+        tolerance,
+        loss_helps,
+        shapes,
         clocks,
         faults,
         timing,

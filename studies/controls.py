@@ -8,7 +8,7 @@ from studies.rivals import BREAK_EVEN, BREAK_EVEN_SEEDS
 from studies.tools import LINKS, ROOT, Cell, Workspace, estimate, labelled, rate, share, table, where
 
 Keys = dict[str, Any]
-_SEEDS, _LARGE_SEEDS = 5, 3
+_SEEDS = 5
 _EXACT: Keys = {"problem.csi_error": 0, "log.interval": "100ms"}
 _SLOW_RING: Keys = _EXACT | {"topology.kind": "ring", "links": LINKS["slow"]}
 _PAPER: Keys = {"name": "consensus-sca"}
@@ -26,18 +26,13 @@ _WALKING_DOPPLER = 16.3  # Hz, at 1.4 m/s and 3.5 GHz
 
 
 def _compared(
-    workspace: Workspace,
-    name: str,
-    cases: dict[str, Keys],
-    designs: dict[str, Keys],
-    seeds: int = _SEEDS,
-    section: str = "algorithm",
+    workspace: Workspace, name: str, cases: dict[str, Keys], designs: dict[str, Keys], seeds: int = _SEEDS
 ) -> pd.DataFrame:
-    """Every design in every case. A case is a scenario, and a design the keys of one section."""
+    """Every design in every case. A case is a scenario, and a design the keys of an algorithm."""
     parts = []
     for index, (case, keys) in enumerate(cases.items()):
-        rows = workspace.sweep(f"{name}-{index}", keys, vary={section: list(designs.values())}, seeds=seeds)
-        parts.append(rows.assign(case=case, design=labelled(rows, section, designs)))
+        rows = workspace.sweep(f"{name}-{index}", keys, vary={"algorithm": list(designs.values())}, seeds=seeds)
+        parts.append(rows.assign(case=case, design=labelled(rows, "algorithm", designs)))
     return pd.concat(parts)
 
 
@@ -77,25 +72,6 @@ def crowds(workspace: Workspace) -> dict[str, str]:
     cases = {f"{users} users": _SLOW_RING | {"problem.users": users} for users in (4, 16, 32)}
     designs = {name: {"name": name} for name in ("consensus-sca", "admm", "robust-sca")}
     return {"crowds": _by_design(_compared(workspace, "crowds", cases, designs))}
-
-
-def sizes(workspace: Workspace) -> dict[str, str]:
-    """The paper's algorithm on lossless links, among more stations than 4."""
-
-    def cases(*sizes_and_delays: tuple[int, str]) -> dict[str, Keys]:
-        return {
-            f"{nodes} stations, {delay}": _EXACT | {"topology.nodes": nodes, "links.delay": delay}
-            for nodes, delay in sizes_and_delays
-        }
-
-    graphs = {kind.capitalize(): {"kind": kind} for kind in ("ring", "star", "mesh")}
-    weights = {kind + label: graphs[kind] | keys for kind in graphs for label, keys in (("", {}), (", lazy", _LAZY))}
-    large = cases((4, "0.1ms"), (32, "0.1ms"), (32, "5ms"))
-    slow = cases((4, "5ms"), (16, "5ms"))
-    return {
-        "sizes": _by_design(_compared(workspace, "sizes", large, graphs, _LARGE_SEEDS, "topology")),
-        "sizes-lazy": _by_design(_compared(workspace, "sizes-lazy", slow, weights, _LARGE_SEEDS, "topology")),
-    }
 
 
 def equal_averaging(workspace: Workspace) -> dict[str, str]:

@@ -57,33 +57,16 @@ def clocks(workspace: Workspace) -> dict[str, str]:
     }
 
 
-def surprises(workspace: Workspace) -> dict[str, str]:
+def loss_helps(workspace: Workspace) -> dict[str, str]:
+    keys = _EXACT | {"links.delay": "20ms"}
+    vary = {"links.loss": ["0%", "50%"], "topology.kind": _KINDS}
     controls = {"None": {}, **_WITHOUT_LATE_COPIES}
-    star, mesh, lossy, lossless = (
-        {"topology.kind": "star"},
-        {"topology.kind": "mesh"},
-        {"links.loss": "50%"},
-        {"links.loss": "0%"},
+    rows = pd.concat(
+        workspace.sweep(f"loss-helps-{index}", keys | control, vary=vary, seeds=SEEDS).assign(control=name)
+        for index, (name, control) in enumerate(controls.items())
     )
-    cases = {
-        "star": ({"links.delay": "5ms"}, {"topology.kind": ["mesh", "star"]}),
-        "loss": ({"links.delay": "20ms"}, {"links.loss": ["0%", "50%"], "topology.kind": _KINDS}),
-    }
-    rows = {
-        case: pd.concat(
-            workspace.sweep(f"surprise-{case}-{index}", _EXACT | keys | control, vary=vary, seeds=SEEDS).assign(
-                control=name
-            )
-            for index, (name, control) in enumerate(controls.items())
-        )
-        for case, (keys, vary) in cases.items()
-    }
-    by_graph = {"Mesh": where(mesh), "Star": where(star), "Star − mesh": paired(star, mesh)}
-    by_loss = {kind: where({"topology.kind": kind}, paired(lossy, lossless)) for kind in _KINDS}
-    return {
-        "star-lead": table(rows["star"], ["control"], by_graph),
-        "loss-helps": table(rows["loss"], ["control"], by_loss),
-    }
+    gain = paired({"links.loss": "50%"}, {"links.loss": "0%"})
+    return {"loss-helps": table(rows, ["control"], {kind: where({"topology.kind": kind}, gain) for kind in _KINDS})}
 
 
 def faults(workspace: Workspace) -> dict[str, str]:

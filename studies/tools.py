@@ -23,6 +23,8 @@ _OWN_LABELS = (
     "design",
     "setting",
     "gain",
+    "stations",
+    "backhaul",
 )  # columns that a study adds, where the others are scenario keys
 Cell = Callable[[pd.DataFrame], str]
 
@@ -36,7 +38,7 @@ class Workspace:
     def sweep(self, name: str, scenario: Mapping[str, Any] | None = None, **options: Any) -> pd.DataFrame:
         """The example of this name, unless a scenario is given."""
         if self.quick:
-            options["seeds"] = QUICK_SEEDS
+            options["seeds"] = min(options.get("seeds", SEEDS), QUICK_SEEDS)
         source = scenario or ROOT / "examples" / f"{name}.toml"
         rows = backhaul.sweep(source, out=self.folder / name, workers=self.workers, progress=True, **options)
         if not rows.status.str.endswith("converged").all():

@@ -9,6 +9,7 @@ from support import ROOT
 import backhaul
 from studies.frontier import _median_and_range
 from studies.prediction import wiener
+from studies.shapes import _by_kind
 from studies.tools import to_target
 
 
@@ -49,3 +50,16 @@ def test_an_end_outside_the_searched_range_is_written_as_a_bound(low, high, stat
 def test_a_time_to_the_target_counts_the_runs_that_miss(times, cell):
     rows = pd.DataFrame({"time": times, "reached_target": [time is not None for time in times]})
     assert to_target("time", 1)(rows) == cell
+
+
+@pytest.mark.parametrize(
+    ("rates", "cell"),
+    [
+        ({"mesh": [40], "star": [39], "ring": [38]}, "38.0 / **39.0** / **40.0**"),
+        ({"ring": [9, 10, 11], "star": [18, 20, 22]}, "10.0 / **20.0** / – ± 5.0"),  # 4.303 · 2/√3
+        ({"star": [7]}, "– / 7.0 / –"),
+    ],
+)
+def test_a_cell_of_topologies_marks_the_best_and_has_the_widest_interval(rates, cell):
+    rows = [{"topology.kind": kind, "sum_rate": rate} for kind in rates for rate in rates[kind]]
+    assert _by_kind(pd.DataFrame(rows)) == cell
