@@ -9,6 +9,7 @@ from support import ROOT
 import backhaul
 from studies.frontier import _median_and_range
 from studies.prediction import wiener
+from studies.predictors import concordance
 from studies.shapes import _by_kind
 from studies.tools import to_target
 
@@ -63,3 +64,17 @@ def test_a_time_to_the_target_counts_the_runs_that_miss(times, cell):
 def test_a_cell_of_topologies_marks_the_best_and_has_the_widest_interval(rates, cell):
     rows = [{"topology.kind": kind, "sum_rate": rate} for kind in rates for rate in rates[kind]]
     assert _by_kind(pd.DataFrame(rows)) == cell
+
+
+@pytest.mark.parametrize(
+    ("predicted", "outcomes", "groups", "share"),
+    [
+        ([1, 2, 3], [5, 6, 7], None, 1),
+        ([1, 1, 1], [5, 6, 7], None, 0.5),
+        ([3, 1, 2], [5, 6, np.nan], None, 1 / 3),  # a miss is slower than any other run
+        ([1, 3, 2], [5, np.nan, np.nan], None, 1),  # and two misses have no order
+        ([2, 1, 4, 3], [5, 6, 7, 8], [0, 0, 1, 1], 0),
+    ],
+)
+def test_concordance_counts_the_pairs_in_the_right_order(predicted, outcomes, groups, share):
+    assert concordance(predicted, outcomes, groups) == pytest.approx(share)
