@@ -8,6 +8,7 @@ from studies.hard_cases import hard_cases, hard_causes, hard_cell_free, parts
 from studies.kernel_queue import kernel_queue
 from studies.munich import munich
 from studies.paper import paper
+from studies.predictors import predictors
 from studies.queueing import queueing
 from studies.realism import realism
 from studies.remedy import remedy, remedy_grid
@@ -125,6 +126,7 @@ STUDIES: dict[str, Callable[[Workspace], dict[str, str]]] = {
         timing,
         bursts,
         changes,
+        predictors,
         remedy,
         tuning,
         crowds,
