@@ -106,6 +106,11 @@ _OF_EVERY_RUN = (
     Score("link_count", "Links", "", "lower"),
     Score("link_length_m", "Length of the links", "m", "lower"),
 )
+_OF_COMPUTING = (
+    Score("operations", "Operations", "", "lower", needs="stations.speed"),
+    Score("mean_step_s", "Mean time of a step", "s", "lower", needs="stations.speed"),
+    Score("max_compute_s", "Longest computation", "s", "lower", needs="stations.speed"),
+)
 
 
 def scores_in(cell: Record) -> dict[str, Score]:
@@ -113,7 +118,7 @@ def scores_in(cell: Record) -> dict[str, Score]:
     metrics = [Score.of_metric(Metric(**metric)) for metric in cell["metrics"]]
     derived = _derived(metrics[0]) if metrics and metrics[0].goal is None else []
     scores: dict[str, Score] = {}
-    for score in (*metrics, *derived, *_OF_EVERY_RUN):
+    for score in (*metrics, *derived, *_OF_EVERY_RUN, *_OF_COMPUTING):
         scores.setdefault(score.name, score)  # a user's metric keeps its name
     return scores
 

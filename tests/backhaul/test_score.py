@@ -68,7 +68,7 @@ def test_the_steady_rate_is_the_same_whatever_is_logged(algorithm):
 
 
 def test_every_number_of_a_summary_can_be_the_score():
-    run = logged(TINY | {"problem.reference": True, "duration": "3ms"})
+    run = logged(TINY | {"problem.reference": True, "duration": "3ms", "stations.speed": "10MFLOPS"})
     numbers = {name for name, value in run.summary.items() if type(value) in (int, float)} - {"format"}
     assert numbers <= scores_in({"metrics": list(map(metric_record, run.criteria.metrics))}).keys()
 
@@ -99,6 +99,14 @@ def test_the_carried_rate_can_be_the_score():
     assert backhaul.compare("out").difference[1] == pytest.approx(table.carried_rate.diff()[1])
 
 
+def test_the_operations_can_be_the_score():
+    keys = {"problem.kind": "average", "duration": "3ms", "stations.speed": "10kFLOPS", "sweep.score": "operations"}
+    table, _ = quick_sweep(keys, {"topology.nodes": [2, 3]})
+    row = backhaul.compare("out").iloc[1]
+    assert row.difference == pytest.approx(table.operations.diff()[1])
+    assert table.reached_target.tolist() == [True, False]
+
+
 def test_a_limit_is_of_the_score():
     keys = SAW | {"duration": "64ms", "algorithm.params.gain": 1, "sweep.score": "steady_height"}
     found = backhaul.limit(keys, search="algorithm.params.gain=0.5..8.0", target=3, workers=1)
@@ -111,6 +119,7 @@ def test_a_limit_is_of_the_score():
         ({"sweep.score": "status"}, "cannot be 'status'; choose from sum_rate, disagreement"),
         ({"sweep.score": "share_of_reference"}, "needs problem.reference"),
         ({"sweep.score": "carried_rate"}, "needs topology.gateway"),
+        ({"sweep.score": "mean_step_s"}, "needs stations.speed"),
         ({"sweep.score": "least_rate", "sweep.target": "90% of reference"}, "no target for the score least_rate"),
     ],
 )
