@@ -107,6 +107,11 @@ def test_the_operations_can_be_the_score():
     assert table.reached_target.tolist() == [True, False]
 
 
+def test_a_baseline_is_found_by_its_number_however_that_is_spelt():
+    quick_sweep(SAW | {"duration": "3ms"}, {"algorithm.params.gain": [1, 10]})
+    assert [backhaul.compare("out", against=ten).against[0] for ten in (10.0, "1e1")] == ["10", "10"]
+
+
 def test_a_limit_is_of_the_score():
     keys = SAW | {"duration": "64ms", "algorithm.params.gain": 1, "sweep.score": "steady_height"}
     found = backhaul.limit(keys, search="algorithm.params.gain=0.5..8.0", target=3, workers=1)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -100,6 +101,8 @@ def pick_value(option: str, key: Key, wanted: object) -> str:
         forms = [key.text(value), *(f"{number:g}" for number in key.numbers[index : index + 1])]
         if text.replace(" ", "") in (form.replace(" ", "") for form in forms):
             return value
+    with suppress(ValueError):  # of a text that is no number, or none of the key's
+        return key.values[list(key.numbers).index(float(text))]
     if len(named := [value for value, (name, _) in key.named.items() if name == text]) == 1:
         return named[0]
     raise InputError(f"--{option} cannot be {quoted(text)}; choose from {', '.join(key.values)}")
