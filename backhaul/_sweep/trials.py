@@ -15,6 +15,8 @@ from backhaul_analysis import Score
 from backhaul_emulator.records import Record
 from backhaul_userinput import InputError
 
+_OUTER = 1 / 3  # of a range; a best value there that no trial went past may be held back by the range
+
 
 @dataclass
 class Cell:
@@ -78,7 +80,7 @@ class Study:
                 return
 
     def edges(self) -> list[str]:
-        """A clause for each best value that lies at an end of its range, or beyond."""
+        """A clause for each best value that lies at an end of its range, beyond it, or nearest to it of all trials."""
         best, usual, clauses = self.best, self.cells[0].choices.usual, []
         for index, dimension in enumerate(self.space):
             if not isinstance(dimension, Interval) or best.mean is None or len(self.trials) == 1:
@@ -86,11 +88,25 @@ class Study:
             value = best.keys.get(dimension.key, usual[dimension.key])
             place = best.point[index] if best.point else dimension.place_of(value)
             span = f"its range {dimension.at(0)}..{dimension.at(1)}"
-            if place is not None and dimension.is_on_the_edge(place) and not self._is_near_least(dimension, place):
-                clauses.append(f"{dimension.key} = {value} lies on the edge of {span}")
-            elif place is None and value is not None:
+            if place is None and value is not None:
                 clauses.append(f"{dimension.key} = {value}, its default, lies beyond the edge of {span}")
+            if place is None or self._is_near_least(dimension, place):
+                continue
+            if dimension.is_on_the_edge(place):
+                clauses.append(f"{dimension.key} = {value} lies on the edge of {span}")
+            elif self._is_outermost(index, place):
+                clauses.append(f"{dimension.key} = {value} is the last that was tried toward the edge of {span}")
         return clauses
+
+    def trials_for_all(self) -> float:
+        """How many try every point of the space, and the defaults."""
+        return math.prod(dimension.count for dimension in self.space) + (self._start() is None)
+
+    def _is_outermost(self, index: int, place: float) -> bool:
+        """Few trials seldom reach an edge, even where the score improves all the way to it."""
+        points = (trial.point or self._start() for trial in self.trials)
+        tried = [place, *(point[index] for point in points if point)]
+        return place == min(tried) < _OUTER or place == max(tried) > 1 - _OUTER
 
     def _is_near_least(self, dimension: Interval, place: float) -> bool:
         """Whether the nearer end of the range is a 0 that the key cannot go below."""

@@ -11,6 +11,7 @@ from backhaul._scenario.writing import is_ours, write_scenario
 from backhaul._sweep.axes import label_of
 from backhaul._sweep.choices import overlap
 from backhaul._sweep.grid import SweepGrid
+from backhaul._sweep.space import Options
 from backhaul._sweep.trials import Cell, Study
 from backhaul._sweep.verbs import describe_crashes
 from backhaul_analysis import Sweep
@@ -58,6 +59,7 @@ def write_tuned(
         rows.append(row)
     for study in studies:
         _warn_of_trials(study)
+        _warn_of_untried(study)
     about = {"format": TUNING_FORMAT, "versions": tuned.manifest["versions"] | {"optuna": version("optuna")}}
     about |= {"score": studies[0].cells[0].score.name, "seeds": tuned.manifest["seeds"], "axes": list(defaults.axes)}
     record = about | question | {"tuned": rows, "crashes": describe_crashes(tuned)}
@@ -108,6 +110,14 @@ def _warn_of_trials(study: Study) -> None:
         rows = [row for trial in study.trials for row in trial.rows if row["status"] == status]
         if count := len({row["trial"] for row in rows}):
             warn(f"{study.where}{count:,} trials {what}, and count as bad. The first: {rows[0]['reason']}")
+
+
+def _warn_of_untried(study: Study) -> None:
+    """Whoever lists options expects all of them to be tried, but the defaults take a trial too."""
+    if study.space and all(isinstance(dimension, Options) for dimension in study.space):
+        made, needed = len(study.trials), study.trials_for_all()
+        if 1 < made < needed:
+            warn(f"{study.where}{made:,} trials left some of the options' combinations untried; all take {needed:,}")
 
 
 def _scenario(path: Path, study: Study, cell: Cell) -> str | None:

@@ -146,6 +146,14 @@ class TestInThisProcess:
         with pytest.warns(InputWarning, match="step = 0.01, its default, lies beyond the edge"):
             assert tune(QUADRATIC, f"{STEP}=0.001..0.002", 3, folder="low")[0][0]["best"] == {STEP: 0.01}
 
+    def test_few_trials_warn_of_an_edge_that_they_did_not_reach_and_of_options_left_out(self):
+        with pytest.warns(InputWarning, match="is the last that was tried toward the edge of its range 0.001..0.05"):
+            tune(QUADRATIC, f"{STEP}=0.001..0.05", 6)
+        with pytest.warns(InputWarning, match="3 trials left some .* untried; all take 4"):
+            tune(QUADRATIC, f"{STEP}=0.05,0.1,0.18", 3)
+        with warnings.catch_warnings(action="error", category=InputWarning):
+            assert tune(QUADRATIC, f"{STEP}=0.05,0.1,0.18", 4)[0][0]["best"] == {STEP: 0.18}
+
     def test_a_zero_that_the_key_cannot_go_below_is_no_edge(self):
         keys = {"problem.kind": "average", "duration": "8ms", "links.loss": 0, "sweep.score": "messages_dropped"}
         (row,) = tune(keys, "links.loss=0..0.5", 3)[0]
