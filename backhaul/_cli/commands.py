@@ -70,7 +70,7 @@ def run(
         if any(key.startswith("sweep") for key in source.overridden):
             raise InputError("sweep keys would have no effect on one run; use backhaul sweep")
         simulation, station = prepare(source)
-        if "sweep" in source.raw:
+        if isinstance(grid := source.raw.get("sweep"), dict) and grid.get("vary"):
             say("Running the base scenario; backhaul sweep runs the grid of its [sweep] table.")
         folder = out or Path("runs", f"{scenario.stem if scenario else 'run'}-{digest(simulation.start_fields())[:8]}")
         execute(simulation, station, folder, progress=True, show=lambda result: _show(result, as_json, output))
