@@ -80,7 +80,7 @@ def _mean_scores(sweep: Sweep) -> dict[tuple[str, ...], float | None]:
 def _findings(study: Study, cell: Cell, row: Record) -> Record:
     notes = study.edges()
     if notes:
-        warn(f"{study.where}the best {'; the best '.join(notes)}. A wider --search may find a better value")
+        warn(f"{study.where}the best {'; the best '.join(notes)}. A wider --search or more --trials may do better")
     if setback := _setback(study, cell, row["score"], row["default_score"]):
         warn(f"{cell.where}{setback}")
         notes.append(setback)

@@ -142,7 +142,8 @@ class TestInThisProcess:
         keys = QUADRATIC | {"algorithm.name": "work/q.py:without_default"}
         with pytest.warns(InputWarning, match=r"rate = 0.05 lies on the edge of its range 0.001..0.05"):
             tune(keys, "algorithm.params.rate=0.001..0.05")
-        assert tune(keys, "algorithm.params.rate=0.05..0.2", 3)[0][0]["best"]["algorithm.params.rate"] > 0.05
+        with pytest.warns(InputWarning, match="more --trials"):
+            assert tune(keys, "algorithm.params.rate=0.05..0.2", 3)[0][0]["best"]["algorithm.params.rate"] > 0.05
         with pytest.warns(InputWarning, match="step = 0.01, its default, lies beyond the edge"):
             assert tune(QUADRATIC, f"{STEP}=0.001..0.002", 3, folder="low")[0][0]["best"] == {STEP: 0.01}
 
