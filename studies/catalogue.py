@@ -2,17 +2,18 @@
 
 from collections.abc import Callable
 
-from studies.controls import crowds, deadline, equal_averaging, prediction, tuning
+from studies.controls import deadline, equal_averaging, prediction
 from studies.frontier import frontier
 from studies.hard_cases import hard_cases, hard_causes, hard_cell_free, parts
 from studies.kernel_queue import kernel_queue
+from studies.league import league
 from studies.munich import munich
 from studies.paper import paper
 from studies.predictors import predictors
 from studies.queueing import queueing
 from studies.realism import realism
 from studies.remedy import remedy, remedy_grid
-from studies.rivals import break_even, league, order, users
+from studies.rivals import break_even, cell_free, order, users
 from studies.shapes import shapes
 from studies.soundness import clocks, faults, loss_helps
 from studies.tools import Workspace, estimate, paired, rate, share, table, to_target, where
@@ -128,8 +129,7 @@ STUDIES: dict[str, Callable[[Workspace], dict[str, str]]] = {
         changes,
         predictors,
         remedy,
-        tuning,
-        crowds,
+        league,
         hard_cases,
         hard_cell_free,
         hard_causes,
@@ -138,7 +138,7 @@ STUDIES: dict[str, Callable[[Workspace], dict[str, str]]] = {
         walking,
         order,
         users,
-        league,
+        cell_free,
         break_even,
         prediction,
         realism,

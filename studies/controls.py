@@ -5,23 +5,14 @@ from typing import Any
 import pandas as pd
 
 from studies.rivals import BREAK_EVEN, BREAK_EVEN_SEEDS
-from studies.tools import LINKS, ROOT, Cell, Workspace, estimate, labelled, rate, share, table, where
+from studies.tools import ROOT, Cell, Workspace, estimate, labelled, rate, share, table, where
 
 Keys = dict[str, Any]
 _SEEDS = 5
 _EXACT: Keys = {"problem.csi_error": 0, "log.interval": "100ms"}
-_SLOW_RING: Keys = _EXACT | {"topology.kind": "ring", "links": LINKS["slow"]}
 _PAPER: Keys = {"name": "consensus-sca"}
 _ROBUST: Keys = {"name": "robust-sca"}
 _AVERAGING: Keys = {"averaging": True}
-_LAZY: Keys = {"weights": "lazy-metropolis"}
-# The best trials of the searches that docs/findings.md describes, on the slow ring and seeds 100 and 101.
-_TUNED_PAPER: Keys = _PAPER | {
-    "tau": 0.57,
-    "alpha": {"scale": 5.4, "offset": 79, "exponent": 1.02},
-    "rho": {"scale": 2.2, "offset": 6.6, "exponent": 1.15},
-}
-_TUNED_ROBUST: Keys = _ROBUST | {"timeout": "10ms", "patience": False, "averaging": False}
 _WALKING_DOPPLER = 16.3  # Hz, at 1.4 m/s and 3.5 GHz
 
 
@@ -56,22 +47,6 @@ def deadline(workspace: Workspace) -> dict[str, str]:
     hub = {"name": "central-circuit", "transport": "backhaul"}
     designs = {"consensus-sca": _PAPER, "robust-sca": _ROBUST, "central-circuit, hub": hub}
     return {"deadline": _by_design(_compared(workspace, "deadline", cases, designs), share)}
-
-
-def tuning(workspace: Workspace) -> dict[str, str]:
-    """Each algorithm as it comes, and as a tuner leaves it."""
-    scored = _SLOW_RING | {"problem.reference": True}
-    cases = {"Metropolis weights": scored, "Lazy weights": scored | {"topology": _LAZY}}
-    designs = {"Paper": _PAPER, "Paper, tuned": _TUNED_PAPER, "Robust": _ROBUST, "Robust, tuned": _TUNED_ROBUST}
-    rows = _compared(workspace, "tuning", cases, designs)
-    return {"tuning": _by_design(rows, lambda rows: f"{rate(rows)} ({100 * rows.share_of_reference.mean():.0f}%)")}
-
-
-def crowds(workspace: Workspace) -> dict[str, str]:
-    """More users than the 8 antennas of all stations together."""
-    cases = {f"{users} users": _SLOW_RING | {"problem.users": users} for users in (4, 16, 32)}
-    designs = {name: {"name": name} for name in ("consensus-sca", "admm", "robust-sca")}
-    return {"crowds": _by_design(_compared(workspace, "crowds", cases, designs))}
 
 
 def equal_averaging(workspace: Workspace) -> dict[str, str]:

@@ -12,14 +12,14 @@ _PILOTS = {"model": "cell-free", "estimation": "pilots"}
 BREAK_EVEN = {"problem": _PILOTS | {"users": 6, "area": "300m", "pilots": 6}, "topology.nodes": 9, "duration": "200ms"}
 BREAK_EVEN_SEEDS = 6
 _HUB = {"transport": "backhaul"}
-_LEAGUE: dict[str, dict[str, Any]] = {
+_RIVALS: dict[str, dict[str, Any]] = {
     "mr": {"name": "mr"},
     "local-mmse": {"name": "local-mmse"},
     "central-mmse, hub": {"name": "central-mmse"} | _HUB,
     "team-mmse": {"name": "team-mmse"},
     **{
         name + label: {"name": name, "timing": timing}
-        for name in ("wmmse", "admm", "consensus-sca")
+        for name in ("wmmse", "consensus-sca")
         for label, timing in (("", "async"), (", rounds", "sync"))
     },
     "robust-sca": {"name": "robust-sca"},
@@ -73,39 +73,36 @@ def users(workspace: Workspace) -> dict[str, str]:
     return {"users": table(pd.read_csv(folder / "comparison.csv"), ["algorithm.name"], columns)}
 
 
-def league(workspace: Workspace) -> dict[str, str]:
-    common = {"log.interval": "2ms", "sweep.target": "80%"}
-    cell_free = {"problem": _PILOTS | {"users": 8, "area": "400m", "pilots": 4}, "topology.nodes": 16}
-    with_ris = {label: algorithm | {"averaging": True} for label, algorithm in _LEAGUE.items()}
-    # Without a RIS, admm is wmmse.
-    without = {label: _serving_all(each) for label, each in with_ris.items() if each["name"] != "admm"}
-    tables = {}
-    for marker, keys, algorithms in (
-        ("league-paper", {"topology.kind": "ring"}, with_ris),
-        ("league-cell-free", cell_free | {"topology.kind": "nearest"}, without),
-    ):
-        vary = {"links": list(LINKS.values()), "algorithm": list(algorithms.values())}
-        rows = workspace.sweep(marker, common | keys, vary=vary, seeds=SEEDS // 2)
-        rows = rows.assign(design=labelled(rows, "algorithm", algorithms), links=labelled(rows, "links", LINKS))
-        columns = {
-            "Sum rate": rate,
-            "Least rate": lambda rows: estimate(rows.least_rate),
-            "Time to target (ms)": to_target("time_to_target_s", 1e3),
-            "Traffic to target (MB)": to_target("bytes_to_target", 1e-6),
-            "All traffic (MB)": lambda rows: estimate(rows.bytes_sent / 1e6),
-        }
-        tables[marker] = table(rows, ["links", "design"], columns)
-    return tables
+def cell_free(workspace: Workspace) -> dict[str, str]:
+    """Every algorithm with its defaults, but averaging. Without a RIS, admm is wmmse."""
+    keys = {
+        "problem": _PILOTS | {"users": 8, "area": "400m", "pilots": 4},
+        "topology": {"kind": "nearest", "nodes": 16},
+        "log.interval": "2ms",
+        "sweep.target": "80%",
+    }
+    algorithms = {label: _serving_all(each | {"averaging": True}) for label, each in _RIVALS.items()}
+    vary = {"links": list(LINKS.values()), "algorithm": list(algorithms.values())}
+    rows = workspace.sweep("cell-free", keys, vary=vary, seeds=SEEDS // 2)
+    rows = rows.assign(design=labelled(rows, "algorithm", algorithms), links=labelled(rows, "links", LINKS))
+    columns = {
+        "Sum rate": rate,
+        "Least rate": lambda rows: estimate(rows.least_rate),
+        "Time to target (ms)": to_target("time_to_target_s", 1e3),
+        "Traffic to target (MB)": to_target("bytes_to_target", 1e-6),
+        "All traffic (MB)": lambda rows: estimate(rows.bytes_sent / 1e6),
+    }
+    return {"cell-free": table(rows, ["links", "design"], columns)}
 
 
 def break_even(workspace: Workspace) -> dict[str, str]:
     """Each algorithm's gain over local-mmse, by the rate averaged over the run."""
     speeds = {"problem.speed": ["0.5m/s", "1.4m/s", "4m/s"]}
     delays = {"links.delay": ["0.1ms", "1ms", "2ms", "5ms", "10ms", "20ms"]}
-    local = BREAK_EVEN | {"algorithm": _serving_all(_LEAGUE["local-mmse"])}
+    local = BREAK_EVEN | {"algorithm": _serving_all(_RIVALS["local-mmse"])}
     floor = workspace.sweep("break-even-floor", local, vary=speeds, seeds=BREAK_EVEN_SEEDS)
     algorithms = {
-        name: _serving_all(_LEAGUE[name]) for name in ("central-mmse, hub", "team-mmse", "wmmse", "robust-sca")
+        name: _serving_all(_RIVALS[name]) for name in ("central-mmse, hub", "team-mmse", "wmmse", "robust-sca")
     }
     algorithms["central-mmse, hub"] |= {"period": "1ms"}
     vary = speeds | {"algorithm": list(algorithms.values())} | delays
