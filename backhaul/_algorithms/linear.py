@@ -1,6 +1,5 @@
 """The keys that the field's linear precoders have in common."""
 
-import math
 from dataclasses import replace
 from typing import ClassVar
 
@@ -11,7 +10,7 @@ from backhaul._keys.values import Dbm, key
 from backhaul._problems.beamforming import Beamforming
 from backhaul._problems.deferred import rivals
 from backhaul_analysis import Criteria
-from backhaul_impairments.units import watts
+from backhaul_impairments.units import in_dbm, watts
 from backhaul_userinput import warn
 
 _NO_CLUSTERS = "has no effect, because this channel model has no clusters"
@@ -40,7 +39,7 @@ class Regularised(Linear):
 
     def tunables(self, problem: Beamforming) -> Tunables:
         """Up to 40 dB below the usual power, and 20 dB above."""
-        usual = problem.power + 10 * math.log10(problem.sizes.stations / problem.sizes.users)
+        usual = in_dbm(watts(problem.power) * problem.sizes.stations / problem.sizes.users)
         span = f"{round(usual) - 40}dBm..{round(usual) + 20}dBm"
         return {"algorithm.uplink_power": Tunable(span, f"{usual:.4g}dBm")} | super().tunables(problem)
 

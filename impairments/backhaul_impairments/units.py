@@ -108,6 +108,10 @@ def watts(dbm: float) -> float:
     return 10 ** (dbm / 10 - 3)
 
 
+def in_dbm(watts: float) -> float:
+    return 10 * math.log10(watts) + 30
+
+
 def format_scaled(value: float, scales: Mapping[str, int | Decimal]) -> str:
     """The value, exactly, in the first unit of `scales` that it reaches, or else in the last."""
     exact = Decimal(repr(value))
