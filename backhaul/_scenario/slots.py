@@ -41,6 +41,8 @@ def gather(source: RawScenario, inputs: Inputs) -> Raw:
     """Read what the scenario names, and return it with short names in place of paths and objects."""
     raw = source.with_keys(None).raw
     _adopt_graph(raw, inputs)
+    if isinstance(problem := raw.get("problem"), dict) and isinstance(problem.get("metrics"), str):
+        problem["metrics"] = [problem["metrics"]]  # one needs no brackets
     _note_undeclared_files(raw, source)
     for slot in _candidates(raw):
         if slot.limit is None and (callable(slot.value) or isinstance(slot.value, Metric)):

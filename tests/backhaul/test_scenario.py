@@ -180,3 +180,8 @@ def test_each_station_can_have_its_own_step_time():
     assert backhaul.run(keys)._state.node_steps == pytest.approx([100, 20, 5], abs=3)
     with pytest.raises(backhaul.InputError, match="stations.compute has 3 entries, but there are 4 stations"):
         backhaul.run(keys | {"topology.nodes": 4})
+
+
+def test_one_metric_needs_no_brackets():
+    keys = {"duration": "2ms", "problem.metrics": "stationarity", "problem.elements": 4}
+    assert resolve(open_scenario(keys)).table["problem"]["metrics"] == ["stationarity"]
