@@ -16,8 +16,8 @@ from support import MS
 
 from backhaul._scenario.raw import open_scenario
 from backhaul._scenario.resolve import resolve
-from backhaul._simulation.graph import build_backbone
-from backhaul._simulation.link_schedule import LinkSchedule
+from backhaul._simulation.backbone.graph import build_backbone
+from backhaul._simulation.backbone.link_schedule import LinkSchedule
 from backhaul_impairments import parse_trace
 from backhaul_userinput import InputError
 

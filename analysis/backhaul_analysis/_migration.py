@@ -8,8 +8,8 @@ from bisect import bisect_left
 from typing import Any
 
 from backhaul_analysis._criteria import Criteria, Metric, metric_record
-from backhaul_analysis._designs import left_out
 from backhaul_analysis._names import time_in_words
+from backhaul_analysis.verdict._designs import left_out
 from backhaul_emulator.records import Record
 from backhaul_userinput import warn
 

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from backhaul_analysis._criteria import Criteria
-from backhaul_analysis._designs import is_partial_design
 from backhaul_analysis._log_reader import read_log
 from backhaul_analysis._migration import upgraded_closing, upgraded_start, with_logged_verdict
 from backhaul_analysis._names import Names
 from backhaul_analysis._summary import SummaryBuilder
 from backhaul_analysis._tally import Tally, cable_rows, in_flight, link_rows
-from backhaul_analysis._verdict import Curve
+from backhaul_analysis.verdict._designs import is_partial_design
+from backhaul_analysis.verdict._verdict import Curve
 from backhaul_emulator.records import COUNTERS, EVENTS, LOG_FORMAT, Record
 from backhaul_userinput import InputError, warn
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from backhaul_analysis._criteria import Metric
 from backhaul_analysis._score import SHARE_OF_REFERENCE, Score
-from backhaul_analysis._verdict import Curve
+from backhaul_analysis.verdict._verdict import Curve
 from backhaul_emulator.records import Record
 from backhaul_userinput import InputError, decode, quoted, read_bytes
 

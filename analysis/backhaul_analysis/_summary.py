@@ -3,15 +3,15 @@
 from itertools import dropwhile, pairwise
 from typing import Any
 
-from backhaul_analysis._cable_outages import CableOutages
-from backhaul_analysis._causes import STALLED, History, bottlenecks, faults, strains
-from backhaul_analysis._computing import computing_figures, computing_notes, slow_steps
 from backhaul_analysis._criteria import Criteria
-from backhaul_analysis._designs import MissedDesigns
 from backhaul_analysis._migration import upgraded_start
 from backhaul_analysis._names import Names
-from backhaul_analysis._outages import Outages
-from backhaul_analysis._verdict import Curve, judge, too_short
+from backhaul_analysis.verdict._cable_outages import CableOutages
+from backhaul_analysis.verdict._causes import STALLED, History, bottlenecks, faults, strains
+from backhaul_analysis.verdict._computing import computing_figures, computing_notes, slow_steps
+from backhaul_analysis.verdict._designs import MissedDesigns
+from backhaul_analysis.verdict._outages import Outages
+from backhaul_analysis.verdict._verdict import Curve, judge, too_short
 from backhaul_emulator.records import COUNTERS, Record
 
 SUMMARY_FORMAT = 3

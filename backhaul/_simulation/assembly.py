@@ -17,15 +17,15 @@ from backhaul._problems.metrics.stationarity import stationarity
 from backhaul._problems.metrics.tracking_error import tracking_error
 from backhaul._scenario.resolve import ResolvedScenario
 from backhaul._scenario.slots import code_references
+from backhaul._simulation.backbone.graph import Backbone, build_backbone
+from backhaul._simulation.backbone.link_schedule import LinkSchedule
+from backhaul._simulation.backbone.link_settings import link_length
+from backhaul._simulation.backbone.mixing import build_weights
+from backhaul._simulation.backbone.routing import RoutePlan
+from backhaul._simulation.backbone.way_around import way_around
 from backhaul._simulation.clocks import cpus, shortest_step, skews, step_times, warn_of_many_steps
-from backhaul._simulation.graph import Backbone, build_backbone
-from backhaul._simulation.link_schedule import LinkSchedule
-from backhaul._simulation.link_settings import link_length
 from backhaul._simulation.memory import MemoryLimit, network_bytes, own_limit
-from backhaul._simulation.mixing import build_weights
 from backhaul._simulation.observer import Observer
-from backhaul._simulation.routing import RoutePlan
-from backhaul._simulation.way_around import way_around
 from backhaul_emulator import Retune, Station
 from backhaul_emulator.records import LOG_FORMAT, Record
 from backhaul_impairments import LinkSpec

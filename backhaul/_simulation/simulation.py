@@ -10,11 +10,11 @@ from backhaul._scenario.resolve import ResolvedScenario
 from backhaul._simulation.assembly import Assembly
 from backhaul._simulation.clocks import computing, furthest_apart
 from backhaul._simulation.fates import Fates
-from backhaul._simulation.link_remarks import link_remarks
 from backhaul._simulation.memory import MemoryLimit
 from backhaul._simulation.observation_times import check_times, sample_times
 from backhaul._simulation.processors import Processor
-from backhaul._simulation.steady import SteadyMean
+from backhaul._simulation.remarks.link_remarks import link_remarks
+from backhaul._simulation.remarks.steady import SteadyMean
 from backhaul_analysis import RunState, SummaryBuilder
 from backhaul_emulator import (
     Cables,

@@ -12,11 +12,11 @@ from backhaul._keys.values import choose
 from backhaul._scenario.keys import ALL_KINDS
 from backhaul._scenario.raw import ScenarioLike, open_scenario
 from backhaul._scenario.resolve import resolve
-from backhaul._simulation.graph import Backbone, build_backbone
-from backhaul._simulation.link_schedule import LinkSchedule
-from backhaul._simulation.link_settings import read_trace
-from backhaul._simulation.mixing import build_weights
-from backhaul._simulation.routing import MAX_PACKETS
+from backhaul._simulation.backbone.graph import Backbone, build_backbone
+from backhaul._simulation.backbone.link_schedule import LinkSchedule
+from backhaul._simulation.backbone.link_settings import read_trace
+from backhaul._simulation.backbone.mixing import build_weights
+from backhaul._simulation.backbone.routing import MAX_PACKETS
 from backhaul._verbs.run import PathLike
 from backhaul_emulator import random_stream
 from backhaul_impairments import PACKET_BYTES, Link, LinkSpec, OtherTraffic, read_netem

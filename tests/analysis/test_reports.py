@@ -17,7 +17,6 @@ import backhaul
 from backhaul._scenario.raw import open_scenario
 from backhaul._sweep import run_sweep
 from backhaul_analysis import censored_median, interval, read_sweep, rebuild
-from backhaul_analysis._bottlenecks import unfed_users
 from backhaul_analysis._names import Names
 from backhaul_analysis.plots._run_table import RunTable
 from backhaul_analysis.reports import _sweep_page
@@ -31,6 +30,7 @@ from backhaul_analysis.reports._thinning import extremes
 from backhaul_analysis.reports._timeline import Timeline
 from backhaul_analysis.reports._traffic import LinkSeries, Messages
 from backhaul_analysis.reports._user_rates import read_user_rates
+from backhaul_analysis.verdict._bottlenecks import unfed_users
 
 LOG = Path("events.jsonl")
 

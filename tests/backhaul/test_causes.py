@@ -9,7 +9,7 @@ import pytest
 from support import AVERAGE, MS, SMALL, cli, cli_json, logged, quick_sweep, records, run_station, write
 
 import backhaul
-from backhaul_analysis._outages import Outages
+from backhaul_analysis.verdict._outages import Outages
 
 DOWN = {"at": "100ms", "node": 1, "state": "down"}
 RUN = SMALL | {"duration": "300ms"}

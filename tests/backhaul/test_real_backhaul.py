@@ -10,7 +10,7 @@ from support import AVERAGE, SMALL, cli, records, write
 
 import backhaul
 from backhaul._problems.base import Demand
-from backhaul._simulation.carried import carry
+from backhaul._simulation.remarks.carried import carry
 
 QUICK = {"problem.kind": "average", "duration": "5ms"}
 SITES = "name,x,y,height,Role\nA,0,0,5,station\nHub,0,0,,Aggregation Switch\nB,300,0,5,\nC,0,400,5,BS\n"

@@ -8,8 +8,8 @@ import networkx as nx
 
 from backhaul._scenario.keys import ScenarioKeys
 from backhaul._scenario.link_keys import Traffic
-from backhaul._simulation.graph import Backbone, Ends
-from backhaul._simulation.link_schedule import LinkSchedule
+from backhaul._simulation.backbone.graph import Backbone, Ends
+from backhaul._simulation.backbone.link_schedule import LinkSchedule
 from backhaul_emulator import Routing
 from backhaul_impairments import PACKET_BYTES, Flow
 from backhaul_impairments.units import SECOND

@@ -3,8 +3,8 @@
 import math
 from statistics import median, median_low
 
-from backhaul._simulation.graph import Ends
-from backhaul._simulation.link_schedule import LinkSchedule
+from backhaul._simulation.backbone.graph import Ends
+from backhaul._simulation.backbone.link_schedule import LinkSchedule
 from backhaul_emulator import Cabling
 from backhaul_emulator.records import Record
 from backhaul_impairments import LinkSpec

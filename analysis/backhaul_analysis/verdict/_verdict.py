@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from backhaul_analysis._contact import in_contact, in_recent_contact
 from backhaul_analysis._criteria import Criteria, Metric, sign
-from backhaul_analysis._level import Level
-from backhaul_analysis._motion import has_moved, leeway
-from backhaul_analysis._outages import Outages
-from backhaul_analysis._plateau import STILL_IMPROVING, Plateau, subject
+from backhaul_analysis.verdict._contact import in_contact, in_recent_contact
+from backhaul_analysis.verdict._level import Level
+from backhaul_analysis.verdict._motion import has_moved, leeway
+from backhaul_analysis.verdict._outages import Outages
+from backhaul_analysis.verdict._plateau import STILL_IMPROVING, Plateau, subject
 from backhaul_emulator.records import Record
 
 Curve = dict[str, list[Any]]

@@ -3,7 +3,7 @@
 import networkx as nx
 
 from backhaul._problems.base import WayAround
-from backhaul._simulation.graph import Backbone
+from backhaul._simulation.backbone.graph import Backbone
 
 
 def way_around(backbone: Backbone, period: int) -> WayAround:

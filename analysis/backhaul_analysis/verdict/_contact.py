@@ -4,7 +4,7 @@ from bisect import bisect_right
 
 import networkx as nx
 
-from backhaul_analysis._outages import Outages
+from backhaul_analysis.verdict._outages import Outages
 from backhaul_emulator.records import Record
 
 _RECENT_SHARE = 0.05  # of the run, within which the stations must have heard each other

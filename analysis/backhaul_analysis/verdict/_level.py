@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from backhaul_analysis._criteria import Criteria
-from backhaul_analysis._motion import has_moved, leeway
-from backhaul_analysis._plateau import LOSS_FROM_PEAK, MOST_RISE, Plateau
-from backhaul_analysis._trend import Series, fit_trend, stretch_of
+from backhaul_analysis.verdict._motion import has_moved, leeway
+from backhaul_analysis.verdict._plateau import LOSS_FROM_PEAK, MOST_RISE, Plateau
+from backhaul_analysis.verdict._trend import Series, fit_trend, stretch_of
 from backhaul_emulator.records import Record
 
 _ERRORS = 3  # standard errors that a change may have by chance

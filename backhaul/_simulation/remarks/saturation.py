@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 
+from backhaul._simulation.backbone.graph import Ends
+from backhaul._simulation.backbone.link_schedule import LinkSchedule
 from backhaul._simulation.fates import Fates
-from backhaul._simulation.graph import Ends
-from backhaul._simulation.link_schedule import LinkSchedule
 from backhaul_emulator.records import Record
 from backhaul_impairments import LinkSpec
 from backhaul_impairments.units import SECOND

@@ -4,13 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from backhaul_analysis._bottlenecks import lossy_links, slow_links, slow_stations, unfed_users
-from backhaul_analysis._cable_outages import CableOutages
-from backhaul_analysis._computing import still_computing
 from backhaul_analysis._criteria import Criteria
 from backhaul_analysis._names import Names, time_in_words
-from backhaul_analysis._outages import LASTING, Outages, Spell
 from backhaul_analysis._tally import cables_of
+from backhaul_analysis.verdict._bottlenecks import lossy_links, slow_links, slow_stations, unfed_users
+from backhaul_analysis.verdict._cable_outages import CableOutages
+from backhaul_analysis.verdict._computing import still_computing
+from backhaul_analysis.verdict._outages import LASTING, Outages, Spell
 from backhaul_emulator.records import Record
 
 STALLED = 0.2  # of the run

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection
 from itertools import pairwise
 
-from backhaul_analysis._outages import Spell
+from backhaul_analysis.verdict._outages import Spell
 from backhaul_emulator.records import Record
 
 _Part = tuple[int, ...]  # a switch, or a cable's ends

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from backhaul._scenario.own_weights import own_matrices
 from backhaul._scenario.resolve import ResolvedScenario
-from backhaul._simulation.graph import Backbone, Ends
+from backhaul._simulation.backbone.graph import Backbone, Ends
 from backhaul_topologies import (
     GivenWeights,
     Mixing,

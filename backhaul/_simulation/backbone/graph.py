@@ -12,8 +12,8 @@ from backhaul._problems.base import Drop, Site
 from backhaul._scenario.keys import Topology
 from backhaul._scenario.link_keys import Event, Override
 from backhaul._scenario.resolve import ResolvedScenario
-from backhaul._simulation.graph_sources import draws, of_kind_or_edges
-from backhaul._simulation.peers import (
+from backhaul._simulation.backbone.graph_sources import draws, of_kind_or_edges
+from backhaul._simulation.backbone.peers import (
     find_switches,
     joined_pairs,
     labels_of,
@@ -21,7 +21,7 @@ from backhaul._simulation.peers import (
     stations_alone,
     switches_among,
 )
-from backhaul._simulation.placing import with_switches
+from backhaul._simulation.backbone.placing import with_switches
 from backhaul_emulator import random_stream
 from backhaul_topologies import (
     KINDS,

@@ -13,8 +13,8 @@ from typing import Any
 from backhaul._inputs.files import Inputs
 from backhaul._scenario.keys import ScenarioKeys
 from backhaul._scenario.link_keys import Links
-from backhaul._simulation.graph import Backbone, Ends
-from backhaul._simulation.link_settings import file_settings, table_settings
+from backhaul._simulation.backbone.graph import Backbone, Ends
+from backhaul._simulation.backbone.link_settings import file_settings, table_settings
 from backhaul_impairments import LinkSpec, Settings, overlay, units
 from backhaul_userinput import InputError, error_context, warn
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from backhaul._problems.base import Demand
-from backhaul._simulation.graph import Ends
+from backhaul._simulation.backbone.graph import Ends
 
 _FULL = 1 - 1e-6
 

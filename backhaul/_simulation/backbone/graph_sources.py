@@ -11,8 +11,8 @@ from backhaul._inputs.files import Inputs
 from backhaul._keys.values import choose
 from backhaul._problems.base import Drop
 from backhaul._scenario.keys import ALL_KINDS, Edges, Topology
-from backhaul._simulation.peers import labels_of
-from backhaul._simulation.placing import placed
+from backhaul._simulation.backbone.peers import labels_of
+from backhaul._simulation.backbone.placing import placed
 from backhaul_emulator import random_stream
 from backhaul_topologies import (
     GEOMETRIC_KINDS,

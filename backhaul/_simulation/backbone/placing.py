@@ -3,7 +3,7 @@
 import networkx as nx
 
 from backhaul._scenario.keys import Topology
-from backhaul._simulation.peers import find_switches, labels_of
+from backhaul._simulation.backbone.peers import find_switches, labels_of
 from backhaul_topologies import link_sites
 from backhaul_userinput import InputError, nearest, quoted
 

@@ -3,7 +3,7 @@
 import re
 
 from backhaul_analysis._names import Names, time_in_words
-from backhaul_analysis._outages import LASTING
+from backhaul_analysis.verdict._outages import LASTING
 from backhaul_emulator.records import Record
 
 

@@ -4,11 +4,11 @@ import math
 
 from backhaul._problems.base import Demand
 from backhaul._simulation.assembly import Assembly
-from backhaul._simulation.carried import carry
+from backhaul._simulation.backbone.graph import Ends
 from backhaul._simulation.fates import Fates
-from backhaul._simulation.graph import Ends
-from backhaul._simulation.link_use import link_use, lossy_links, slow_links
-from backhaul._simulation.saturation import saturated, saturated_in_what_if
+from backhaul._simulation.remarks.carried import carry
+from backhaul._simulation.remarks.link_use import link_use, lossy_links, slow_links
+from backhaul._simulation.remarks.saturation import saturated, saturated_in_what_if
 from backhaul_emulator import Cabling
 from backhaul_emulator.records import Record
 

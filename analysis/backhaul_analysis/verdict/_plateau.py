@@ -5,7 +5,7 @@ from bisect import bisect_right
 import numpy as np
 
 from backhaul_analysis._criteria import Criteria, Metric, sign
-from backhaul_analysis._trend import Trend, fit_trend, held_peak, stretch_of
+from backhaul_analysis.verdict._trend import Trend, fit_trend, held_peak, stretch_of
 from backhaul_emulator.records import Record
 
 _TREND_SHARE = 0.4  # of the run; a shorter stretch of a noisy curve shows trends that are not there

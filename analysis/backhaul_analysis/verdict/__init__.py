@@ -1,0 +1,1 @@
+"""Whether a run converged, and what held it back."""

@@ -1,0 +1,1 @@
+"""What is worked out for a run's closing record, beyond the network's own counts."""
