@@ -251,7 +251,7 @@ def test_vectors_are_averaged_entry_by_entry(name, timing):
 def test_each_input_file_is_parsed_once(monkeypatch):
     import backhaul_beamforming
     import backhaul_topologies
-    from backhaul._simulation import link_settings
+    from backhaul._simulation.backbone import link_settings
 
     calls = []
     for module, name in (
