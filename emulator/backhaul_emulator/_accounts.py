@@ -54,21 +54,42 @@ class Ending(NamedTuple):
     messages_in_flight: int
 
 
-class PairAccount:
+class DirectionCounts:
+    """What became of all that was sent one way. Its subclasses count in line, since they are on the hottest path."""
+
+    def __init__(self, src: int, dst: int) -> None:
+        self.delivered = 0
+        self._src, self._dst = src, dst
+        self._sent = self._bytes = self._duplicated = self._total_delay = 0
+        self._last_delivery: int | None = None
+        self._drops: Counter[str] = Counter()
+
+    def statistics(self) -> Record:
+        return {
+            "src": self._src,
+            "dst": self._dst,
+            "sent": self._sent,
+            "duplicated": self._duplicated,
+            "delivered": self.delivered,
+            "drops": dict(sorted(self._drops.items())),
+            "bytes": self._bytes,
+            "total_delay_ns": min(self._total_delay, _LARGEST),
+            "last_delivery_ns": self._last_delivery,
+        }
+
+
+class PairAccount(DirectionCounts):
     """What became of the messages from one station to another, end to end."""
 
     def __init__(self, src: int, dst: int, totals: _Totals, log: EventLog) -> None:
-        self.delivered = 0
+        super().__init__(src, dst)
         self.longest_burst = _Burst()
-        self._src, self._dst, self._totals = src, dst, totals
+        self._totals = totals
         self._log = log if log.keeps_messages else None
         if self._log:
             self._send_line = template("send", t_ns=..., src=src, dst=dst, seq=..., bytes=..., delay_ns=...)
             self._open_send_line = template("send", t_ns=..., src=src, dst=dst, seq=..., bytes=..., delay_ns=None)
             self._deliver_line = template("deliver", t_ns=..., src=src, dst=dst, seq=..., delay_ns=...)
-        self._sent = self._bytes = self._duplicated = self._total_delay = 0
-        self._last_delivery: int | None = None
-        self._drops: Counter[str] = Counter()
         self._last_lost, self._lost_in_a_row, self._losing_since = -1, 0, 0
 
     def count_send(self, now: int, size: int, delay: int | None) -> int:
@@ -114,19 +135,6 @@ class PairAccount:
         self._lost_in_a_row += 1
         if self._lost_in_a_row > self.longest_burst.messages:
             self.longest_burst = _Burst(self._lost_in_a_row, self._losing_since, now)
-
-    def statistics(self) -> Record:
-        return {
-            "src": self._src,
-            "dst": self._dst,
-            "sent": self._sent,
-            "duplicated": self._duplicated,
-            "delivered": self.delivered,
-            "drops": dict(sorted(self._drops.items())),
-            "bytes": self._bytes,
-            "total_delay_ns": min(self._total_delay, _LARGEST),
-            "last_delivery_ns": self._last_delivery,
-        }
 
     def _note(self, event: str, now: int, seq: int, **fields: Any) -> None:
         if self._log:

@@ -1,25 +1,22 @@
 """The counts and log lines of one direction of a cable, which messages cross as one hop of their route."""
 
-from collections import Counter
 from typing import Any
 
+from backhaul_emulator._accounts import DirectionCounts
 from backhaul_emulator._log import EventLog, template
-from backhaul_emulator.records import Record
 
 Identity = tuple[int, int, int]  # of a message: its source, its target and its number
 
 
-class CableAccount:
+class CableAccount(DirectionCounts):
     """It counts packets: whole messages, or their fragments. Its ends are nodes of the graph."""
 
     def __init__(self, source: int, target: int, log: EventLog) -> None:
+        super().__init__(source, target)
         self._ends = {"from": source, "to": target}
         self._log = log if log.keeps_messages else None
         if self._log:
             self._line = template("hop", t_ns=..., src=..., dst=..., seq=..., **self._ends, bytes=..., delay_ns=...)
-        self._sent = self._bytes = self._duplicated = self._delivered = self._total_delay = 0
-        self._last_delivery: int | None = None
-        self._drops: Counter[str] = Counter()
 
     def count_hop(self, now: int, message: Identity, size: int, delay: int) -> None:
         self._sent += 1
@@ -40,7 +37,7 @@ class CableAccount:
         self._note("hop", now, message, bytes=size, delay_ns=None, reason=reason)
 
     def count_arrival(self, now: int, delay: int) -> None:
-        self._delivered += 1
+        self.delivered += 1
         self._total_delay += delay
         self._last_delivery = now
 
@@ -48,20 +45,6 @@ class CableAccount:
         """A packet that was due now, on a cable that went down meanwhile."""
         self._drops["link-down"] += 1
         self._note("hop-cut", now, message, delay_ns=delay)
-
-    def statistics(self) -> Record:
-        """In the form of a pair's."""
-        return {
-            "src": self._ends["from"],
-            "dst": self._ends["to"],
-            "sent": self._sent,
-            "duplicated": self._duplicated,
-            "delivered": self._delivered,
-            "drops": dict(sorted(self._drops.items())),
-            "bytes": self._bytes,
-            "total_delay_ns": min(self._total_delay, 2**63),
-            "last_delivery_ns": self._last_delivery,
-        }
 
     def _note(self, event: str, now: int, message: Identity, **fields: Any) -> None:
         if self._log:
