@@ -35,17 +35,15 @@ def link_use(links: list[Record], idle: list[Ends], schedule: LinkSchedule, cabl
 
 def slow_links(links: list[Record], schedule: LinkSchedule, step_times: list[int], end: int) -> list[Record]:
     """Each by its slower direction, the slowest first. The usual delay is the median link's."""
-    slower: dict[frozenset[int], Record] = {}
+    directions = []
     for link in links:
         src, dst = link["src"], link["dst"]
         stated = max(spec.mean_delay for _, _, spec in schedule.spells(src, dst, end or 1))
         delay = link["total_delay_ns"] // link["delivered"] if link["delivered"] else stated
-        if delay > slower.get(frozenset((src, dst)), {}).get("delay_ns", -1):
-            slower[frozenset((src, dst))] = {"src": src, "dst": dst, "delay_ns": delay, "stated_ns": stated}
-    usual = median_low(link["delay_ns"] for link in slower.values()) if slower else 0
+        directions.append({"src": src, "dst": dst, "delay_ns": delay, "stated_ns": stated})
+    ranked, usual = _worst_first(directions, "delay_ns")
     least = max(_TIMES_THE_USUAL * usual, _STEPS * median(step_times))
-    slow = [link | {"usual_ns": usual} for link in slower.values() if link["delay_ns"] > least]
-    return sorted(slow, key=lambda link: -link["delay_ns"])
+    return [link | {"usual_ns": usual} for link in ranked if link["delay_ns"] > least]
 
 
 def lossy_links(links: list[Record], schedule: LinkSchedule, message_bytes: float, end: int) -> list[Record]:
@@ -53,18 +51,27 @@ def lossy_links(links: list[Record], schedule: LinkSchedule, message_bytes: floa
 
     With an mtu, a small loss of fragments can cost many messages of this mean size.
     """
-    worse: dict[frozenset[int], Record] = {}
+    directions = []
     for link in links:
         src, dst = link["src"], link["dst"]
         spells = [((until - since) / end, spec) for since, until, spec in schedule.spells(src, dst, end)]
         loss = sum(share * spec.mean_loss for share, spec in spells)
-        if loss > worse.get(frozenset((src, dst)), {}).get("loss", -1):
-            of_messages = sum(share * _message_loss(spec, message_bytes) for share, spec in spells)
-            worse[frozenset((src, dst))] = {"src": src, "dst": dst, "loss": loss, "of_messages": of_messages}
-    usual = median_low(link["loss"] for link in worse.values()) if worse else 0
-    standing_out = (link for link in worse.values() if link["loss"] > _TIMES_THE_USUAL * usual)
-    lossy = [link | {"usual": usual} for link in standing_out if link["of_messages"] > _LEAST_LOSS]
-    return sorted(lossy, key=lambda link: -link["loss"])
+        of_messages = sum(share * _message_loss(spec, message_bytes) for share, spec in spells)
+        directions.append({"src": src, "dst": dst, "loss": loss, "of_messages": of_messages})
+    ranked, usual = _worst_first(directions, "loss")
+    standing_out = (link for link in ranked if link["loss"] > _TIMES_THE_USUAL * usual)
+    return [link | {"usual": usual} for link in standing_out if link["of_messages"] > _LEAST_LOSS]
+
+
+def _worst_first(directions: list[Record], field: str) -> tuple[list[Record], float]:
+    """Each link by the direction in which this field is greater, and the field's median over the links."""
+    worse: dict[frozenset[int], Record] = {}
+    for direction in directions:
+        link = frozenset((direction["src"], direction["dst"]))
+        if link not in worse or direction[field] > worse[link][field]:
+            worse[link] = direction
+    usual = median_low(link[field] for link in worse.values()) if worse else 0
+    return sorted(worse.values(), key=lambda link: -link[field]), usual
 
 
 def _message_loss(spec: LinkSpec, size: float) -> float:
