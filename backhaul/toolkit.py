@@ -32,6 +32,7 @@ from backhaul_emulator import (
 if TYPE_CHECKING:
     from backhaul_beamforming.tools import (
         ChannelEstimate,
+        ChannelPredictor,
         Meter,
         best_response,
         capacitor_gradient,
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "ChannelEstimate",
+    "ChannelPredictor",
     "Courier",
     "Flood",
     "Meter",

@@ -34,16 +34,19 @@ class Hub(Payload, Timeout, Averaging):
     solve_time: Time | None = key(
         None, "Virtual time of one design; when absent, its count at `stations.speed`, or else `stations.compute`"
     )
-    period: PositiveTime | None = key(None, "Design again this often; when absent once, or every 50ms with `averaging`")
+    period: PositiveTime | None = key(
+        None, "Design again this often; when absent once, or every 50ms with `averaging` or `prediction`"
+    )
 
     @classmethod
     def inferred(cls, table: KeyTable) -> KeyTable:
-        return {"period": "50ms"} if table.get("averaging") is True else {}
+        return {"period": "50ms"} if table.get("averaging") is True or table.get("prediction") is True else {}
 
     @model_validator(mode="after")
     def _averages_in_one_way(self) -> Self:
-        if self.averaging and self.samples > 1:
-            raise InputError("samples are taken afresh for each design, and averaging runs on; keep one")
+        if self.keeps_stepping() and self.samples > 1:
+            running = "prediction" if self.prediction else "averaging"
+            raise InputError(f"samples are taken afresh for each design, and {running} runs on; keep one")
         return self
 
     def scheme(self, context: RunContext) -> "schemes.Scheme":
@@ -55,7 +58,7 @@ class Hub(Payload, Timeout, Averaging):
         return super().unused() | dict.fromkeys(idle, self.excuse())
 
     def memory_need(self, problem: Beamforming) -> float:
-        return problem.all_samples * (1 if self._is_free else 2)
+        return problem.all_samples * (1 if self._is_free else 2) + self.memory_of_taps(problem)
 
     def tunables(self, problem: Beamforming) -> Tunables:
         own = {"algorithm.hub": Tunable(list(range(problem.context.nodes)))}
@@ -68,7 +71,7 @@ class Hub(Payload, Timeout, Averaging):
         return replace(criteria, rule=rule, needs_contact=False, needs_steps=False, starts_cold=not self._is_free)
 
     def keeps_stepping(self) -> bool:
-        return self.averaging
+        return self.averaging or bool(self.prediction)
 
     def needs_answers(self) -> str | None:
         return None if self._is_free else 'transport = "backhaul"'
@@ -97,6 +100,7 @@ class Hub(Payload, Timeout, Averaging):
             payload=self.payload,
             report=scheme.report,
             averager=averager,
+            predicts=bool(self.prediction),
             **times,
         )
         if self._is_free:

@@ -10,6 +10,8 @@ from backhaul._keys.values import Amount, Count, PositiveTime, key, one_of
 from backhaul_emulator import PRECISIONS
 from backhaul_impairments.units import SECOND
 
+_TAP_BYTES = 22 * 8  # for each gain, in single precision
+
 
 class Steps(Algorithm):
     steps: Count | None = key(None, "Stop each station after this many local steps")
@@ -42,12 +44,26 @@ class Averaging(Algorithm):
 
     averaging: bool = key(False, "Work on the running mean of the channel samples, and not on the latest")
     memory: Annotated[Amount, Field(ge=1)] | None = key(None, "The averaging's memory in samples; adaptive when absent")
+    prediction: bool | None = key(None, "Predict the channel to the time of its use, which includes averaging")
 
     def unused(self) -> dict[str, str]:
-        return super().unused() | ({} if self.averaging else {"memory": "algorithm.averaging is false"})
+        return super().unused() | self.unused_in_estimating()
+
+    def unused_in_estimating(self) -> dict[str, str]:
+        if self.prediction:
+            return dict.fromkeys(("averaging", "memory"), "algorithm.prediction averages in its own way")
+        return {} if self.averaging else {"memory": "algorithm.averaging is false"}
 
     def tunables(self, problem: Any) -> Tunables:
-        return super().tunables(problem) | ({"algorithm.averaging": SWITCH} if problem.samples_differ else {})
+        own = {"algorithm.averaging": SWITCH} if problem.samples_differ else {}
+        if problem.ages:
+            own["algorithm.prediction"] = Tunable([False, True], False)
+        return super().tunables(problem) | own
+
+    def memory_of_taps(self, problem: Any) -> float:
+        """The bytes of the stations' predictors."""
+        b, u, k, n, m = problem.sizes
+        return _TAP_BYTES * b * u * k * (n + m) if self.prediction else 0
 
     @property
     def remembered(self) -> float | None:

@@ -68,7 +68,7 @@ class Local(Linear, Steps, Averaging):
     """A base for those that send nothing."""
 
     def memory_need(self, problem: Beamforming) -> float:
-        return problem.all_samples
+        return problem.all_samples + self.memory_of_taps(problem)
 
     def judged(self, criteria: Criteria) -> Criteria:
         return replace(criteria, needs_contact=False, needs_steps=False, starts_cold=False)

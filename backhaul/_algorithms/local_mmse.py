@@ -13,4 +13,6 @@ class LocalMmse(Local, MmseKeys):
     name: ClassVar[str] = "local-mmse"
 
     def station(self, problem: Beamforming) -> Station:
-        return partial(rivals.local_mmse, options=self.options(), memory=self.remembered)
+        return partial(
+            rivals.local_mmse, options=self.options(), memory=self.remembered, predicts=bool(self.prediction)
+        )

@@ -13,4 +13,6 @@ class Mr(Local):
     name: ClassVar[str] = "mr"
 
     def station(self, problem: Beamforming) -> Station:
-        return partial(rivals.maximum_ratio, options=self.options(), memory=self.remembered)
+        return partial(
+            rivals.maximum_ratio, options=self.options(), memory=self.remembered, predicts=bool(self.prediction)
+        )

@@ -55,10 +55,7 @@ class RobustSca(Sca, Timeout):
         return Mixing if mixes else Summing
 
     def unused(self) -> dict[str, str]:
-        idle = self.idle_keys()
-        if not self.averaging:
-            idle.append("memory")
-        return dict.fromkeys(idle, self.excuse())
+        return dict.fromkeys(self.idle_keys(), self.excuse()) | self.unused_in_estimating()
 
     def needs_answers(self) -> str | None:
         return self.name  # either form paces itself by what its neighbours report back
@@ -90,7 +87,8 @@ class Summing(RobustSca):
         else:
             columns, held = min(n, u), 2 * b * b
         contribution = COMPLEX_BYTES * (k * u * columns + m)
-        return contribution * (held + 2 * b * context.steps_in_flight) + (problem.all_samples if self.averaging else 0)
+        estimates = self.memory_of_taps(problem) + (problem.all_samples if self.averaging else 0)
+        return contribution * (held + 2 * b * context.steps_in_flight) + estimates
 
     def tunables(self, problem: Beamforming) -> Tunables:
         """Its step sizes are not keys."""

@@ -47,6 +47,8 @@ class Sca(Steps, Payload, Averaging):
         return WEIGHTS if problem.sizes.elements or self.cross_terms == "tracking" else {}
 
     def averager(self) -> Any:
+        if self.prediction:
+            return stations.Predicted
         return partial(beamforming.ChannelEstimate, memory=self.memory) if self.averaging else beamforming.LatestSample
 
     def tracks_gradient(self) -> bool:
@@ -70,4 +72,4 @@ class Sca(Steps, Payload, Averaging):
         per_link = (vector if self.running_sums else 0) + (sizes.cross_term if self.cross_terms == "tracking" else 0)
         per_station = sizes.cross_term + 2 * vector
         in_flight = context.steps_in_flight * (sizes.stations * per_station + 2 * context.links * per_link)
-        return in_flight + (problem.all_samples if self.averaging else 0)
+        return in_flight + self.memory_of_taps(problem) + (problem.all_samples if self.averaging else 0)

@@ -27,12 +27,14 @@ class TeamMmse(Regularised, Steps, Payload, Timeout, Averaging):
     def memory_need(self, problem: Beamforming) -> float:
         b, u, k, n, _ = sizes = problem.sizes
         views = b * (_history(problem.context) + problem.context.steps_in_flight) * COMPLEX_BYTES * k * n * (u + n)
-        return problem.all_samples + views + 3 * (b + u) * sizes.cross_term
+        return problem.all_samples + self.memory_of_taps(problem) + views + 3 * (b + u) * sizes.cross_term
 
     def judged(self, criteria: Criteria) -> Criteria:
         return replace(criteria, starts_cold=False)
 
     def station(self, problem: Beamforming) -> Station:
         sharing = partial(rivals.AsTheyArrive, **in_seconds(timeout=self.timeout))
-        recipe = rivals.TeamRecipe(self.options(), _history(problem.context), sharing, self.remembered, self.payload)
+        recipe = rivals.TeamRecipe(
+            self.options(), _history(problem.context), sharing, self.remembered, self.payload, bool(self.prediction)
+        )
         return partial(rivals.team_mmse, recipe=recipe)

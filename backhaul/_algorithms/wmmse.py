@@ -26,7 +26,11 @@ class BestResponding(Steps, Timing, Payload, Timeout, Averaging):
 
     def memory_need(self, problem: Beamforming) -> float:
         sizes = problem.sizes
-        return problem.all_samples + (4 + problem.context.steps_in_flight) * sizes.stations * sizes.cross_term
+        return (
+            problem.all_samples
+            + self.memory_of_taps(problem)
+            + (4 + problem.context.steps_in_flight) * sizes.stations * sizes.cross_term
+        )
 
     def tunables(self, problem: Beamforming) -> Tunables:
         sizes = problem.sizes
@@ -43,7 +47,7 @@ class BestResponding(Steps, Timing, Payload, Timeout, Averaging):
         alpha = with_rule(rivals.usual_step(sizes.stations, sizes.users, sizes.antennas), self.alpha)
         as_they_arrive = partial(rivals.AsTheyArrive, **in_seconds(timeout=self.timeout))
         sharing = rivals.InRounds if self.timing == "sync" else as_they_arrive
-        return rivals.WmmseRecipe(sharing, alpha, self.pacing, self.remembered, self.payload)
+        return rivals.WmmseRecipe(sharing, alpha, self.pacing, self.remembered, self.payload, bool(self.prediction))
 
 
 class Wmmse(BestResponding):

@@ -33,7 +33,7 @@ from backhaul_impairments.units import SECOND, watts
 from backhaul_userinput import InputError, error_context
 
 if TYPE_CHECKING:
-    from backhaul_beamforming import Circuit, Ideal, Radio, Realisation, System
+    from backhaul_beamforming import Circuit, Ideal, Oscillators, Radio, Realisation, System
 
 REFERENCE_ITERATIONS = 1000
 _AGREEMENT = 0.01  # of the range of a setting
@@ -42,6 +42,7 @@ _DEVICE = ("ris_control", "ris_delay", "ris_bits")
 _HELD = "held_central_design"  # as stations/hub/_holding.py publishes it
 _TRACKED = "tracked_gradient"  # as stations/paper/ publishes it
 _RECENT = 0.2  # of the run, within which a repeated design must have reached every station
+_PHASE_TIME = SECOND // 100
 _FAIRNESS = (least_rate, jain_index)
 _references: dict[str, float] = {}  # a sweep's cells share their seed's reference
 
@@ -50,7 +51,7 @@ class BeamformingKeys(ProblemKeys):
     name: ClassVar[str] = "beamforming"
     is_default: ClassVar[bool] = True
     families: ClassVar[tuple[Family[Any], ...]] = (CHANNEL_MODELS, ESTIMATORS)
-    incidental: ClassVar[tuple[str, ...]] = ("metrics", "reference", *_DEVICE)
+    incidental: ClassVar[tuple[str, ...]] = ("metrics", "reference", *_DEVICE, "phase_error", "phase_time")
 
     model: ChannelModel
     estimation: Estimator
@@ -73,6 +74,8 @@ class BeamformingKeys(ProblemKeys):
     )
     ris_delay: v.Time | None = key(None, "From that station to its surface; 0 when absent")
     ris_bits: Annotated[v.Count, Field(le=12)] | None = key(None, "An element has 2^bits settings; any when absent")
+    phase_error: v.Angle | None = key(None, "σ of each station's transmit phase, which no sample shows; 0 when absent")
+    phase_time: v.PositiveTime | None = key(None, "The correlation time of that phase; 10ms when absent")
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
@@ -85,10 +88,11 @@ class BeamformingKeys(ProblemKeys):
         return self
 
     def unused(self) -> dict[str, str]:
+        phase = {} if self.phase_error is not None else {"phase_time": "problem.phase_error is not set"}
         if not self.model.may_have_surfaces():
-            return dict.fromkeys((*_CIRCUIT, *_DEVICE, "element"), "there is no surface")
+            return phase | dict.fromkeys((*_CIRCUIT, *_DEVICE, "element"), "there is no surface")
         delay = {"ris_delay": 'problem.ris_control is "mean"'} if self.ris_control is None else {}
-        return delay | dict.fromkeys(_CIRCUIT if self.element == "ideal" else (), "the element is ideal")
+        return phase | delay | dict.fromkeys(_CIRCUIT if self.element == "ideal" else (), "the element is ideal")
 
     def implied_nodes(self, inputs: Inputs) -> int | None:
         return self.model.implied_nodes(inputs)
@@ -135,10 +139,11 @@ class Beamforming(Problem):
             self.scored |= {_TRACKED}
         control = keys.ris_control if sizes.elements else None
         self._drivers = [] if control is None else find_drivers(control, keys.model, context, sizes.elements)
-        if ages := keys.model.ages(context):
+        self.ages = keys.model.ages(context)
+        if self.ages:
             keys.estimation.check_ageing()
         self.power = keys.power  # dBm
-        self.samples_differ = ages or not keys.estimation.is_exact()
+        self.samples_differ = self.ages or not keys.estimation.is_exact()
         self.all_samples = sizes.stations * sizes.own_channels * keys.estimation.sample_size()  # bytes, one each
         self.memory_need = 3.5 * sizes.all_channels + 3 * sizes.own_channels + 4 * sizes.stations * sizes.cross_term
         self.memory_need += keys.model.memory_need(sizes) + (sizes.joint_design if keys.reference else 0)
@@ -153,7 +158,7 @@ class Beamforming(Problem):
             leading=("disagreement",),
             agreement="disagreement",
             needs_steps=True,
-            ageing=ages,
+            ageing=self.ages or bool(keys.phase_error),
             crash_exponent=2,  # the stations' amplitudes add, so at low SNR the rate goes with their number squared
             reference="central-circuit on the true channel",
             words={"apart": "the stations' RIS settings disagree", "infinite": "a station's state is no longer finite"},
@@ -231,12 +236,16 @@ class Beamforming(Problem):
         precoders[self._senders] = self._precoders
         slopes: Solution = {}
         if self.scores_gradients:
-            slopes = gradients.true_gradients(precoders, settings, self._living, self._system.truth(self._time), spec)
+            turns, truth = self._system.turns(self._time), self._system.truth(self._time)
+            slopes = gradients.true_gradients(precoders * turns, settings, self._living, truth, spec)
+            slopes["precoder_step"] *= turns.conj()
+        oscillators = self._system.oscillators
         return {
             "precoders": precoders,
             "reflection": spec.reflection(settings),
             "phases" if self._keys.element == "ideal" else "capacitors": settings.copy(),
             "user_rates": self._rates,
+            **({"phase_errors": oscillators.angles(self._time)} if oscillators else {}),
             **slopes,
             **self._tracked,
         } | self._places
@@ -251,6 +260,8 @@ class Beamforming(Problem):
         closing: Record = {"user_rates": [rate if math.isfinite(rate) else None for rate in self._rates.tolist()]}
         if self.criteria.ageing:
             closing["channel_motion"] = self._motion.stretches
+        if self._keys.phase_error:
+            closing["phases_wander"] = True
         if self.context.speed and self._transmits_from:  # the start had to be computed
             closing["started_ns"] = self._transmits_from
         if self._giving_way:
@@ -283,8 +294,11 @@ class Beamforming(Problem):
         return 1 - self._keys.estimation.overhead(self._training)
 
     def _reference(self) -> float:
-        """The rate of a design for the stations that are alive at the end, with no pilots and a RIS of any setting."""
-        context, time = self.context, self._time if self.criteria.ageing else 0.0
+        """The rate of a design for the stations that are alive at the end, with no pilots and a RIS of any setting.
+
+        It knows their phases too, and so loses nothing by them.
+        """
+        context, time = self.context, self._time if self.ages else 0.0
         model = self._keys.model
         files = context.inputs.subset(model.input_files())
         network = (context.nodes, context.sites, self._living)
@@ -310,11 +324,18 @@ class Beamforming(Problem):
         with error_context(keys.model.origin()):
             drawn = self._motion.watching(keys.model.realise(self.context, frequencies.copy(), keys.carrier, with_ris))
             elements = drawn.start.ris_ue.shape[2]
-            spec = beamforming.Specification(watts(keys.power), weights, frequencies, element, elements, levels)
+            power, deviation = watts(keys.power), math.radians(keys.phase_error or 0)
+            spec = beamforming.Specification(power, weights, frequencies, element, elements, levels, deviation)
             self._places = _places(drawn)
-            system = beamforming.System(drawn.start, spec, watts(keys.noise), drawn.ageing, drawn.statistics)
+            oscillators = self._oscillators(deviation) if deviation else None
+            noise = watts(keys.noise)
+            system = beamforming.System(drawn.start, spec, noise, drawn.ageing, drawn.statistics, oscillators)
             system.check_peaks(drawn.snapshots)
         return system
+
+    def _oscillators(self, deviation: float) -> "Oscillators":
+        seconds, stream = (self._keys.phase_time or _PHASE_TIME) / SECOND, partial(self.context.streams, "phase error")
+        return beamforming.Oscillators(self.sizes.stations, deviation, seconds, stream)
 
 
 def _places(drawn: "Realisation") -> Solution:

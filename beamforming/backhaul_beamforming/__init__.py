@@ -16,6 +16,7 @@ from backhaul_beamforming.channels._channels import (
 )
 from backhaul_beamforming.channels._converters import convert_deepmimo, convert_sionna
 from backhaul_beamforming.channels._hops import Hop, Hops, offsets_between
+from backhaul_beamforming.channels._oscillators import Oscillators
 from backhaul_beamforming.channels._rician import LineOfSight, factor_by_distance
 from backhaul_beamforming.channels._scattering import CorrelatedFading, shadowing
 from backhaul_beamforming.channels._statistics import Statistics, assign_pilots, form_clusters
@@ -57,6 +58,7 @@ __all__ = [
     "LatestSample",
     "LineOfSight",
     "LocalChannel",
+    "Oscillators",
     "PilotReceiver",
     "Radio",
     "RayleighFading",

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from backhaul_beamforming.estimation._estimate import ChannelEstimate
+from backhaul_beamforming.estimation._prediction import ChannelPredictor
 from backhaul_beamforming.numerics._arrays import (
     ComplexKUN,
     ComplexKUU,
@@ -24,6 +25,7 @@ from backhaul_beamforming.solvers._wmmse import power_multiplier
 
 __all__ = [
     "ChannelEstimate",
+    "ChannelPredictor",
     "Meter",
     "best_response",
     "capacitor_gradient",

@@ -24,6 +24,13 @@ def has_moved(closing: Record, since: float = 0) -> bool:
     return motion(closing, since) > _NOTICEABLE
 
 
+def phases_wander(closing: Record) -> bool:
+    """They unsettle the score, but outdate no design, since no station sees them."""
+    return "phases_wander" in closing
+
+
 def leeway(closing: Record, since: float) -> float:
     """The factor on a frozen channel's tolerances: 1 without motion, and no limit for a channel that is soon new."""
+    if phases_wander(closing):  # a few degrees refill a deep null
+        return _MOST_LEEWAY
     return min((1 + motion(closing, since)) ** 2, _MOST_LEEWAY)

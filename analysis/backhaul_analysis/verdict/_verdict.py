@@ -5,7 +5,7 @@ from typing import Any
 from backhaul_analysis._criteria import Criteria, Metric, sign
 from backhaul_analysis.verdict._contact import in_contact, in_recent_contact
 from backhaul_analysis.verdict._level import Level
-from backhaul_analysis.verdict._motion import has_moved, leeway
+from backhaul_analysis.verdict._motion import has_moved, leeway, phases_wander
 from backhaul_analysis.verdict._outages import Outages
 from backhaul_analysis.verdict._plateau import STILL_IMPROVING, Plateau, subject
 from backhaul_emulator.records import Record
@@ -63,7 +63,8 @@ def too_short(criteria: Criteria, closing: Record) -> str | None:
 
 
 def _plateau(criteria: Criteria, closing: Record) -> Plateau:
-    return Level(criteria, closing) if _moves(criteria, closing) else Plateau(criteria, closing)
+    is_restless = _moves(criteria, closing) or phases_wander(closing)
+    return Level(criteria, closing) if is_restless else Plateau(criteria, closing)
 
 
 def _moves(criteria: Criteria, closing: Record) -> bool:
@@ -123,4 +124,6 @@ def _by_plateau(criteria: Criteria, closing: Record, outages: Outages, final: Re
         caveat = f", though {apart}" if apart else ""
         return "converged", f"{subject(criteria.metrics[0])} holds a steady level on the moving channel{caveat}"
     agreement = "the stations agree and " if criteria.agreement else ""
+    if phases_wander(closing):
+        return "converged", f"{agreement}{subject(criteria.metrics[0])} holds a steady level while the phases wander"
     return "converged", f"{agreement}{subject(criteria.metrics[0])} has settled"

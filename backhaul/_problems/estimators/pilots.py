@@ -48,6 +48,9 @@ class Pilots(Estimator):
         held = None if training.elements else spec.respond(spec.start_capacitors())[0]
         system.keep_blocks(self.block_time)
 
+        def age() -> float:
+            return round(context.clock() * SECOND) % self.block_time / SECOND
+
         def radio(station: int) -> "Radio":
             bs_ris = system.truth(0.0)[station].bs_ris
             receiver = beamforming.PilotReceiver(
@@ -62,6 +65,6 @@ class Pilots(Estimator):
             def sample() -> "LocalChannel":
                 return estimate(system.block(context.clock())[0])
 
-            return system.radio(station, sample, error=receiver.error, block=self.block_time / SECOND)
+            return system.radio(station, sample, error=receiver.error, block=self.block_time / SECOND, age=age)
 
         return [radio(station) for station in range(context.nodes)]

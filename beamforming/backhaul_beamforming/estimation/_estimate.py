@@ -29,6 +29,9 @@ class LatestSample:
     def add(self, sample: LocalChannel) -> LocalChannel:
         return sample
 
+    def mark_use(self) -> None:
+        """Only a prediction depends on when it is used."""
+
 
 class ChannelEstimate:
     """The running `mean` of channel samples, which forgets after about `memory` of them.
@@ -74,6 +77,9 @@ class ChannelEstimate:
                 count(3 * mean.size if gain < 1 else 0)  # with no memory it is a copy
                 _blend(mean.reshape(-1), part.ravel(), gain)
         return self.mean
+
+    def mark_use(self) -> None:
+        """Only a prediction depends on when it is used."""
 
 
 Averager = Callable[[LocalChannel], ChannelEstimate | LatestSample]

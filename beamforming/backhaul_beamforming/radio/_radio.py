@@ -24,6 +24,7 @@ class Specification:
     element: Element
     elements: int  # M
     levels: Levels | None = None  # that an element can take; None for any setting
+    phase_error: float = 0.0  # σ of each station's transmit phase, in radians
 
     def start_capacitors(self) -> Real:
         return np.full(self.elements, self.element.start)
@@ -69,3 +70,4 @@ class Radio:
     error: Callable[..., Complex] = _no_error
     block: float = 0.0  # seconds between estimates from pilots; 0 where every sample is a new one
     drivers: tuple[int, ...] = ()  # the station that sets each equal part of the elements; none for the mean
+    age: Callable[[], float] = float  # seconds since the channel was as `sample()` shows it

@@ -1,5 +1,6 @@
 """The beamforming algorithms as coroutines, and their parts. Of the network they use only `Node` and the toolkit."""
 
+from backhaul_beamforming.stations._estimates import Predicted
 from backhaul_beamforming.stations.hub._central import (
     Central,
     Report,
@@ -26,6 +27,7 @@ __all__ = [
     "OwnGradient",
     "Paced",
     "PaperPrecoding",
+    "Predicted",
     "Recipe",
     "RelayedTerms",
     "Report",

@@ -9,6 +9,7 @@ import numpy as np
 
 from backhaul_beamforming.channels._ageing import Ageing, as_channel
 from backhaul_beamforming.channels._channels import Channels, RayleighFading, Streams
+from backhaul_beamforming.channels._oscillators import Oscillators
 from backhaul_beamforming.channels._statistics import Statistics
 from backhaul_beamforming.channels.over_time import ChannelOverTime, Clarke, Units
 from backhaul_beamforming.estimation._noise import noisy_samplers
@@ -38,9 +39,10 @@ class System:
         noise: float,
         ageing: ChannelOverTime | Ageing | None = None,
         statistics: Statistics | None = None,
+        oscillators: Oscillators | None = None,
     ) -> None:
         """Scales the gains to unit noise, and the RIS–user hop to unit peak so that single precision holds both."""
-        self.spec = spec
+        self.spec, self.oscillators = spec, oscillators
         direct, ris_ue = 1 / np.sqrt(noise), 1 / (float(np.abs(channels.ris_ue).max(initial=0)) or 1)
         self._units = Units(direct, direct / ris_ue if channels.ris_ue.any() else 0, ris_ue)
         self.check_peaks([channels])
@@ -108,13 +110,23 @@ class System:
         ]
 
     def rates(self, time: float, precoders: dict[int, ComplexKUN], capacitors: Real) -> Real:
-        """Each user's rate in bit/s/Hz on the true channel, from the stations that transmit."""
+        """Each user's rate in bit/s/Hz on the true channel, from the stations that transmit, all in phase."""
         _, subcarriers, users, _, antennas = self._direct.shape
         stacked = np.array(list(precoders.values()), complex).reshape(len(precoders), subcarriers, users, antennas)
-        return self.published_rates(time, list(precoders), stacked.swapaxes(1, 2), capacitors)
+        return self._rates(time, list(precoders), stacked.swapaxes(1, 2), capacitors)
 
     def published_rates(self, time: float, stations: Sequence[int], precoders: ComplexBUKN, capacitors: Real) -> Real:
-        """The same, for the precoders of these stations as one array."""
+        """The same for the precoders of these stations as one array, which their oscillators turn."""
+        if self.oscillators:
+            precoders = precoders * self.turns(time)[list(stations)]
+        return self._rates(time, stations, precoders, capacitors)
+
+    def turns(self, time: float) -> ComplexBUKN:
+        """The factor of each station's precoders, e^(jθ)."""
+        angles = self.oscillators.angles(time) if self.oscillators else np.zeros(len(self._direct))
+        return np.exp(1j * angles)[:, None, None, None]
+
+    def _rates(self, time: float, stations: Sequence[int], precoders: ComplexBUKN, capacitors: Real) -> Real:
         if not all(0 <= station < len(self._direct) for station in stations):  # the kernel checks no bounds
             raise IndexError(f"the stations are 0 to {len(self._direct) - 1}, not {list(stations)}")
         ris_ue, reflection = self.truth(time)[0].ris_ue, self.spec.respond(capacitors)[0]

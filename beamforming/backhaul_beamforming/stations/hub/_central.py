@@ -17,6 +17,7 @@ from backhaul_beamforming.radio._cascade import LocalChannel
 from backhaul_beamforming.radio._radio import Radio, Specification
 from backhaul_beamforming.solvers._joint import Design
 from backhaul_beamforming.stations._common import publish
+from backhaul_beamforming.stations._estimates import Mean, Predicted
 from backhaul_beamforming.stations.hub._holding import Holding, Made
 from backhaul_emulator import Node, Station
 
@@ -28,7 +29,7 @@ class Report(NamedTuple):
     known: list[Real]
 
 
-def channel_report(radio: Radio, estimate: ChannelEstimate) -> Report:
+def channel_report(radio: Radio, estimate: Mean) -> Report:
     """g is common to all stations, so one sample of it will do. But pilots show each station a part of it only."""
     return Report(list(estimate.mean if radio.block else estimate.mean[:2]), [])
 
@@ -58,23 +59,38 @@ class Central:
     period: float | None = None  # between designs; None designs once
     timeout: float = 1.0  # the hub then designs for the stations that it has heard
     payload: str = "float64"
-    report: Callable[[Radio, ChannelEstimate], Report] = channel_report
+    report: Callable[[Radio, Mean], Report] = channel_report
     averager: Callable[[LocalChannel], ChannelEstimate] | None = None  # for a mean that runs on from design to design
+    predicts: bool = False  # report the channel expected for the time at which the design is in use
 
 
-def running_mean(node: Node, central: Central) -> tuple[ChannelEstimate, asyncio.Task[None]] | None:
+def running_mean(node: Node, central: Central) -> tuple[Mean, asyncio.Task[None]] | None:
     """Where the design asks for one: a mean that takes a sample each step, and the task that feeds it."""
-    if central.averager is None:
+    estimate: Mean
+    take_in: Callable[[LocalChannel], object]
+    if central.predicts:
+        estimate = Predicted(node.local.sample(), node)
+        take_in = estimate.take_in
+    elif central.averager:
+        estimate = central.averager(node.local.sample())
+        take_in = estimate.add
+    else:
         return None
-    estimate = central.averager(node.local.sample())
 
     async def feed() -> None:
         meter = Meter()
         while await node.compute(0):
-            estimate.add(node.local.sample())
+            take_in(node.local.sample())
             await node.spend(meter.take())
 
     return estimate, asyncio.create_task(feed())
+
+
+def aimed(estimate: Mean, time: float) -> Mean:
+    """If it is a prediction, it is then one for this time of the station's clock."""
+    if isinstance(estimate, Predicted):
+        estimate.time = time
+    return estimate
 
 
 class _Pool:
@@ -82,11 +98,12 @@ class _Pool:
 
     def __init__(self, central: Central) -> None:
         self.busy_until = -math.inf  # by the loop's time. A cycle that would begin before that is left out
+        self.took = 0.0  # to work out the last design
         self._central = central
-        self._measures: dict[int, dict[int, Callable[[], tuple[Radio, ChannelEstimate]]]] = {}  # by cycle and station
+        self._measures: dict[int, dict[int, Callable[[], tuple[Radio, Mean]]]] = {}  # by cycle and station
         self._designs: dict[int, asyncio.Future[tuple[list[int], Design] | None]] = {}  # of the latest cycle
 
-    def join(self, cycle: int, station: int, measure: Callable[[], tuple[Radio, ChannelEstimate]]) -> None:
+    def join(self, cycle: int, station: int, measure: Callable[[], tuple[Radio, Mean]]) -> None:
         self._measures.setdefault(cycle, {})[station] = measure
 
     async def design(self, node: Node, cycle: int) -> tuple[list[int], Design] | None:
@@ -102,7 +119,7 @@ class _Pool:
         began, self.busy_until, paid = loop.time(), math.inf, None
         try:
             await node.spend(meter.take())
-            paid = list(members), design
+            paid, self.took = (list(members), design), loop.time() - began
         finally:
             self.busy_until = loop.time() if loop.time() > began else -math.inf
             outcome.set_result(paid)
@@ -125,12 +142,13 @@ def central_for_free(central: Central) -> Station:
             await _timer(loop, begun)
             if begun < pool.busy_until:
                 continue
-            estimate = None  # without one, the station measures when the design is made
+            estimate: Mean | None = None  # without one, the station measures when the design is made
             if running:
                 estimate, _ = running
             elif lead:
                 estimate = await _from_blocks(radio, central.samples)
-            pool.join(cycle, node.id, partial(_measured, radio, estimate, central.samples))
+            in_use_at = node.now + pool.took + max(period or 0, pool.took) / 2
+            pool.join(cycle, node.id, partial(_measured, radio, estimate, central.samples, in_use_at))
             await _timer(loop, loop.time())  # which rings after every other station's
             if (made := await pool.design(node, cycle)) is None:
                 continue
@@ -150,12 +168,12 @@ def _design_cycles(born: float, period: float | None) -> Iterable[int]:
     return [] if born else [0]
 
 
-def _measured(radio: Radio, estimate: ChannelEstimate | None, samples: int) -> tuple[Radio, ChannelEstimate]:
+def _measured(radio: Radio, estimate: Mean | None, samples: int, in_use_at: float) -> tuple[Radio, Mean]:
     if estimate is None:
         estimate = ChannelEstimate(radio.sample(), math.inf)
         for _ in range(samples - 1):
             estimate.add(radio.sample())
-    return radio, estimate
+    return radio, aimed(estimate, in_use_at)
 
 
 async def _from_blocks(radio: Radio, samples: int) -> ChannelEstimate:

@@ -16,8 +16,9 @@ from backhaul_beamforming.estimation._estimate import ChannelEstimate
 from backhaul_beamforming.numerics._arrays import Planar, Real
 from backhaul_beamforming.numerics._operations import Meter
 from backhaul_beamforming.radio._radio import Radio
-from backhaul_beamforming.stations._common import begin, publish
-from backhaul_beamforming.stations.hub._central import Central, Report, running_mean
+from backhaul_beamforming.stations._common import begin, publish, smoothed
+from backhaul_beamforming.stations._estimates import Mean
+from backhaul_beamforming.stations.hub._central import Central, Report, aimed, running_mean
 from backhaul_beamforming.stations.hub._holding import Holding, Made
 from backhaul_emulator import Courier, Node, quantise, restore
 
@@ -27,6 +28,13 @@ _POLL = 0.002  # how often a station looks for new neighbours to call
 
 class _Call(NamedTuple):
     cycle: float  # when the hub began it
+
+
+class _AimedCall(NamedTuple):
+    """The call of a hub whose stations predict."""
+
+    cycle: float
+    in_use_at: float  # in common time
 
 
 class _Plea(NamedTuple):
@@ -61,6 +69,9 @@ class _TreeMember:
         self._running = running_mean(node, central)
         self._courier = Courier(node, patience=central.timeout)
         self._cycle = self._solved = self._pleaded = -1.0
+        self._called: _Call | _AimedCall = _Call(self._cycle)
+        self._lead = 0.0  # from the start of a cycle to the middle of its design's use
+        self._round_trips: list[float] = []  # of this cycle's calls and uploads
         self._parent = node.id
         self._routes: dict[int, int] = {}
         self._pieces: dict[int, tuple[float, dict[int, Real]]] = {}
@@ -99,12 +110,21 @@ class _TreeMember:
             await self._design()
 
     async def _design(self) -> None:
-        self._join(cycle := self._node.now, self._node.id)
+        cycle, self._round_trips = self._node.now, [0.0]
+        in_use_at = self._node.common_time() + self._lead
+        self._join(_AimedCall(cycle, in_use_at) if self._central.predicts else _Call(cycle), self._node.id)
         own = await self._measure()
         await self._until(lambda: len(self._uploads) == self._node.count - 1, self._central.timeout)
         if absent := sorted(set(range(self._node.count)) - {self._node.id, *self._uploads}):
             self._node.log.info(f"designs without stations {absent[:8]}, whose channels did not arrive in time")
-        await self._solve(own, cycle)
+        await self._solve(self._aimed(own), cycle)
+        took, way_down = self._node.now - cycle, float(np.mean(self._round_trips)) / 2
+        self._lead = smoothed(self._lead, took + way_down + max(self._central.period or 0, took) / 2)
+
+    def _aimed(self, estimate: Mean) -> Mean:
+        if isinstance(self._called, _Call):
+            return estimate
+        return aimed(estimate, self._node.now + max(self._called.in_use_at - self._node.common_time(), 0))
 
     async def _until(self, done: Callable[[], bool], timeout: float | None) -> None:
         with contextlib.suppress(TimeoutError):
@@ -126,7 +146,7 @@ class _TreeMember:
             elif isinstance(item, _Piece):
                 self._route(sender, item)
             elif item.cycle > self._cycle and self._node.id != self._central.hub:
-                self._join(item.cycle, sender)
+                self._join(item, sender)
                 self._spawn(self._upload())
 
     def _pass_on(self, plea: _Plea) -> None:
@@ -136,26 +156,26 @@ class _TreeMember:
             for peer in self._node.neighbours:
                 self._courier.send(peer, plea)
 
-    def _join(self, cycle: float, parent: int) -> None:
-        self._cycle, self._parent, self._uploads = cycle, parent, {}
-        self._spawn(self._call(cycle, {parent}))
+    def _join(self, call: _Call | _AimedCall, parent: int) -> None:
+        self._called, self._cycle, self._parent, self._uploads = call, call.cycle, parent, {}
+        self._spawn(self._call(call, {parent}))
 
-    async def _call(self, cycle: float, called: set[int]) -> None:
+    async def _call(self, call: _Call | _AimedCall, called: set[int]) -> None:
         """Also those that become neighbours while the cycle lasts."""
         deadline = self._node.now + self._central.timeout
-        while self._solved < cycle == self._cycle and self._node.now < deadline:
+        while self._solved < call.cycle == self._cycle and self._node.now < deadline:
             for peer in self._node.neighbours:
                 if peer not in called:
                     called.add(peer)
-                    self._courier.send(peer, _Call(cycle))
+                    self._courier.send(peer, call)
             await asyncio.sleep(_POLL)
 
-    async def _measure(self) -> ChannelEstimate:
+    async def _measure(self) -> Mean:
         """One sample a step, the rate at which the distributed algorithms see them."""
         await self._node.compute(0)
         estimate = self._running[0] if self._running else ChannelEstimate(self._radio.sample(), math.inf)
         self._node.step()
-        while estimate.samples < self._central.samples:
+        while not self._running and estimate.samples < self._central.samples:
             await self._node.compute(0)
             estimate.add(self._radio.sample())
             await self._node.spend(self._meter.take())
@@ -164,12 +184,12 @@ class _TreeMember:
 
     async def _upload(self) -> None:
         cycle, payload = self._cycle, self._central.payload
-        measured, known = self._central.report(self._radio, await self._measure())
+        measured, known = self._central.report(self._radio, self._aimed(await self._measure()))
         await self._node.spend(self._meter.take())
         precise = "float64" if payload == "float64" else "float32"
         self._ship(cycle, self._node.id, True, _in_pieces(measured, payload) + _in_pieces(known, precise))
 
-    async def _solve(self, own: ChannelEstimate, cycle: float) -> None:
+    async def _solve(self, own: Mean, cycle: float) -> None:
         report = self._central.report(self._radio, own)
         reports = {station: _shaped_like(report, numbers) for station, numbers in self._uploads.items()}
         reports = dict(sorted((reports | {self._node.id: report}).items()))
@@ -210,6 +230,7 @@ class _TreeMember:
             publish(self._node, precoders.view(complex).reshape(self._precoder_shape), capacitors)
         elif piece.cycle == self._cycle:
             self._uploads[piece.station] = numbers
+            self._round_trips.append(self._node.now - piece.cycle)
             self._news.set()
 
     def _assemble(self, piece: _Piece) -> Real | None:

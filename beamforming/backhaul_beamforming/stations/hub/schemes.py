@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from backhaul_beamforming.estimation._estimate import ChannelEstimate
 from backhaul_beamforming.radio._cascade import LocalChannel
 from backhaul_beamforming.radio._radio import Radio, Specification
 from backhaul_beamforming.solvers._joint import Design, precoder_design, random_design
 from backhaul_beamforming.solvers._linear import LinearOptions, View, central_directions, central_scales
+from backhaul_beamforming.stations._estimates import Mean, view_of
 from backhaul_beamforming.stations.hub._central import Report, channel_report, reported_channels
 
 __all__ = ["Designer", "Mmse", "Optimised", "Scheme", "random_design"]
@@ -29,7 +29,7 @@ class Optimised(NamedTuple):
     level_iterations: int
     refit: bool = False  # redo the precoders on the real element, for a designer that has a simpler model of it
 
-    def report(self, radio: Radio, estimate: ChannelEstimate) -> Report:
+    def report(self, radio: Radio, estimate: Mean) -> Report:
         return channel_report(radio, estimate)
 
     def design(self, reports: Sequence[Report], own: LocalChannel, spec: Specification) -> Design:
@@ -49,9 +49,9 @@ class Mmse(NamedTuple):
     options: LinearOptions
     stations: int
 
-    def report(self, radio: Radio, estimate: ChannelEstimate) -> Report:
+    def report(self, radio: Radio, estimate: Mean) -> Report:
         """Unless the design is partial, it needs only the sum of the users' errors."""
-        channel, error, gains, serves = self.options.view(radio, estimate.mean, estimate.samples)
+        channel, error, gains, serves = view_of(estimate, radio, self.options)
         if not self.options.partial:
             error = error.sum(axis=0, keepdims=True)
         channel_reals, error_reals = (np.ascontiguousarray(array).view(float) for array in (channel, error))

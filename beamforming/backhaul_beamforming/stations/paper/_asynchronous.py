@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from backhaul_beamforming.estimation._estimate import Averager, LatestSample
+from backhaul_beamforming.estimation._estimate import LatestSample
 from backhaul_beamforming.numerics._arrays import Complex, Real
 from backhaul_beamforming.numerics._operations import Meter
 from backhaul_beamforming.radio._cascade import LocalChannel
 from backhaul_beamforming.solvers._sca import Iterate, ScaOptions
 from backhaul_beamforming.stations._common import PROGRESS_PER_MEMORY, begin, publish
+from backhaul_beamforming.stations._estimates import Estimating, first_estimate
 from backhaul_beamforming.stations.paper._compiled import mix
 from backhaul_beamforming.stations.paper._cross_terms import CrossTerms, RelayedTerms
 from backhaul_beamforming.stations.paper._news import Heard, News, collect
@@ -36,7 +37,7 @@ class Recipe(NamedTuple):
 
     options: ScaOptions = ScaOptions()
     precision: str = "float64"  # of each real number sent
-    estimate: Averager = LatestSample
+    estimate: Estimating = LatestSample
     precoding: Callable[[Node, Iterate, Complex], Precoding] = PaperPrecoding
     cross_terms: Callable[[Node, str, bool, float, Complex], CrossTerms] = RelayedTerms
     tracker: Callable[[Node, str], GradientTracker] = RunningSumTracker
@@ -63,7 +64,7 @@ class _Station:
         self._shows_gradient = recipe.shows_gradient
         self._heard: dict[int, Heard] = {}
         self._iterate = Iterate(self._spec, recipe.options, precoders)
-        self._estimate = recipe.estimate(sample)
+        self._estimate = first_estimate(recipe.estimate, sample, node)
         self._precoding = recipe.precoding(node, self._iterate, effective)
         self._tracker = recipe.tracker(node, recipe.precision)
         self._pacing = recipe.pacing(node, self._iterate, self._heard)
@@ -108,6 +109,7 @@ class _Station:
         await node.spend(self._meter.take())
         self._active_at = node.common_time()
         publish(node, iterate.precoders, iterate.capacitors)
+        self._estimate.mark_use()
         if self._shows_gradient:
             node.publish(tracked_gradient=tracked)
         node.step(self._cross.made_at() + [held.made_at for held in plan.heard.values()])

@@ -2,22 +2,23 @@
 
 import numpy as np
 
-from backhaul_beamforming.estimation._estimate import Averager, LatestSample
+from backhaul_beamforming.estimation._estimate import LatestSample
 from backhaul_beamforming.numerics._operations import Meter
 from backhaul_beamforming.radio._radio import Radio
 from backhaul_beamforming.radio._rates import cross_terms
 from backhaul_beamforming.solvers._sca import Iterate, ScaOptions
 from backhaul_beamforming.stations._common import EpsilonRule, begin, publish
+from backhaul_beamforming.stations._estimates import Estimating, first_estimate
 from backhaul_beamforming.stations.paper._compiled import mixing_cost, summed
 from backhaul_emulator import Mixer, Node, Rounds, frozen
 
 
 async def synchronous_sca(
-    node: Node, options: ScaOptions, averager: Averager = LatestSample, shows_gradient: bool = False
+    node: Node, options: ScaOptions, averager: Estimating = LatestSample, shows_gradient: bool = False
 ) -> None:
     radio: Radio = node.local
     spec, meter = radio.spec, Meter()
-    estimate = averager(sample := radio.sample())
+    estimate = first_estimate(averager, sample := radio.sample(), node)
     _, precoders = await begin(node, meter, sample)
     iterate = Iterate(spec, options, precoders)
     stopping = EpsilonRule(options.epsilon, spec.weights)
@@ -46,6 +47,7 @@ async def synchronous_sca(
         iterate.capacitors, tracked = mixed[0].clip(*spec.element.limits), mixed[-1]
         await node.spend(mixing_cost(shared.size, len(node.neighbours)))
         publish(node, iterate.precoders, iterate.capacitors)
+        estimate.mark_use()
         if shows_gradient:
             node.publish(tracked_gradient=total)
         node.step(rounds.used)

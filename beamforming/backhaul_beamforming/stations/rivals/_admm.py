@@ -1,10 +1,10 @@
 """The station of consensus ADMM on the RIS setting, with WMMSE steps for the precoders. It is our reconstruction."""
 
-from backhaul_beamforming.estimation._estimate import ChannelEstimate
 from backhaul_beamforming.numerics._operations import Meter
 from backhaul_beamforming.solvers._admm import AnchoredCopy, GradientScale
 from backhaul_beamforming.solvers._linear import idle_channel
 from backhaul_beamforming.solvers._wmmse import best_response, first_precoders, moved, with_others
+from backhaul_beamforming.stations._estimates import first_mean
 from backhaul_beamforming.stations.rivals._wmmse import WmmseRecipe
 from backhaul_beamforming.tools import cross_terms, gradient_by_slope
 from backhaul_emulator import Node, quantise, restore
@@ -12,7 +12,7 @@ from backhaul_emulator import Node, quantise, restore
 
 async def admm(node: Node, recipe: WmmseRecipe, penalty: float, ris_step: float) -> None:
     radio, spec, others = node.local, node.local.spec, recipe.sharing(node)
-    meter, estimate = Meter(), ChannelEstimate(radio.sample(), recipe.memory)
+    meter, estimate = Meter(), first_mean(recipe.memory, recipe.predicts, node)
     copy = AnchoredCopy(spec.start_capacitors(), spec.element.limits)
     scale, progress = GradientScale(ris_step, spec.element.limits), 0.0
     precoders = first_precoders(idle_channel(estimate.mean, spec), radio, node.count)
@@ -41,5 +41,6 @@ async def admm(node: Node, recipe: WmmseRecipe, penalty: float, ris_step: float)
         progress += pace
         await node.spend(meter.take())
         node.publish(precoders=precoders, capacitors=copy.settings)
+        estimate.mark_use()
         node.step(others.used)
     others.finish()

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from backhaul_beamforming.estimation._estimate import ChannelEstimate
 from backhaul_beamforming.numerics._operations import Meter
 from backhaul_beamforming.radio._radio import Radio
 from backhaul_beamforming.solvers._linear import LinearOptions, View
 from backhaul_beamforming.solvers._team import team_precoders
+from backhaul_beamforming.stations._estimates import first_mean, view_of
 from backhaul_beamforming.stations.rivals._sharing import AsTheyArrive
 from backhaul_emulator import Node, frozen, quantise, restore
 
@@ -26,16 +26,17 @@ class TeamRecipe(NamedTuple):
     sharing: Callable[[Node], AsTheyArrive] = AsTheyArrive
     memory: float | None = 1  # of its ChannelEstimate
     payload: str = "float64"
+    predicts: bool = False
     told: Callable[[View], View] = lambda view: view  # what it tells the others of its view
 
 
 async def team_mmse(node: Node, recipe: TeamRecipe) -> None:
     radio: Radio = node.local
-    meter, estimate = Meter(), ChannelEstimate(radio.sample(), recipe.memory)
+    meter, estimate = Meter(), first_mean(recipe.memory, recipe.predicts, node)
     others, uplink = recipe.sharing(node), recipe.options.uplink(radio.spec, node.count)
     sent: deque[tuple[float, Any]] = deque(maxlen=recipe.history)
     while True:
-        view = recipe.options.view(radio, estimate.mean, estimate.samples)
+        view = view_of(estimate, radio, recipe.options)
         await node.spend(meter.take())
         now, newest = node.common_time(), _packed(recipe.told(view), recipe.payload)
         sent.append((now, newest))
@@ -46,6 +47,7 @@ async def team_mmse(node: Node, recipe: TeamRecipe) -> None:
         precoders = team_precoders(view, _unpacked([own, *news.values()]), uplink, radio.spec.power)
         await node.spend(meter.take())
         node.publish(precoders=precoders)
+        estimate.mark_use()
         if not await node.compute(0):
             return
         estimate.add(radio.sample())

@@ -6,11 +6,11 @@ The form without rounds is our reconstruction. The surfaces stay as they start.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from backhaul_beamforming.estimation._estimate import ChannelEstimate
 from backhaul_beamforming.numerics._operations import Meter
 from backhaul_beamforming.solvers._linear import idle_channel
 from backhaul_beamforming.solvers._sca import StepRule
 from backhaul_beamforming.solvers._wmmse import best_response, first_precoders, moved, pace_for, with_others
+from backhaul_beamforming.stations._estimates import first_mean
 from backhaul_beamforming.stations.rivals._sharing import AsTheyArrive, InRounds
 from backhaul_beamforming.tools import cross_terms
 from backhaul_emulator import Node, quantise, restore
@@ -24,6 +24,7 @@ class WmmseRecipe(NamedTuple):
     pacing: bool
     memory: float | None  # of its ChannelEstimate
     payload: str
+    predicts: bool = False
 
     def pace(self, lag: float) -> float:
         return pace_for(lag) if self.pacing else 1.0
@@ -31,7 +32,7 @@ class WmmseRecipe(NamedTuple):
 
 async def wmmse(node: Node, recipe: WmmseRecipe) -> None:
     radio, spec, others = node.local, node.local.spec, recipe.sharing(node)
-    meter, estimate, progress = Meter(), ChannelEstimate(radio.sample(), recipe.memory), 0.0
+    meter, estimate, progress = Meter(), first_mean(recipe.memory, recipe.predicts, node), 0.0
     precoders = first_precoders(idle_channel(estimate.mean, spec), radio, node.count)
     await node.spend(meter.take())
     node.publish(precoders=precoders)
@@ -47,5 +48,6 @@ async def wmmse(node: Node, recipe: WmmseRecipe) -> None:
         progress += pace
         await node.spend(meter.take())
         node.publish(precoders=precoders)
+        estimate.mark_use()
         node.step(others.used)
     others.finish()

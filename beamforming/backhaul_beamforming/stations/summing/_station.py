@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from backhaul_beamforming.estimation._estimate import Averager, LatestSample
+from backhaul_beamforming.estimation._estimate import LatestSample
 from backhaul_beamforming.numerics._arrays import Complex
 from backhaul_beamforming.numerics._matrices import square
 from backhaul_beamforming.numerics._operations import Meter, count
@@ -15,6 +15,7 @@ from backhaul_beamforming.radio._cascade import LocalChannel
 from backhaul_beamforming.solvers._lookahead import Lookahead
 from backhaul_beamforming.solvers._pull import Pull
 from backhaul_beamforming.stations._common import MESSAGES_PER_TIMEOUT, PROGRESS_PER_MEMORY, begin, publish, smoothed
+from backhaul_beamforming.stations._estimates import Estimating, first_estimate
 from backhaul_beamforming.stations.summing._packing import COARSE, FINE, Contribution, Packer
 from backhaul_beamforming.stations.summing._peers import Peer
 from backhaul_beamforming.stations.summing._quorum import Quorum
@@ -28,7 +29,7 @@ _PRICE_GAIN = 2.0
 class Parts(NamedTuple):
     """The station's settings. Times are seconds."""
 
-    estimate: Averager = LatestSample
+    estimate: Estimating = LatestSample
     precision: str | None = None  # of each real number sent; None follows the link
     timeout: float = Silence.USUAL_TIMEOUT
     tree: bool = False
@@ -53,7 +54,7 @@ class _Station:
     ) -> None:
         self._node, self._parts, self._meter, self._spec = node, parts, meter, node.local.spec
         self._precoders = precoders
-        self._estimate, self._pull = parts.estimate(sample), Pull(self._spec)
+        self._estimate, self._pull = first_estimate(parts.estimate, sample, node), Pull(self._spec)
         self._lookahead = Lookahead(self._spec, effective, node.count)
         subcarriers, users, antennas = effective.shape
         self._silence = Silence(node, parts.timeout, patient=parts.patience)
@@ -110,6 +111,7 @@ class _Station:
         await node.spend(self._meter.take())
         self._active_at = node.now
         self._publish()
+        self._estimate.mark_use()
         node.step(others.used)
         self._sum.offer(self._own)  # which dates it. What that costs is paid before it is sent
 
