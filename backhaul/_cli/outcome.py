@@ -15,7 +15,7 @@ from backhaul._cli.streams import discard, escape_what_cannot_be_encoded, piped
 from backhaul_userinput import InputError, InputWarning, printable
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-_OWN_PACKAGES = ("backhaul_emulator", "asyncio", "_simulation", "_problems", "_algorithms")
+_OWN_PACKAGES = ("backhaul_emulator", "virtual", "asyncio", "_simulation", "_problems", "_algorithms")
 
 
 def say(text: str) -> None:
