@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from backhaul._sweep import limit, replay, rerun, sweep, tune
+    from backhaul._sweep import hunt, limit, replay, rerun, sweep, tune
     from backhaul._verbs.compare import compare
     from backhaul._verbs.inspect import link, topology
     from backhaul._verbs.load import load
@@ -34,6 +34,7 @@ __all__ = [
     "convert_deepmimo",
     "convert_sionna",
     "events",
+    "hunt",
     "limit",
     "link",
     "load",
@@ -53,7 +54,7 @@ _HOMES = {
     "backhaul._verbs.replay": ("events", "report"),
     "backhaul._verbs.result": ("Result",),
     "backhaul._verbs.run": ("run",),
-    "backhaul._sweep": ("limit", "replay", "rerun", "sweep", "tune"),
+    "backhaul._sweep": ("hunt", "limit", "replay", "rerun", "sweep", "tune"),
     "backhaul._verbs.verify": ("VerificationError",),
     "backhaul_analysis": ("Metric",),
     "backhaul_beamforming": ("convert_deepmimo", "convert_sionna"),

@@ -3,6 +3,7 @@
 from backhaul_analysis._criteria import Criteria, Metric, metric_record
 from backhaul_analysis._difference import first_difference
 from backhaul_analysis._files import replace_file, write_atomically, write_csv, write_json
+from backhaul_analysis._hunts import HUNT, HUNT_FORMAT, case_in_words, hunt_in_words, read_hunt
 from backhaul_analysis._limits import (
     LIMIT_FORMAT,
     LIMITS,
@@ -20,6 +21,7 @@ from backhaul_analysis._score import Score, score_in, share_of_best, sweep_score
 from backhaul_analysis._statistics import censored_median, interval, pooled_quantile
 from backhaul_analysis._stored_runs import (
     SWEEP_FORMAT,
+    arrival_at,
     compact_curve,
     curve_toward,
     parse_run_name,
@@ -41,6 +43,8 @@ from backhaul_analysis._sweep_folder import (
 Outline, Rebuilt = SummaryBuilder, RunState  # their names in release 1.0
 
 __all__ = [
+    "HUNT",
+    "HUNT_FORMAT",
     "LIMITS",
     "LIMIT_FORMAT",
     "MANIFEST",
@@ -57,11 +61,14 @@ __all__ = [
     "Score",
     "SummaryBuilder",
     "Sweep",
+    "arrival_at",
+    "case_in_words",
     "censored_median",
     "compact_curve",
     "curve_toward",
     "find_log",
     "first_difference",
+    "hunt_in_words",
     "interval",
     "is_interval",
     "median_limit",
@@ -69,6 +76,7 @@ __all__ = [
     "outdated_fields",
     "parse_run_name",
     "pooled_quantile",
+    "read_hunt",
     "read_limits",
     "read_log",
     "read_manifest",

@@ -99,6 +99,20 @@ def curve_toward(score: Score, objective: str, stored: Record, kind: str = "scor
     return curve.get(f"{kind} {score.follows}", curve.get(f"score {score.follows}")) if score.follows else None
 
 
+def arrival_at(target: float, score: Score, objective: str, stored: Record) -> int | None:
+    """The first sample from which a run that meets the target stays there, since a passing spike does not count.
+
+    A curve swings about its average, so for such a score it is the first sample at the target.
+    """
+    scores, worst = curve_toward(score, objective, stored), curve_toward(score, objective, stored, "worst")
+    if scores is None or worst is None or not len(scores):
+        return None
+    meets, held = (score.sign * (values - target) >= 0 for values in (scores, worst))
+    if not score.is_average:
+        meets &= np.append(np.logical_and.accumulate(held[::-1])[::-1][1:], True)
+    return int(meets.argmax()) if meets.any() else len(meets) - 1
+
+
 def _thinned(scores: list[Any], kept: list[int], better: str) -> tuple[list[float | None], list[float | None]]:
     stretches = [scores[before + 1 : index + 1] for before, index in pairwise([-1, *kept])]
     worst = [None if None in stretch else (max if better == "lower" else min)(stretch) for stretch in stretches]

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from backhaul_analysis._criteria import Metric
 from backhaul_analysis._migration import upgraded_cell
 from backhaul_analysis._score import Score, score_in, sweep_score
-from backhaul_analysis._stored_runs import SPANS, SWEEP_FORMAT, curve_toward, read_run, run_name, run_path
+from backhaul_analysis._stored_runs import SPANS, SWEEP_FORMAT, arrival_at, curve_toward, read_run, run_name, run_path
 from backhaul_emulator.records import Record
 from backhaul_userinput import InputError, decode, quoted, read_bytes
 
@@ -223,7 +223,8 @@ def _targets(rule: Record, score: Score, rivals: list[Run]) -> list[float | None
 
 def _to_target(run: Run, score: Score, target: float | None) -> dict[str, Any]:
     is_reached = score.meets(run.final, target)
-    arrival = _arrival(run, score, target) if is_reached and target is not None else None
+    stored = {"curve": run.curve, "summary": run.summary}
+    arrival = arrival_at(target, score, run.objective, stored) if is_reached and target is not None else None
     time, steps, sent = (None if arrival is None else float(run.curve[name][arrival]) for name in SPANS)
     return {
         "target": target,
@@ -232,20 +233,6 @@ def _to_target(run: Run, score: Score, target: float | None) -> dict[str, Any]:
         "steps_to_target": None if steps is None else int(steps),
         "bytes_to_target": None if sent is None else int(sent),
     }
-
-
-def _arrival(run: Run, score: Score, target: float) -> int | None:
-    """The first sample from which a run that meets the target stays there, since a passing spike does not count.
-
-    A curve swings about its average, so for such a score it is the first sample at the target.
-    """
-    scores, worst = run.curve_toward(score), run.curve_toward(score, "worst")
-    if scores is None or worst is None or not len(scores):
-        return None
-    meets, held = (score.sign * (values - target) >= 0 for values in (scores, worst))
-    if not score.is_average:
-        meets &= np.append(np.logical_and.accumulate(held[::-1])[::-1][1:], True)
-    return int(meets.argmax()) if meets.any() else len(meets) - 1
 
 
 def _is_too_easy(run: Run, score: Score) -> bool:

@@ -13,6 +13,7 @@ from backhaul._cli import arguments, display, verifying
 from backhaul._cli.arguments import AllowCode, Json, Scenario, Sets
 from backhaul._cli.compare import compare
 from backhaul._cli.details import Details, details_of
+from backhaul._cli.hunt import hunt
 from backhaul._cli.limit import limit
 from backhaul._cli.outcome import FAILED, guarded, say
 from backhaul._cli.plot import plot
@@ -106,12 +107,13 @@ def sweep(
 
 app.command()(limit)
 app.command()(tune)
+app.command()(hunt)
 
 
 @app.command()
 def rerun(
     folder: Annotated[Path, Argument(metavar="DIR", help="A sweep's or a search's folder.")],
-    row: Annotated[str, Argument(help="From the column row or run of results.csv or probes.csv.")],
+    row: Annotated[str, Argument(help="From the column row or run of the folder's table.")],
     out: Annotated[Path | None, Option(metavar="DIR", help="Where to write. By default DIR/row-ROW.")] = None,
     allow_code: AllowCode = False,
     as_json: Json = False,
@@ -185,7 +187,7 @@ def replay(
 
 @app.command()
 def report(folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a run, a sweep or a search.")]) -> None:
-    """Write DIR/report.html for a run or a sweep, or DIR/frontier.png for a search."""
+    """Write DIR/report.html for a run, a sweep or a hunt, or DIR/frontier.png for a search."""
     with guarded() as output:
         display.print_fields([("Report", backhaul.report(folder))], output)
 

@@ -18,7 +18,12 @@ _HEADING = "# Written by backhaul: "
 
 
 def write_scenario(
-    path: Path, source: RawScenario, inputs: Inputs, title: str, vary: Mapping[str, Sequence[Any]] | None = None
+    path: Path,
+    source: RawScenario,
+    inputs: Inputs,
+    title: str,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    remarks: Sequence[str] = (),
 ) -> None:
     """`vary` become the axes of its `[sweep]`. Raises InputError if TOML cannot hold it, or the file is the user's."""
     if path.exists() and (not is_ours(path) or (source.name and path.resolve() == Path(source.name).resolve())):
@@ -32,7 +37,7 @@ def write_scenario(
         text = tomli_w.dumps(raw)
     except TypeError:
         raise InputError("TOML cannot hold one of its values, such as None") from None
-    heading = _HEADING + printable(title).replace("\n", " ")
+    heading = _HEADING + "\n# ".join(printable(line).replace("\n", " ") for line in (title, *remarks))
     write_atomically(path, f"{heading}\n\n{text}".encode(errors="replace"))
 
 

@@ -72,6 +72,11 @@ def _typed(key: str, values: Any) -> list[Typed]:
     return [c if texts.count(c.text) == 1 else Typed(f"{c.text} #{i + 1}", c.value) for i, c in enumerate(choices)]
 
 
+def opening(typed: Mapping[str, str]) -> str:
+    """The words that begin a message about the cell with these varied values."""
+    return ", ".join(f"{key}={text}" for key, text in typed.items()) + ": " if typed else ""
+
+
 def label_of(value: Any) -> str:
     if tag_of(value):
         value = python_form(value)

@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,7 +17,7 @@ from backhaul._scenario.slots import code_references
 from backhaul._simulation.assembly import Assembly, stopped_clock
 from backhaul._simulation.memory import UNLIMITED
 from backhaul._sweep.space import Dimension, Ends, Options, read_interval, read_values
-from backhaul_userinput import InputError, InputWarning
+from backhaul_userinput import InputError, InputWarning, warn
 
 _PARAMS = "algorithm.params."
 Named = Mapping[str, Ends | list[Any]]
@@ -138,6 +139,24 @@ class Choices:
         except InputError:
             return False
         return scenario.table == table and idle.keys().isdisjoint(keys)
+
+
+def named_choices(source: RawScenario, inputs: Inputs, named: Named) -> Choices:
+    choices = Choices(source, inputs)
+    with suppress(InputError):  # of the cell itself, which the grid will refuse or mark
+        choices.add_named(named)
+    return choices
+
+
+def check_named(cells: Mapping[str, Choices], named: Named) -> None:
+    """Refuses a key that is searched in no cell. The cells are by the words that begin a message about them."""
+    for key in named:
+        refused = [(where, choices.left_out[key]) for where, choices in cells.items() if key in choices.left_out]
+        invalid = [(where, error) for where, error in refused if not isinstance(error, NoEffect)]
+        if len(refused) == len(cells):
+            raise InputError(f"--search {key}: {str((invalid or refused)[0][1]).removeprefix(f'--search {key}: ')}")
+        if invalid:
+            warn(f"{invalid[0][0]}{key} is not searched here, since {invalid[0][1]}")
 
 
 def fixed_keys(overrides: Mapping[str, Any]) -> list[str]:

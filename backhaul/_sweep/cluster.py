@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from backhaul._inputs.files import Inputs
 from backhaul._simulation.memory import UNLIMITED, MemoryLimit, TooLarge, gigabytes, own_limit
-from backhaul._sweep.worker import Job, Results, failed, run_job
+from backhaul._sweep.worker import Job, Results, failed, refused, run_job
 from backhaul_userinput import InputError, warn
 
 _CONNECT_SECONDS = 10
@@ -148,7 +148,7 @@ class _Dispatcher:
         for attempt in suspects:
             fitting = _with_room(attempt, present)
             if attempt.refusal and not fitting:
-                yield attempt.job, failed(attempt.refusal.reason, retry=True)
+                yield attempt.job, refused(attempt.refusal.reason)
             elif free := next((address for address in fitting if address not in busy), None):
                 busy.add(free)
                 self._submit(attempt._replace(alone_on=free), workers=[free])
@@ -187,7 +187,7 @@ class _Dispatcher:
         elif roomy := _with_room(attempt, self._present()):
             self._submit(attempt, workers=roomy, allow_other_workers=True)  # or it would wait forever if they left
         else:
-            yield attempt.job, failed(answer.reason, retry=True)
+            yield attempt.job, refused(answer.reason)
 
     def _suspect(self, attempt: _Attempt) -> Results:
         if attempt.alone_on:

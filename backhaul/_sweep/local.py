@@ -17,7 +17,7 @@ from loky import BrokenProcessPool, ProcessPoolExecutor, cpu_count
 
 from backhaul._inputs.files import Inputs
 from backhaul._simulation.memory import TooLarge, child_limit, gigabytes, shared_limit
-from backhaul._sweep.worker import Job, Results, failed, run_job
+from backhaul._sweep.worker import Job, Results, failed, refused, run_job
 from backhaul_userinput import warn
 
 _ONE_THREAD = dict.fromkeys(
@@ -139,4 +139,4 @@ def _run(job: Job) -> bytes:
     try:
         return run_job(job, _worker_inputs)
     except TooLarge as error:
-        return failed(str(error), retry=True)
+        return refused(str(error))

@@ -6,6 +6,7 @@ from typing import Any
 
 from backhaul._sweep.stored import stores_of
 from backhaul._sweep.verifying import verify_folder
+from backhaul._verbs.hunted import Hunt
 from backhaul._verbs.load import StoredLimits, StoredSweep, load
 from backhaul._verbs.replay import replay as replay_log
 from backhaul._verbs.result import Result
@@ -29,7 +30,7 @@ def replay(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
-) -> Result | StoredSweep | StoredLimits:
+) -> Result | StoredSweep | StoredLimits | Hunt:
     """Rebuild a run from its log or folder, up to the time `at` (such as "50ms") if given.
 
     `verify` first runs the logged scenario again, and raises VerificationError at the first difference.
@@ -38,8 +39,8 @@ def replay(
     `perfetto` is a file for the whole logged run in the Trace Event format.
     `details` gathers the result's `conditions` on the way, which spares them a second reading of the log.
 
-    The folder of a sweep, a search or a tuning can only be verified. All its runs are made again, on `workers` or
-    a `scheduler`, and the result is what `load` gives.
+    The folder of a sweep, a search, a tuning or a hunt can only be verified. All its runs are made again, on
+    `workers` or a `scheduler`, and the result is what `load` gives.
     """
     if not stores_of(Path(path)):
         if workers is not None or scheduler:

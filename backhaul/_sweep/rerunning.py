@@ -22,7 +22,7 @@ def rerun(
 ) -> Result:
     """Run a sweep's or a search's run again, with its full log. Warns if the result is not the stored one.
 
-    `row` is a number from the column `row` of results.csv or probes.csv, or a name from the column `run`.
+    `row` is a number from the column `row` of results.csv, probes.csv or a hunt's trials.csv, or a name from `run`.
     """
     return run_row(Path(path), row, out, allow_code, progress, lambda result: None)
 
@@ -30,11 +30,13 @@ def rerun(
 def run_row(
     folder: Path, row: int | str, out: PathLike | None, allow_code: bool, progress: bool, show: Callable[[Result], None]
 ) -> Result:
-    is_search = (folder / analysis.LIMITS).is_file()
-    store = folder / analysis.SCAN if is_search else folder
+    is_search, is_hunt = (folder / analysis.LIMITS).is_file(), (folder / analysis.HUNT).is_file()
+    store = next(iter(stores_of(folder)), folder) if is_search or is_hunt else folder
     manifest = analysis.read_manifest(store)
     if isinstance(row, str) and not re.fullmatch(r"\s*-?[0-9]{1,18}\s*", row):
         (cell, seed), what = analysis.parse_run_name(row.strip()), f"the stored run {row}"
+    elif is_hunt:
+        (cell, seed), what = _row_of_hunt(folder, int(row)), f"row {row}"
     elif is_search:
         (cell, seed), what = _row_of_search(folder, int(row)), f"row {row}"
     else:
@@ -66,6 +68,14 @@ def _row_of_search(folder: Path, row: int) -> tuple[str, int]:
         raise InputError(f"the search in {folder} has no rows; {REPEAT}")
     _check_row(folder, row, len(runs))
     return analysis.parse_run_name(str(runs[row]))
+
+
+def _row_of_hunt(folder: Path, row: int) -> tuple[str, int]:
+    rows = analysis.read_hunt(folder)["rows"]
+    _check_row(folder, row, len(rows))
+    if not rows[row].get("run"):
+        raise InputError(f"row {row} was not run: {rows[row].get('reason')}")
+    return analysis.parse_run_name(str(rows[row]["run"]))
 
 
 def _check_row(folder: Path, row: int, rows: int) -> None:

@@ -17,6 +17,7 @@ _RANDOM_AT_FIRST = 9
 _BATCH = 4  # from then on
 _FURTHEST = 0.4  # from the best, where each range has the length 1
 _TRIES = 30  # to find a point that is new
+_AT_AN_END = 0.12  # the chance of each end of a range, in a point that probes the corners
 
 
 def explore(
@@ -26,11 +27,11 @@ def explore(
 
     More trials begin with the same points. A space that has no more points than trials is tried in full.
     """
-    if math.prod(dimension.count for dimension in space) <= trials + (start is not None):
+    if count_of(space) <= trials + (start is not None):
         known = None if start is None else _values(space, start)
-        yield [point for point in product(*(each.places() for each in space)) if _values(space, point) != known]
+        yield [point for point in all_points(space) if _values(space, point) != known]
         return
-    sampler = _Sampler(space, seed)
+    sampler = Sampler(space, seed)
     if start is not None:
         sampler.tell(sampler.adopt(start), loss_at_start)
     batches = sampler.batches()
@@ -42,7 +43,15 @@ def explore(
         trials -= len(points)
 
 
-class _Sampler:
+def count_of(space: Sequence[Dimension]) -> float:
+    return math.prod(dimension.count for dimension in space)
+
+
+def all_points(space: Sequence[Dimension]) -> Iterator[Point]:
+    return product(*(dimension.places() for dimension in space))
+
+
+class Sampler:
     """An Optuna study by ask and tell. TPE finds the region, but is slow to close in, so other points do that."""
 
     def __init__(self, space: Sequence[Dimension], seed: int) -> None:
@@ -78,7 +87,7 @@ class _Sampler:
             yield points + [self.by_tpe() for _ in range(_BATCH - len(points))]
 
     def tell(self, point: Point, loss: float) -> None:
-        self._losses[point] = loss
+        self._losses[point] = min(loss, self._losses.get(point, math.inf))
         with _quietly():
             self._study.tell(self._asked[point].pop(), loss)
 
@@ -96,6 +105,12 @@ class _Sampler:
             for index in self._of_options:
                 shares[:, index] = (options_of[index] + 0.5) / self._space[index].count
         return [self._new_point(row) for row in shares]
+
+    def toward_the_corners(self, count: int) -> list[Point]:
+        """Random points, some of whose numbers are at an end of their range."""
+        shares = self._rng.random((count, len(self._space)))
+        stretched = np.clip((shares - _AT_AN_END) / (1 - 2 * _AT_AN_END), 0, 1)
+        return [self._new_point(row) for row in np.where(self._is_number, stretched, shares)]
 
     def _best(self) -> Point | None:
         good = [point for point, loss in self._losses.items() if math.isfinite(loss)]

@@ -70,13 +70,13 @@ class Interval:
     def count(self) -> float:
         return self.span.high - self.span.low + 1 if self.span.whole else math.inf
 
-    def at(self, place: float) -> Any:
-        """To about four digits, so that the value reads well and a run's name does not hang on the last bit."""
+    def at(self, place: float, digits: int = 4) -> Any:
+        """To a few digits, so that the value reads well and a run's name does not hang on the last bit."""
         span, number = self.span, self._number(place)
         if span.whole:
             return span.typed(min(max(round(number), span.low), span.high))
         size = min(abs(number), span.high - span.low) if self.in_ratios else span.high - span.low
-        rounded = round(number, 3 - math.floor(math.log10(size)))
+        rounded = round(number, digits - 1 - math.floor(math.log10(size)))
         return span.typed({0: span.low, 1: span.high}.get(place, min(max(rounded, span.low), span.high)))  # type: ignore[call-overload]
 
     def places(self) -> Sequence[float]:
@@ -118,7 +118,7 @@ class Interval:
 Dimension = Options | Interval
 
 
-def read_searches(search: Searches) -> dict[str, Ends | list[Any]]:
+def read_searches(search: Searches, takes_seed: bool = False) -> dict[str, Ends | list[Any]]:
     """Texts such as "KEY=LOW..HIGH" and "KEY=A,B", or a mapping in which a tuple is a range and a list has options."""
     if isinstance(search, Mapping):
         pairs = list(search.items())
@@ -129,7 +129,7 @@ def read_searches(search: Searches) -> dict[str, Ends | list[Any]]:
     if len(read) < len(pairs) or len(read) > _MOST_KEYS:
         raise InputError(f"--search takes up to {_MOST_KEYS} keys, and each only once")
     for key in read:
-        if key in ("seed", "log.level") or key.startswith("sweep"):
+        if (key == "seed" and not takes_seed) or key == "log.level" or key.startswith("sweep"):
             raise InputError(f"--search {key}: it cannot be searched, since it is no setting of what is run")
     return read
 

@@ -7,7 +7,7 @@ from backhaul._scenario.raw import Raw
 from backhaul._verbs.folders import LOG
 from backhaul_emulator.records import Record
 
-TRIALS = "trials"  # a tuning's second store
+TRIALS = "trials"  # a tuning's second store, and a hunt's only one
 REPEAT = "repeat its command, which finds the runs stored and adds their scenarios"
 
 

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 from backhaul._scenario.raw import RawScenario
 from backhaul._sweep.askers import BatchAsker, Request
+from backhaul._sweep.axes import opening
 from backhaul._sweep.choices import Choices
-from backhaul._sweep.sampling import Point, explore
+from backhaul._sweep.sampling import Point, count_of, explore
 from backhaul._sweep.space import Dimension, Interval
 from backhaul_analysis import Score
 from backhaul_emulator.records import Record
@@ -29,7 +30,7 @@ class Cell:
     @property
     def where(self) -> str:
         """To begin a message with."""
-        return ", ".join(f"{key}={text}" for key, text in self.typed.items()) + ": " if self.typed else ""
+        return opening(self.typed)
 
     def scenario(self, keys: dict[str, Any]) -> RawScenario:
         return self.choices.source.with_keys(self.choices.spelt_out(keys))
@@ -100,7 +101,7 @@ class Study:
 
     def trials_for_all(self) -> float:
         """How many try every point of the space, and the defaults."""
-        return math.prod(dimension.count for dimension in self.space) + (self._start() is None)
+        return count_of(self.space) + (self._start() is None)
 
     def _is_outermost(self, index: int, place: float) -> bool:
         """Few trials seldom reach an edge, even where the score improves all the way to it."""

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -14,7 +14,7 @@ from backhaul._scenario.raw import RawScenario, ScenarioLike, canonical_key, ope
 from backhaul._simulation.memory import MemoryLimit
 from backhaul._sweep.askers import answer
 from backhaul._sweep.axes import MAX_RUNS, Axes, read_axes, without_axes
-from backhaul._sweep.choices import Choices, Named, NoEffect, fixed_keys
+from backhaul._sweep.choices import Choices, Named, check_named, fixed_keys, named_choices
 from backhaul._sweep.crew import Runner, open_workers, runner_for
 from backhaul._sweep.grid import SweepGrid, build_grid
 from backhaul._sweep.resuming import refuse_untuned
@@ -105,7 +105,7 @@ def run_tune(
         texts: {key: each.value for key, each in zip(axes, point, strict=True)} for texts, point in points.items()
     }
     _check_effort(effort, len(points))
-    choices = {texts: _named_choices(source.with_keys(keys), inputs, named) for texts, keys in varied.items()}
+    choices = {texts: named_choices(source.with_keys(keys), inputs, named) for texts, keys in varied.items()}
     with open_workers(workers, scheduler) as crew:
         starts = {texts: each.started for texts, each in choices.items()}
         defaults = build_grid(source, axes, None, crew.limit, inputs=inputs, cell_keys=starts)
@@ -134,13 +134,6 @@ def _check_effort(effort: Effort, cells: int) -> None:
         raise InputError(f"{counts} is over the limit of {MAX_RUNS:,} runs")
 
 
-def _named_choices(source: RawScenario, inputs: Inputs, named: Named) -> Choices:
-    choices = Choices(source, inputs)
-    with suppress(InputError):  # of the cell itself, which the grid will refuse or mark
-        choices.add_named(named)
-    return choices
-
-
 def _cells(
     grid: SweepGrid,
     choices: Mapping[tuple[str, ...], Choices],
@@ -167,13 +160,7 @@ def _cells(
 
 
 def _check_spaces(cells: list[Cell], named: Named) -> None:
-    for key in named:
-        refused = [(cell, cell.choices.left_out[key]) for cell in cells if key in cell.choices.left_out]
-        invalid = [(cell, error) for cell, error in refused if not isinstance(error, NoEffect)]
-        if len(refused) == len(cells):
-            raise InputError(f"--search {key}: {str((invalid or refused)[0][1]).removeprefix(f'--search {key}: ')}")
-        if invalid:
-            warn(f"{invalid[0][0].where}{key} is not searched here, since {invalid[0][1]}")
+    check_named({cell.where: cell.choices for cell in cells}, named)
     advice = "name keys to search, as in --search algorithm.params.step=0.01..1"
     if len(idle := [cell for cell in cells if not cell.choices.space]) == len(cells):
         raise InputError(f"there is nothing to tune with these settings; {advice}")

@@ -14,7 +14,7 @@ from backhaul._simulation.assembly import versions
 from backhaul._simulation.memory import MemoryLimit, TooLarge
 from backhaul._simulation.simulation import Simulation
 from backhaul_analysis import SUMMARY_FORMAT, SWEEP_FORMAT, compact_curve, run_name
-from backhaul_userinput import InputWarning
+from backhaul_userinput import InputError, InputWarning
 
 
 class Job(NamedTuple):
@@ -36,7 +36,7 @@ Results = Generator[tuple[Job, bytes], None, None]
 def run_job(job: Job, inputs: Inputs, limit: MemoryLimit | None = None) -> bytes:
     """The contents of the run's file. Raises TooLarge if the run does not fit this worker."""
     if job.version != versions()["backhaul"]:
-        return failed(f"a worker has backhaul {versions()['backhaul']}, not {job.version}", retry=True)
+        return refused(f"a worker has backhaul {versions()['backhaul']}, not {job.version}")
     warnings.simplefilter("ignore", InputWarning)  # the grid's validation gave them
     try:
         used = inputs.subset({slot.file for slot in slots(job.resolved)})
@@ -44,7 +44,9 @@ def run_job(job: Job, inputs: Inputs, limit: MemoryLimit | None = None) -> bytes
         state = simulation.run(simulation.station(), topology=False)
     except TooLarge:
         raise
-    except Exception as error:  # of this seed's random graph, say, or of this worker's machine
+    except InputError as error:  # of this seed's random graph, say
+        return refused(f"{type(error).__name__}: {error}")
+    except Exception as error:  # of this worker's machine, say
         return failed(f"{type(error).__name__}: {error}", retry=True)
     if simulation.failure:
         return failed(
@@ -57,6 +59,11 @@ def run_job(job: Job, inputs: Inputs, limit: MemoryLimit | None = None) -> bytes
     else:
         curve = compact_curve(state.curve, None)
     return orjson.dumps({"format": SWEEP_FORMAT, "versions": versions(), "summary": state.summary, "curve": curve})
+
+
+def refused(reason: str) -> bytes:
+    """A run that could not be made, which is no fault of its algorithm."""
+    return orjson.dumps(orjson.loads(failed(reason, retry=True)) | {"refused": True})
 
 
 def failed(reason: str, retry: bool) -> bytes:

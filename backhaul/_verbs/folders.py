@@ -12,7 +12,7 @@ import orjson
 from filelock import FileLock, Timeout
 from numpy.typing import NDArray
 
-from backhaul_analysis import LIMITS, MANIFEST, RunState, write_atomically, write_csv, write_json
+from backhaul_analysis import HUNT, LIMITS, MANIFEST, RunState, write_atomically, write_csv, write_json
 from backhaul_emulator.records import Record
 from backhaul_userinput import InputError
 
@@ -63,7 +63,7 @@ def scratch_folder() -> TemporaryDirectory[str]:
 
 
 def refuse_occupied(folder: Path, but: str | None = None) -> None:
-    for name in (*RUN_FILES, *SWEEP_FILES, LIMITS, "report.html"):
+    for name in (*RUN_FILES, *SWEEP_FILES, LIMITS, HUNT, "report.html"):
         if name != but and (folder / name).exists() and (folder / name).stat().st_size:
             raise InputError(f"{folder} already holds {name} from a different run or sweep; choose another --out")
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 import backhaul_analysis as analysis
 from backhaul._verbs.folders import SOLUTION_FORMAT
+from backhaul._verbs.hunted import Hunt
 from backhaul._verbs.notebook import card
 from backhaul._verbs.plotting import Plottable
 from backhaul._verbs.result import Result, frame
@@ -83,11 +84,13 @@ class StoredLimits(Plottable):
         return card(headline, (), facts, lambda: self.plot(width="page"))
 
 
-def load(path: PathLike) -> Result | StoredSweep | StoredLimits:
-    """Read the folder of a run, a sweep or a search, or a run's log. No code that it names is run."""
+def load(path: PathLike) -> Result | StoredSweep | StoredLimits | Hunt:
+    """Read the folder of a run, a sweep, a search or a hunt, or a run's log. No code that it names is run."""
     folder = Path(path)
     if (folder / analysis.LIMITS).is_file():
         return StoredLimits(folder)
+    if (folder / analysis.HUNT).is_file():
+        return Hunt(analysis.read_hunt(folder), folder)
     if (folder / analysis.MANIFEST).is_file():
         return StoredSweep(folder)
     log = analysis.find_log(folder)

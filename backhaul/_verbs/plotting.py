@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from backhaul._verbs.folders import LOG, RUN_FILES, SWEEP_FILES
-from backhaul_analysis import LIMITS, MANIFEST, write_atomically, write_csv
+from backhaul_analysis import HUNT, LIMITS, MANIFEST, write_atomically, write_csv
 from backhaul_userinput import InputError
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ _OWN_FILES = (
     ((LOG, f"{LOG}.gz", "summary.json"), (*RUN_FILES, "report.html")),
     ((MANIFEST,), (*SWEEP_FILES, "report.html")),
     ((LIMITS,), (LIMITS, "limits.csv", "probes.csv", "frontier.png", "frontier.pdf")),
+    ((HUNT,), (HUNT, "trials.csv", "report.html")),
 )
 
 

@@ -11,6 +11,7 @@ from backhaul._scenario.resolve import recover
 from backhaul._simulation.fates import Fates
 from backhaul._simulation.simulation import Simulation
 from backhaul._verbs.folders import draw_figure, locked, refuse_occupied, write_results
+from backhaul._verbs.hunted import Hunt
 from backhaul._verbs.load import StoredLimits, StoredSweep
 from backhaul._verbs.plotting import refuse_own_file
 from backhaul._verbs.result import Result
@@ -91,24 +92,30 @@ def events(
     return analysis.select(records, stations, link, [kinds] if isinstance(kinds, str) else kinds)
 
 
-def report(path: PathLike | Result | StoredSweep | StoredLimits) -> Path:
-    """Write `report.html` and the figures for a run or a sweep, and return the page's path.
+def report(path: PathLike | Result | StoredSweep | StoredLimits | Hunt) -> Path:
+    """Write `report.html` and the figures for a run, a sweep or a hunt, and return the page's path.
 
     The report of a search for limits is its figure, `frontier.png`.
     """
     from backhaul_analysis.plots import draw_frontier
-    from backhaul_analysis.reports import save, write_run_report, write_sweep_report
+    from backhaul_analysis.reports import save, write_hunt_report, write_run_report, write_sweep_report
 
     stored = _stored(path)
     if (stored / analysis.LIMITS).is_file():
         return save(draw_frontier(analysis.read_limits(stored)), stored / "frontier")
+    if (stored / analysis.HUNT).is_file():
+        return write_hunt_report(analysis.read_hunt(stored), stored)
     if (stored / analysis.MANIFEST).is_file():
         return write_sweep_report(analysis.read_sweep(stored), stored)
     log = analysis.find_log(stored)
     return write_run_report(log, log.parent)
 
 
-def _stored(source: PathLike | Result | StoredSweep | StoredLimits) -> Path:
+def _stored(source: PathLike | Result | StoredSweep | StoredLimits | Hunt) -> Path:
+    if isinstance(source, Hunt):
+        if source.folder is None:
+            raise InputError("this hunt wrote no files; give it out=, which names a folder for them")
+        return source.folder
     if isinstance(source, StoredSweep | StoredLimits):
         return source.folder
     if isinstance(source, str | os.PathLike):
