@@ -208,3 +208,11 @@ def test_a_dead_station_is_not_relayed_for_ever():
 def test_a_key_that_the_problem_makes_idle_is_named(name, keys):
     with pytest.warns(UserWarning, match=f"algorithm.{next(iter(keys))} has no effect"):
         run(EXACT | {"problem.surfaces": 0}, name, **keys)
+
+
+def test_wmmse_sheds_power_on_one_users_noisy_samples_unless_it_averages():
+    keys = {"problem": {"users": 1, "surfaces": 0}, "duration": "100ms"}
+    noisy, averaged = run(keys, "wmmse"), run(keys, "wmmse", averaging=True)
+    noisy_power, averaged_power = (np.sum(np.abs(each.solution["precoders"]) ** 2) / 4 for each in (noisy, averaged))
+    assert noisy.summary["sum_rate"] < 0.95 * rate(keys, "mr") and noisy_power < 0.8
+    assert averaged.summary["sum_rate"] > 0.99 * rate(keys, "mr", averaging=True) and averaged_power > 0.99
