@@ -150,3 +150,19 @@ def test_an_old_runs_folder_is_not_written_over():
     result = cli("run", "old/scenario.toml", "--out", "old/run")
     assert (result.exit_code, "by backhaul 1.0.0" in result.stderr) == (2, True)
     assert json.loads(Path("old/run/summary.json").read_text())["steps"] == 18
+
+
+def test_a_run_whose_reference_was_low_verifies_and_says_so():
+    log, corrected = STORED / "release-1.1/low-reference.jsonl", r"its reference was \d.*, and is now \d.* corrected"
+    with pytest.warns(InputWarning, match=f"events verify, but {corrected}"):
+        backhaul.replay(log, verify=True)
+    write({"edited.jsonl": log.read_text().replace('"user_rates":[', '"user_rates":[1,')})
+    with pytest.raises(VerificationError, match="user_rates"):
+        backhaul.replay("edited.jsonl", verify=True)
+    shutil.copytree(STORED / "release-1.1/sweep-with-low-reference", "old")
+    with pytest.warns(InputWarning, match=f"1 runs differ only in their reference.*{corrected}"):
+        backhaul.replay("old", verify=True, workers=1)
+    with pytest.warns(InputWarning, match=f"repeats row 0, but {corrected}"):
+        backhaul.rerun("old", 0)
+    with pytest.warns(InputWarning, match="may be wrong. Corrected since: the reference"):
+        quick_sweep(json.loads(Path("old/sweep.json").read_text())["cells"][0]["scenario"], None, folder="old")

@@ -58,7 +58,7 @@ class BeamformingKeys(ProblemKeys):
     power: v.Dbm = key("30dBm", "P_max of each station")
     noise: v.Dbm = key("-90dBm", "σ² on each subcarrier")
     weights: list[v.Amount] | None = key(None, "Each user's weight in the sum rate; 1 when absent")
-    reference: bool = key(False, "Also give the sum rate as a share of `central-circuit` on the true channel")
+    reference: bool = key(False, "Also give the sum rate as a share of our best centralised design on the true channel")
     carrier: v.Frequency = key("3.5GHz", "f_c")
     bandwidth: v.Frequency = key("100MHz", "BW")
     element: Annotated[str, one_of(("circuit", "ideal"))] = key("circuit", "circuit, or ideal: flat, with unit modulus")
@@ -160,7 +160,7 @@ class Beamforming(Problem):
             needs_steps=True,
             ageing=self.ages or bool(keys.phase_error),
             crash_exponent=2,  # the stations' amplitudes add, so at low SNR the rate goes with their number squared
-            reference="central-circuit on the true channel",
+            reference="our best design on the true channel",
             words={"apart": "the stations' RIS settings disagree", "infinite": "a station's state is no longer finite"},
         )
         self._radios: list[Radio] = []
@@ -306,7 +306,7 @@ class Beamforming(Problem):
         if name not in _references or files.objects:  # an object's hash may leave out its state
             system = self._system if self._with_ris else self._build(with_ris=True)
             channels = [system.truth(time)[node] for node in self._living]
-            design = beamforming.joint_design(channels, replace(system.spec, levels=None), REFERENCE_ITERATIONS)
+            design = beamforming.reference_design(channels, replace(system.spec, levels=None), REFERENCE_ITERATIONS)
             rates = system.rates(time, dict(zip(self._living, design.precoders, strict=True)), design.capacitors)
             _references[name] = float(system.spec.weights @ rates)
         return _references[name]

@@ -1,5 +1,6 @@
 """Which results of earlier releases were wrong, and why a stored run may differ from today's."""
 
+import math
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -136,6 +137,11 @@ _CORRECTIONS = (
         ),
         "a round no longer waits for a neighbour that keeps leaving between two looks at the graph",
     ),
+    _Correction(
+        (1, 2),
+        lambda s: s["problem"].get("reference"),
+        "the reference now searches for whom to serve, and for a better RIS setting",
+    ),
 )
 
 
@@ -159,6 +165,21 @@ def explain_difference(stored: Raw, current: Raw, scenario: Raw) -> str:
     if changed := changed_libraries(stored, current):
         text += f" Also changed: {changed}."
     return text
+
+
+def old_reference_fields(log_format: int, scenario: Raw) -> tuple[str, ...]:
+    """Those that the corrected reference changes in a run of this format. The first is the criteria's name for it."""
+    if log_format >= 3 or "power" not in scenario["problem"]:
+        return ()
+    return "reference", "reference_sum_rate", "share_of_reference"
+
+
+def corrected_reference(stored: Raw, now: Raw, tolerance: float) -> str | None:
+    """For two summaries of a run that is otherwise the same."""
+    then, today = (summary.get("reference_sum_rate") or 0 for summary in (stored, now))
+    if math.isclose(then, today, rel_tol=tolerance, abs_tol=tolerance):
+        return None
+    return f"its reference was {then:.6g}, and is now {today:.6g}, since the way to find it has been corrected"
 
 
 def changed_libraries(stored: Raw, current: Raw) -> str:

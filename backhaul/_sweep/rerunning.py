@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import backhaul_analysis as analysis
-from backhaul._scenario.corrections import explain_difference
+from backhaul._scenario.corrections import corrected_reference, explain_difference
 from backhaul._scenario.resolve import recover
 from backhaul._simulation.assembly import versions
 from backhaul._simulation.simulation import Simulation
@@ -51,6 +51,8 @@ def run_row(
     if before and (difference := _difference(before["summary"], result)):
         origin = explain_difference(analysis.versions_of(before, manifest), versions(), result.scenario)
         warn(f"this run differs from {what}: {difference}. {origin}")
+    elif before and (correction := corrected_reference(before["summary"], result.summary, TOLERANCE)):
+        warn(f"this run repeats {what}, but {correction}")
     return result
 
 

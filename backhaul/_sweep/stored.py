@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import backhaul_analysis as analysis
+from backhaul._scenario.corrections import old_reference_fields
 from backhaul._scenario.raw import Raw
 from backhaul._verbs.folders import LOG
 from backhaul_emulator.records import Record
@@ -28,8 +29,9 @@ def made_from(store: Path, manifest: Record, cell: str) -> Record | None:
 
 
 def difference_in_numbers(stored: Record, now: Record, scenario: Raw, tolerance: float) -> str | None:
-    """Between two summaries, in what the stored one has. The verdict of an earlier format is left out."""
-    outdated = analysis.outdated_fields(stored.get("format", 1), scenario)
+    """Between two summaries, in what the stored one has. An earlier format's verdict and reference are left out."""
+    version = stored.get("format", 1)
+    outdated = analysis.outdated_fields(version, scenario) + old_reference_fields(version, scenario)
     names = [name for name in stored if name not in ("status", "reason", *outdated)]
     before, after = ({name: each.get(name) for name in names} for each in (stored, now))
     return in_the(analysis.first_difference(before, after, tolerance), "sweep")

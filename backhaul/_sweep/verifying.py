@@ -14,7 +14,7 @@ import orjson
 
 import backhaul_analysis as analysis
 from backhaul._inputs.files import MAX_BINARY_BYTES, Inputs
-from backhaul._scenario.corrections import explain_difference
+from backhaul._scenario.corrections import corrected_reference, explain_difference
 from backhaul._scenario.raw import RawScenario, parse_value
 from backhaul._scenario.releases import release_of
 from backhaul._scenario.resolve import recover, refuse_code, resolve_leniently
@@ -58,6 +58,7 @@ class _Run:
     label: str = ""
     fault: str | None = None
     origin: str = ""  # why it may differ
+    correction: str | None = None  # of its reference, which is no fault
 
     def read(self) -> Record | None:
         """As plain JSON."""
@@ -110,6 +111,9 @@ def verify_folder(
     if rejudged:
         warn(f"{len(rejudged):,} runs have the same numbers, but another status. The first is {min(rejudged)}")
     checked = [run for _, runs in known for run in runs]
+    if corrected := [run for run in checked if run.correction]:
+        first = corrected[0]
+        warn(f"{len(corrected):,} runs differ only in their reference. The first is {first.label}: {first.correction}")
     if failed := [run for run in checked if run.fault]:
         raise VerificationError(_account(folder, failed, len(checked)))
     return len(checked)
@@ -215,6 +219,7 @@ def _compare(run: _Run, job: Job, now: Record, tolerance: float) -> list[str]:
         run.origin = explain_difference(before.get("versions") or run.made_by, versions(), job.resolved)
         return []
     run.fault = next(filter(None, (_misquoted(*row, before["summary"], tolerance) for row in run.rows)), None)
+    run.correction = corrected_reference(before["summary"], now["summary"], tolerance)
     status = difference_in_status(before["summary"], now["summary"])
     return [f"{run.label}: {status}"] if status else []
 

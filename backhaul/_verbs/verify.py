@@ -7,7 +7,7 @@ from pathlib import Path
 import orjson
 
 import backhaul_analysis as analysis
-from backhaul._scenario.corrections import explain_difference
+from backhaul._scenario.corrections import corrected_reference, explain_difference, old_reference_fields
 from backhaul._scenario.releases import upgraded
 from backhaul._scenario.resolve import recover
 from backhaul._simulation.assembly import versions
@@ -47,6 +47,7 @@ def verify_log(log: Path, folders: list[Path], allow_code: bool, tolerance: floa
             raise InputError(f"{error}. The log cannot be verified. {origin}") from None
     version = start["format"]
     skipped = ("versions", *analysis.outdated_fields(version, resolved.table), *(_OF_THE_FATES if fates else ()))
+    skipped += old_reference_fields(version, resolved.table)
     if version == 1:
         skipped += _CHANGED_IN_FORMAT_2
     comparison = _Comparison(log, version, tolerance, skipped, origin)
@@ -54,9 +55,13 @@ def verify_log(log: Path, folders: list[Path], allow_code: bool, tolerance: floa
     with closing(comparison), suppress(_Stop), warnings.catch_warnings(action="ignore", category=InputWarning):
         today = simulation.run(station, comparison.check, comparison.stop_if_settled).summary
     comparison.conclude()
-    if version > 1 and comparison.logged_status not in (None, today.get("status")):
+    if not comparison.logged_summary:
+        return
+    if correction := corrected_reference(comparison.logged_summary, today, tolerance):
+        warn(f"the run's events verify, but {correction}")
+    if version > 1 and comparison.logged_summary.get("status") not in (None, today.get("status")):
         warn(
-            f"backhaul {start['versions'].get('backhaul')} judged this run {comparison.logged_status}. "
+            f"backhaul {start['versions'].get('backhaul')} judged this run {comparison.logged_summary['status']}. "
             f"By today's rule it is {today['status']}: {today['reason']}"
         )
 
@@ -73,7 +78,7 @@ class _Comparison:
         self._logged = analysis.read_log(log)
         self._version, self._settled = version, False
         self._error: Exception | None = None
-        self.logged_status: str | None = None  # once the end record is reached
+        self.logged_summary: Record = {}  # once the end record is reached
 
     def check(self, lines: bytes) -> None:
         """This may run inside a station's code, so it only notes what it finds."""
@@ -88,7 +93,7 @@ class _Comparison:
                 self._settled, self._error = True, error if isinstance(error, InputError) else None
                 return
             if logged["event"] == "end":
-                self.logged_status = logged["summary"].get("status")
+                self.logged_summary = logged["summary"]
             rerun = _as_far_as_in(orjson.loads(line), logged) if self._version < LOG_FORMAT else orjson.loads(line)
             if difference := analysis.first_difference(self._kept(logged), self._kept(rerun), self._tolerance):
                 where = f"{self._log}, line {number} ({logged['event']} at t_ns = {logged['t_ns']})"
@@ -112,8 +117,11 @@ class _Comparison:
             return record
         if record["event"] == "start":
             record = record | {"scenario": upgraded(record["scenario"])}
-        summary = {name: v for name, v in record.get("summary", {}).items() if name not in self._skipped}
-        return {name: value for name, value in record.items() if name not in self._skipped} | {"summary": summary}
+        inner = {name: self._unskipped(record.get(name, {})) for name in ("criteria", "summary")}
+        return self._unskipped(record | inner)
+
+    def _unskipped(self, record: Record) -> Record:
+        return {name: value for name, value in record.items() if name not in self._skipped}
 
 
 def _as_far_as_in(record: Record, logged: Record) -> Record:

@@ -31,6 +31,7 @@ from backhaul_beamforming.radio._levels import even_in_phase
 from backhaul_beamforming.radio._radio import Radio, Specification
 from backhaul_beamforming.solvers._fractional import flat_design, lorentzian_design
 from backhaul_beamforming.solvers._joint import Design, joint_design, precoder_design
+from backhaul_beamforming.solvers._reference import reference_design
 from backhaul_beamforming.solvers._sca import SEPARATE_STEPS, ScaOptions, StepRule
 from backhaul_beamforming.truth._published import Inadmissible, checked_capacitors, checked_precoders
 from backhaul_beamforming.truth._scoring import mean_and_spread
@@ -90,6 +91,7 @@ __all__ = [
     "parse_channels",
     "parse_recording",
     "precoder_design",
+    "reference_design",
     "scatter",
     "shadowing",
     "spread",

@@ -154,8 +154,8 @@ def test_the_reference_after_a_crash_is_that_of_the_living():
     h, big_h, g = plain.random_channels(np.random.default_rng(5))
     keys = {"problem.reference": True, "duration": "10ms"}
     crashed = backhaul.run(with_channels(h, big_h, g) | keys | {"events": [power("5ms", "down")]}).summary
-    survivors = rate("central-circuit", with_channels(h[[0, 2]], big_h[[0, 2]], g))
-    assert crashed["reference_sum_rate"] == pytest.approx(survivors, rel=1e-3)
+    survivors = backhaul.run(with_channels(h[[0, 2]], big_h[[0, 2]], g) | keys).summary
+    assert crashed["reference_sum_rate"] == pytest.approx(survivors["reference_sum_rate"], rel=1e-3)
     all_dead = backhaul.run(
         with_channels(h[:2]) | keys | {"events": [power(0, "down"), power(0, "down") | {"node": 0}]}
     )

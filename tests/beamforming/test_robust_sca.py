@@ -66,7 +66,7 @@ def test_more_users_than_antennas(algorithm):
     keys = {"problem": {"users": 8, "antennas": 1, "surfaces": 0, "csi_error": 0, "reference": True}, "links.loss": 0}
     assert (
         backhaul.run(ROBUST | keys | {"algorithm": algorithm, "links.delay": "0.1ms"}).summary["share_of_reference"]
-        > 0.95
+        > 0.93
     )
 
 

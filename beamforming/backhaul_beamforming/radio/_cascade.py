@@ -1,5 +1,6 @@
 """One station's channels, and the two contractions through the RISs. No M×M matrix is ever formed."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +56,15 @@ class LocalChannel(NamedTuple):
     def from_arrays(cls, direct: ComplexUKN, bs_ris: Complex, ris_ue: Complex) -> "LocalChannel":
         """The inverse of `arrays`."""
         return cls(to_planar(direct.swapaxes(0, 1)), to_planar(bs_ris.swapaxes(1, 2)), to_planar(ris_ue.swapaxes(0, 1)))
+
+
+def side_by_side(channels: Sequence[LocalChannel]) -> LocalChannel:
+    """As one station with all B·N antennas, and the first one's g, in double precision."""
+    return LocalChannel(
+        np.concatenate([c.direct for c in channels], axis=3).astype(float),
+        np.concatenate([c.bs_ris for c in channels], axis=1).astype(float),
+        channels[0].ris_ue.astype(float),
+    )
 
 
 @kernel(reorder_sums=True)

@@ -18,7 +18,7 @@ from backhaul_beamforming.numerics._arrays import (
     to_planar,
 )
 from backhaul_beamforming.numerics._operations import FUNCTION, count, product_cost, solve_cost
-from backhaul_beamforming.radio._cascade import LocalChannel
+from backhaul_beamforming.radio._cascade import LocalChannel, side_by_side
 from backhaul_beamforming.radio._elements import fit_settings
 from backhaul_beamforming.radio._radio import Specification
 from backhaul_beamforming.radio._rates import cross_terms, rate_derivatives, rates_cost, terms_cost, user_rates
@@ -62,12 +62,7 @@ def _design(
     channels: Sequence[LocalChannel], spec: Specification, iterations: int, model: Model
 ) -> tuple[ComplexBKUN, Complex]:
     """Precoders and the reflection [K, M], for the element model."""
-    stations = len(channels)
-    whole = LocalChannel(
-        np.concatenate([c.direct for c in channels], axis=3).astype(float),
-        np.concatenate([c.bs_ris for c in channels], axis=1).astype(float),
-        channels[0].ris_ue.astype(float),
-    )
+    stations, whole = len(channels), side_by_side(channels)
 
     def rates(precoders: ComplexBKUN, reflection: Complex) -> Real:
         received = cross_terms(whole.effective(to_planar(reflection)), stacked(precoders))

@@ -43,7 +43,7 @@ class Design(NamedTuple):
 def joint_design(channels: Sequence[LocalChannel], spec: Specification, iterations: int) -> Design:
     """Precoders and capacitors together."""
     design = _joint_ascent(channels, spec, iterations)
-    if not crawls(rates := _user_rates(channels, spec, design)):
+    if not crawls(rates := design_rates(channels, spec, design)):
         return design
     capacitors = _joint_ascent(channels, quieter(spec, rates), iterations).capacitors
     return _or_priced(design, channels, spec, iterations, capacitors)
@@ -57,8 +57,8 @@ def precoder_design(
     start: ComplexBKUN | None = None,
 ) -> Design:
     """The precoders for capacitors that are given."""
-    design = _ascend(channels, spec, capacitors, start, iterations, tune_capacitors=False)
-    if not crawls(_user_rates(channels, spec, design)):
+    design = ascend(channels, spec, capacitors, start, iterations, tune_capacitors=False)
+    if not crawls(design_rates(channels, spec, design)):
         return design
     return _or_priced(design, channels, spec, iterations, capacitors)
 
@@ -81,7 +81,7 @@ def _joint_ascent(channels: Sequence[LocalChannel], spec: Specification, iterati
         ideal = replace(spec, element=Ideal())
         precoders, phases = _joint_ascent(channels, ideal, 1 + iterations // 4)
         capacitors = fit_settings(spec.element, np.exp(1j * phases)[None], spec.frequencies.mean(keepdims=True))
-    return _ascend(channels, spec, capacitors, precoders, iterations, tune_capacitors=spec.elements > 0)
+    return ascend(channels, spec, capacitors, precoders, iterations, tune_capacitors=spec.elements > 0)
 
 
 def _or_priced(
@@ -89,8 +89,8 @@ def _or_priced(
 ) -> Design:
     """The design, or an ascent from precoders that null the interference in closed form if that is better."""
     start = priced_precoders(_effective(channels, spec, capacitors), spec)
-    rival = _ascend(channels, spec, capacitors, start, iterations, tune_capacitors=False)
-    is_better = clearly_better(_user_rates(channels, spec, rival), _user_rates(channels, spec, design), spec)
+    rival = ascend(channels, spec, capacitors, start, iterations, tune_capacitors=False)
+    is_better = clearly_better(design_rates(channels, spec, rival), design_rates(channels, spec, design), spec)
     return rival if is_better else design
 
 
@@ -99,7 +99,7 @@ def _effective(channels: Sequence[LocalChannel], spec: Specification, capacitors
     return np.stack([channel.effective(reflection) for channel in channels])
 
 
-def _user_rates(channels: Sequence[LocalChannel], spec: Specification, design: Design) -> Real:
+def design_rates(channels: Sequence[LocalChannel], spec: Specification, design: Design) -> Real:
     received = cross_terms(stacked(_effective(channels, spec, design.capacitors)), stacked(design.precoders))
     count(rates_cost(received))
     return user_rates(received) / len(received)
@@ -132,7 +132,7 @@ def unstacked(joint: ComplexKUN, stations: int) -> ComplexBKUN:
     return np.stack(np.split(joint, stations, axis=2))
 
 
-def _ascend(
+def ascend(
     channels: Sequence[LocalChannel],
     spec: Specification,
     capacitors: Real,
