@@ -1,10 +1,11 @@
 """The stations' oscillators, against the closed form of what they cost."""
 
+import asyncio
 from functools import partial
 
 import numpy as np
 import pytest
-from support import SMALL
+from support import SMALL, write
 
 import backhaul
 from backhaul_beamforming import Oscillators
@@ -75,3 +76,23 @@ def test_a_steady_level_counts_as_converged():
 def test_a_correlation_time_needs_a_deviation():
     with pytest.raises(InputError, match="phase_error is not set"):
         backhaul.run({"problem.phase_time": "1ms"})
+
+
+def test_a_users_estimator_may_ask_for_its_station_and_the_time():
+    source = """
+class Stamp:
+    def __init__(self, rng, station):
+        self.station = station
+
+    def sample(self, direct, bs_ris, ris_ue, time):
+        return 0 * direct + self.station + 1j * time, bs_ris, ris_ue
+"""
+    write({"stamp.py": source})
+    seen = {}
+
+    async def station(node):
+        await asyncio.sleep(0.003)
+        seen[node.id] = node.local.sample().arrays()[0].mean()
+
+    backhaul.run(SMALL | {"problem.estimation": "stamp.py:Stamp", "algorithm.name": station})
+    assert seen == pytest.approx({station: station + 0.003j for station in range(4)})

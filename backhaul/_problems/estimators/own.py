@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from backhaul._inputs.user_code import construct, params_for
+from backhaul._inputs.user_code import construct, params_for, signature_of
 from backhaul._keys.parts import OWN
 from backhaul._problems.base import RunContext
 from backhaul._problems.estimators.base import Estimator, Sampler, Truth
@@ -25,15 +25,19 @@ class OwnEstimator(OwnClass, Estimator):
 
         def sampler(station: int) -> Sampler:
             arguments = params_for(kind, self.arguments(kind, context.inputs))
+            if "station" in signature_of(kind).parameters:
+                arguments.setdefault("station", station)
             estimator = construct(kind, {"rng": context.streams("csi", station)}, arguments)
+            if "time" in signature_of(estimator.sample).parameters:
+                return lambda: _sample(estimator, truth()[station], time=context.clock())
             return lambda: _sample(estimator, truth()[station])
 
         return [sampler(station) for station in range(context.nodes)]
 
 
-def _sample(estimator: Any, truth: "LocalChannel") -> "LocalChannel":
+def _sample(estimator: Any, truth: "LocalChannel", **told: float) -> "LocalChannel":
     arrays = truth.arrays()
-    sample = [np.asarray(array, dtype=complex) for array in estimator.sample(*arrays)]
+    sample = [np.asarray(array, dtype=complex) for array in estimator.sample(*arrays, **told)]
     if (found := [list(array.shape) for array in sample]) != (wanted := [list(array.shape) for array in arrays]):
         raise ValueError(f"{type(estimator).__name__}.sample must return three arrays shaped {wanted}, not {found}")
     return truth.from_arrays(*sample)
