@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from studies.controls import deadline, equal_averaging, prediction
+from studies.controls import deadline, equal_averaging
 from studies.frontier import frontier
 from studies.hard_cases import hard_cases, hard_causes, hard_cell_free, parts
 from studies.kernel_queue import kernel_queue
@@ -140,7 +140,6 @@ STUDIES: dict[str, Callable[[Workspace], dict[str, str]]] = {
         users,
         cell_free,
         break_even,
-        prediction,
         realism,
         munich,
         baselines,

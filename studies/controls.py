@@ -4,8 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from studies.rivals import BREAK_EVEN, BREAK_EVEN_SEEDS
-from studies.tools import ROOT, Cell, Workspace, estimate, labelled, rate, share, table, where
+from studies.tools import Cell, Workspace, estimate, labelled, rate, share, table, where
 
 Keys = dict[str, Any]
 _SEEDS = 5
@@ -13,7 +12,6 @@ _EXACT: Keys = {"problem.csi_error": 0, "log.interval": "100ms"}
 _PAPER: Keys = {"name": "consensus-sca"}
 _ROBUST: Keys = {"name": "robust-sca"}
 _AVERAGING: Keys = {"averaging": True}
-_WALKING_DOPPLER = 16.3  # Hz, at 1.4 m/s and 3.5 GHz
 
 
 def _compared(
@@ -69,27 +67,3 @@ def equal_averaging(workspace: Workspace) -> dict[str, str]:
     central = {f"{name}, 200 samples": {"name": name, "samples": 200} for name in ("central-flat", "central-circuit")}
     still = _compared(workspace, "averaging-paper", cases, in_rounds | on_own_clocks | central)
     return {"averaging-walking": _by_design(moving, _over_time), "averaging-paper": _by_design(still)}
-
-
-def prediction(workspace: Workspace) -> dict[str, str]:
-    """The break-even study at walking speed, with averaging for all, and with stations that predict."""
-    keys = BREAK_EVEN | {"problem": BREAK_EVEN["problem"] | {"speed": "1.4m/s"}}
-    linear = _AVERAGING | {"clusters": False}
-    local = keys | {"algorithm": {"name": "local-mmse"} | linear}
-    floor = workspace.sweep("prediction-floor", local, seeds=BREAK_EVEN_SEEDS).set_index("seed").mean_sum_rate
-    parts = []
-    for delay in (5, 10, 15):
-        # News waits half a step to be read, and is then used for a step.
-        params = {"horizon": (delay + 1) / 1000, "doppler": _WALKING_DOPPLER}
-        designs = {
-            "robust-sca": _ROBUST,
-            "team-mmse": {"name": "team-mmse"} | linear,
-            "team-mmse, predicting": {"name": f"{ROOT / 'studies' / 'prediction.py'}:station", "params": params},
-        }
-        case = {f"{delay} ms": keys | {"links.delay": f"{delay}ms"}}
-        parts.append(_compared(workspace, f"prediction-{delay}", case, designs, BREAK_EVEN_SEEDS))
-
-    def gain(rows: pd.DataFrame) -> str:
-        return estimate(100 * (rows.mean_sum_rate / rows.seed.map(floor) - 1), 0, "+")
-
-    return {"prediction": _by_design(pd.concat(parts), gain)}

@@ -3,14 +3,14 @@
 from typing import ClassVar
 
 from backhaul._algorithms.centralised import Hub
-from backhaul._algorithms.linear import MmseKeys
+from backhaul._algorithms.linear import Joint, MmseKeys
 from backhaul._problems.base import RunContext
 from backhaul._problems.beamforming import Beamforming
 from backhaul._problems.channel_models.base import COMPLEX_BYTES
 from backhaul._problems.deferred import schemes
 
 
-class CentralMmse(MmseKeys, Hub):
+class CentralMmse(Joint, MmseKeys, Hub):
     name: ClassVar[str] = "central-mmse"
 
     def memory_need(self, problem: Beamforming) -> float:

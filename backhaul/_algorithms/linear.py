@@ -1,12 +1,12 @@
 """The keys that the field's linear precoders have in common."""
 
 from dataclasses import replace
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 from backhaul._algorithms.base import Algorithm
 from backhaul._algorithms.common_keys import Averaging, Steps
 from backhaul._algorithms.tunable import Tunable, Tunables
-from backhaul._keys.values import Dbm, key
+from backhaul._keys.values import Dbm, key, one_of
 from backhaul._problems.beamforming import Beamforming
 from backhaul._problems.deferred import rivals
 from backhaul_analysis import Criteria
@@ -45,6 +45,22 @@ class Regularised(Linear):
 
     def options(self) -> "rivals.LinearOptions":
         return super().options()._replace(uplink_power=None if self.uplink_power is None else watts(self.uplink_power))
+
+
+class Joint(Regularised):
+    """A base for those in which the stations that serve a user share its power."""
+
+    stored_if_set: ClassVar[tuple[str, ...]] = ("averaging", "power_rule")
+
+    power_rule: Annotated[str, one_of(("book", "sum-rate"))] = key(
+        "book", "How users share the power: by the book's rule, which favours the weak, or for the weighted sum-rate"
+    )
+
+    def options(self) -> "rivals.LinearOptions":
+        return super().options()._replace(sum_rate=self.power_rule == "sum-rate")
+
+    def tunables(self, problem: Beamforming) -> Tunables:
+        return super().tunables(problem) | {"algorithm.power_rule": Tunable(["book", "sum-rate"], "book")}
 
 
 class MmseKeys(Regularised):

@@ -5,7 +5,7 @@ from functools import partial
 from typing import ClassVar
 
 from backhaul._algorithms.common_keys import Averaging, Payload, Steps, Timeout, in_seconds
-from backhaul._algorithms.linear import Regularised
+from backhaul._algorithms.linear import Joint
 from backhaul._problems.base import RunContext
 from backhaul._problems.beamforming import Beamforming
 from backhaul._problems.channel_models.base import COMPLEX_BYTES
@@ -21,7 +21,7 @@ def _history(context: RunContext) -> int:
     return max(HISTORY, round(_HOPS * context.steps_in_flight)) if context.speed else HISTORY
 
 
-class TeamMmse(Regularised, Steps, Payload, Timeout, Averaging):
+class TeamMmse(Joint, Steps, Payload, Timeout, Averaging):
     name: ClassVar[str] = "team-mmse"
 
     def memory_need(self, problem: Beamforming) -> float:

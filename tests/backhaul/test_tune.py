@@ -316,7 +316,10 @@ def test_keys_without_effect_or_that_would_undo_the_users_are_not_declared():
         "averaging",
     }
     assert declared({"algorithm.name": "mr", "problem.csi_error": 0}) == set()
-    assert declared({"algorithm.name": "mr", "problem.csi_error": 0, "problem.speed": "1m/s"}) == {"averaging"}
+    assert declared({"algorithm.name": "mr", "problem.csi_error": 0, "problem.speed": "1m/s"}) == {
+        "averaging",
+        "prediction",
+    }
     assert "weights" not in declared({"algorithm.name": "admm", "problem.surfaces": 0})
     assert "averaging" not in declared({"algorithm.averaging": True, "algorithm.memory": 5})
     hub = {"algorithm.name": "central-circuit", "algorithm.transport": "backhaul"}

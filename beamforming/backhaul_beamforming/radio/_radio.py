@@ -71,3 +71,4 @@ class Radio:
     block: float = 0.0  # seconds between estimates from pilots; 0 where every sample is a new one
     drivers: tuple[int, ...] = ()  # the station that sets each equal part of the elements; none for the mean
     age: Callable[[], float] = float  # seconds since the channel was as `sample()` shows it
+    moments: Complex | None = None  # E[f fᴴ] of each user, [U, N, N]

@@ -21,6 +21,7 @@ class View(NamedTuple):
     error: Complex  # its covariance, [U or 1 for the users' sum, K or 1, N, N]
     gains: Real  # β, [U]
     serves: Flags  # [U]
+    error_shares: Real | None = None  # each user's part of the errors' sum, [U]; only the sum-rate rule needs them
 
 
 class LinearOptions(NamedTuple):
@@ -29,11 +30,23 @@ class LinearOptions(NamedTuple):
     clusters: bool = True  # false serves every user from every station
     uplink_power: float | None = None  # W, over the whole band; None for all stations' power over the number of users
     partial: bool = False  # heed only the users that share a station with the one served
+    sum_rate: bool = False  # share the power of a joint design for the sum rate, and not by the book's rule
 
     def view(self, radio: Radio, mean: LocalChannel, samples: float) -> View:
         """From the mean of so many samples, with the surfaces as they start."""
         serves = radio.serves.copy() if self.clusters else np.ones_like(radio.serves)
         return View(idle_channel(mean, radio.spec), radio.error(samples), radio.gains, serves)
+
+    def shared(self, view: View, spec: Specification) -> View:
+        """What a joint design needs of a station's view. For that design its phase error is one of the channel."""
+        error, shares = view.error, None
+        if spec.phase_error:
+            count(6 * view.channel.size * view.channel.shape[-1])
+            error = error + np.expm1(spec.phase_error**2) * view.channel[..., None] * view.channel[..., None, :].conj()
+        if self.sum_rate:
+            traces = np.einsum("uknn->u", error).real * np.ones(len(view.channel))
+            shares = _ratio(traces, traces.sum())
+        return view._replace(error=error if self.partial else error.sum(axis=0, keepdims=True), error_shares=shares)
 
     def uplink(self, spec: Specification, stations: int) -> float:
         """p of the MMSE formula, on one subcarrier."""
@@ -62,11 +75,13 @@ def local_directions(view: View, uplink: float, partial: bool) -> ComplexUKN:
     return local_stage(view.channel * heeded[:, None, None], view.error * heeded[:, None, None, None], uplink)
 
 
-def central_directions(views: View, uplink: float, partial: bool) -> ComplexBUKN:
+def central_directions(views: View, uplink: float | Real, partial: bool) -> ComplexBUKN:
     """v_u = (Σ_i (f_i f_iᴴ + C_i) + I/p)⁻¹ f_u on the antennas that serve user u.
 
     By the matrix inversion lemma that takes a U×U system, however many antennas there are.
+    Each station may have its own p.
     """
+    uplinks = np.broadcast_to(uplink, len(views.channel))[:, None, None, None]
     directions = np.zeros(views.channel.shape, complex)
     clusters, cluster_of = np.unique(views.serves.T, axis=0, return_inverse=True)
     for index, stations in enumerate(clusters):
@@ -77,7 +92,7 @@ def central_directions(views: View, uplink: float, partial: bool) -> ComplexBUKN
             heeded = views.serves[stations].any(axis=0)
             error = error[:, heeded]
         columns = np.moveaxis(views.channel[stations][:, heeded], 1, -1)
-        whitened = np.linalg.solve(error.sum(axis=1) + np.eye(columns.shape[2]) / uplink, columns)
+        whitened = np.linalg.solve(error.sum(axis=1) + np.eye(columns.shape[2]) / uplinks[stations], columns)
         gram, identity = (adjoint(columns) @ whitened).sum(axis=0), np.eye(heeded.sum())
         users = cluster_of.ravel() == index
         count(2 * error.size + _cluster_cost(columns.shape, int(users.sum())))

@@ -2,24 +2,50 @@
 
 import numpy as np
 
-from backhaul_beamforming.numerics._arrays import Complex, ComplexKUU, ComplexUKN, Flags, adjoint
+from backhaul_beamforming.numerics._arrays import Complex, ComplexBUKN, ComplexKUU, ComplexUKN, Flags, Real, adjoint
 from backhaul_beamforming.numerics._operations import count, product_cost, solve_cost
-from backhaul_beamforming.solvers._linear import View, central_scales, local_stage
+from backhaul_beamforming.radio._radio import Specification
+from backhaul_beamforming.solvers._linear import View, central_scales, local_stage, with_local_power
+from backhaul_beamforming.solvers._sum_rate_rule import scales_for_sum_rate, uplinks_for_sum_rate
 
 
-def team_precoders(fresh: View, shared: View, uplink: float, power: float) -> ComplexUKN:
-    """T = F·C for one station, which is the first in what is `shared`. The powers are those of the central design."""
+def team_precoders(fresh: View, shared: View, uplink: float, spec: Specification) -> ComplexUKN:
+    """T = F·C for one station, which is the first in what is `shared`. The powers are those of the central design.
+
+    That follows the sum-rate rule if the views have what it needs.
+    """
+    _, users, subcarriers, antennas = shared.channel.shape
+    count(subcarriers * (product_cost(antennas, users, users) + product_cost(users, users, users)))
+    if shared.error_shares is None:
+        directions, common, own_gram = _central(shared, np.full(len(shared.channel), uplink))
+        scales = central_scales(directions, shared, spec.power)
+    else:
+        uplinks = uplinks_for_sum_rate(lambda uplinks: _central(shared, uplinks)[0], shared, uplink, spec)
+        directions, common, own_gram = _central(shared, uplinks)
+        scales, uplink = scales_for_sum_rate(directions, shared, spec), uplinks[0]
+    stage = np.moveaxis(local_stage(fresh.channel, fresh.error, uplink), 0, -1)
+    return _within(scales * np.moveaxis(stage @ (common + own_gram @ common) * fresh.serves, -1, 0), spec.power)
+
+
+def toward_local(precoders: ComplexUKN, fresh: View, stale: float, uplink: float, power: float) -> ComplexUKN:
+    """Where the news misses the share `stale` of the present, the root of that share of the design is local MMSE."""
+    local = with_local_power(local_stage(fresh.channel, fresh.error, uplink), fresh, power)
+    count(6 * local.size)
+    return precoders + np.sqrt(stale) * (local - precoders)
+
+
+def _central(shared: View, uplinks: Real) -> tuple[ComplexBUKN, ComplexKUU, ComplexKUU]:
+    """The central design's directions, its X, and the first station's G."""
     stations, users, subcarriers, antennas = shared.channel.shape
-    by_users = product_cost(antennas, users, users)
-    count(subcarriers * (stations * (solve_cost(antennas, users) + 2 * by_users) + by_users))
-    count(subcarriers * product_cost(users, users, users))
+    count(subcarriers * stations * (solve_cost(antennas, users) + 2 * product_cost(antennas, users, users)))
     columns = np.moveaxis(shared.channel, 1, -1)
-    whitened = np.linalg.solve(shared.error[:, 0] + np.eye(columns.shape[2]) / uplink, columns)
+    whitened = np.linalg.solve(shared.error[:, 0] + np.eye(antennas) / uplinks[:, None, None, None], columns)
     grams = adjoint(columns) @ whitened
     common = common_factor(grams, shared.serves)
-    scales = central_scales(np.moveaxis(whitened @ common * shared.serves[:, None, None], -1, 1), shared, power)
-    stage = np.moveaxis(local_stage(fresh.channel, fresh.error, uplink), 0, -1)
-    precoders = scales * np.moveaxis(stage @ (common + grams[0] @ common) * fresh.serves, -1, 0)
+    return np.moveaxis(whitened @ common * shared.serves[:, None, None], -1, 1), common, grams[0]
+
+
+def _within(precoders: ComplexUKN, power: float) -> ComplexUKN:
     return precoders / np.sqrt(max(np.vdot(precoders, precoders).real / power, 1))
 
 

@@ -2,10 +2,9 @@
 
 import math
 
-import numpy as np
-
 from backhaul_beamforming.estimation._estimate import Averager, BlockEstimate, ChannelEstimate, LatestSample
 from backhaul_beamforming.estimation._prediction import ChannelPredictor
+from backhaul_beamforming.numerics._operations import count
 from backhaul_beamforming.radio._cascade import LocalChannel
 from backhaul_beamforming.radio._radio import Radio
 from backhaul_beamforming.solvers._linear import LinearOptions, View
@@ -77,5 +76,7 @@ def view_of(estimate: Mean, radio: Radio, options: LinearOptions) -> View:
     if not isinstance(estimate, Predicted):
         return options.view(radio, estimate.mean, estimate.samples)
     view = options.view(radio, estimate.mean, math.inf)
-    missed = estimate.predictor.error(estimate.time) * radio.gains
-    return view._replace(error=view.error + missed[:, None, None, None] * np.eye(view.channel.shape[2]))
+    assert radio.moments is not None
+    count(4 * radio.moments.size)
+    missed = estimate.predictor.error(estimate.time)[:, None, None] * radio.moments
+    return view._replace(error=view.error + missed[:, None])

@@ -62,7 +62,9 @@ class System:
 
     def radio(self, station: int, sample: Callable[[], LocalChannel], **measuring: Any) -> Radio:
         """A station's radio, with what it knows of the statistics. It can change nothing that scores it."""
-        own = sum(self.mean_gains(station), np.zeros(1))
+        direct, reflected = self.mean_gains(station)
+        own, moments = direct + reflected, self.statistics.direct[station]
+        measuring["moments"] = read_only(moments + reflected[:, None, None] * np.eye(moments.shape[-1]))
         serves = np.ones(len(own), bool) if self.statistics.serves is None else self.statistics.serves[station].copy()
         return Radio(deepcopy(self.spec), sample, read_only(own), read_only(serves), **measuring)
 

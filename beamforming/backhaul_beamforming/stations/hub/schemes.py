@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from backhaul_beamforming.radio._cascade import LocalChannel
 from backhaul_beamforming.radio._radio import Radio, Specification
 from backhaul_beamforming.solvers._joint import Design, precoder_design, random_design
 from backhaul_beamforming.solvers._linear import LinearOptions, View, central_directions, central_scales
+from backhaul_beamforming.solvers._sum_rate_rule import scales_for_sum_rate, uplinks_for_sum_rate
 from backhaul_beamforming.stations._estimates import Mean, view_of
 from backhaul_beamforming.stations.hub._central import Report, channel_report, reported_channels
 
@@ -51,19 +53,25 @@ class Mmse(NamedTuple):
 
     def report(self, radio: Radio, estimate: Mean) -> Report:
         """Unless the design is partial, it needs only the sum of the users' errors."""
-        channel, error, gains, serves = view_of(estimate, radio, self.options)
-        if not self.options.partial:
-            error = error.sum(axis=0, keepdims=True)
+        channel, error, gains, serves, shares = self.options.shared(view_of(estimate, radio, self.options), radio.spec)
         channel_reals, error_reals = (np.ascontiguousarray(array).view(float) for array in (channel, error))
-        return Report([channel_reals], [error_reals, gains, serves.astype(float)])
+        return Report(
+            [channel_reals], [error_reals, gains, serves.astype(float), *([] if shares is None else [shares])]
+        )
 
     def design(self, reports: Sequence[Report], own: LocalChannel, spec: Specification) -> Design:
         by_station = [measured + known for measured, known in reports]
-        channel, error, gains, serves = map(np.array, zip(*by_station, strict=True))
-        views = View(channel.view(complex), error.view(complex), gains, serves > 0)
-        directions = central_directions(views, self.options.uplink(spec, self.stations), self.options.partial)
-        precoders = directions * central_scales(directions, views, spec.power)
-        return Design(precoders.swapaxes(1, 2), spec.start_capacitors())
+        channel, error, gains, serves, *shares = map(np.array, zip(*by_station, strict=True))
+        views = View(channel.view(complex), error.view(complex), gains, serves > 0, *shares)
+        direct = partial(central_directions, views, partial=self.options.partial)
+        uplink = self.options.uplink(spec, self.stations)
+        if self.options.sum_rate:
+            directions = direct(uplinks_for_sum_rate(direct, views, uplink, spec))
+            scales = scales_for_sum_rate(directions, views, spec)
+        else:
+            directions = direct(uplink)
+            scales = central_scales(directions, views, spec.power)
+        return Design((directions * scales).swapaxes(1, 2), spec.start_capacitors())
 
 
 Scheme = Optimised | Mmse
