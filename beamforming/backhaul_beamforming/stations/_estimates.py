@@ -11,6 +11,8 @@ from backhaul_beamforming.solvers._linear import LinearOptions, View
 from backhaul_beamforming.stations._common import smoothed
 from backhaul_emulator import Node
 
+_STILL_CYCLES = 0.02  # of the Doppler frequency
+
 
 class Predicted:
     """In place of a running mean: the channel in the middle of the time for which a step's result will be in use.
@@ -19,7 +21,7 @@ class Predicted:
     """
 
     def __init__(self, first: LocalChannel, node: Node) -> None:
-        self._node, self._last, self._calls, self._count = node, first, 0, 1
+        self._node, self._last = node, first
         self._added_at = self.time = node.now
         self._tick = self._until_use = 0.0
         self.predictor = ChannelPredictor(first, node.now - node.local.age())
@@ -36,7 +38,8 @@ class Predicted:
     @property
     def horizon(self) -> float:
         """For how many calls of `add` the channel is taken to hold still."""
-        return max(self.samples, 1) * (self._calls + 1) / self._count if self.predictor.doppler else math.inf
+        cycles = self.predictor.doppler * self._tick
+        return max(_STILL_CYCLES / cycles, 1) if cycles else math.inf
 
     def add(self, sample: LocalChannel) -> LocalChannel:
         self.take_in(sample)
@@ -44,11 +47,11 @@ class Predicted:
 
     def take_in(self, sample: LocalChannel) -> None:
         """The same, for a station that needs no prediction now."""
-        node, self._calls = self._node, self._calls + 1
+        node = self._node
         self._tick, self._added_at = smoothed(self._tick, node.now - self._added_at), node.now
         if not (sample is self._last and isinstance(sample, BlockEstimate)):
             self.predictor.add(sample, node.now - node.local.age())
-            self._last, self._count = sample, self._count + 1
+            self._last = sample
         self.time = node.now + self._until_use + self._tick / 2
 
     def mark_use(self) -> None:
