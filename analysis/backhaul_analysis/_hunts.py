@@ -12,6 +12,7 @@ HUNT_FORMAT = 1
 HUNT = "hunt.json"
 Fields = list[tuple[str, str]]
 _MOST_GAPS = 3
+_TELLING_RATIO = 10  # beyond which a percentage says less than the two numbers
 
 
 def read_hunt(folder: Path) -> Record:
@@ -46,7 +47,10 @@ def hunt_in_words(hunt: Record, record: Record) -> list[tuple[str, Fields]]:
         size = f"{_counted(len(hunt['worst']['events']), 'event')} and {_counted(len(hunt['worst']['keys']), 'key')}"
         return [*blocks, (f"Before shrinking, it had {size}.", first)]
     blocks = [(f"{cell}Nothing found in {_counted(hunt['trials'], 'trial')}.", target + _covered(hunt["covered"]))]
-    return [*blocks, ("The worst case:", worst)] if worst else blocks
+    if not worst:
+        return blocks
+    is_new = hunt["worst"]["keys"] or hunt["worst"]["events"]
+    return [*blocks, ("The worst case:" if is_new else "No case was worse than the base scenario:", worst)]
 
 
 def case_in_words(case: Record, score: str | None) -> Fields:
@@ -67,12 +71,10 @@ def _with_repeat(case: Record, score: str | None) -> Fields:
 def _score(case: Record, name: str | None) -> str:
     score, target, margin, other = case["score"], case["target"], case["margin"], case["against_score"]
     text = f"{name} is {score:.4g} and must reach {target:.4g}"
-    if margin is not None and target:
-        text += (
-            f", a margin of {margin:+.1%}" if abs(margin) < 10 else f", which is {abs(score / target):.2g} times off"
-        )
+    if margin is not None and target and abs(margin) < _TELLING_RATIO:
+        text += f", a margin of {margin:+.1%}"
     if other is not None:
-        share = f", so it has {score / other:.1%} of that" if other > 0 and 0.01 < score / other < 10 else ""
+        share = f", so it has {score / other:.1%} of that" if 0 < score < _TELLING_RATIO * other else ""
         text += f"; with {case['against']} it is {other:.4g}{share}"
     return text
 

@@ -138,14 +138,14 @@ class Judge:
             stage = self.stage(outcome.case)
             outcome.duration, (outcome.played, outcome.events) = stage.duration, stage.play(outcome.case.faults)
             plan = {"": self.scenario(outcome.case, outcome.events)}
-            self.resolve(plan[""])
+            self.assemble(plan[""])
         except InputError as error:
             outcome.gap = str(error)
             return {}
         for name, source in self.yardsticks(plan[""]).items():
             outcome.unscored.append(name)
             with suppress(InputError):
-                self.resolve(source)
+                self.assemble(source)
                 plan[name] = source
         return plan
 

@@ -14,7 +14,8 @@ _MOST_DRAWN = 4
 _MOST_KEPT = 6  # as variations add more
 _PLACES = 2**30
 _LOSSES = (1.0, 1.0, 0.9, 0.5)
-_FROM_THE_START = 0.1  # this and the next three are chances
+_FROM_THE_START = 0.1  # this and the next four are chances
+_AGAIN = 0.2
 _NEAR_THE_LAST = 0.3
 _TO_THE_END = 0.15
 _FOR_GOOD = 0.3
@@ -50,18 +51,6 @@ def last_change(faults: Faults) -> int:
     return max((fault.end or fault.start for fault in faults), default=0)
 
 
-def squeezed(faults: Faults, window: int) -> Faults:
-    """The same faults, sooner and shorter, so that they lie within the window."""
-    factor = window / last_change(faults)
-
-    def sooner(fault: Fault) -> Fault:
-        start = _round_time(factor * fault.start)
-        end = fault.end and start + max(1, _round_time(factor * (fault.end - fault.start)))
-        return fault._replace(start=start, end=end)
-
-    return tuple(map(sooner, faults))
-
-
 class Dice:
     """Draws faults that lie within the first `window` nanoseconds. They may be briefer than a station's `step`."""
 
@@ -88,19 +77,21 @@ class Dice:
         return (*faults[:index], changed, *faults[index + 1 :])
 
     def _fault(self, earlier: Faults) -> Fault:
-        """Some strike just after another has begun or ended, when an algorithm is busy with that."""
+        """Some repeat the last one. Others strike just after it has begun or ended, when an algorithm is busy."""
         rng, latest = self._rng, self._window - self._briefest
-        place, start = int(rng.integers(_PLACES)), 0 if self._happens(_FROM_THE_START) else self._time(latest)
-        if earlier and self._happens(_NEAR_THE_LAST):
-            last = earlier[-1]
+        kind, place = str(rng.choice(self._kinds)), int(rng.integers(_PLACES))
+        start = 0 if self._happens(_FROM_THE_START) else self._time(latest)
+        last = earlier[-1] if earlier else None
+        if last and last.end and self._happens(_AGAIN):
+            kind, place, start = last.kind, last.place, last.end + self._time(latest - last.end)
+        elif last and self._happens(_NEAR_THE_LAST):
             change = last.end if last.end and self._happens(1 / 2) else last.start
-            start = min(change + self._time(self._window // 20), latest)
-            place = last.place + int(rng.integers(2))
+            place, start = last.place + int(rng.integers(2)), change + self._time(self._window // 20)
+        start = max(0, min(start, latest))
         room = self._window - start
         end = start + max(1, _round_time(room) if self._happens(_TO_THE_END) else self._time(room))
         lasts = self._permanent and self._happens(_FOR_GOOD)
-        kind, loss = str(rng.choice(self._kinds)), float(rng.choice(_LOSSES))
-        return Fault(kind, place, max(0, start), None if lasts else end, rng.random(), loss)
+        return Fault(kind, place, start, None if lasts else end, rng.random(), float(rng.choice(_LOSSES)))
 
     def _time(self, most: int) -> int:
         """Half are spread in ratios, since much happens in the first few steps, and a brief fault can go unnoticed."""

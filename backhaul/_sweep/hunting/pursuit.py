@@ -1,5 +1,6 @@
 """The hunt in one cell: the base scenario, then trials until one fails, and then smaller and smaller cases."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from backhaul._sweep.hunting.cases import MISS, Asking, Case, Judge, Outcome
-from backhaul._sweep.hunting.faults import Dice, Faults, squeezed
+from backhaul._sweep.hunting.faults import Dice, Faults, last_change
 from backhaul._sweep.hunting.shrinking import Shrinker
 from backhaul._sweep.sampling import Point, Sampler, all_points, count_of
 from backhaul._sweep.space import Dimension, Interval
@@ -84,7 +85,9 @@ class Pursuit:
         return self._spare_share(calm) < _LEAST_WINDOW
 
     def _window_after(self, calm: Outcome) -> float:
-        return self._counts_from * min(max(self._spare_share(calm), _LEAST_WINDOW), _MOST_WINDOW)
+        return self._counts_from * min(
+            max(math.floor(100 * self._spare_share(calm)) / 100, _LEAST_WINDOW), _MOST_WINDOW
+        )
 
     def _spare_share(self, calm: Outcome) -> float:
         return 1 - _RECOVERY * calm.needed / (self._counts_from * calm.duration)
@@ -144,36 +147,44 @@ class Pursuit:
         return dice.schedule() if like is None else dice.variation(like)
 
     def _with_time_to_recover(self, attempt: Attempt) -> Asking[Outcome]:
-        """Other keys may make the algorithm slower than in the base scenario. Then its faults must end sooner."""
+        """A miss counts only if the faults left enough time. With other keys that may be more than the base needs."""
         outcome, case = attempt.outcome, attempt.outcome.case
-        if outcome.failure != MISS or not outcome.played or (not case.keys and case.seed in self.seeds):
+        if outcome.failure != MISS or not outcome.played:
             return outcome
-        (calm,) = yield from self._run("control", [case._replace(faults=())], [attempt.trial])
-        if calm.failure or calm.gap or outcome.lateness <= (window := self._window_after(calm)):
+        calm = yield from self._run_one("control", case._replace(faults=()), attempt.trial)
+        enough = (last_change(outcome.played) + _RECOVERY * calm.needed) / self._counts_from
+        if calm.failure or enough <= outcome.duration:
             return outcome
-        attempt.purpose = "too late"
-        sooner = case._replace(faults=squeezed(outcome.played, int(window * calm.duration)))
-        return (yield from self._run("trial", [sooner], [attempt.trial]))[0]
+        attempt.purpose = "too short"
+        longer = math.ceil(10 * enough / outcome.duration) * outcome.duration // 10
+        return (yield from self._run_one("trial", _lasting(case, longer), attempt.trial))
 
     def _shrink(self, found: Outcome) -> Asking[None]:
+        trial, latest = len(self.trials), max(self.window, found.lateness)
+
         def attempt(case: Case) -> Asking[Outcome | None]:
-            (outcome,) = yield from self._run("shrinking", [case], [len(self.trials)])
-            return (
-                outcome if outcome.fails_like(found) and outcome.lateness <= max(self.window, found.lateness) else None
-            )
+            outcome = yield from self._run_one("shrinking", case, trial)
+            return outcome if outcome.fails_like(found) and outcome.lateness <= latest else None
 
         shrinker = Shrinker(found, attempt, briefest=self.judge.stage(found.case).step // 10)
         yield from shrinker.shrink(self._space, self.judge.choices.usual, self.seeds[0], self.plan.permanent)
+        yield from shrinker.drop("duration")  # which may have been raised, to leave time for a recovery
         self.smallest, self.is_cut_short = shrinker.smallest, shrinker.is_cut_short
         if found.failure == MISS:
-            case, longer = self.smallest.case, format_time(min(PATIENCE * self.smallest.duration, MAX_TIME))
-            patient = case._replace(keys={**case.keys, "duration": longer})
-            (self.with_patience,) = yield from self._run("control", [patient], [len(self.trials)])
+            patient = _lasting(self.smallest.case, PATIENCE * self.smallest.duration)
+            self.with_patience = yield from self._run_one("control", patient, trial)
+
+    def _run_one(self, purpose: str, case: Case, trial: int) -> Asking[Outcome]:
+        return (yield from self._run(purpose, [case], [trial]))[0]
 
     def _run(self, purpose: str, cases: list[Case], trials: list[int]) -> Asking[list[Outcome]]:
         outcomes = yield from self.judge.judge(cases)
         self.attempts += [Attempt(purpose, trial, outcome) for trial, outcome in zip(trials, outcomes, strict=True)]
         return outcomes
+
+
+def _lasting(case: Case, duration: int) -> Case:
+    return case._replace(keys={**case.keys, "duration": format_time(min(duration, MAX_TIME))})
 
 
 def _drawn(sampler: Sampler | None, rounds: int) -> list[_Draft]:

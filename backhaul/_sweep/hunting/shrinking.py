@@ -38,7 +38,7 @@ class Shrinker:
                 continue
             yield from self._first([self._case._replace(seed=seed)])
             for dimension in space:
-                yield from self._first([self._without(dimension.key)])
+                yield from self.drop(dimension.key)
             for index, fault in enumerate(self._case.faults):
                 yield from self._first(self._with_fault(index, plainer) for plainer in _plainer(fault))
             for dimension in space:
@@ -48,6 +48,11 @@ class Shrinker:
                 yield from self._briefer_and_sooner()
             if self._case is before:
                 return
+
+    def drop(self, key: str) -> Asking[None]:
+        """Goes back to the base's value, if that fails too."""
+        others = {name: value for name, value in self._case.keys.items() if name != key}
+        yield from self._first([self._case._replace(keys=others)])
 
     def _toward_the_base(self, interval: Interval, usual: Any) -> Asking[None]:
         key, value = interval.key, self._case.keys[interval.key]
@@ -90,9 +95,6 @@ class Shrinker:
         if repr(case) not in self._tried and not self.is_cut_short:
             self._tried[repr(case)] = yield from self._attempt(case)
         return self._tried.get(repr(case))
-
-    def _without(self, key: str) -> Case:
-        return self._case._replace(keys={name: value for name, value in self._case.keys.items() if name != key})
 
     def _with_key(self, key: str, value: Any) -> Case:
         return self._case._replace(keys={**self._case.keys, key: value})

@@ -194,8 +194,11 @@ def _claim(folder: Path, grid: SweepGrid) -> RunStore:
 def _search(pursuits: list[Pursuit], grid: SweepGrid, store: RunStore, runner: Runner, progress: bool) -> None:
     """The base scenarios' table comes last, so that workers start only once."""
     most = sum(each.plan.trials for each in pursuits)
+    seeds = len(grid.manifest["seeds"])
+    label = f"Up to {most:,} trials" + (f" in {len(pursuits):,} cells" if pursuits[1:] else "")
+    label += f", on {seeds:,} seeds each" if seeds > 1 else ""
     made = answer([each.ask() for each in pursuits], store, runner)
-    with closing(made), progress_bar(f"Up to {most:,} trials", progress) as advance:
+    with closing(made), progress_bar(label, progress) as advance:
         for _ in made:
             if advance:
                 advance(sum(len(each.trials) for each in pursuits) / most)
