@@ -77,8 +77,8 @@ def _of_rivals(share: str, listed: str) -> Target:
 
 
 def on_perfect_links(source: RawScenario) -> RawScenario:
-    """No delay, loss, limit or outage of a link. Stations still crash, and the graph stays."""
-    perfect = source.with_keys({"links": None, "topology.flap_up": None, "topology.flap_down": None})
+    """No delay, loss, limit, other traffic or outage of a link. Stations still crash, and the graph stays."""
+    perfect = source.with_keys(dict.fromkeys(("links", "traffic", "topology.flap_up", "topology.flap_down")))
     keys: dict[str, Any] = {"links.delay": 0, "topology.link_attributes": False}
     crashes = [event for event in source.raw.get("events", ()) if "node" in event and "state" in event]
     keys["events"] = [{k: v for k, v in event.items() if k not in LinkKeys.model_fields} for event in crashes]

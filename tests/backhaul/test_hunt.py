@@ -190,6 +190,12 @@ def test_a_rival_has_its_own_keys_and_the_best_one_counts():
     assert not hunt(implied, "90% of work/mine.py:flood", trials=1).found
 
 
+def test_perfect_links_carry_no_other_traffic():
+    keys = FLOOD | {"links.rate": "10Mbit", "traffic": [{"source": 0, "target": 1, "rate": "1Mbit"}]}
+    worst = hunt(keys, "90% of perfect", trials=1).hunts[0]["worst"]
+    assert (worst["against"], worst["against_score"]) == ("perfect links", 0)
+
+
 def test_invalid_trials_are_no_finds_and_are_reported():
     keys = FLOOD | {"problem.values": [1, 2, 3, 4]}
     with pytest.warns(InputWarning, match="2 of 4 trials are not covered.*problem.values has 4"):
