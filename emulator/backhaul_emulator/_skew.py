@@ -7,6 +7,8 @@ forward whenever a message is dated later. So no offset enters it, and drift doe
 import math
 from typing import NamedTuple
 
+_ROUNDING_NS = 1000
+
 
 class Skew(NamedTuple):
     """The clock starts at `offset` nanoseconds, and gains the share `drift` of the time that passes."""
@@ -40,10 +42,11 @@ class StationClock:
 
     def __init__(self, skew: Skew) -> None:
         self.skew = skew
+        self.doubt = _ROUNDING_NS  # how far the true time of a reading may be off
         self._set_forward = 0  # the common time, in all
 
     def read(self, ns: int) -> ClockReading:
-        return _reading(self.skew.reading(ns), ns, self._common_ns(ns))
+        return reading_of(self.skew.reading(ns), ns, self._common_ns(ns))
 
     def hear(self, ns: int, sent_at: ClockReading) -> None:
         self._set_forward += max(0, sent_at._common_ns - self._common_ns(ns))
@@ -57,14 +60,14 @@ class StationClock:
     def in_common_time(self, time: float) -> float:
         """Of any station's reading. A number that was worked out is taken to be by this clock."""
         if isinstance(time, ClockReading):
-            return _reading(time._common_ns / 1e9, time._true_ns, time._common_ns)
+            return reading_of(time._common_ns / 1e9, time._true_ns, time._common_ns)
         return time + (self._set_forward - self.skew.offset) / 1e9
 
     def _common_ns(self, ns: int) -> int:
         return self.skew.elapsed(ns) + self._set_forward
 
 
-def _reading(seconds: float, true_ns: int, common_ns: int) -> ClockReading:
+def reading_of(seconds: float, true_ns: int, common_ns: int) -> ClockReading:
     reading = ClockReading(seconds)
     reading._true_ns, reading._common_ns = true_ns, common_ns
     return reading

@@ -6,7 +6,7 @@ from collections import deque
 
 from backhaul_emulator._node import Message
 from backhaul_emulator.virtual._clock import NEVER, TIMER, Alarm, to_ticks
-from backhaul_emulator.virtual._loop import VirtualLoop
+from backhaul_emulator.virtual._loop import ClockedLoop
 
 
 class Inbox:
@@ -17,7 +17,7 @@ class Inbox:
     Time-outs share one alarm, which is moved only when it rings early: a receive costs no timer.
     """
 
-    def __init__(self, loop: VirtualLoop, capacity: int) -> None:
+    def __init__(self, loop: ClockedLoop, capacity: int) -> None:
         self.messages: deque[Message] = deque()
         self.capacity = capacity
         self.waiters: dict[asyncio.Future[None], int] = {}  # with their deadlines, oldest first
@@ -78,7 +78,7 @@ class Inbox:
 class Inboxes(dict[str, Inbox]):
     """A station's inboxes by port; the port "" is its own. Each is made at its first use, by either end."""
 
-    def __init__(self, loop: VirtualLoop) -> None:
+    def __init__(self, loop: ClockedLoop) -> None:
         self.loop, self._capacity = loop, 0
 
     def __missing__(self, port: str) -> Inbox:

@@ -82,7 +82,13 @@ def _refuse(what: str) -> Any:
     return refused
 
 
-class VirtualLoop(asyncio.AbstractEventLoop):
+class ClockedLoop(asyncio.AbstractEventLoop):
+    """One that also serves the agenda of a clock, on which nodes wait."""
+
+    clock: VirtualClock
+
+
+class VirtualLoop(ClockedLoop):
     """Runs every ready callback, then lets SimPy step to its next event."""
 
     repeats = True  # so asyncio's own sets keep their order

@@ -1,38 +1,32 @@
-"""The emulated backhaul: it starts the stations, applies topology changes, and calls the observer."""
+"""The emulated backhaul: it runs the stations in virtual time, logs the graph, and calls the observer."""
 
 import asyncio
-import numbers
 from collections.abc import Callable, Iterator, Mapping
 from contextvars import Context
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 from backhaul_emulator._accounts import Accounts, Ending
 from backhaul_emulator._failure import StationError
-from backhaul_emulator._host import Host
 from backhaul_emulator._json import loggable
 from backhaul_emulator._log import EventLog
 from backhaul_emulator._node import Station
-from backhaul_emulator._skew import StationClock
-from backhaul_emulator._streams import random_stream
 from backhaul_emulator.records import Record
-from backhaul_emulator.virtual._cabling import Cabling
-from backhaul_emulator.virtual._clock import NEVER, OBSERVER, TOPOLOGY, VirtualClock
+from backhaul_emulator.virtual._clock import OBSERVER, VirtualClock
 from backhaul_emulator.virtual._config import NetworkConfig, Watcher
 from backhaul_emulator.virtual._direction import Direction, FarEnd, SkewedDirection
-from backhaul_emulator.virtual._heartbeat import Discovery
+from backhaul_emulator.virtual._fabric import Fabric
 from backhaul_emulator.virtual._inbox import Inboxes
 from backhaul_emulator.virtual._loop import CALLBACKS_PER_INSTANT, CURRENT_NODE, VirtualLoop
-from backhaul_emulator.virtual._nodes import SkewedNode, VirtualNode
-from backhaul_emulator.virtual._routed_cabling import RoutedCabling
-from backhaul_topologies import Delta, LiveTopology
+from backhaul_emulator.virtual._nodes import new_node
+from backhaul_topologies import Delta
 
 Scorer = Callable[[int, list[dict[str, Any] | None]], Mapping[str, float | None]]
 _GAP_AT_EVERY_CHANGE_UP_TO = 32  # nodes; for larger graphs the gap is sampled
 _GAP_SAMPLES = 20
 
 
-class Network:
+class Network(Fabric):
     """The stations and links of one run. Build it, then call `run` once.
 
     It keeps time on `clock`, which must be at 0, so that whatever else is part of the run can read that too.
@@ -41,33 +35,18 @@ class Network:
     def __init__(
         self, setup: NetworkConfig, station: Station, log: EventLog, clock: VirtualClock | None = None
     ) -> None:
-        self.setup, self.log = setup, log
         self.loop = VirtualLoop(CALLBACKS_PER_INSTANT + 100 * setup.graph.number_of_edges(), clock)  # type: ignore[abstract]
-        self.stream = cache(partial(random_stream, setup.seed))
+        super().__init__(setup, self.loop.clock, Accounts(len(setup.graph), log))
         self.failure: StationError | None = None
-        self._station, self._clock = station, self.loop.clock
-        self.cabling = (RoutedCabling if setup.cables else Cabling)(setup, self._clock, log, self.stream)
-        self.topology = self.cabling.peers
-        count = len(setup.graph)
-        self._accounts = Accounts(count, log)
-        on_publish = partial(self._watch, setup.watcher) if setup.watcher else None
-        self.hosts = [
-            Host(node, count, self._clock, self._accounts, self.stream, self._connect, on_publish)
-            for node in range(count)
-        ]
-        self._inboxes = [Inboxes(self.loop) for _ in range(count)]
-        self._own_clocks = [StationClock(skew) for skew in setup.skews]
+        self._station = station
+        if setup.watcher:
+            for host in self.hosts:
+                host.on_publish = partial(self._watch, setup.watcher)
+        self._inboxes = [Inboxes(self.loop) for _ in self.hosts]
         self._lives: dict[int, asyncio.Task[None]] = {}  # of the stations that are up
-        self._discovery: Discovery | None = None
-        self._ever_linked: set[tuple[int, int]] = set()  # directions that have closed, and may have vanished
-        self._upcoming = next(setup.schedule, None)
         self._gap_is_stale, self._gap_due, self._gap_interval = True, 0, 0
         self._sampled_at = self._checked_at = self._scored_at = -1
         self._scores: dict[str, float | None] = {}
-
-    @property
-    def now(self) -> int:
-        return self._clock.ns
 
     def run(
         self,
@@ -109,10 +88,7 @@ class Network:
                 host.life += 1  # so that no station's cleaning up reaches the log
             self.loop.close()
 
-    def _connect(self, source: int, target: Any) -> Direction:
-        linked = isinstance(target, numbers.Integral) and self.topology.has_link(source, target := int(target))
-        if not linked and (source, target) not in self._ever_linked:
-            raise ValueError(f"no link to {target!r}; the neighbours are {list(self.hosts[source].neighbours)}")
+    def _outlet(self, source: int, target: int) -> Direction:
         far_end = FarEnd(self._inboxes[target], self._accounts.between(source, target))
         direction = self.cabling.direction(source, target, far_end, skewed=bool(self._own_clocks))
         if isinstance(direction, SkewedDirection):
@@ -124,35 +100,17 @@ class Network:
         if (until := watcher(self.now, node, state)) > self.now:
             self._clock.after(until - self.now, OBSERVER, lambda: None)
 
-    def _begin(self) -> None:
-        self._log_topology(Delta(opened=self.topology.carrying(), weights=self.topology.entries()))
-        for node, host in enumerate(self.hosts):
-            host.directed = self.topology.directed
-            host.learn_cycle(self.topology.views(node))
-        self.cabling.begin()
-        self._change(start=False)
-        if self.setup.heartbeat:
-            assert isinstance(self.topology, LiveTopology)
-            medium = self.cabling.beat_medium
-            self._discovery = Discovery(self.setup.heartbeat, self.topology, self._clock, medium, self._discover)
-        for node in range(len(self.hosts)):
-            if node not in self.topology.dead:
-                self._start(node)
-
     def _start(self, node: int) -> None:
         self.hosts[node].begin_life()
-        self._inboxes[node].reset(self.setup.inbox or 1000 + 10 * len(self.topology.links_of(node)))
+        self._inboxes[node].reset(self._inbox_capacity(node))
         context = Context()
         context.run(CURRENT_NODE.set, node)
         task = self._lives[node] = context.run(self.loop.create_task, self._live(node))
         context.run(task.add_done_callback, partial(self._finished, node))
 
     async def _live(self, node: int) -> None:
-        host, inboxes = self.hosts[node], self._inboxes[node]
-        if self._own_clocks:
-            await self._station(SkewedNode(host, inboxes, self.setup, self._own_clocks[node]))
-        else:
-            await self._station(VirtualNode(host, inboxes, self.setup))
+        own_clock = self._own_clocks[node] if self._own_clocks else None
+        await self._station(new_node(self.hosts[node], self._inboxes[node], self.setup, own_clock, self.now > 0))
 
     def _finished(self, node: int, task: asyncio.Task[None]) -> None:
         for inbox in self._inboxes[node].values():
@@ -165,37 +123,8 @@ class Network:
         self._lives.pop(node, None)
         self._inboxes[node].reset(0)
         self.loop.cancel_tasks(node)
-        if self._discovery:
-            self._discovery.forget(node)
 
-    def _change(self, start: bool = True) -> None:
-        """Apply all that is due now as one change, and wait for the next."""
-        changes = []
-        while self._upcoming and self._upcoming[0] <= self.now:
-            changes.append(self._upcoming[1])
-            self._upcoming = next(self.setup.schedule, None)
-        delta = self.cabling.apply(changes)
-        if (time := self.cabling.next_change(self._upcoming[0] if self._upcoming else NEVER)) < NEVER:
-            self._clock.after(time - self.now, TOPOLOGY, self._change, background=True)
-        if delta == Delta():
-            return
-        self._log_topology(delta)
-        self._ever_linked.update(delta.closed)
-        if not self._discovery:
-            for node in self.topology.reweighed(delta):
-                self.hosts[node].learn_cycle(self.topology.views(node))
-        for node in delta.crashed:
-            self._crash(node)
-        if start:
-            for node in delta.started:
-                self._start(node)
-
-    def _discover(self, node: int, weights: dict[int, float]) -> None:
-        if weights != self.hosts[node].weights:
-            self.hosts[node].learn(weights)
-            self.log.emit("neighbours", self.now, node=node, weights=list(weights.items()))
-
-    def _log_topology(self, delta: Delta) -> None:
+    def _note(self, delta: Delta) -> None:
         weights = [(i, j, weight) for (i, j), weight in delta.weights.items()]
         fields = vars(delta) | {"weights": weights, "components": self.topology.components}
         self.log.emit("topology", self.now, **fields, **self.topology.more_to_log())
@@ -229,8 +158,11 @@ class Network:
         self._checked_at = self.now
         self._accounts.checkpoint(self.now, self._score(observer))
 
+    def _unfinished(self) -> list[int]:
+        return sorted(node for node, task in self._lives.items() if not task.done())
+
     def _ending(self, busy: bool) -> Ending:
-        unfinished = sorted(node for node, task in self._lives.items() if not task.done())
+        unfinished = self._unfinished()
         if self.failure:
             stop = "crashed"
         elif busy:

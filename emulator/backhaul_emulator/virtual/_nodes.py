@@ -1,4 +1,4 @@
-"""The node in virtual time, with a true clock or a skewed one."""
+"""The node that waits on a `VirtualClock`'s agenda, with a true clock of its own or a skewed one."""
 
 import asyncio
 from collections.abc import Coroutine, Iterable
@@ -15,14 +15,12 @@ from backhaul_emulator.virtual._config import NetworkConfig
 from backhaul_emulator.virtual._cpu import Cpu
 from backhaul_emulator.virtual._inbox import Inboxes
 
-_ROUNDING_NS = 1000
-
 
 class VirtualNode(Node):
     """One whose clock is the true one. A message that lands on a deadline is received."""
 
-    def __init__(self, host: Host, inboxes: Inboxes, setup: NetworkConfig) -> None:
-        super().__init__(host, setup.local(host.id), restarted=host.clock.ns > 0)
+    def __init__(self, host: Host, inboxes: Inboxes, setup: NetworkConfig, restarted: bool) -> None:
+        super().__init__(host, setup.local(host.id), restarted)
         self._inboxes, self._inbox, self._loop, self._setup = inboxes, inboxes[""], inboxes.loop, setup
         self._step_time, self._step_jitter = setup.step_time(host.id)
         self._cpu = setup.cpus[host.id] if setup.cpus else None
@@ -114,8 +112,10 @@ class VirtualNode(Node):
 class SkewedNode(VirtualNode):
     """One whose clock is not the true one. A class of its own costs the others nothing."""
 
-    def __init__(self, host: Host, inboxes: Inboxes, setup: NetworkConfig, own_clock: StationClock) -> None:
-        super().__init__(host, inboxes, setup)
+    def __init__(
+        self, host: Host, inboxes: Inboxes, setup: NetworkConfig, restarted: bool, own_clock: StationClock
+    ) -> None:
+        super().__init__(host, inboxes, setup, restarted)
         self._own_clock = own_clock
 
     @property
@@ -130,9 +130,17 @@ class SkewedNode(VirtualNode):
 
     def _staleness(self, used: Iterable[float]) -> int | None:
         """In true time. A time outside the run so far is by some other clock, and tells nothing."""
-        now = self._clock.ns
+        now, doubt = self._clock.ns, self._own_clock.doubt
         ages = [now - self._own_clock.true_ns(checked_time(time)) for time in used]
-        if not all(-_ROUNDING_NS <= age <= now + _ROUNDING_NS for age in ages):
+        if not all(-doubt <= age <= now + doubt for age in ages):
             self._accounts.undated_steps += 1
             return None
         return max(0, *ages) if ages else None
+
+
+def new_node(
+    host: Host, inboxes: Inboxes, setup: NetworkConfig, own_clock: StationClock | None, restarted: bool
+) -> Node:
+    if own_clock:
+        return SkewedNode(host, inboxes, setup, restarted, own_clock)
+    return VirtualNode(host, inboxes, setup, restarted)
