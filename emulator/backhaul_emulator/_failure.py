@@ -1,5 +1,8 @@
 """The error that ends a run."""
 
+from collections.abc import Sequence
+from traceback import FrameSummary
+
 from backhaul_impairments.units import SECOND, format_time
 
 
@@ -7,6 +10,7 @@ class StationError(RuntimeError):
     """A station's code failed. `node` and `time` (virtual seconds) say where and when."""
 
     label: str | None = None  # the station's name, which the emulator does not know
+    frames: Sequence[FrameSummary] = ()  # that led to a failure in another process
 
     def __init__(self, node: int | None, t_ns: int, what: str) -> None:
         super().__init__(node, t_ns, what)
@@ -16,3 +20,10 @@ class StationError(RuntimeError):
         node, t_ns, what = self.args
         where = "the run" if node is None else f"node {self.label or node}"
         return f"{where} at {format_time(t_ns)} of virtual time: {what}"
+
+
+def first_cause(cause: BaseException) -> BaseException:
+    """The exception itself, or the first of a group."""
+    while isinstance(cause, BaseExceptionGroup):
+        cause = cause.exceptions[0]
+    return cause

@@ -17,6 +17,7 @@ from backhaul_impairments import PACKET_BYTES, Link, OtherTraffic
 from backhaul_topologies import Change, Delta, live_topology
 
 Ends = tuple[int, int]
+BEATS = "heartbeat"  # begins the names of their random streams
 
 
 class Carrier(Protocol):
@@ -63,7 +64,7 @@ class Cabling:
     def direction(self, source: int, target: int, far_end: FarEnd, skewed: bool) -> Direction:
         """From one station to a peer."""
         outlet = (SkewedDirection if skewed else Direction)(source, target, far_end, self._clock)
-        outlet.medium = self._setup.medium(source, target, self._link((source, target)))
+        outlet.medium = self._setup.medium(source, target, self.link((source, target)))
         outlet.up, self._carriers[source, target] = self._live.carries(source, target), outlet
         return outlet
 
@@ -170,12 +171,12 @@ class Cabling:
         """Other traffic fills a link's queue before any message uses it."""
         if self._traffic:
             for direction in directions:
-                self._link(direction)
+                self.link(direction)
 
     def _directions(self) -> list[Ends]:
         return [(node, peer) for node in range(self._live.size) for peer in self._live.links_of(node)]
 
-    def _link(self, direction: Ends) -> Link:
+    def link(self, direction: Ends) -> Link:
         if direction not in self._links:
             now = self._clock.ns
             parts = self._setup.link_spec(*direction, now), self._link_streams("link", direction)
@@ -185,7 +186,7 @@ class Cabling:
     def _beat_link(self, direction: Ends) -> Link:
         if direction not in self._beat_links:
             spec = self._setup.link_spec(*direction, self._clock.ns)
-            self._beat_links[direction] = Link(spec, self._link_streams("heartbeat", direction))
+            self._beat_links[direction] = Link(spec, self._link_streams(BEATS, direction))
         return self._beat_links[direction]
 
     def _link_streams(self, purpose: str, direction: Ends) -> Callable[[str], np.random.Generator]:

@@ -1,7 +1,7 @@
 """A station's processor in virtual time: how long counted work takes, and how much of it there has been."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 _LONGEST_JOB = 10**18  # ns. It is beyond any run's end, and yet the clock does not take it for never
 
@@ -49,6 +49,18 @@ class Cpu:
         self.operations += job.operations
         self.worked += job.until - job.since
         self.held += job.held
+
+    def totals(self) -> list[Any]:
+        return [self.operations, self.worked, self.held, self.uncounted_steps, self.longest_job, self.jobs]
+
+    def add(self, totals: list[Any]) -> None:
+        """Count in those of a later life that ran elsewhere."""
+        operations, worked, held, uncounted_steps, longest_job, jobs = totals
+        self.operations += operations
+        self.worked += worked
+        self.held += held
+        self.uncounted_steps += uncounted_steps
+        self.longest_job, self.jobs = max(self.longest_job, longest_job), [Job(*job) for job in jobs]
 
     def abandon(self, job: Job, now: int) -> None:
         self.jobs.remove(job)

@@ -10,14 +10,14 @@ from functools import partial
 from itertools import count
 from typing import Any, NoReturn
 
-from backhaul_emulator._failure import StationError
+from backhaul_emulator._failure import StationError, first_cause
 from backhaul_emulator.virtual._asyncio_private import running, unseen_exception
 from backhaul_emulator.virtual._clock import TIMER, Alarm, VirtualClock, to_ticks
 from backhaul_impairments.units import SECOND
 
 CURRENT_NODE: ContextVar[int | None] = ContextVar("node", default=None)
 CALLBACKS_PER_INSTANT = 300_000
-_TIME_TO_AWAIT_A_FAILURE = SECOND
+TIME_TO_AWAIT_A_FAILURE = SECOND
 _CANCELLATIONS = 5
 
 
@@ -153,9 +153,7 @@ class VirtualLoop(ClockedLoop):
             self.call_soon(_raise, known[1] if known else self.failure(CURRENT_NODE.get(), cause))
 
     def failure(self, node: int | None, cause: BaseException) -> StationError:
-        inner = cause
-        while isinstance(inner, BaseExceptionGroup):
-            inner = inner.exceptions[0]
+        inner = first_cause(cause)
         if isinstance(inner.__cause__, KeyboardInterrupt):  # Ctrl-C in a compiled kernel arrives as a SystemError
             raise KeyboardInterrupt
         error = StationError(node, self.clock.ns, f"{type(inner).__name__}: {inner}")
@@ -229,7 +227,7 @@ class VirtualLoop(ClockedLoop):
         if (cause := unseen_exception(task)) is not None:
             key = id(cause)
             self._unseen[key] = (weakref.ref(task), self.failure(node, cause))
-            self.clock.after(_TIME_TO_AWAIT_A_FAILURE, TIMER, lambda: self._check_seen(key), background=True)
+            self.clock.after(TIME_TO_AWAIT_A_FAILURE, TIMER, lambda: self._check_seen(key), background=True)
 
     def _check_seen(self, key: int) -> None:
         """A failed task that someone holds may be awaited late, but not never."""

@@ -89,7 +89,7 @@ class RoutedCabling(Cabling):
 
     def _cable(self, direction: Ends) -> Cable:
         if direction not in self._cables:
-            link, account = self._link(direction), CableAccount(*direction, self._log)
+            link, account = self.link(direction), CableAccount(*direction, self._log)
             cable = Cable(link, self._setup.medium(*direction, link), self._clock, account)
             cable.up = self._live.carries(*direction)
             self._cables[direction] = self._carriers[direction] = cable

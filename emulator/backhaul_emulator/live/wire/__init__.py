@@ -1,0 +1,1 @@
+"""From a payload to datagrams on a socket, and back."""

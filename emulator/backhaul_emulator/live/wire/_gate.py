@@ -1,0 +1,88 @@
+"""A datagram's header and check, and the rules by which one is let in."""
+
+import hmac
+import struct
+import zlib
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any
+
+Address = tuple[str, int]
+MESSAGE, MESSAGE_TO_CONFIRM, RECEIPT, CONTROL = range(0xB0, 0xB4)
+RUN_BYTES, MAC_BYTES = 8, 16
+# Its kind, run, source, target, the source's process, that process's count of datagrams to the target, part and parts.
+HEADER = struct.Struct(f"!B{RUN_BYTES}sHHHIHH")
+Header = tuple[int, bytes, int, int, int, int, int, int]
+_WINDOW = 4096  # datagrams, by which one may be overtaken
+_CRC_BYTES = 4
+
+
+class _Seen:
+    """The numbers that came from one process: the highest, and a mark for each of the last few."""
+
+    __slots__ = ("highest", "marks")
+
+    def __init__(self) -> None:
+        self.highest, self.marks = -1, [-1] * _WINDOW
+
+    def is_new(self, number: int) -> bool:
+        if number > self.highest:
+            self.highest = number
+        elif number <= self.highest - _WINDOW or self.marks[number % _WINDOW] == number:
+            return False
+        self.marks[number % _WINDOW] = number
+        return True
+
+
+class Gate:
+    """With a `key` a datagram ends in a MAC. Without, it ends in a CRC, and must come from its station's port.
+
+    While `run` is None, any run's datagrams are let in.
+    """
+
+    def __init__(
+        self, station: int, process: int, addresses: Sequence[Address], key: bytes | None, run: bytes | None
+    ) -> None:
+        self.run = run
+        self.refused: Counter[str] = Counter()
+        self._station, self._process, self._addresses, self._has_key = station, process, addresses, bool(key)
+        self._check: Callable[[Any], bytes] = _mac_under(key) if key else _crc
+        self._check_bytes = MAC_BYTES if key else _CRC_BYTES
+        self._sent: dict[tuple[int, bool], int] = defaultdict(int)  # messages apart, so that parts are in a row
+        self._seen: dict[tuple[bytes, int, int, bool], _Seen] = defaultdict(_Seen)
+
+    def seal(self, kind: int, target: int, body: Any, part: int = 0, parts: int = 1, run: bytes | None = None) -> bytes:
+        number = self._sent[target, kind < RECEIPT]
+        self._sent[target, kind < RECEIPT] = number + 1
+        datagram = HEADER.pack(kind, run or self.run, self._station, target, self._process, number, part, parts) + body
+        return datagram + self._check(datagram)
+
+    def open(self, datagram: bytes | memoryview, origin: tuple[Any, ...]) -> tuple[Header, memoryview] | None:
+        """Its header and body. None for one that is refused, and counted."""
+        view, end = memoryview(datagram), len(datagram) - self._check_bytes
+        if end < HEADER.size or not MESSAGE <= view[0] <= CONTROL:
+            return self._refuse("foreign")
+        header: Header = HEADER.unpack_from(view)
+        kind, run, source, target, process, number, part, parts = header
+        if self.run not in (run, None):
+            return self._refuse("foreign")
+        if not hmac.compare_digest(self._check(view[:end]), view[end:]) or part >= parts:
+            return self._refuse("damaged")
+        if target != self._station or source >= len(self._addresses) or source == target:
+            return self._refuse("foreign")
+        if not self._has_key and origin[:2] != self._addresses[source]:
+            return self._refuse("foreign")
+        if not self._seen[run, source, process, kind < RECEIPT].is_new(number):
+            return self._refuse("replayed")
+        return header, view[HEADER.size : end]
+
+    def _refuse(self, why: str) -> Any:
+        self.refused[why] += 1
+
+
+def _crc(data: Any) -> bytes:
+    return zlib.crc32(data).to_bytes(_CRC_BYTES)
+
+
+def _mac_under(key: bytes) -> Callable[[Any], bytes]:
+    return lambda data: hmac.digest(key, data, "sha256")[:MAC_BYTES]
