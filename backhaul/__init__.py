@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from backhaul._sweep import hunt, limit, replay, rerun, sweep, tune
     from backhaul._verbs.compare import compare
     from backhaul._verbs.inspect import link, topology
+    from backhaul._verbs.live import live
     from backhaul._verbs.load import load
     from backhaul._verbs.replay import events, report
     from backhaul._verbs.result import Result
@@ -37,6 +38,7 @@ __all__ = [
     "hunt",
     "limit",
     "link",
+    "live",
     "load",
     "replay",
     "report",
@@ -50,6 +52,7 @@ __all__ = [
 _HOMES = {
     "backhaul._verbs.compare": ("compare",),
     "backhaul._verbs.inspect": ("link", "topology"),
+    "backhaul._verbs.live": ("live",),
     "backhaul._verbs.load": ("load",),
     "backhaul._verbs.replay": ("events", "report"),
     "backhaul._verbs.result": ("Result",),

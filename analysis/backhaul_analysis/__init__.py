@@ -39,6 +39,7 @@ from backhaul_analysis._sweep_folder import (
     read_sweep,
     versions_of,
 )
+from backhaul_analysis.verdict._live import live_in_words
 
 Outline, Rebuilt = SummaryBuilder, RunState  # their names in release 1.0
 
@@ -71,6 +72,7 @@ __all__ = [
     "hunt_in_words",
     "interval",
     "is_interval",
+    "live_in_words",
     "median_limit",
     "metric_record",
     "outdated_fields",

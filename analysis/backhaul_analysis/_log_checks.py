@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from backhaul_analysis._criteria import Criteria
 from backhaul_analysis._migration import upgraded_start
+from backhaul_analysis.verdict._live import live_in_words
 from backhaul_emulator.records import COUNTERS, EVENTS, LOG_FORMAT, Record
 from backhaul_userinput import InputError, find_node, quoted
 
@@ -155,6 +156,7 @@ def _is_sound_summary(summary: Record, criteria: Criteria) -> bool:
         and all(_is_list_of_values(summary.get(each.name)) for each in criteria.lists)
         and all(_is_amount(summary[name]) and summary[name] < 2**63 / 1e9 for name in _SPANS)
         and _is_list_of_values(values)
+        and (not isinstance(summary.get("live"), dict) or bool(live_in_words(summary["live"])))
         and (summary["mean_staleness_s"] is None) == (summary["max_staleness_s"] is None)
     )
 

@@ -1,4 +1,4 @@
-"""A run's summary, from all its events but the messages and steps. A live run and a replay both build it here."""
+"""A run's summary, from all its events but the messages and steps. A run and a replay both build it here."""
 
 from itertools import dropwhile, pairwise
 from typing import Any
@@ -10,6 +10,7 @@ from backhaul_analysis.verdict._cable_outages import CableOutages
 from backhaul_analysis.verdict._causes import STALLED, History, bottlenecks, faults, strains
 from backhaul_analysis.verdict._computing import computing_figures, computing_notes, slow_steps
 from backhaul_analysis.verdict._designs import MissedDesigns
+from backhaul_analysis.verdict._live import live_figures, live_notes
 from backhaul_analysis.verdict._outages import Outages
 from backhaul_analysis.verdict._verdict import Curve, judge, too_short
 from backhaul_emulator.records import COUNTERS, Record
@@ -120,7 +121,11 @@ class SummaryBuilder:
                 summary.setdefault(name, self.start[name])
         for name, figure in computing_figures(closing).items():
             summary.setdefault(name, figure)
-        return summary | {"notes": [*_notes(t_ns, closing, steps, names), *computing_notes(closing)]}
+        notes = [*_notes(t_ns, closing, steps, names), *computing_notes(closing)]
+        if "live" in self.start:
+            summary.setdefault("live", live_figures(self.start, closing))
+            notes += live_notes(self.start, closing, t_ns, names)
+        return summary | {"notes": notes}
 
 
 def _time_average(times: list[float], values: list[float | None]) -> float | None:

@@ -52,6 +52,10 @@ class Algorithm(Part):
         """The part of it that cannot work on links that carry one way, if it has one."""
         return None
 
+    def cannot_run_live(self) -> str | None:
+        """Why not, if its stations need more than messages."""
+        return None
+
     def ignores_links(self) -> str | None:
         """A warning, if no link can affect it."""
         return None

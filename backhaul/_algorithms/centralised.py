@@ -76,6 +76,10 @@ class Hub(Payload, Timeout, Averaging):
     def needs_answers(self) -> str | None:
         return None if self._is_free else 'transport = "backhaul"'
 
+    def cannot_run_live(self) -> str | None:
+        what = f"the free centralised design of {self.chosen_as} cannot run live, since its stations share memory"
+        return f'{what}; set algorithm.transport = "backhaul"' if self._is_free else None
+
     def ignores_links(self) -> str | None:
         advice = 'set algorithm.transport = "backhaul" to pay for them'
         return f"the links do not affect this centralised design; {advice}" if self._is_free else None

@@ -3,7 +3,7 @@
 from collections import Counter
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TextIO
+from typing import Annotated, Any, TextIO
 
 import typer
 from typer import Argument, Option
@@ -12,17 +12,15 @@ import backhaul
 from backhaul._cli import arguments, display, verifying
 from backhaul._cli.arguments import AllowCode, Json, Scenario, Sets
 from backhaul._cli.compare import compare
-from backhaul._cli.details import Details, details_of
 from backhaul._cli.hunt import hunt
 from backhaul._cli.limit import limit
+from backhaul._cli.live import live
 from backhaul._cli.outcome import FAILED, guarded, say
 from backhaul._cli.plot import plot
+from backhaul._cli.results import show_result
 from backhaul._cli.tune import tune
 from backhaul._scenario.raw import open_scenario
 from backhaul_userinput import InputError, shell_word
-
-if TYPE_CHECKING:
-    from backhaul import Result
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -74,7 +72,10 @@ def run(
         if isinstance(grid := source.raw.get("sweep"), dict) and grid.get("vary"):
             say("Running the base scenario; backhaul sweep runs the grid of its [sweep] table.")
         folder = out or Path("runs", f"{scenario.stem if scenario else 'run'}-{digest(simulation.start_fields())[:8]}")
-        execute(simulation, station, folder, progress=True, show=lambda result: _show(result, as_json, output))
+        execute(simulation, station, folder, progress=True, show=lambda result: show_result(result, as_json, output))
+
+
+app.command()(live)
 
 
 @app.command()
@@ -123,7 +124,12 @@ def rerun(
         from backhaul._sweep import run_row
 
         run_row(
-            folder, row, out or folder / f"row-{row}", allow_code, True, lambda result: _show(result, as_json, output)
+            folder,
+            row,
+            out or folder / f"row-{row}",
+            allow_code,
+            True,
+            lambda result: show_result(result, as_json, output),
         )
 
 
@@ -182,7 +188,7 @@ def replay(
             say("Verified: running the scenario again gives the same events.")
         if perfetto:
             say(f"Wrote {perfetto}, which ui.perfetto.dev opens.")
-        _show(result, as_json, output, details=details or at is not None)
+        show_result(result, as_json, output, details=details or at is not None)
 
 
 @app.command()
@@ -237,19 +243,3 @@ def _print(facts: dict[str, Any], as_json: bool, output: TextIO) -> None:
     else:
         readings = facts.pop("read", [])
         display.print_fields([*facts.items(), *(field for reading in readings for field in reading.items())], output)
-
-
-def _show(result: "Result", as_json: bool, output: TextIO, details: bool = False) -> None:
-    for note in result.summary["notes"]:
-        say(f"warning: {note}")
-    numbers, words, tables = details_of(result) if details else Details({}, [], {})
-    if as_json:
-        display.print_json(result.summary | numbers | tables, output)
-    else:
-        fields = display.summary_fields(result.summary, result._state.criteria) + words
-        if result.folder:
-            fields.append(("Saved in", result.folder))
-        display.print_fields(fields, output)
-        for name, rows in tables.items():
-            display.print_table(name.capitalize(), rows, output)
-    output.flush()

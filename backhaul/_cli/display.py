@@ -85,7 +85,11 @@ def summary_fields(summary: Mapping[str, Any], criteria: "Criteria") -> list[tup
             )
     if criteria.objective and (carried := summary.get("carried_rate")) is not None:
         fields.append(("Carried", f"{carried:.4g} {criteria.objective.unit} from the gateway"))
-    fields.append(("Virtual time", f"{_time(summary['time_s'])}, {summary['steps']:,} steps"))
+    from backhaul_analysis import live_in_words
+
+    live = summary.get("live") if isinstance(summary.get("live"), dict) else None
+    fields.append(("Time" if live else "Virtual time", f"{_time(summary['time_s'])}, {summary['steps']:,} steps"))
+    fields += [("Live", live_in_words(live))] if live else []
     if summary.get("mean_step_s") is not None:
         mean = f"{_time(summary['mean_step_s'])} and {summary['operations'] / summary['steps']:.3g} operations a step"
         fields.append(("Computing", f"{mean}; at most {_time(summary['max_compute_s'])} in one piece"))

@@ -15,7 +15,7 @@ from backhaul._cli.streams import discard, escape_what_cannot_be_encoded, piped
 from backhaul_userinput import InputError, InputWarning, printable
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-_OWN_PACKAGES = ("backhaul_emulator", "virtual", "asyncio", "_simulation", "_problems", "_algorithms")
+_OWN_PACKAGES = ("backhaul_emulator", "virtual", "live", "asyncio", "_simulation", "_problems", "_algorithms")
 
 
 def say(text: str) -> None:
@@ -55,14 +55,15 @@ def guarded(resumable: bool = False) -> Iterator[TextIO]:
         say(f"error: {str(error) or 'out of memory'}.{hint}")
         raise typer.Exit(BAD_INPUT if isinstance(error, FileNotFoundError | PermissionError) else FAILED) from None
     except (backhaul.StationError, backhaul.VerificationError) as error:
-        say(f"error: {error}{_station_frames(error.__cause__)}")
+        say(f"error: {error}{_station_frames(error)}")
         raise typer.Exit(FAILED) from None
 
 
-def _station_frames(cause: BaseException | None) -> str:
+def _station_frames(error: Exception) -> str:
     """The lines of the algorithm's own code that led to a failure."""
+    cause = error.__cause__
     while isinstance(cause, BaseExceptionGroup):
         cause = cause.exceptions[0]
-    frames = traceback.extract_tb(cause.__traceback__) if cause else []
+    frames = traceback.extract_tb(cause.__traceback__) if cause else getattr(error, "frames", [])
     own = [frame for frame in frames if Path(frame.filename).parent.name not in _OWN_PACKAGES]
     return "".join(f"\n  {frame.filename}, line {frame.lineno}, in {frame.name}: {frame.line}" for frame in own[-5:])

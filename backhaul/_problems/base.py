@@ -95,6 +95,7 @@ class Problem:
     criteria = Criteria()
     memory_need = 0.0  # bytes
     has_users = False  # whose data a gateway could feed
+    has_kernels = False  # compiled ones, which take time to load
     scores_gradients = False  # its solution then has what the metrics stationarity and tracking_error need
     scored: frozenset[str] | set[str] = frozenset()  # the published names that `score` reads
 
@@ -110,6 +111,9 @@ class Problem:
     def local(self, node: int) -> Any:
         """The station's share, which becomes `node.local`."""
         return None
+
+    def set_apart(self, process: int) -> None:
+        """In a live station's process, which has a copy of the problem: let shared generators draw other numbers."""
 
     def unknowns(self) -> int:
         """The real numbers in x, for an algorithm that needs each share to have `start` and `gradient(x)`."""

@@ -118,7 +118,7 @@ class Beamforming(Problem):
     """Scores on the true channel, with the RISs as their drivers set them, or at the mean of the living's copies."""
 
     scored = frozenset({"precoders", "capacitors", "giving_way", _HELD})
-    has_users = True
+    has_users = has_kernels = True
 
     def __init__(self, context: RunContext, keys: BeamformingKeys) -> None:
         super().__init__(context)

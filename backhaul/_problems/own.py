@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
+import numpy as np
+
 from backhaul._inputs.user_code import construct
 from backhaul._keys.parts import OWN
 from backhaul._problems.base import Problem, ProblemKeys, Published, RunContext, Scores, finite
@@ -22,16 +24,17 @@ class OwnProblemKeys(OwnClass, ProblemKeys):
         kind = context.code.load_class(self.chosen_as, "problem.kind", "local", "score")
         if self.files:
             refuse_spare_arguments([(self, kind)], context.inputs)
-        arguments = {"nodes": context.nodes, "rng": context.streams("problem")}
-        return OwnProblem(context, construct(kind, arguments, self.arguments(kind, context.inputs)))
+        rng = context.streams("problem")
+        given = construct(kind, {"nodes": context.nodes, "rng": rng}, self.arguments(kind, context.inputs))
+        return OwnProblem(context, given, rng)
 
 
 class OwnProblem(Problem):
     """Checks what the user's object gives, and notes which published names it reads."""
 
-    def __init__(self, context: RunContext, given: Any) -> None:
+    def __init__(self, context: RunContext, given: Any, rng: np.random.Generator) -> None:
         super().__init__(context)
-        self._given, self._is_scored = given, False
+        self._given, self._rng, self._is_scored = given, rng, False
         self._read: set[str] = set()
         self._inspected: dict[int, Any] = {}
         self.scored = self._read
@@ -47,6 +50,9 @@ class OwnProblem(Problem):
         if node in self._inspected:
             return self._inspected.pop(node)
         return own_copy(self._given.local(node), self._given)
+
+    def set_apart(self, process: int) -> None:
+        self._rng.bit_generator.state = self.context.streams("problem", process).bit_generator.state
 
     def unknowns(self) -> int:
         """The shares that it looks at are kept for the stations, so that the user's code is asked no more often."""

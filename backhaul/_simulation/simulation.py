@@ -1,6 +1,6 @@
 """One run on the virtual network."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from heapq import merge
 from typing import Any
 
@@ -70,10 +70,8 @@ class Simulation(Assembly):
             with self.active(), np.errstate(all="ignore"):
                 log.emit("start", 0, **self.start_fields())
                 log.flush()
-                network = Network(self._config(), station, log, self._clock)
-                steady = SteadyMean(self.criteria, keys.duration, self.observer.score)
-                step = self.problem.context.shortest_step
-                times = sample_times(keys, step), check_times(keys, step, self.criteria), steady.times()
+                network = self._network(station, log)
+                steady, times = self._observation()
                 closing = network.run(keys.duration, steady.score, *times)
                 self.failure = network.failure
                 if not self.failure:
@@ -81,12 +79,24 @@ class Simulation(Assembly):
             if self.failure and self.failure.node is not None:
                 self.failure.label = self.backbone.station_labels[self.failure.node]
             closing |= self._remarks(closing, network.now)
-            closing |= link_remarks(self, closing, network.cabling, network.now, self._fates)
+            closing |= self._link_remarks(closing, network)
             state.close(builder, network.now, closing)
             log.emit("end", network.now, **closing, summary=state.summary)
         finally:
             log.flush()
         return state
+
+    def _network(self, station: Station, log: EventLog) -> Network:
+        return Network(self._config(), station, log, self._clock)
+
+    def _observation(self) -> tuple[SteadyMean, tuple[Iterator[int], Iterator[int] | None, Iterator[int] | None]]:
+        """What scores the run, and the times of its samples, checks and other looks."""
+        keys, step = self.scenario.keys, self.problem.context.shortest_step
+        steady = SteadyMean(self.criteria, keys.duration, self.observer.score)
+        return steady, (sample_times(keys, step), check_times(keys, step, self.criteria), steady.times())
+
+    def _link_remarks(self, closing: Record, network: Network) -> Record:
+        return link_remarks(self, closing, network.cabling, network.now, self._fates)
 
     def _remarks(self, closing: Record, end: int) -> Record:
         """More fields for the closing record, on steps, clocks and fates, where there is something to say."""

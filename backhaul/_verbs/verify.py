@@ -34,6 +34,11 @@ def check_tolerance(tolerance: float) -> None:
 def verify_log(log: Path, folders: list[Path], allow_code: bool, tolerance: float) -> None:
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         start = next(analysis.read_log(log))[1]
+        if "live" in start:
+            raise InputError(
+                f"{log} is of a live run, which cannot repeat, since its times were measured. Without --verify a "
+                "replay checks the log's counts, and with --set it emulates the measured delays and losses"
+            )
         fates = None
         if "fates_from" in start:  # a "what if" run, whose own log holds the fates that drove it
             fates = Fates(inherited=start["fates_from"])

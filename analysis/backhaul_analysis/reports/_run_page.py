@@ -18,6 +18,7 @@ from backhaul_analysis.reports._roster import Roster
 from backhaul_analysis.reports._run_figure import draw_convergence, panels
 from backhaul_analysis.reports._timeline import MAX_SPELLS
 from backhaul_analysis.reports._user_rates import read_user_rates
+from backhaul_analysis.verdict._live import live_in_words
 
 if TYPE_CHECKING:
     from backhaul_analysis.reports._charts import Charts
@@ -71,6 +72,8 @@ def _lead(run: RunState) -> str:
     parts.append(html.bullets(cause for cause in causes if cause not in summary["reason"]))
     if summary["stop"] == "cut-off":
         parts.append(html.tag("p", f"The log is cut off at {1e3 * summary['time_s']:g} ms, before the run's end."))
+    if "live" in run.start:
+        parts.append(html.tag("p", f"This run was live, {live_in_words(summary['live'])}."))
     parts += [html.hint(note) for note in summary["notes"]]
     return html.lead(parts, alarm=bool(causes) or summary["status"] in ("not-converged", "diverged"))
 
