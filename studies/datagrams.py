@@ -8,8 +8,10 @@ import time
 from itertools import accumulate
 from statistics import mean
 
+from studies.namespaces import address
+
 ON_THE_WIRE, HEADERS, WAITING = 1250, 42, 20  # bytes; those of Ethernet, IP and UDP; packets
-SENDER, RECEIVER, _PORT = "192.0.2.1", "192.0.2.2", 5000  # they exist only in our namespaces
+RECEIVER, _PORT = address(1), 5000
 _SO_TIMESTAMPNS = 35
 _PATIENCE = 60  # seconds, after which each process stops by itself
 

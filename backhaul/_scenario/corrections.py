@@ -111,6 +111,11 @@ _CORRECTIONS = (
     ),
     _Correction(
         (1, 2),
+        lambda s: any("tbf" in table.get("netem", "").lower() for table in _link_tables(s)),
+        "the burst and the limit of a tbf without netem count, as in Linux",
+    ),
+    _Correction(
+        (1, 2),
         _has_trace,
         "a trace's negative delays and rows without a probe are no longer losses, and its times are known by name",
     ),

@@ -8,12 +8,13 @@ import numpy as np
 
 from backhaul_impairments._loss import LossModel
 from backhaul_impairments._spec import LinkSpec
-from backhaul_impairments._wire import RateWire, TraceWire, Wire
+from backhaul_impairments._wire import RateWire, TokenBucket, TraceWire, Wire
 
 # A delay in nanoseconds, the delays of a message and its duplicate, or the reason for a drop.
 Fate = int | tuple[int, int] | str
 # Gives the random stream of a named model; another call with that name continues the stream.
 Streams = Callable[[str], np.random.Generator]
+_ETHERNET_FRAME = 1514  # bytes, as a queue discipline counts them
 
 
 class Link:
@@ -27,6 +28,7 @@ class Link:
         self._last_arrival = 0
         self._held: list[int] = []  # a heap of the times at which queued messages stop counting
         self._since_reorder = 0
+        self._tokens: TokenBucket | None = None
         self.header_bytes = 0  # offered so far
         self.configure(spec)
 
@@ -42,6 +44,12 @@ class Link:
             self._wire: Wire | None = None
             if spec.opportunities or spec.rate:
                 self._wire = RateWire(spec.rate) if spec.rate else TraceWire(spec.opportunities)
+        if not (spec.bucket and spec.rate) or spec.netem_limit:
+            self._tokens = None
+        elif self._tokens:
+            self._tokens.rate, self._tokens.bucket = spec.rate, spec.bucket
+        else:
+            self._tokens = TokenBucket(spec.rate, spec.bucket)
         self._losses = self._hits("loss", spec.losses())
         self._corruptions = self._hits("corrupt", spec.corrupt)
         self._duplicates = self._hits("duplicate", spec.duplicate)
@@ -87,12 +95,15 @@ class Link:
         held = self._held
         while held and held[0] <= now:
             heappop(held)
-        if len(held) >= (spec.netem_limit or spec.queue):
+        if len(held) >= (spec.netem_limit or spec.queue) and not self._tokens:
             return None
         delay = next(self._delays)
         overtakes = self._overtakes(spec)
         if not spec.netem_limit:
-            departure = self._send(now, size)
+            packet = spec.mtu + spec.header if spec.mtu else _ETHERNET_FRAME
+            departure = self._tokens.offer(now, size, packet) if self._tokens else self._send(now, size)
+            if departure is None:
+                return None
             arrival = departure if overtakes else departure + delay
             heappush(held, departure)
         elif spec.netem_rate:  # delay first, then the wire, which keeps the order; the limit counts both

@@ -9,7 +9,7 @@ import numpy as np
 
 from backhaul_impairments._delay import Delay
 from backhaul_impairments._loss import GilbertElliott, LossModel, RandomLoss
-from backhaul_impairments._wire import mean_rate
+from backhaul_impairments._wire import Bucket, mean_rate
 from backhaul_userinput import InputError
 
 Settings = dict[str, Any]  # some of LinkSpec's fields
@@ -41,6 +41,7 @@ class LinkSpec:
     queue: int = 1000
     netem_limit: int | None = None  # set by netem strings alone; it also selects netem's queueing
     netem_rate: bool = False  # whether the rate is netem's own, the only one that keeps its messages in order
+    bucket: Bucket | None = None  # of a tbf that stands alone
     header: int = 0  # of each fragment
     load: float = 0.0  # other traffic, as a share of the rate
     load_rate: float = 0.0  # or as a bit rate
@@ -110,6 +111,7 @@ _SUPERSEDES = {
     "loss_model": ("loss", "loss_burst"),
     "rate": ("opportunities",),
     "opportunities": ("rate", "netem_rate"),
+    "netem_rate": ("bucket",),
     "load": ("load_rate",),
     "load_rate": ("load",),
 }

@@ -74,3 +74,44 @@ def test_an_idle_shaper_does_not_hold_messages_behind_an_earlier_longer_delay(ca
     link.transmit(0, 1250)
     link.configure(LinkSpec(netem_limit=1000, delay=10 * MS, **capacity))
     assert 10 * MS <= link.transmit(5 * MS, 1250) <= 11 * MS
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "tc qdisc add dev a root tbf rate 2mbit burst 32kbit limit 30000",
+        "tc qdisc add dev a root tbf rate 2mbit buffer 4k latency 103.616ms",
+        "qdisc tbf 8011: root refcnt 3 rate 2Mbit burst 4Kb/1 lat 103616us",
+        '[{"kind":"tbf","handle":"8011:","root":true,"options":{"rate":250000,"burst":4096,"lat":103616}}]',
+    ],
+)
+def test_a_lone_tbf_has_its_burst_and_limit(text):
+    assert parse_netem(text)["bucket"] == (4096, 30000)
+
+
+def test_a_tbf_is_a_plain_bucket_of_tokens_before_a_queue_of_packets():
+    """The oracle goes in ticks of a microsecond, each of which brings a byte's token."""
+    rng, link = (
+        np.random.default_rng(0),
+        new_link(**parse_netem("tc qdisc add dev a root tbf rate 8mbit burst 3000 limit 9000"), delay=0),
+    )
+    sizes = dict(zip(np.cumsum(rng.integers(1, 7000, 60)).tolist(), rng.integers(1, 6000, 60).tolist(), strict=True))
+    tokens, queue, expected = 3000, [], {}
+
+    def serve(now, tokens):
+        while queue and queue[0][1] <= tokens:
+            sent, size = queue.pop(0)
+            tokens -= size
+            expected[sent] = expected[sent] if expected.get(sent) == "queue-full" else 1000 * (now - sent)
+        return tokens
+
+    for now in range(max(sizes) + 20_000):
+        tokens = serve(now, min(tokens + 1, 3000))
+        for start in range(0, sizes.get(now, 0), 1514):
+            if sum(size for _, size in queue) + (size := min(1514, sizes[now] - start)) > 9000:
+                expected[now] = "queue-full"
+            else:
+                queue.append((now, size))
+                tokens = serve(now, tokens)
+    assert {now: link.transmit(1000 * now, size) for now, size in sizes.items()} == expected
+    assert {0, "queue-full"} < set(expected.values())

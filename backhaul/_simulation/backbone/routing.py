@@ -105,6 +105,8 @@ class RoutePlan:
         specs = self._links.specs()
         if self.flows and any(spec.opportunities for spec in specs):
             raise InputError("traffic needs links of a constant rate, and not a Mahimahi trace")
+        if any(spec.bucket for spec in specs):
+            warn("beside other traffic only the rate of a tbf counts, and not its burst or limit")
         if not any(spec.rate for spec in specs):
             raise InputError("traffic would have no effect without a rate; set links.rate or links.budget")
         for index, flow in enumerate(self.flows):

@@ -70,11 +70,13 @@ def parse_netem(text: str) -> Settings:
 
 def read_netem(text: str) -> tuple[Settings, Reading]:
     """netem's arguments, `tc` commands, or what `tc` shows, with the rate of any shaper beside netem."""
-    arguments, rates, reading = read_tc(text)
+    arguments, rates, bucket, reading = read_tc(text)
     settings = _settings(_Words(arguments))
     if rates:
         settings["rate"] = min(*rates, settings.get("rate", rates[0]))
         settings.setdefault("netem_rate", False)
+    if bucket:  # no netem is there, whose limit would take the place of tbf's
+        settings |= {"bucket": bucket, "netem_limit": None}
     reading.warn_of_unused("of tc's settings, netem's options and the rates of tbf and htb are read")
     return settings, reading
 

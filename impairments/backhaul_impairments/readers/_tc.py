@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from backhaul_impairments._wire import Bucket
+from backhaul_impairments.readers._tbf import BUCKET_OPTIONS, read_bucket
 from backhaul_impairments.readers._tc_json import as_listing
 from backhaul_impairments.units import parse_rate
 from backhaul_userinput import InputError, Reading, quoted
@@ -38,15 +40,15 @@ class _Statement(NamedTuple):
         return f"the {self.kind} {self.thing}{place}" if self.kind else f"a {self.thing}"
 
 
-def read_tc(text: str) -> tuple[list[str], list[float], Reading]:
-    """netem's arguments, and the rates of the shapers on the same path."""
+def read_tc(text: str) -> tuple[list[str], list[float], Bucket | None, Reading]:
+    """netem's arguments, the rates of the shapers on the same path, and the bucket of a tbf that stands alone."""
     is_json = text.lstrip().startswith(("[", "{"))
     lines = list(_lines(as_listing(text) if is_json else text))
     if not any(_is_statement(words) for words in lines):
         if not lines:
             raise InputError("no netem options are given")
         arguments = [word for words in lines for word in words]
-        return arguments, [], Reading("netem's arguments", (" ".join(arguments),))
+        return arguments, [], None, Reading("netem's arguments", (" ".join(arguments),))
     statements = _in_force([words for words in lines if _is_statement(words) and "show" not in words])
     netems = [statement for statement in statements if statement.kind == "netem"]
     if len(netems) > 1:
@@ -56,10 +58,12 @@ def read_tc(text: str) -> tuple[list[str], list[float], Reading]:
         raise InputError("this tc command does not set up netem, nor a rate with tbf or an htb class")
     used = [f"netem {' '.join(netem.options)}".strip() for netem in netems]
     used += [f"{rate / 1e6:g} Mbit/s of {shaper}" for shaper, rate in shapers]
-    unused = [*_unused(statements, [*netems, *(shaper for shaper, _ in shapers)])]
+    bucket = None if netems or shapers[1:] else _own_bucket(*shapers[0], statements)
+    used += [f"tbf's burst of {bucket.burst:,} and limit of {bucket.limit:,} bytes"] if bucket else []
+    unused = [*_unused(statements, [*netems, *(shaper for shaper, _ in shapers)], BUCKET_OPTIONS if bucket else ())]
     unused += [quoted(" ".join(words)) for words in lines if not _is_statement(words)]
     reading = Reading("tc's JSON" if is_json else "tc commands or output", tuple(used), tuple(dict.fromkeys(unused)))
-    return netems[0].options if netems else [], [rate for _, rate in shapers], reading
+    return netems[0].options if netems else [], [rate for _, rate in shapers], bucket, reading
 
 
 def _lines(text: str) -> Iterator[list[str]]:
@@ -150,6 +154,12 @@ def _shapers(statements: list[_Statement], netem: _Statement | None) -> list[tup
     return found
 
 
+def _own_bucket(shaper: _Statement, rate: float, statements: list[_Statement]) -> Bucket | None:
+    """A discipline below a tbf takes the place of its queue."""
+    has_child = any(shaper.handle in _ancestors(other, statements) for other in statements)
+    return read_bucket(shaper.option, rate) if shaper.kind == "tbf" and not has_child else None
+
+
 def _ancestors(statement: _Statement, statements: list[_Statement]) -> list[str]:
     """The handles above it, of classes and of qdiscs."""
     parents = {s.handle: s.parent for s in statements if s.handle}
@@ -191,7 +201,7 @@ def _htb_rate(leaf: _Statement, classes: dict[str | None, _Statement]) -> float:
     return rate
 
 
-def _unused(statements: list[_Statement], used: list[_Statement]) -> Iterator[str]:
+def _unused(statements: list[_Statement], used: list[_Statement], read: tuple[str, ...]) -> Iterator[str]:
     above = {handle for statement in used for handle in _ancestors(statement, statements)}
     devices = {statement.device for statement in used}
     has_classes = any(s.thing == "class" for s in used)
@@ -199,7 +209,7 @@ def _unused(statements: list[_Statement], used: list[_Statement]) -> Iterator[st
         elsewhere = None not in devices and statement.device not in (None, *devices)
         if statement in used:
             options = [name for name in _SHAPER_OPTIONS if name in statement.options and statement.kind != "netem"]
-            yield from (f"{statement.kind}'s {name}" for name in options)
+            yield from (f"{statement.kind}'s {name}" for name in options if name not in read)
         elif (statement.thing, statement.kind) == ("qdisc", "htb") and not elsewhere:
             if not has_classes:
                 yield f"{statement} (its rates are in `tc class show`)"
