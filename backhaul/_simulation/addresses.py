@@ -14,7 +14,7 @@ _SEPARATORS = r"[\s,;=|\"']"
 _LINE = re.compile(
     rf"(?:(?P<station>.*?){_SEPARATORS}+)??(?:\[(?P<inner>[^\]]+)\]|(?P<host>[\w.:%-]+?))(?::|{_SEPARATORS}+)(?P<port>\d{{1,9}})"
 )
-_HEADER = re.compile(r"sep=.|\D*\b(address|host|ip)\b\D*", re.IGNORECASE)
+_HEADER = re.compile(r"sep|\D*\b(address|host|ip)\b\D*", re.IGNORECASE)
 
 
 def read_addresses(path: Path, labels: Sequence[str]) -> list[Address]:
@@ -56,6 +56,8 @@ def station_named(name: int | str, labels: Sequence[str]) -> int:
 def _entry(line: str, place: int, labels: Sequence[str]) -> tuple[int, Address]:
     if not (match := _LINE.fullmatch(line)):
         raise InputError(f"{quoted(line)} is no address with a port, such as {_EXAMPLE}")
+    if ":" in (match["host"] or "") and line[match.end("host")] == ":":
+        raise InputError("an IPv6 address stands in brackets before its port, as in [2001:db8::7]:9000")
     if not 1 <= (port := int(match["port"])) <= 65535:
         raise InputError(f"there is no port {port}")
     station = station_named(match["station"].rstrip(":") if match["station"] else place, labels)

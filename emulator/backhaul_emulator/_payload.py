@@ -60,6 +60,8 @@ def snapshot(payload: Any) -> tuple[Any, int]:
         return _snapshot_of_tuple(payload)
     if isinstance(payload, int):
         return payload, max(8, (payload.bit_length() + 7) // 8)
+    if kind is bytes:
+        return payload, len(payload)
     if kind is list:
         items, size = _snapshot_of_tuple(tuple(payload))
         return list(items), size

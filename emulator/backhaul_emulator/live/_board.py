@@ -7,12 +7,12 @@ from typing import Any
 
 from backhaul_emulator.live.wire._gate import RUN_BYTES
 
-_EPOCH = time.time_ns() - time.monotonic_ns()
+EPOCH = time.time_ns() - time.monotonic_ns()
 
 
 def wall_ns() -> int:
     """This machine's clock, which reads as the time of day but is never set."""
-    return time.monotonic_ns() + _EPOCH
+    return time.monotonic_ns() + EPOCH
 
 
 class Slot(ctypes.Structure):

@@ -1,8 +1,9 @@
 """A live station's messages: each meets its fate as it is sent, leaves at once, and waits at the far end until due."""
 
 import struct
+from collections.abc import Callable
 from heapq import heappush
-from typing import Any, NamedTuple
+from typing import Any
 
 from backhaul_emulator._skew import ClockReading, StationClock, reading_of
 from backhaul_emulator.live import _journal as journal
@@ -48,6 +49,7 @@ class Post:
         self.cut_at: dict[int, int] = {}  # by source: when a failure of its link last lost all that was on it
         self._endpoint, self._loop, self._wall, self._entries = endpoint, loop, wall, entries
         self._clock, self._imposes, self._own_clock = loop.clock, imposes, own_clock
+        self._takes_at_once = not imposes and own_clock is not None  # another host's clock may be ahead
         self._patience = PATIENCE * 1e9 / wall.slow
         self._sent = 0
         self._on_arrival = (self._arrive,)
@@ -72,9 +74,9 @@ class Post:
             self._endpoint.send(target, message)
             self._entries.append((journal.SEND, left_at, target, number, size, None))
 
-    def read(self) -> None:
+    def read(self, all_that_waits: bool) -> None:
         clock, refused = self._clock, self._endpoint.gate.refused
-        for source, process, data in self._endpoint.messages():
+        for source, process, data in self._endpoint.messages(all_that_waits):
             try:
                 message, delay = self._opened(data)
             except (struct.error, Unreadable, UnicodeError):
@@ -85,7 +87,7 @@ class Post:
                 refused["stale"] += 1
                 continue
             message.sender, message._process, message.callbacks = source, process, self._on_arrival
-            if due < clock.ns or not self._imposes:
+            if due < clock.ns or self._takes_at_once:
                 due = clock.ns
             heappush(clock.agenda, (due, DELIVERY, next(clock.order), message))
 
@@ -136,12 +138,8 @@ class Post:
         self._entries.append((journal.ARRIVAL, time, message.sender, message._process, message._seq, reason))
 
 
-class Way(NamedTuple):
+class Way:
     """The `Outlet` to one peer."""
 
-    post: Post
-    link: Direction
-    target: int
-
-    def send(self, payload: Any, size: int, port: str) -> None:
-        self.post.send(self.link, self.target, payload, size, port)
+    def __init__(self, send: Callable[[Any, int, str], None]) -> None:
+        self.send: Any = send

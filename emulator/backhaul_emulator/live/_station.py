@@ -87,16 +87,13 @@ class StationProcess(Fabric):
             time.sleep(min(0.005, max(0, self._seconds_to_the_start())) if self._board.start else 0.005)
         self._endpoint.gate.run = bytes(self._board.run)
         if not self._place.process:
-            self._loop.listen(self._endpoint.socket)
+            self._loop.listen(self._endpoint.socket, self._post.read)
         try:
             asyncio.set_event_loop(self._loop)
             self._loop.run_forever()
             raise RuntimeError("the station stopped its event loop")
         except BaseException as cause:
             self.fail(cause)
-
-    def read(self) -> None:
-        self._post.read()
 
     def do_chores(self, is_idle: bool) -> None:
         self._endpoint.tidy()
@@ -119,7 +116,7 @@ class StationProcess(Fabric):
 
     def _outlet(self, source: int, target: int) -> Way:
         far_end = FarEnd(self._post.inboxes, self._scribe.between(source, target))
-        return Way(self._post, self.cabling.direction(source, target, far_end, skewed=False), target)
+        return Way(partial(self._post.send, self.cabling.direction(source, target, far_end, skewed=False), target))
 
     def _note(self, delta: Delta) -> None:
         if self.setup.drop_in_flight:
@@ -130,6 +127,7 @@ class StationProcess(Fabric):
             self._host.begin_life()
             self._post.inboxes.reset(self._inbox_capacity(node))
             self._life = self._loop.create_task(self._live(restarted=self.now > 0))
+            self._loop.hold()
 
     async def _live(self, restarted: bool) -> None:
         try:
@@ -145,10 +143,10 @@ class StationProcess(Fabric):
         self._crashes += 1
         if self._crashes == self._place.process:
             self._post.listening_since = self.now
-            self._loop.listen(self._endpoint.socket)
+            self._loop.listen(self._endpoint.socket, self._post.read)
         elif self._crashes > self._place.process:
             if self.now:
-                self._post.read()
+                self._post.read(all_that_waits=True)
             self._scribe.write_publication()
             self._post.give_up("link-down" if self.setup.drop_in_flight else "node-down", self.now)
             self._leave(journal.OVER, is_crash=True)
@@ -168,7 +166,7 @@ class StationProcess(Fabric):
         while self._crashes == self._place.process:
             others_are_over = all(slot.is_over for slot in slots)
             if select.select([self._endpoint.socket], [], [], 0.002)[0]:
-                self._post.read()
+                self._post.read(all_that_waits=True)
             now = time.monotonic()
             if self._post.give_up(None, max(self._wall.ns(), self.now + 1)):
                 heard_at = now

@@ -87,7 +87,11 @@ def _array_parts(array: Any) -> list[Any]:
 
 def _array(parts: list[Any]) -> Any:
     name, form, data, *shape = parts
-    array = np.frombuffer(data, _dtype(name)).reshape(shape)
+    if type(data) is not bytes:
+        raise ValueError("an array has no data")
+    array = np.ndarray(shape, _dtype(name), data)
+    if array.nbytes != len(data):
+        raise ValueError("an array has the wrong length")
     array = array.T.copy("F") if form & _BY_COLUMN else array.copy()
     if form & _FROZEN:
         array.setflags(write=False)

@@ -4,7 +4,7 @@ import errno
 import socket
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from ipaddress import ip_address
 
@@ -96,13 +96,14 @@ class Endpoint:
     def send_control(self, target: int, body: bytes, run: bytes | None = None) -> None:
         self._put(target, self.gate.seal(CONTROL, target, body, run=run))
 
-    def messages(self) -> Iterator[tuple[int, int, bytes | memoryview]]:
-        """Those that are now whole, each with its source and that station's process."""
+    def messages(self, all_that_wait: bool = True) -> list[tuple[int, int, bytes | memoryview]]:
+        """Those that are now whole, or the first of them, each with its source and that station's process."""
+        messages: list[tuple[int, int, bytes | memoryview]] = []
         for _ in range(_READ_AT_ONCE):
             try:
                 opened = self.gate.open(*self.socket.recvfrom(LARGEST_DATAGRAM))
             except BlockingIOError:
-                return
+                break
             except OSError:  # some systems report an earlier datagram's failure here
                 continue
             if opened is None:
@@ -114,9 +115,12 @@ class Endpoint:
             if kind == MESSAGE_TO_CONFIRM:
                 self._put(source, self.gate.seal(RECEIPT, source, b""))
             if parts == 1:
-                yield source, process, body
+                messages.append((source, process, body))
             elif whole := self._reassembly.add((source, process, number - part), part, parts, body, time.monotonic()):
-                yield source, process, whole
+                messages.append((source, process, whole))
+            if messages and not all_that_wait:
+                break
+        return messages
 
     def tidy(self) -> None:
         """Call it now and then. Receipts may be lost, and so may the rest of a message."""

@@ -81,7 +81,8 @@ class Gate:
 
 
 def _crc(data: Any) -> bytes:
-    return zlib.crc32(data).to_bytes(_CRC_BYTES)
+    """Of its header. Loopback damages nothing, and a copy that is changed only further on is a replay."""
+    return zlib.crc32(data[: HEADER.size]).to_bytes(_CRC_BYTES)
 
 
 def _mac_under(key: bytes) -> Callable[[Any], bytes]:
