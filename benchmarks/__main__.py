@@ -9,6 +9,7 @@ PARTS = (
     "charging",
     "messages",
     "routes",
+    "live",
     "release",
     "grid",
     "startup",

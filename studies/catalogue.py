@@ -7,6 +7,7 @@ from studies.frontier import frontier
 from studies.hard_cases import hard_cases, hard_causes, hard_cell_free, parts
 from studies.kernel_queue import kernel_queue
 from studies.league import league
+from studies.live import live_hosts, live_loopback
 from studies.munich import munich
 from studies.paper import paper
 from studies.predictors import predictors
@@ -117,6 +118,8 @@ STUDIES: dict[str, Callable[[Workspace], dict[str, str]]] = {
         validation,
         queueing,
         kernel_queue,
+        live_loopback,
+        live_hosts,
         frontier,
         deadline,
         tolerance,
