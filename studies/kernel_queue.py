@@ -45,7 +45,7 @@ def emulated(times: list[int], rate: int) -> Queued:
             await asyncio.sleep(each / 1e9 - node.now)
             node.send(1, None, size=ON_THE_WIRE)
 
-    links = {"netem": f"tc qdisc add dev eth0 root {_tbf(rate)}", "delay": 0}
+    links = {"netem": f"tc qdisc add dev eth0 root {_tbf(rate)}", "mtu": ON_THE_WIRE, "delay": 0}
     keys = {"topology.nodes": 2, "problem.kind": "none", "algorithm.name": station, "duration": "1h"}
     link = backhaul.run(keys | {"links": links}).links.iloc[0]
     return Queued(link.mean_delay_s, link.dropped / link.sent)

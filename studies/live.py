@@ -5,7 +5,6 @@ import secrets
 import subprocess
 import sys
 import tempfile
-import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -22,10 +21,11 @@ from studies.tools import Workspace
 _ALGORITHMS = ("consensus-sca", "robust-sca")
 _LINKS = {"good": {}, "slow": {"links": {"delay": "5ms", "jitter": "1ms", "loss": "30%"}}}
 _SLOW, _SEEDS = 20, 3
-FRAMING = {"links.mtu": 1400, "links.header": 81}  # of our datagrams, with UDP, IPv4 and Ethernet
 _SHAPED = (
     ("consensus-sca", "tbf rate 6mbit burst 1600 limit 100000"),
+    ("consensus-sca", "tbf rate 4mbit burst 32kbit latency 200ms"),
     ("consensus-sca", "tbf rate 3mbit burst 32kbit latency 200ms"),
+    ("robust-sca", "tbf rate 2mbit burst 1600 limit 30000"),
     ("robust-sca", "tbf rate 1mbit burst 1600 limit 30000"),
 )
 _IN_ROUNDS = (
@@ -96,30 +96,25 @@ def _parity(keys: dict[str, Any]) -> str:
 
 
 def live_hosts(workspace: Workspace) -> dict[str, str]:
-    lines = ["| Algorithm | `tbf` | | Delay (ms) | Loss | Sum rate |", "|" + " --- |" * 6]
+    lines = ["| Algorithm | `tbf` | Delay (ms) | Loss | Sum rate |", "|" + " --- |" * 5]
     for algorithm, qdisc in _SHAPED:
         try:
-            rows = _shaped(algorithm, qdisc)
+            delay, loss, rate = np.mean([_shaped(algorithm, qdisc, seed) for seed in range(_SEEDS)], axis=0).T
         except Unavailable as reason:
             print(f"The run across namespaces is not measured again: {reason}")
             return {}
-        first = f"`{algorithm}` | `{qdisc.removeprefix('tbf ')}`"
-        for name, (delay, loss, rate) in rows.items():
-            lines.append(f"| {first} | {name} | {delay:.1f} | {loss:.1%} | {rate:.1f} |")
-            first = " | "
+        cells = (
+            ", ".join(format(x, form) for x in pair) for pair, form in ((delay, ".1f"), (loss, ".1%"), (rate, ".1f"))
+        )
+        lines.append(f"| `{algorithm}` | `{qdisc.removeprefix('tbf ')}` | {' | '.join(cells)} |")
     return {"live-hosts": "\n".join(lines)}
 
 
-def _shaped(algorithm: str, qdisc: str) -> dict[str, Any]:
+def _shaped(algorithm: str, qdisc: str, seed: int) -> list[list[float]]:
+    """Live, and emulated. The emulation comes first, so that it compiles what the hosts will need."""
     keys = {"algorithm.name": algorithm, "topology.kind": "ring", "stations.compute": "25ms", "duration": "7.5s"}
-    told = {"links.netem": f"tc qdisc add dev eth0 root {qdisc}"}
-    rows: dict[str, list[list[float]]] = {"Live": [], "From `tc` alone": [], "With our framing": []}
-    for seed in range(_SEEDS):
-        with linked_namespaces(4, qdisc) as wrappers, tempfile.TemporaryDirectory() as folder:
-            on_hosts(keys | {"seed": seed}, wrappers, Path(folder), "--no-impose")
-            results = [backhaul.replay(Path(folder, "run"))]
-        with warnings.catch_warnings(action="ignore"):
-            results += [backhaul.run(keys | {"seed": seed} | told | framing) for framing in ({}, FRAMING)]
-        for row, result in zip(rows.values(), results, strict=True):
-            row.append(delay_loss_and_rate(result))
-    return {name: np.mean(row, axis=0) for name, row in rows.items()}
+    keys |= {"seed": seed, "links.netem": f"tc qdisc add dev eth0 root {qdisc}"}
+    emulated = backhaul.run(keys)
+    with linked_namespaces(4, qdisc) as wrappers, tempfile.TemporaryDirectory() as folder:
+        on_hosts(keys, wrappers, Path(folder), "--no-impose")
+        return [delay_loss_and_rate(result) for result in (backhaul.replay(Path(folder, "run")), emulated)]

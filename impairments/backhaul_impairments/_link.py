@@ -14,7 +14,8 @@ from backhaul_impairments._wire import RateWire, TokenBucket, TraceWire, Wire
 Fate = int | tuple[int, int] | str
 # Gives the random stream of a named model; another call with that name continues the stream.
 Streams = Callable[[str], np.random.Generator]
-_ETHERNET_FRAME = 1514  # bytes, as a queue discipline counts them
+# A tbf counts whole frames. These are the bytes in those of a live run, with its own header, UDP, IPv4 and Ethernet.
+PACKET_PAYLOAD, PACKET_HEADERS = 1400, 81
 
 
 class Link:
@@ -67,6 +68,10 @@ class Link:
         if spec.header:
             size += fragments * spec.header
             self.header_bytes += fragments * spec.header
+        elif self._tokens and not spec.mtu:
+            headers = max(1, -(-size // PACKET_PAYLOAD)) * PACKET_HEADERS
+            size += headers
+            self.header_bytes += headers
         lost = "loss" if self._losses and _any_hit(self._losses, fragments) else None
         if self._offered - 1 in spec.drops:
             lost = "scripted"
@@ -100,8 +105,7 @@ class Link:
         delay = next(self._delays)
         overtakes = self._overtakes(spec)
         if not spec.netem_limit:
-            packet = spec.mtu + spec.header if spec.mtu else _ETHERNET_FRAME
-            departure = self._tokens.offer(now, size, packet) if self._tokens else self._send(now, size)
+            departure = self._tokens.offer(now, size, _packet_bytes(spec)) if self._tokens else self._send(now, size)
             if departure is None:
                 return None
             arrival = departure if overtakes else departure + delay
@@ -135,6 +139,10 @@ class Link:
         if name not in self._models or self._models[name][0] != model:
             self._models[name] = (model, model.stream(self._streams(name)))
         return self._models[name][1]
+
+
+def _packet_bytes(spec: LinkSpec) -> int:
+    return spec.mtu + spec.header if spec.mtu else PACKET_PAYLOAD + (spec.header or PACKET_HEADERS)
 
 
 def _any_hit(hits: Iterator[bool], packets: int) -> bool:

@@ -107,8 +107,8 @@ def test_a_tbf_is_a_plain_bucket_of_tokens_before_a_queue_of_packets():
 
     for now in range(max(sizes) + 20_000):
         tokens = serve(now, min(tokens + 1, 3000))
-        for start in range(0, sizes.get(now, 0), 1514):
-            if sum(size for _, size in queue) + (size := min(1514, sizes[now] - start)) > 9000:
+        for start in range(0, sizes.get(now, 0), 1400):
+            if sum(size for _, size in queue) + (size := 81 + min(1400, sizes[now] - start)) > 9000:
                 expected[now] = "queue-full"
             else:
                 queue.append((now, size))

@@ -20,7 +20,7 @@ import backhaul
 from backhaul import InputError, InputWarning
 from backhaul._simulation.addresses import read_addresses, read_key
 from backhaul_emulator.live.hosts._offsets import fitted, measured, surest
-from studies.live import FRAMING, on_hosts
+from studies.live import on_hosts
 from studies.namespaces import Unavailable, linked_namespaces
 
 STATIONS = """
@@ -172,7 +172,7 @@ def test_across_namespaces_the_kernels_queue_is_as_the_emulator_predicts_and_clo
             node.send(0, None, size=send["bytes"] + 45)  # with its envelope
 
     told = {"algorithm.name": as_it_was_sent, "links.netem": f"tc qdisc add dev eth0 root {tbf}"}
-    real, ours = backhaul.replay("run").links.iloc[0], backhaul.run(keys | FRAMING | told).links.iloc[0]
+    real, ours = backhaul.replay("run").links.iloc[0], backhaul.run(keys | told).links.iloc[0]
     assert real.mean_delay_s > 0.75 * ours.mean_delay_s > 0.02 and real.dropped > 0.6 * ours.dropped
 
 

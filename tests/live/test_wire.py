@@ -20,8 +20,9 @@ from backhaul_emulator import Sealed, StationSet, frozen, quantise, restore, top
 from backhaul_emulator.live.wire import _classes, _codec, _endpoint
 from backhaul_emulator.live.wire._codec import Unreadable, decode, encode
 from backhaul_emulator.live.wire._endpoint import Endpoint, bound_socket
-from backhaul_emulator.live.wire._gate import HEADER, MESSAGE, Gate
+from backhaul_emulator.live.wire._gate import MESSAGE, Gate
 from backhaul_emulator.live.wire._reassembly import PATIENCE, Reassembly
+from backhaul_impairments._link import PACKET_HEADERS, PACKET_PAYLOAD
 
 ADDRESSES = [("127.0.0.1", 1), ("127.0.0.1", 2), ("127.0.0.1", 3)]
 KEY, RUN = b"k" * 32, b"this run"
@@ -275,4 +276,5 @@ def test_a_burst_far_beyond_a_small_buffer_arrives_whole(monkeypatch):
 
 def test_off_loopback_a_datagram_fits_an_ethernet_frame():
     datagram = gates(KEY)[0].seal(MESSAGE, 1, bytes(_endpoint.PART_BYTES))
-    assert len(datagram) + 8 + 40 <= 1500 and len(datagram) + 42 - _endpoint.PART_BYTES == 81 == HEADER.size + 16 + 42
+    assert len(datagram) + 8 + 40 <= 1500
+    assert len(datagram) + 42 == PACKET_PAYLOAD + PACKET_HEADERS  # which is what a tbf is charged

@@ -29,7 +29,7 @@ _SHOWN: dict[str, Callable[[Any], str]] = {
 _NEEDS = {  # a setting, and those of which it needs one somewhere to have any effect
     "queue": ("rate", "opportunities"),
     "loss_burst": ("loss",),
-    "mtu": ("loss", "loss_model", "corrupt", "header", "routes"),
+    "mtu": ("loss", "loss_model", "corrupt", "header", "bucket", "routes"),
     "header": ("rate", "opportunities"),
     "load": ("rate",),
     "load_rate": ("rate",),
