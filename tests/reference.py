@@ -1,6 +1,7 @@
 """The tables of docs/reference/scenario.md, from the classes that own the keys. Run this file to rewrite them."""
 
 import json
+from collections import defaultdict
 from pathlib import Path
 
 from backhaul._algorithms.base import ALGORITHMS
@@ -15,52 +16,68 @@ MARKER = "<!-- generated -->\n"
 LINK_KEYS = "Any key of `[links]` but `budget`, and these."
 
 
-def default(field, optional=False):
-    if field.is_required():
-        return "" if optional else "required"
-    return "" if field.default in (None, {}) else f"`{json.dumps(field.default)}`"
+def default(field):
+    """As `--set` takes it, or nothing for a key that is absent by default."""
+    if field.is_required() or field.default in (None, {}):
+        return ""
+    return json.dumps(field.default, separators=(",", ":"))
+
+
+def row(name, value, meaning, exceptions=()):
+    key = f"`{name}={value}`" if value else f"`{name}`"
+    return f"| {'; '.join([key, *exceptions])} | {meaning} |"
 
 
 def plain(table, names=None):
     inherited = LinkKeys.model_fields if table in (Override, Event) else ()
-    fields = [(name, table.model_fields[name]) for name in names or table.model_fields if name not in inherited]
+    fields = {name: table.model_fields[name] for name in names or table.model_fields if name not in inherited}
     return [
-        ("Key", "Default", "Meaning"),
-        *((f"`{name}`", default(field), field.description) for name, field in fields),
+        row(name, default(field), field.description + (". Required" if field.is_required() else ""))
+        for name, field in fields.items()
     ]
 
 
 def of_parts(family):
-    """Keys are grouped by the parts that have them."""
-    rows = [("Key", "For", "Default", "Meaning")]
+    """Keys are grouped by the parts that have them. Those of all parts come first, under no heading."""
+    groups, seen = defaultdict(list), set()
     for each in family.with_inner():
         kinds = list(each.members.values())
-        rows.append(
-            (f"`{each.key}`", "" if each is family else "beamforming", f'`"{kinds[0].name}"`', each.description)
-        )
+        everyone = "" if each is family else "beamforming"
+        groups[everyone].append(row(each.key, f'"{kinds[0].name}"', each.description))
         for name in dict.fromkeys(name for kind in kinds for name in kind.keys()):  # noqa: SIM118
             owners = [kind for kind in kinds if name in kind.model_fields]
             meaning = next(filter(None, (kind.model_fields[name].description for kind in owners)))
-            if not any(earlier[0] == f"`{name}`" and earlier[3] == meaning for earlier in rows):
-                rows.append((f"`{name}`", users(owners, kinds, each), defaults(name, owners), meaning))
+            if (name, meaning) not in seen:
+                seen.add((name, meaning))
+                usual, exceptions = defaults(name, owners)
+                group = everyone if owners == kinds else users(owners, kinds, each)
+                groups[group].append(row(name, usual, meaning, exceptions))
+    rows = groups.pop("")
+    for group, own in groups.items():
+        rows += [f"| **For {group}** |", *own]
     return rows
 
 
 def defaults(name, owners):
     """The commonest, and then those of the parts that differ."""
-    shown = {kind.name: default(kind.model_fields[name], optional=True) for kind in owners}
-    usual = max(shown.values(), key=list(shown.values()).count)
-    others = {value: [part for part in shown if shown[part] == value] for value in shown.values() if value != usual}
-    return "; ".join([usual, *(f"{value or 'absent'} for {', '.join(parts)}" for value, parts in others.items())])
+    parts = defaultdict(list)
+    for kind in owners:
+        parts[default(kind.model_fields[name])].append(kind.name)
+    usual = max(parts, key=lambda value: len(parts[value]))
+    del parts[usual]
+    return usual, [f"{f'`{value}`' if value else 'absent'} for {', '.join(names)}" for value, names in parts.items()]
 
 
 def users(owners, kinds, family):
-    centralised = [kind for kind in kinds if "transport" in kind.model_fields]
-    if owners == kinds:
-        return ""
-    names = [kind.name for kind in owners if not set(centralised) <= set(owners) or kind not in centralised]
-    if len(names) < len(owners):
-        names.append("centralised designs")
+    """Their names, or that of a set of them."""
+    centralised = {kind for kind in kinds if "transport" in kind.model_fields}
+    if set(owners) == set(kinds) - centralised:
+        return "all but centralised designs"
+    if set(owners) == {kind for kind in kinds if "averaging" in kind.model_fields}:
+        return "all beamforming algorithms"
+    names = [kind.name for kind in owners]
+    if centralised and centralised <= set(owners):
+        names = [*(kind.name for kind in owners if kind not in centralised), "centralised designs"]
     return ", ".join(names) + (f" {family.key}" if family.key in ("model", "estimation") and names != [OWN] else "")
 
 
@@ -69,7 +86,7 @@ def page():
         "`alpha`, `rho` and `capacitor_alpha` take these. A key that is left out keeps the algorithm's own value."
     )
     lines = []
-    for title, remark, (header, *rows) in (
+    for title, remark, rows in (
         ("Top level", "", plain(ScenarioKeys, ("seed", "duration"))),
         ("`[topology]`", "See [topologies](topologies.md).", plain(Topology)),
         ("`[links]`", "For each direction of each link.", plain(Links, [*LinkKeys.model_fields, "budget"])),
@@ -92,7 +109,7 @@ def page():
         ("`[sweep]`", "See [sweeps](sweeps.md). `backhaul run` leaves this table aside.", plain(SweepTable)),
     ):
         lines += ["", f"## {title}", *(["", remark] if remark else []), ""]
-        lines += [f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows)]
+        lines += ["| Key | Meaning |", "| --- | --- |", *rows]
     return PAGE.read_text("utf-8").split(MARKER)[0] + MARKER + "\n".join(lines) + "\n"
 
 

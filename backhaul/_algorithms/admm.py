@@ -15,7 +15,7 @@ from backhaul_userinput import warn
 class Admm(BestResponding):
     name: ClassVar[str] = "admm"
 
-    penalty: PositiveAmount = key(3.0, "ρ, which holds RIS copies together; a link has ρ times its weight in V^t")
+    penalty: PositiveAmount = key(3.0, "Holds RIS copies together; a link has this times its weight in V^t")
     ris_step: PositiveAmount = key(
         0.15, "The first step of a setting for a typical gradient, before the penalty, as a share of its range"
     )

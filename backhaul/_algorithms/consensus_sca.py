@@ -17,7 +17,7 @@ class ConsensusSca(Sca, Timing):
     is_default: ClassVar[bool] = True
     added_keys: ClassVar[dict[str, Any]] = {"running_sums": False}
 
-    cooperation: bool = key(True, "false is the paper's Π = 0")
+    cooperation: bool = key(True, "false is the paper's variant without pricing")
     as_printed: bool = key(False, "Keep the paper's misprints in the precoder step")
 
     def unused(self) -> dict[str, str]:

@@ -29,7 +29,7 @@ class Sca(Steps, Payload, Averaging):
 
     tau: PositiveAmount = key(0.01, "τ, the proximal weight, for capacitors in pF and precoders in √W")
     alpha: StepSize | None = key(None, "α: a constant or, for beamforming, a rule; the algorithm's own when absent")
-    rho: StepSize | None = key(None, "ρ after the first step: likewise; 1/(t+2)^0.99 when absent")
+    rho: StepSize | None = key(None, "ρ after the first step: a constant or a rule; 1/(t+2)^0.99 when absent")
     epsilon: PositiveAmount | None = key(None, "Stop once a station's estimate of the sum rate moves by at most this")
     cross_terms: Annotated[str, one_of(CROSS_TERMS)] = key(
         "relay",

@@ -56,7 +56,7 @@ class BeamformingKeys(ProblemKeys):
     model: ChannelModel
     estimation: Estimator
     power: v.Dbm = key("30dBm", "P_max of each station")
-    noise: v.Dbm = key("-90dBm", "σ² on each subcarrier")
+    noise: v.Dbm = key("-90dBm", "Its power on each subcarrier")
     weights: list[v.Amount] | None = key(None, "Each user's weight in the sum rate; 1 when absent")
     reference: bool = key(False, "Also give the sum rate as a share of our best centralised design on the true channel")
     carrier: v.Frequency = key("3.5GHz", "f_c")

@@ -35,7 +35,7 @@ class FitKeys(ProblemKeys):
     split: Annotated[str, one_of(("even", "label"))] = key(
         "even", "even: each station gets rows at random; label: in the order of their targets"
     )
-    ridge: Amount = key(0.0, "λ of the penalty λ‖x‖²/2")
+    ridge: Amount = key(0.0, "The weight of the penalty ‖x‖²/2")
     tolerance: PositiveAmount = key(1e-6, "")
 
     def unused(self) -> dict[str, str]:
