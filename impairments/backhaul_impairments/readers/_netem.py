@@ -102,6 +102,10 @@ def _settings(words: _Words) -> Settings:
 
 
 def _delay(words: _Words) -> Settings:
+    """Linux takes a delay from the remainder of its correlated number, which undoes the correlation.
+
+    It takes 99% with a jitter of 100 ms to leave 70%.
+    """
     delay = parse_time(words.take("delay"))
     jitter = parse_time(words.popleft()) if words.has_number() else 0
     correlation = words.correlation()
