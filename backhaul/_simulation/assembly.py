@@ -1,5 +1,6 @@
 """The parts of one run, put together from a resolved scenario. It needs no network, and runs nothing."""
 
+import gc
 import os
 import platform
 from collections.abc import Callable, Iterator
@@ -31,6 +32,8 @@ from backhaul_emulator.records import LOG_FORMAT, Record
 from backhaul_impairments import LinkSpec
 from backhaul_topologies import Change
 from backhaul_userinput import InputError, error_context, warn
+
+_OBJECTS_A_LINK = 30
 
 
 def stopped_clock() -> float:
@@ -93,7 +96,7 @@ class Assembly:
 
         The arrays are small, and results must not depend on the number of cores.
         """
-        with _thread_pools().limit(limits=1), self._code.active():
+        with _thread_pools().limit(limits=1), self._code.active(), _rare_collections(len(self.backbone.graph.edges)):
             yield
 
     def station(self) -> Station:
@@ -178,6 +181,18 @@ class Assembly:
             else:
                 script += [(event.at, change) for change in changes]
         return sorted(script, key=lambda entry: entry[0])
+
+
+@contextmanager
+def _rare_collections(links: int) -> Iterator[None]:
+    """Each link makes objects that all stay. Python would go through them so often that it doubled a large run."""
+    before = gc.get_threshold()
+    if 0 < before[0] < _OBJECTS_A_LINK * links:
+        gc.set_threshold(_OBJECTS_A_LINK * links, *before[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 def _cost(backbone: Backbone) -> Record:
