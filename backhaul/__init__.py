@@ -8,7 +8,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from backhaul._sweep import hunt, limit, replay, rerun, sweep, tune
+    from backhaul._sweep.hunting.verb import hunt
+    from backhaul._sweep.limits import limit
+    from backhaul._sweep.replaying import replay
+    from backhaul._sweep.rerunning import rerun
+    from backhaul._sweep.tuning import tune
+    from backhaul._sweep.verbs import sweep
     from backhaul._verbs.compare import compare
     from backhaul._verbs.inspect import link, topology
     from backhaul._verbs.live import live
@@ -16,7 +21,7 @@ if TYPE_CHECKING:
     from backhaul._verbs.replay import events, report
     from backhaul._verbs.result import Result
     from backhaul._verbs.run import run
-    from backhaul._verbs.verify import VerificationError
+    from backhaul._verbs.tolerance import VerificationError
     from backhaul_analysis import Metric
     from backhaul_beamforming import convert_deepmimo, convert_sionna
     from backhaul_emulator import Message, Node, StationError
@@ -57,8 +62,13 @@ _HOMES = {
     "backhaul._verbs.replay": ("events", "report"),
     "backhaul._verbs.result": ("Result",),
     "backhaul._verbs.run": ("run",),
-    "backhaul._sweep": ("hunt", "limit", "replay", "rerun", "sweep", "tune"),
-    "backhaul._verbs.verify": ("VerificationError",),
+    "backhaul._sweep.hunting.verb": ("hunt",),
+    "backhaul._sweep.limits": ("limit",),
+    "backhaul._sweep.replaying": ("replay",),
+    "backhaul._sweep.rerunning": ("rerun",),
+    "backhaul._sweep.tuning": ("tune",),
+    "backhaul._sweep.verbs": ("sweep",),
+    "backhaul._verbs.tolerance": ("VerificationError",),
     "backhaul_analysis": ("Metric",),
     "backhaul_beamforming": ("convert_deepmimo", "convert_sionna"),
     "backhaul_emulator": ("Message", "Node", "StationError"),

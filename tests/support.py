@@ -44,7 +44,7 @@ def quick_sweep(keys, vary, seeds=1, workers=1, scheduler=None, folder="out"):
     import pandas as pd
 
     from backhaul._scenario.raw import open_scenario
-    from backhaul._sweep import run_sweep
+    from backhaul._sweep.verbs import run_sweep
 
     finished, fresh = run_sweep(open_scenario(keys), vary, seeds, Path(folder), workers, scheduler, False, report=False)
     return pd.DataFrame(finished.rows()), fresh

@@ -16,13 +16,17 @@ from backhaul._cli.hunt import hunt
 from backhaul._cli.limit import limit
 from backhaul._cli.live import live
 from backhaul._cli.outcome import FAILED, guarded, say
+from backhaul._cli.overview import ByPurpose, WithExample
 from backhaul._cli.plot import plot
 from backhaul._cli.results import show_result
 from backhaul._cli.tune import tune
 from backhaul._scenario.raw import open_scenario
 from backhaul_userinput import InputError, shell_word
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    cls=ByPurpose, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+_command = app.command(cls=WithExample)
 
 
 def _show_version(wanted: bool) -> None:
@@ -42,7 +46,7 @@ def _root(
     """Run distributed cell-free beamforming over a delayed, lossy, changing backhaul."""
 
 
-@app.command()
+@_command
 def init(file: Annotated[Path, Argument(help="Where to write it.")] = Path("scenario.toml")) -> None:
     """Write a commented scenario to start from."""
     with guarded():
@@ -53,7 +57,7 @@ def init(file: Annotated[Path, Argument(help="Where to write it.")] = Path("scen
         say(f"Wrote {file}. Try: backhaul run {shell_word(file)}")
 
 
-@app.command()
+@_command
 def run(
     scenario: Scenario = None,
     sets: Sets = None,
@@ -75,10 +79,10 @@ def run(
         execute(simulation, station, folder, progress=True, show=lambda result: show_result(result, as_json, output))
 
 
-app.command()(live)
+_command(live)
 
 
-@app.command()
+@_command
 def sweep(
     out: Annotated[Path, Option(metavar="DIR", help="Where to write. The same command resumes there.")],
     scenario: Scenario = None,
@@ -92,7 +96,7 @@ def sweep(
     """Run a grid of scenarios, times seeds."""
     crashes = None
     with guarded(resumable=True) as output:
-        from backhaul._sweep import describe_crashes, run_sweep
+        from backhaul._sweep.verbs import describe_crashes, run_sweep
 
         fixed = arguments.overrides(sets)
         source, varied = open_scenario(scenario, fixed), arguments.axes(vary, fixed)
@@ -106,12 +110,12 @@ def sweep(
         raise typer.Exit(FAILED)
 
 
-app.command()(limit)
-app.command()(tune)
-app.command()(hunt)
+_command(limit)
+_command(tune)
+_command(hunt)
 
 
-@app.command()
+@_command
 def rerun(
     folder: Annotated[Path, Argument(metavar="DIR", help="A sweep's or a search's folder.")],
     row: Annotated[str, Argument(help="From the column row or run of the folder's table.")],
@@ -121,7 +125,7 @@ def rerun(
 ) -> None:
     """Run one stored run of a sweep or a search again, with its full log."""
     with guarded() as output:
-        from backhaul._sweep import run_row
+        from backhaul._sweep.rerunning import run_row
 
         run_row(
             folder,
@@ -133,7 +137,7 @@ def rerun(
         )
 
 
-@app.command()
+@_command
 def replay(
     log: Annotated[Path, Argument(metavar="DIR_OR_LOG", help="A run's folder or log; to verify, any result's.")],
     verify: Annotated[bool, Option("--verify", help="Run the scenario again, and compare every event.")] = False,
@@ -191,18 +195,18 @@ def replay(
         show_result(result, as_json, output, details=details or at is not None)
 
 
-@app.command()
+@_command
 def report(folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a run, a sweep or a search.")]) -> None:
     """Write DIR/report.html for a run, a sweep or a hunt, or DIR/frontier.png for a search."""
     with guarded() as output:
         display.print_fields([("Report", backhaul.report(folder))], output)
 
 
-app.command()(plot)
-app.command()(compare)
+_command(plot)
+_command(compare)
 
 
-@app.command()
+@_command
 def topology(
     graph: Annotated[str, Argument(metavar="KIND_OR_FILE", help="ring, star, mesh, line, grid, tree, ..., or a file.")],
     nodes: Annotated[int | None, Option(metavar="N", help="For a kind. By default 4.")] = None,
@@ -218,7 +222,7 @@ def topology(
         display.print_table("Nodes", nodes_table, output)
 
 
-@app.command()
+@_command
 def link(
     scenario: Scenario = None,
     sets: Sets = None,

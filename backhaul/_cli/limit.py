@@ -32,7 +32,7 @@ def limit(
     """Find the value of a key at which the score stops meeting a target."""
     crashes = None
     with guarded(resumable=True) as output:
-        from backhaul._sweep import run_limit
+        from backhaul._sweep.limits import run_limit
 
         fixed = arguments.overrides(sets)
         source, varied = open_scenario(scenario, fixed), arguments.axes(vary, fixed)

@@ -8,7 +8,7 @@ from backhaul._cli.outcome import say
 
 
 def holds_many_runs(folder: Path) -> bool:
-    from backhaul._sweep.stored import stores_of
+    from backhaul._verbs.folders import stores_of
 
     return bool(stores_of(folder))
 
@@ -27,7 +27,7 @@ def verify(
 ) -> None:
     from backhaul._sweep.replaying import require_only_verify
     from backhaul._sweep.verifying import verify_folder
-    from backhaul._verbs.verify import TOLERANCE
+    from backhaul._verbs.tolerance import TOLERANCE
 
     require_only_verify(folder, is_wanted, *other_options)
     tolerance = TOLERANCE if tolerance is None else tolerance

@@ -20,9 +20,8 @@ from backhaul._sweep.store import RunStore
 from backhaul._sweep.targets import Target, on_perfect_links, read_target
 from backhaul._sweep.validity import Validity
 from backhaul._sweep.verbs import complete
-from backhaul._verbs.folders import locked, refuse_occupied, scratch_folder
+from backhaul._verbs.folders import PathLike, locked, refuse_occupied, scratch_folder
 from backhaul._verbs.progress import progress_bar
-from backhaul._verbs.run import PathLike
 from backhaul_analysis import Crossing, Score
 from backhaul_emulator.records import Record
 from backhaul_userinput import InputError, warn

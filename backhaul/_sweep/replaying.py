@@ -4,14 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from backhaul._sweep.stored import stores_of
-from backhaul._sweep.verifying import verify_folder
+from backhaul._verbs.folders import PathLike, stores_of
 from backhaul._verbs.hunted import Hunt
 from backhaul._verbs.load import StoredLimits, StoredSweep, load
 from backhaul._verbs.replay import replay as replay_log
 from backhaul._verbs.result import Result
-from backhaul._verbs.run import PathLike
-from backhaul._verbs.verify import TOLERANCE
+from backhaul._verbs.tolerance import TOLERANCE
 from backhaul_userinput import InputError, shell_word
 
 
@@ -53,6 +51,8 @@ def replay(
         }
         return replay_log(path, at=at, verify=verify, overrides=overrides, out=out, perfetto=perfetto, **options)
     require_only_verify(path, verify, at, overrides, out, perfetto, details)
+    from backhaul._sweep.verifying import verify_folder  # which loads the simulator
+
     verify_folder(Path(path), inputs, allow_code, tolerance, workers, scheduler, progress)
     return load(path)
 

@@ -9,10 +9,11 @@ from backhaul._scenario.corrections import corrected_reference, explain_differen
 from backhaul._scenario.resolve import recover
 from backhaul._simulation.assembly import versions
 from backhaul._simulation.simulation import Simulation
-from backhaul._sweep.stored import REPEAT, difference_in_numbers, difference_in_status, made_from, stores_of
+from backhaul._sweep.stored import REPEAT, difference_in_numbers, difference_in_status, made_from
+from backhaul._verbs.folders import PathLike, stores_of
 from backhaul._verbs.result import Result
-from backhaul._verbs.run import PathLike, execute
-from backhaul._verbs.verify import TOLERANCE
+from backhaul._verbs.run import execute
+from backhaul._verbs.tolerance import TOLERANCE
 from backhaul_emulator.records import Record
 from backhaul_userinput import InputError, warn
 

@@ -5,19 +5,9 @@ from pathlib import Path
 import backhaul_analysis as analysis
 from backhaul._scenario.corrections import old_reference_fields
 from backhaul._scenario.raw import Raw
-from backhaul._verbs.folders import LOG
 from backhaul_emulator.records import Record
 
-TRIALS = "trials"  # a tuning's second store, and a hunt's only one
 REPEAT = "repeat its command, which finds the runs stored and adds their scenarios"
-
-
-def stores_of(folder: Path) -> list[Path]:
-    """Those that it holds; none for a run's folder. Each is also a sweep."""
-    if any(folder.glob(f"{LOG}*")):  # whatever else lies within it
-        return []
-    places = (folder, folder / analysis.SCAN, folder / TRIALS)
-    return [store for store in places if (store / analysis.MANIFEST).is_file()]
 
 
 def made_from(store: Path, manifest: Record, cell: str) -> Record | None:

@@ -20,13 +20,11 @@ from backhaul._sweep.grid import SweepGrid, build_grid
 from backhaul._sweep.resuming import refuse_untuned
 from backhaul._sweep.space import Searches, read_searches
 from backhaul._sweep.store import RunStore
-from backhaul._sweep.stored import TRIALS
 from backhaul._sweep.trials import Cell, Study
 from backhaul._sweep.tuned import best_keys, by_cell, in_words, write_tuned
 from backhaul._sweep.verbs import complete, complete_within_lock
-from backhaul._verbs.folders import locked, scratch_folder
+from backhaul._verbs.folders import TRIALS, PathLike, locked, scratch_folder
 from backhaul._verbs.progress import progress_bar
-from backhaul._verbs.run import PathLike
 from backhaul_emulator.records import Record
 from backhaul_userinput import InputError, InputWarning, warn
 

@@ -15,9 +15,8 @@ from backhaul._sweep.crew import Runner, open_workers, runner_for
 from backhaul._sweep.grid import SweepGrid, build_grid
 from backhaul._sweep.resuming import claim_for_sweep, holds_release_1_form, unfinished_jobs
 from backhaul._sweep.store import RunStore
-from backhaul._verbs.folders import locked, scratch_folder
+from backhaul._verbs.folders import PathLike, locked, scratch_folder
 from backhaul._verbs.progress import progress_bar
-from backhaul._verbs.run import PathLike
 from backhaul_analysis import Sweep
 from backhaul_userinput import InputError, warn
 

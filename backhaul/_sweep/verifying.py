@@ -30,13 +30,12 @@ from backhaul._sweep.stored import (
     has_an_earlier_rule,
     in_the,
     made_from,
-    stores_of,
 )
 from backhaul._sweep.targets import on_perfect_links
 from backhaul._sweep.worker import Job
+from backhaul._verbs.folders import PathLike, stores_of
 from backhaul._verbs.progress import progress_bar
-from backhaul._verbs.run import PathLike
-from backhaul._verbs.verify import VerificationError, check_tolerance
+from backhaul._verbs.tolerance import VerificationError, check_tolerance
 from backhaul_emulator.records import Record
 from backhaul_userinput import InputError, InputWarning, decode, read_bytes, warn
 

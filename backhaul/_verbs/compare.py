@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import backhaul_analysis as analysis
+from backhaul._verbs.folders import PathLike
 from backhaul._verbs.plotting import writable
 from backhaul._verbs.result import frame
-from backhaul._verbs.run import PathLike
 from backhaul_userinput import InputError
 
 if TYPE_CHECKING:

@@ -1,6 +1,7 @@
 """Output folders: one writer at a time, and never over another run's results."""
 
 import io
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,12 +13,14 @@ import orjson
 from filelock import FileLock, Timeout
 from numpy.typing import NDArray
 
-from backhaul_analysis import HUNT, LIMITS, MANIFEST, RunState, write_atomically, write_csv, write_json
+from backhaul_analysis import HUNT, LIMITS, MANIFEST, SCAN, RunState, write_atomically, write_csv, write_json
 from backhaul_emulator.records import Record
 from backhaul_userinput import InputError
 
+PathLike = str | os.PathLike[str]
 SOLUTION_FORMAT = 1
 LOG = "events.jsonl"
+TRIALS = "trials"  # a tuning's second store, and a hunt's only one
 RUN_FILES = (
     LOG,
     f"{LOG}.gz",
@@ -55,6 +58,14 @@ def locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def stores_of(folder: Path) -> list[Path]:
+    """Those that it holds; none for a run's folder. Each is also a sweep."""
+    if any(folder.glob(f"{LOG}*")):  # whatever else lies within it
+        return []
+    places = (folder, folder / SCAN, folder / TRIALS)
+    return [store for store in places if (store / MANIFEST).is_file()]
 
 
 def scratch_folder() -> TemporaryDirectory[str]:

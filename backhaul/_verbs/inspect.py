@@ -17,7 +17,7 @@ from backhaul._simulation.backbone.link_schedule import LinkSchedule
 from backhaul._simulation.backbone.link_settings import read_trace
 from backhaul._simulation.backbone.mixing import build_weights
 from backhaul._simulation.backbone.routing import MAX_PACKETS
-from backhaul._verbs.run import PathLike
+from backhaul._verbs.folders import PathLike
 from backhaul_emulator import random_stream
 from backhaul_impairments import PACKET_BYTES, Link, LinkSpec, OtherTraffic, read_netem
 from backhaul_impairments.units import SECOND, parse_time

@@ -9,9 +9,9 @@ from backhaul._scenario.raw import RawScenario, ScenarioLike, open_scenario
 from backhaul._scenario.resolve import resolve
 from backhaul._simulation.addresses import read_addresses, read_key, station_named
 from backhaul._simulation.live import Liveness, LiveSimulation
-from backhaul._verbs.folders import LOG, locked
+from backhaul._verbs.folders import LOG, PathLike, locked
 from backhaul._verbs.result import Result
-from backhaul._verbs.run import PathLike, execute
+from backhaul._verbs.run import execute
 from backhaul_emulator.live import is_loopback
 from backhaul_userinput import InputError, error_context
 

@@ -10,12 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 import backhaul_analysis as analysis
-from backhaul._verbs.folders import SOLUTION_FORMAT
+from backhaul._verbs.folders import SOLUTION_FORMAT, PathLike
 from backhaul._verbs.hunted import Hunt
 from backhaul._verbs.notebook import card
 from backhaul._verbs.plotting import Plottable
 from backhaul._verbs.result import Result, frame
-from backhaul._verbs.run import PathLike
 from backhaul_userinput import InputError
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""The verbs `replay`, `events` and `report`."""
+"""The verbs `replay`, `events` and `report`. Only verifying and a what-if load the simulator."""
 
 import os
 from collections.abc import Collection, Iterator, Mapping
@@ -7,21 +7,15 @@ from pathlib import Path
 from typing import Any
 
 import backhaul_analysis as analysis
-from backhaul._scenario.resolve import recover
-from backhaul._simulation.fates import Fates
-from backhaul._simulation.simulation import Simulation
-from backhaul._verbs.folders import draw_figure, locked, refuse_occupied, write_results
+from backhaul._verbs.folders import PathLike, draw_figure, locked, refuse_occupied, write_results
 from backhaul._verbs.hunted import Hunt
 from backhaul._verbs.load import StoredLimits, StoredSweep
 from backhaul._verbs.plotting import refuse_own_file
 from backhaul._verbs.result import Result
-from backhaul._verbs.run import PathLike, execute
-from backhaul._verbs.verify import TOLERANCE, check_tolerance, verify_log
+from backhaul._verbs.tolerance import TOLERANCE, check_tolerance
 from backhaul_emulator.records import Record
 from backhaul_impairments.units import parse_time
 from backhaul_userinput import InputError, error_context
-
-_FIXED_BY_THE_LOG = ("links", "topology", "events", "traffic")
 
 
 def replay(
@@ -52,9 +46,13 @@ def replay(
         until = None if at is None else parse_time(at)
     folders = [*([Path(inputs)] if inputs else []), log.parent, Path()]
     if verify:
+        from backhaul._verbs.verify import verify_log
+
         verify_log(log, folders, allow_code, tolerance)
     if overrides:
-        return _what_if(log, overrides, folders, allow_code, out)
+        from backhaul._verbs.what_if import what_if
+
+        return what_if(log, overrides, folders, allow_code, out)
     history = None
     if details:
         from backhaul_analysis.conditions import History
@@ -125,20 +123,3 @@ def _stored(source: PathLike | Result | StoredSweep | StoredLimits | Hunt) -> Pa
     if source._log is None:
         raise InputError("this run wrote no log; run it with out=, which names a folder for its files")
     return source._log
-
-
-def _what_if(
-    log: Path, overrides: Mapping[str, Any], folders: list[Path], allow_code: bool, out: PathLike | None
-) -> Result:
-    if fixed := [
-        key for key in overrides if key.lower().split(".")[0] in _FIXED_BY_THE_LOG and key != "topology.weights"
-    ]:
-        raise InputError(
-            f"{fixed[0]}: the log fixes the network and what it does to messages; use backhaul run to change it"
-        )
-    fates = Fates()
-    start = analysis.rebuild(log, watch=fates.add).start
-    if start["scenario"]["log"]["level"] != "messages":
-        raise InputError(f'{log} holds no messages, so their fates are unknown; it needs log.level = "messages"')
-    simulation = Simulation(recover(start, overrides, folders, allow_code), fates)
-    return execute(simulation, simulation.station(), out, progress=False)

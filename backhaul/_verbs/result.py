@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from backhaul._scenario.releases import upgraded
 from backhaul._verbs.notebook import card
 from backhaul._verbs.plotting import Plottable
 from backhaul_analysis import RunState, find_log, rebuild
@@ -31,12 +30,17 @@ class Result(Plottable):
         self, state: RunState, solution: dict[str, NDArray[Any]], folder: Path | None, log: Path | None = None
     ) -> None:
         self.summary: dict[str, Any] = state.summary
-        self.scenario: dict[str, Any] = upgraded(state.start["scenario"])
         self.solution = solution
         self.folder = folder
         self._state = state
         self._log = log or folder  # where its events are
         self._history: History | None = None  # where the replay has gathered it on its way
+
+    @cached_property
+    def scenario(self) -> dict[str, Any]:
+        from backhaul._scenario.releases import upgraded  # which loads every algorithm's keys
+
+        return upgraded(self._state.start["scenario"])
 
     @property
     def curve(self) -> "pd.DataFrame":

@@ -1,6 +1,5 @@
 """The verb `run`."""
 
-import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import partial
@@ -11,14 +10,12 @@ from backhaul._scenario.raw import RawScenario, ScenarioLike, open_scenario
 from backhaul._scenario.resolve import resolve
 from backhaul._simulation.processors import Processor, processors_for
 from backhaul._simulation.simulation import Simulation
-from backhaul._verbs.folders import LOG, claim_for_run, draw_figure, locked, write_results
+from backhaul._verbs.folders import LOG, PathLike, claim_for_run, draw_figure, locked, write_results
 from backhaul._verbs.progress import progress_bar
 from backhaul._verbs.result import Result
 from backhaul_analysis import replace_file
 from backhaul_emulator import Station
 from backhaul_userinput import error_context
-
-PathLike = str | os.PathLike[str]
 
 
 def run(

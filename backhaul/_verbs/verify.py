@@ -13,22 +13,13 @@ from backhaul._scenario.resolve import recover
 from backhaul._simulation.assembly import versions
 from backhaul._simulation.fates import Fates
 from backhaul._simulation.simulation import Simulation
+from backhaul._verbs.tolerance import VerificationError
 from backhaul_emulator.records import LOG_FORMAT, Record
 from backhaul_userinput import InputError, InputWarning, warn
 
-TOLERANCE = 1e-6
 _OF_THE_FATES = ("fates_beyond_log", "notes", "saturated", "causes", "reason")  # which tell of the log that drove it
 # Format 1 did not describe its metrics, nor list helper modules. Its input files were found by their hashes.
 _CHANGED_IN_FORMAT_2 = ("criteria", "inputs")
-
-
-class VerificationError(RuntimeError):
-    """Running the logged scenario again gave another result. The message names the first difference."""
-
-
-def check_tolerance(tolerance: float) -> None:
-    if not 0 <= tolerance < 1:
-        raise InputError("the tolerance must be at least 0 and below 1")
 
 
 def verify_log(log: Path, folders: list[Path], allow_code: bool, tolerance: float) -> None:

@@ -15,7 +15,7 @@ from support import AVERAGE, CITY, CITY_SITES, logged, write
 
 import backhaul
 from backhaul._scenario.raw import open_scenario
-from backhaul._sweep import run_sweep
+from backhaul._sweep.verbs import run_sweep
 from backhaul_analysis import censored_median, interval, read_sweep, rebuild
 from backhaul_analysis._names import Names
 from backhaul_analysis.plots._run_table import RunTable

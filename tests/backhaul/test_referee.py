@@ -13,7 +13,7 @@ from support import cli, cli_json, quick_sweep, write
 import backhaul
 from backhaul import InputError, InputWarning, VerificationError
 from backhaul._scenario.raw import open_scenario
-from backhaul._sweep import run_limit
+from backhaul._sweep.limits import run_limit
 
 STORED = Path(__file__).parents[1] / "stored"
 MEAN = """

@@ -1,8 +1,7 @@
 """Did the stations hear each other?"""
 
 from bisect import bisect_right
-
-import networkx as nx
+from collections import defaultdict
 
 from backhaul_analysis.verdict._outages import Outages
 from backhaul_emulator.records import Record
@@ -24,10 +23,20 @@ def in_recent_contact(closing: Record, end: float, outages: Outages) -> bool:
 
 def in_contact(closing: Record, since: float) -> bool:
     """Whether news could flow from each living station to each other, over links that delivered since then."""
-    heard = nx.DiGraph()
-    heard.add_nodes_from(closing["alive"])
-    for link in closing["links"]:
-        last = link["last_delivery_ns"]
-        if last is not None and last >= since and link["src"] in heard and link["dst"] in heard:
-            heard.add_edge(link["src"], link["dst"])
-    return bool(heard) and nx.is_strongly_connected(heard)
+    alive = set(closing["alive"])
+    recent = (link for link in closing["links"] if (last := link["last_delivery_ns"]) is not None and last >= since)
+    heard = [(link["src"], link["dst"]) for link in recent if link["src"] in alive and link["dst"] in alive]
+    return bool(alive) and all(_reached(min(alive), links) == alive for links in (heard, [(b, a) for a, b in heard]))
+
+
+def _reached(start: int, links: list[tuple[int, int]]) -> set[int]:
+    """Every replay asks this, and importing networkx would take longer than most of them."""
+    onward = defaultdict(list)
+    for source, target in links:
+        onward[source].append(target)
+    reached, pending = {start}, [start]
+    while pending:
+        new = set(onward[pending.pop()]) - reached
+        reached |= new
+        pending += new
+    return reached

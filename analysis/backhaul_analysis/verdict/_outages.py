@@ -6,10 +6,10 @@ all the links that were ever up, taken together, leave the stations apart.
 
 from array import array
 from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
 from itertools import groupby, islice
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from backhaul_emulator.records import Record
@@ -139,21 +139,21 @@ class Outages:
             return ()
         if (first, last) not in self._known:
             absent = {down.who[0][0] for down in self.downs if down.since < until and _lasts_beyond(down, since)}
-            parts = (
-                tuple(sorted(part - absent)) for part in nx.strongly_connected_components(self._union(since, until))
-            )
+            parts = (tuple(sorted(part - absent)) for part in self._components(since, until))
             groups = tuple(sorted(filter(None, parts), key=lambda group: (len(group), group)))
             self._known[first, last] = groups if len(groups) > 1 else ()
         return self._known[first, last]
 
-    def _union(self, since: int, until: int) -> "nx.DiGraph[int]":
-        """The links that were up at any time of the stretch; both ways, unless the graph is directed."""
+    def _components(self, since: int, until: int) -> Iterator[set[int]]:
+        """By the links that were up at any time of the stretch; both ways, unless the graph is directed."""
+        import networkx as nx  # only a run that was ever split needs it
+
         spans = np.frombuffer(self._spans, np.int64).reshape(-1, 4)
         overlaps = np.maximum(spans[:, 2], since) < np.minimum(spans[:, 3], until)
         directions = set(map(tuple, spans[overlaps, :2].tolist()))
         graph = nx.empty_graph(self._nodes, nx.DiGraph)
         graph.add_edges_from((a, b) for a, b in directions if self._directed or (b, a) in directions)
-        return graph
+        return nx.strongly_connected_components(graph)
 
 
 def _lasts_beyond(spell: Spell, time: int) -> bool:

@@ -23,14 +23,12 @@ from backhaul._sweep.hunting.pursuit import Plan, Pursuit
 from backhaul._sweep.resuming import claim_for_sweep
 from backhaul._sweep.space import Interval, Searches, read_searches
 from backhaul._sweep.store import RunStore
-from backhaul._sweep.stored import TRIALS
 from backhaul._sweep.targets import Target, read_target
 from backhaul._sweep.tuning import MAX_TRIALS
 from backhaul._sweep.verbs import complete
-from backhaul._verbs.folders import locked, refuse_occupied, scratch_folder
+from backhaul._verbs.folders import TRIALS, PathLike, locked, refuse_occupied, scratch_folder
 from backhaul._verbs.hunted import Hunt
 from backhaul._verbs.progress import progress_bar
-from backhaul._verbs.run import PathLike
 from backhaul_userinput import InputError, InputWarning, error_context
 
 _IN_FLIGHT = "topology.in_flight"  # which has no effect in the base scenario, but has once a link goes down
