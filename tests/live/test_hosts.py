@@ -1,6 +1,7 @@
 """The command as a process, alone and as one of several hosts: how it meets the others, and how it ends."""
 
 import asyncio
+import multiprocessing
 import os
 import random
 import shutil
@@ -9,7 +10,9 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, suppress
+import warnings
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -19,6 +22,7 @@ from support import balances, cli, records, write
 import backhaul
 from backhaul import InputError, InputWarning
 from backhaul._simulation.addresses import read_addresses, read_key
+from backhaul_emulator.live.hosts import _collector
 from backhaul_emulator.live.hosts._offsets import fitted, measured, surest
 from studies.live import on_hosts
 from studies.namespaces import Unavailable, linked_namespaces
@@ -69,6 +73,18 @@ def start():
     for process in started:
         with process, suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
+
+
+@contextmanager
+def in_a_process(work):
+    process = multiprocessing.get_context("fork").Process(target=work)
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        process.start()
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.join()
 
 
 def wait_until(is_so):
@@ -140,6 +156,23 @@ def test_one_hosts_end_ends_the_others(start, end, victim, codes, words):
     wait_until(lambda: all(map(has_ended, stations)))
     assert words in cli("replay", "run").stdout
     assert bool(records("deliver", "run/events.jsonl")) == (end != signal.SIGKILL)
+
+
+def test_stations_that_only_answer_each_other_are_not_taken_for_idle(monkeypatch):
+    async def station(node):
+        node.send(0, 0) if node.id else None
+        for _ in range(10):
+            message = await node.receive()
+            time.sleep(0.05)
+            node.send(message.sender, 0)
+
+    free_ports(2)
+    monkeypatch.setattr(_collector, "_IDLE_FOR", 0.0)
+    keys = {"problem.kind": "none", "topology.nodes": 2, "algorithm.name": station, "duration": "100s"}
+    run = partial(backhaul.live, keys, hosts="hosts.txt", impose=False)
+    with in_a_process(partial(run, station=1)):
+        summary = run(station=0).summary
+    assert (summary["stop"], summary["messages_delivered"]) == ("finished", 21)
 
 
 def test_hosts_with_different_scenarios_both_say_so(start):

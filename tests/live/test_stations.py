@@ -288,11 +288,22 @@ def test_a_deadlock_ends_the_run_but_waiting_for_a_thread_does_not():
         await node.receive() if not node.id else None
 
     async def stuck(node):
-        await node.receive()
+        await (node.receive() if node.id else asyncio.sleep(float("inf")))
 
     assert logged_live(BARE | {"algorithm.name": stuck})["stop"] == "deadlock"
     logged_live(BARE | {"algorithm.name": station, "duration": "1s"})
     assert len(recorded()) == 2
+
+
+def test_a_finished_run_ends_when_its_last_station_did():
+    async def station(node):
+        node.send(1 - node.id, None)
+        await node.receive()
+        await asyncio.sleep(0.003 * node.id)
+        Path(f"{node.id}.end").write_text(repr(node.now))
+
+    summary = logged_live(BARE | {"algorithm.name": station})
+    assert summary["time_s"] == pytest.approx(max(float(Path(f"{node}.end").read_text()) for node in (0, 1)), abs=2e-9)
 
 
 def test_a_station_that_never_awaits_is_killed_and_named(monkeypatch):

@@ -5,6 +5,7 @@ computes in a turn thus counts towards the wait that follows, and delays it only
 """
 
 import asyncio
+import math
 import select
 import selectors
 import socket
@@ -73,6 +74,7 @@ class LiveLoop(asyncio.SelectorEventLoop, ClockedLoop):
 
     def __init__(self, clock: VirtualClock, wall: WallClock, owner: Owner) -> None:
         self.clock, self.overdue = clock, 0
+        self.worked_at = 0  # when a timer last rang, or a callback was ready
         self.reached = 0  # the wall clock at this turn, which `clock` catches up with event by event
         self._wall, self._owner, self._files = wall, owner, _Selector(self._turn)
         self._socket = -1
@@ -87,6 +89,12 @@ class LiveLoop(asyncio.SelectorEventLoop, ClockedLoop):
 
     def time(self) -> float:
         return self.clock.ns / 1e9
+
+    def call_at(self, when: float, callback: Any, *args: Any, context: Any = None) -> asyncio.TimerHandle:
+        """A timer that never rings is no reason to go on."""
+        if when == math.inf:
+            return asyncio.TimerHandle(when, callback, args, self, context)
+        return super().call_at(when, callback, *args, context=context)
 
     def hold(self) -> None:
         """Keep the time until all that is ready has run. So all stations' first publications have one time."""
@@ -117,6 +125,8 @@ class LiveLoop(asyncio.SelectorEventLoop, ClockedLoop):
         if has_datagrams := self._socket in readable:
             self._read(now >= until or (now - began) * wall.slow < _NO_WAIT)
         self._catch_up(now if now > clock.ns else clock.ns, timer if timeout else NEVER)
+        if timeout == 0:
+            self.worked_at = clock.ns
         if writable or len(readable) > has_datagrams:
             return [ready for ready in files.others_ready(0) if ready[0].fd != self._socket]
         return []
@@ -134,8 +144,8 @@ class LiveLoop(asyncio.SelectorEventLoop, ClockedLoop):
             if self._held_turns:
                 return
         clock.ns = now
-        if timer < now:
-            self.overdue += now - timer
+        if timer <= now:
+            self.overdue, self.worked_at = self.overdue + now - timer, now
 
     def _awaits_nothing_else(self) -> bool:
         """Unlike in the emulator, a station may wait for a thread or a socket of its own."""

@@ -59,5 +59,5 @@ class Scribe(Accounts):
             self.entries.append((journal.END, now, *ending))
         slot = self._slot
         slot.length = journal.append(self._file, slot.length, self.entries)
-        slot.time, slot.is_idle, slot.has_ended = now, standing.is_idle, bool(ending)
+        slot.time, slot.has_ended = now, bool(ending)
         self.entries.clear()

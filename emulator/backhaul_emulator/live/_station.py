@@ -36,6 +36,7 @@ from backhaul_topologies import Delta
 QUIET = 0.25  # seconds without a datagram, after which a real network is taken to hold no more
 LINGERING = 5.0  # seconds for which a station listens after the run's end, at most
 _DOUBT_BETWEEN_HOSTS = 10**9
+_LONG_IDLE = 1.0  # seconds, which is longer than between two of the collector's questions
 
 
 class Plan(NamedTuple):
@@ -76,6 +77,7 @@ class StationProcess(Fabric):
         self._loop = LiveLoop(plan.clock, self._wall, self)
         self._post = Post(endpoint, self._loop, self._wall, self._scribe.entries, live.imposes, self._own_clock)
         self._life: asyncio.Task[None] | None = None
+        self._busy_at = 0
         self._clock.after(plan.duration, OBSERVER, self._end, background=True)
 
     def run(self) -> NoReturn:
@@ -100,7 +102,9 @@ class StationProcess(Fabric):
         self._scribe.write_publication()
         if self._board.stop:
             self._leave(journal.INTERRUPTED if self._board.is_interrupted else journal.TOLD)
-        self._scribe.write(self.now, self._standing(is_idle and not self._endpoint.has_backlog))
+        standing = self._standing(is_idle and not self._endpoint.has_backlog)
+        self._note_idleness(standing)
+        self._scribe.write(self.now, standing)
 
     def fail(self, cause: BaseException) -> NoReturn:
         inner = first_cause(cause)
@@ -109,6 +113,17 @@ class StationProcess(Fabric):
             self._scribe.write_publication()
         self._board.stop = True
         self._leave(journal.FAILED, f"{type(inner).__name__}: {inner}", frames)
+
+    def _note_idleness(self, standing: journal.Standing) -> None:
+        """Date it by the last event. A station that only answers messages is idle at every look, yet at work."""
+        entries, now = self._scribe.entries, self.now
+        if not standing.is_idle:
+            self._busy_at = now
+        elif (last := min(now, max([self._loop.worked_at, *(entry[1] for entry in entries)]))) > self._busy_at:
+            self._busy_at = last
+            entries.append((journal.STANDING, last, standing))
+        idle_for = (now - self._busy_at) * self._wall.slow / 1e9
+        self._place.slot.is_idle = min(idle_for, time.monotonic() - self._endpoint.last_part_at) > _LONG_IDLE
 
     def _seconds_to_the_start(self) -> float:
         self._wall.start = self._board.start

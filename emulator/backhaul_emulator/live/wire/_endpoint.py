@@ -80,6 +80,11 @@ class Endpoint:
     def has_backlog(self) -> bool:
         return bool(self._blocked)
 
+    @property
+    def last_part_at(self) -> float:
+        """When a part of a long message last came, by `time.monotonic`."""
+        return self._reassembly.added_at
+
     def send(self, target: int, message: bytes) -> None:
         size, step = len(message), self._part_bytes
         if size > MAX_MESSAGE_BYTES:

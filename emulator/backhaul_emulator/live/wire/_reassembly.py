@@ -20,13 +20,14 @@ class Reassembly:
     """The oldest unfinished messages are given up first."""
 
     def __init__(self, most_bytes: int = MAX_HELD_BYTES) -> None:
-        self.held = 0
+        self.held, self.added_at = 0, 0.0
         self._most_bytes = most_bytes
         self._partials: dict[Hashable, _Partial] = {}
 
     def add(self, message: Hashable, part: int, parts: int, data: bytes | memoryview, now: float) -> bytes | None:
         """The whole message, once this part completes it."""
         self.expire(now)
+        self.added_at = now
         name = message, parts
         partial = self._partials.get(name) or self._partials.setdefault(name, _Partial(now))
         if part not in partial.parts:
