@@ -23,6 +23,7 @@ from backhaul._simulation.live import Liveness, LiveSimulation
 from backhaul_emulator import Cpu, EventLog, NetworkConfig
 from backhaul_emulator.conformance import RESTARTED, SEED, SHARES, STEPS, Outcome, breaches
 from backhaul_emulator.live import LiveConfig, LiveNetwork, _processes
+from backhaul_emulator.live.wire import _endpoint
 from backhaul_impairments import LinkSpec
 from backhaul_topologies import Power
 from studies.live import difference_in_rounds
@@ -202,6 +203,28 @@ def test_a_crash_kills_the_process_and_a_restart_is_a_new_one():
     assert {drop["reason"] for drop in records("drop")} <= {"link-down", "node-down"}
 
 
+@pytest.mark.parametrize("late", [0, 1], ids=["sender", "receiver"])
+def test_a_message_that_is_late_for_a_crash_is_neither_delivered_nor_blamed_on_the_real_network(late):
+    async def station(node):
+        time.sleep(0.1 * (node.id == late))
+        if node.id == 0:
+            node.send(1, None)
+
+    events = [{"at": "10ms", "node": 1, "state": "down"}]
+    live = logged_live(BARE | {"algorithm.name": station, "events": events})["live"]
+    assert [drop["reason"] for drop in records("drop")] == ["link-down"] and not live["lost"] and not live["refused"]
+
+
+def test_what_waits_for_the_receivers_buffer_at_the_end_is_in_flight_and_not_lost(monkeypatch):
+    async def station(node):
+        for _ in range(3 * node.id):
+            node.send(0, bytes(5_000_000))
+
+    monkeypatch.setattr(_endpoint, "_BUFFER_BYTES", 212_992)
+    summary = logged_live(BARE | {"algorithm.name": station, "duration": "0.1ms"})
+    assert (summary["messages_in_flight"], summary["live"]["lost"]) == (3, 0)
+
+
 def test_the_graph_changes_as_in_the_emulator_also_by_heartbeats():
     keys = {"algorithm.name": "push-sum", "topology": {"kind": "ring", "flap_up": "20ms", "flap_down": "20ms"}}
     keys |= {"stations.detection": "heartbeat", "duration": "150ms", "links.loss": "10%"}
@@ -300,7 +323,7 @@ def test_a_finished_run_ends_when_its_last_station_did():
         node.send(1 - node.id, None)
         await node.receive()
         await asyncio.sleep(0.003 * node.id)
-        Path(f"{node.id}.end").write_text(repr(node.now))
+        asyncio.current_task().add_done_callback(lambda _: Path(f"{node.id}.end").write_text(repr(node.now)))
 
     summary = logged_live(BARE | {"algorithm.name": station})
     assert summary["time_s"] == pytest.approx(max(float(Path(f"{node}.end").read_text()) for node in (0, 1)), abs=2e-9)

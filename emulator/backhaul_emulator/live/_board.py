@@ -21,6 +21,7 @@ class Slot(ctypes.Structure):
     _fields_ = (
         ("is_ready", ctypes.c_bool),
         ("is_idle", ctypes.c_bool),  # and has been for a while
+        ("is_lingering", ctypes.c_bool),  # its station has stopped
         ("is_over", ctypes.c_bool),  # it sends no more
         ("has_ended", ctypes.c_bool),  # and its journal says so
         ("length", ctypes.c_int64),  # of its journal

@@ -90,7 +90,7 @@ class LiveLoop(asyncio.SelectorEventLoop, ClockedLoop):
     def time(self) -> float:
         return self.clock.ns / 1e9
 
-    def call_at(self, when: float, callback: Any, *args: Any, context: Any = None) -> asyncio.TimerHandle:
+    def call_at(self, when: float, callback: Any, *args: Any, context: Any = None) -> Any:  # type: ignore[override]
         """A timer that never rings is no reason to go on."""
         if when == math.inf:
             return asyncio.TimerHandle(when, callback, args, self, context)

@@ -11,7 +11,7 @@ from backhaul_emulator.live._loop import LiveLoop, WallClock
 from backhaul_emulator.live.wire._codec import Unreadable, decode, encode
 from backhaul_emulator.live.wire._endpoint import Endpoint
 from backhaul_emulator.live.wire._reassembly import MAX_MESSAGE_BYTES, PATIENCE
-from backhaul_emulator.virtual._clock import DELIVERY
+from backhaul_emulator.virtual._clock import DELIVERY, NEVER
 from backhaul_emulator.virtual._direction import Direction, InFlight
 from backhaul_emulator.virtual._inbox import Inboxes
 
@@ -45,7 +45,8 @@ class Post:
         own_clock: StationClock | None,
     ) -> None:
         self.inboxes = Inboxes(loop)
-        self.listening_since = 0
+        self.listening_since, self.listening_until = 0, NEVER  # the crashes before and after this process
+        self.lost_in_a_crash = "link-down"  # the reason in the log
         self.cut_at: dict[int, int] = {}  # by source: when a failure of its link last lost all that was on it
         self._endpoint, self._loop, self._wall, self._entries = endpoint, loop, wall, entries
         self._clock, self._imposes, self._own_clock = loop.clock, imposes, own_clock
@@ -83,13 +84,16 @@ class Post:
                 refused["unreadable"] += 1
                 continue
             due = message._sent_ns + delay
-            if due < clock.ns - self._patience or message._sent_ns < self.listening_since:
+            if due < clock.ns - self._patience:
                 refused["stale"] += 1
                 continue
             message.sender, message._process, message.callbacks = source, process, self._on_arrival
             if due < clock.ns or self._takes_at_once:
                 due = clock.ns
-            heappush(clock.agenda, (due, DELIVERY, next(clock.order), message))
+            if message._sent_ns < self.listening_since:  # never delivered, since the last process may have had a copy
+                self._note(message, due, self.lost_in_a_crash)
+            else:
+                heappush(clock.agenda, (due, DELIVERY, next(clock.order), message))
 
     def give_up(self, reason: str | None, now: int) -> int:
         """Write down and count what is held, which no station will get. Without a reason it is beyond the run's end."""
@@ -124,6 +128,8 @@ class Post:
         inbox, reason = message._inbox, None
         if self.cut_at and self.cut_at.get(message.sender, -1) > message._sent_ns:
             reason = "link-down"
+        elif self._loop.reached >= self.listening_until:
+            reason = self.lost_in_a_crash
         elif len(inbox.messages) >= inbox.capacity:
             reason = "inbox-full" if inbox.capacity else "node-down"
         else:

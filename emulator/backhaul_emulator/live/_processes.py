@@ -102,7 +102,7 @@ class Processes:
             return True
         plan, own = self._plan, self.journals[index]
         end = [*plan.live.crashes[own.station], plan.duration][own.process]
-        grace = GRACE + (LINGERING if self.board.slots[index].is_over else 0)
+        grace = GRACE + (LINGERING if self.board.slots[index].is_lingering else 0)
         return bool(self.board.start) and wall_ns() > self.board.start + end * plan.live.slow + grace * 1e9
 
     def _close_journal(self, index: int, was_killed: bool, code: int) -> None:

@@ -26,7 +26,7 @@ from backhaul_emulator.live._post import Post, Way
 from backhaul_emulator.live._scribe import Scribe
 from backhaul_emulator.live.wire._endpoint import Endpoint
 from backhaul_emulator.virtual._cabling import BEATS
-from backhaul_emulator.virtual._clock import OBSERVER, VirtualClock
+from backhaul_emulator.virtual._clock import NEVER, OBSERVER, VirtualClock
 from backhaul_emulator.virtual._config import NetworkConfig
 from backhaul_emulator.virtual._direction import FarEnd
 from backhaul_emulator.virtual._fabric import Fabric
@@ -76,6 +76,9 @@ class StationProcess(Fabric):
         self._wall = WallClock(0, live.slow)
         self._loop = LiveLoop(plan.clock, self._wall, self)
         self._post = Post(endpoint, self._loop, self._wall, self._scribe.entries, live.imposes, self._own_clock)
+        crashes = [0, *live.crashes[place.station], NEVER]
+        self._post.listening_since, self._post.listening_until = crashes[place.process : place.process + 2]
+        self._post.lost_in_a_crash = "link-down" if setup.drop_in_flight else "node-down"
         self._life: asyncio.Task[None] | None = None
         self._busy_at = 0
         self._clock.after(plan.duration, OBSERVER, self._end, background=True)
@@ -157,13 +160,10 @@ class StationProcess(Fabric):
             return
         self._crashes += 1
         if self._crashes == self._place.process:
-            self._post.listening_since = self.now
             self._loop.listen(self._endpoint.socket, self._post.read)
         elif self._crashes > self._place.process:
-            if self.now:
-                self._post.read(all_that_waits=True)
             self._scribe.write_publication()
-            self._post.give_up("link-down" if self.setup.drop_in_flight else "node-down", self.now)
+            self._post.give_up(self._post.lost_in_a_crash, self.now)
             self._leave(journal.OVER, is_crash=True)
 
     def _publish(self, node: int, state: dict[str, Any]) -> None:
@@ -174,18 +174,22 @@ class StationProcess(Fabric):
         """It listens on for a while, to tell what is still on its way from what was lost."""
         self._loop.check_failed_tasks()
         self._scribe.write_publication()
-        live, slots = self._plan.live, self._board.slots
-        self._place.slot.is_over = True
+        live, slots, endpoint = self._plan.live, self._board.slots, self._endpoint
+        self._place.slot.is_lingering = True
         quiet = 0.0 if live.imposes and live.station is None else QUIET
         began = heard_at = time.monotonic()
         while self._crashes == self._place.process:
-            others_are_over = all(slot.is_over for slot in slots)
-            if select.select([self._endpoint.socket], [], [], 0.002)[0]:
+            endpoint.tidy()
+            self._place.slot.is_over = not endpoint.has_backlog
+            all_is_in = all(slot.is_over for slot in slots)
+            if select.select([endpoint.socket], [], [], 0.002)[0]:
                 self._post.read(all_that_waits=True)
+                all_is_in = False
             now = time.monotonic()
             if self._post.give_up(None, max(self._wall.ns(), self.now + 1)):
                 heard_at = now
-            if (others_are_over and now - heard_at >= quiet) or now - began > LINGERING or self._board.stop:
+            is_quiet = now - max(heard_at, endpoint.last_part_at) >= quiet
+            if (all_is_in and is_quiet) or now - began > LINGERING or self._board.stop:
                 break
         self._leave(journal.OVER)
 
