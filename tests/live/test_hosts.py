@@ -23,6 +23,7 @@ import backhaul
 from backhaul import InputError, InputWarning
 from backhaul._simulation.addresses import read_addresses, read_key
 from backhaul_emulator.live.hosts import _collector
+from backhaul_emulator.live.hosts._guest import Guest
 from backhaul_emulator.live.hosts._offsets import fitted, measured, surest
 from studies.live import on_hosts
 from studies.namespaces import Unavailable, linked_namespaces
@@ -173,6 +174,20 @@ def test_stations_that_only_answer_each_other_are_not_taken_for_idle(monkeypatch
     with in_a_process(partial(run, station=1)):
         summary = run(station=0).summary
     assert (summary["stop"], summary["messages_delivered"]) == ("finished", 21)
+
+
+def test_a_host_that_leaves_while_another_is_awaited_ends_the_wait(monkeypatch):
+    def answer_and_leave(guest, ask, run):
+        answer(guest, ask, run)
+        if ask.name:
+            sys.exit()
+
+    free_ports(3)
+    answer = Guest._answer
+    monkeypatch.setattr(Guest, "_answer", answer_and_leave)
+    run = partial(backhaul.live, {"problem.kind": "average", "topology.nodes": 3}, hosts="hosts.txt")
+    with in_a_process(partial(run, station=1)), pytest.raises(InputError, match="host of station 1 has ended"):
+        run(station=0)
 
 
 def test_hosts_with_different_scenarios_both_say_so(start):

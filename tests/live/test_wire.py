@@ -5,7 +5,7 @@ import pickle
 import random
 import select
 import socket
-from collections import Counter, OrderedDict, deque
+from collections import Counter, OrderedDict, defaultdict, deque
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -88,6 +88,7 @@ SAMPLES = [
     deque([1], 4),
     Counter("aab"),
     OrderedDict(b=1, a=2),
+    defaultdict(list, a=[1]),
     Colour.RED,
     Sealed(Pair(1, [2.0]), 16),
     Box(np.ones(2)),
@@ -132,6 +133,12 @@ def test_a_class_is_rebuilt_without_its_code_and_is_the_newest_of_its_name():
 def test_other_values_are_refused_by_name(value):
     with pytest.raises(TypeError, match="cannot leave a live station"):
         encode([value])
+
+
+def test_a_defaultdict_keeps_a_built_in_default_and_no_other():
+    assert decode(encode(defaultdict(float)))["new"] == 0.0
+    with pytest.raises(TypeError, match="cannot leave"):
+        encode(defaultdict(lambda: 1))
 
 
 def test_a_value_that_holds_itself_is_refused():

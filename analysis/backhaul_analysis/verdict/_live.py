@@ -55,6 +55,8 @@ def live_notes(start: Record, closing: Record, end: int, names: Names) -> list[s
     if lags:
         advice = math.ceil(3 * figures["slowed"] * min(factor, 10))
         notes.append(f"the machine did not keep up: {', and '.join(lags)}; try --slow {advice}")
+    if figures["imposed"] and figures["hosts"] > 1 and figures["lost"]:
+        notes.append(f"the real network lost {figures['lost']:,} messages that the imposed links had let through")
     if figures["refused"]:
         counts = ", ".join(f"{count:,} {why}" for why, count in figures["refused"].items())
         notes.append(f"datagrams were dropped unread: {counts}")

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 
 from backhaul_emulator.live import _journal as journal
@@ -72,12 +73,8 @@ class Collector:
             talk.say_bye(self._line.endpoint, 0, len(self._processes.addresses), self._trouble)
 
     def _meet(self) -> None:
-        hosts, began = self._hosts.values(), time.monotonic()
-        self._talk(
-            10 * _QUICKLY, lambda: all(host.answer for host in hosts) or time.monotonic() - began > talk.TIME_TO_MEET
-        )
-        if absent := [host.station for host in hosts if not host.answer]:
-            raise TimeoutError(f"the hosts of the stations {absent[:10]} did not answer in {talk.TIME_TO_MEET:g} s")
+        hosts = self._hosts.values()
+        self._talk(10 * _QUICKLY, partial(self._have_all_come, time.monotonic() + talk.TIME_TO_MEET))
         self._measure_clocks()
         for host in hosts:
             if host.gone:
@@ -91,6 +88,18 @@ class Collector:
         longest_trip = max((2 * offset.doubt for host in hosts for offset in host.offsets), default=0)
         self._processes.start(self._run, wall_ns() + _NOTICE + 3 * longest_trip)
         self._talk(_QUICKLY, lambda: self._all_are(lambda host: bool(host.answer and host.answer.knows_start)))
+
+    def _have_all_come(self, deadline: float) -> bool:
+        for host in self._hosts.values():
+            if host.gone:
+                raise InputError(host.gone)
+        absent = [host.station for host in self._hosts.values() if not host.answer]
+        if absent and time.monotonic() > deadline:
+            raise TimeoutError(
+                f"the hosts of the stations {absent[:10]} did not answer in {talk.TIME_TO_MEET:g} s; "
+                "check their addresses, keys and firewalls"
+            )
+        return not absent
 
     def _measure_clocks(self) -> None:
         for host in self._hosts.values():

@@ -1,7 +1,7 @@
 """Values as MessagePack. Whatever is no plain number or text is an array that begins with a tag for its kind."""
 
 import re
-from collections import Counter, OrderedDict, deque
+from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Callable
 from enum import Enum
 from functools import lru_cache
@@ -20,6 +20,7 @@ _LEAST, _MOST = -(2**63), 2**64 - 1
 _NUMBERS_OR_TEXT = re.compile(r"[<>|][biufcSU][1-9]\d{0,8}")
 _KINDS = "numbers, text, NumPy arrays of those, the built-in containers, named tuples, dataclasses and enumerations"
 _FROZEN, _BY_COLUMN = 1, 2
+_DEFAULTS = (None, bool, int, float, complex, str, tuple, list, dict, set, deque, Counter)
 
 
 class Unreadable(ValueError):
@@ -66,6 +67,12 @@ def _pairs(table: Any) -> list[Any]:
 
 def _as_table(parts: list[Any]) -> dict[Any, Any]:
     return dict(zip(parts[::2], parts[1::2], strict=True))
+
+
+def _defaulting_parts(table: Any) -> list[Any]:
+    if table.default_factory not in _DEFAULTS:
+        raise TypeError("a defaultdict with a function of your own cannot leave a live station; send a dict")
+    return [_DEFAULTS.index(table.default_factory), *_pairs(table)]
 
 
 def _integer_parts(number: int) -> list[bytes]:
@@ -157,6 +164,7 @@ _FORMS: list[tuple[Any, _Parts, _Parts]] = [
         lambda parts: filled(class_of(parts[0]), parts[1:]),
     ),
     (Enum, _member_parts, lambda parts: class_of(parts[0]).__members__[parts[1]]),
+    (defaultdict, _defaulting_parts, lambda parts: defaultdict(_DEFAULTS[parts[0]], _as_table(parts[1:]))),
 ]
 _WAYS_OUT: dict[Any, tuple[int, _Parts]] = {kind: (tag, parts) for tag, (kind, parts, _) in enumerate(_FORMS)}
 _WAYS_IN = {tag: rebuild for tag, (_, _, rebuild) in enumerate(_FORMS)}
