@@ -125,12 +125,22 @@ def test_a_stored_sweep_opens_whole_and_resumes_with_nothing_to_do(stored):
     pd.testing.assert_frame_equal(pd.read_csv(stored / "sweep/results.csv")[kept], table[kept])
 
 
-@pytest.mark.parametrize(("name", "objective"), [("cell-free", "sum_rate"), ("own", "miss")])
-def test_a_stored_shared_sum_and_a_stored_problem_of_ones_own_open_and_verify(name, objective):
+def opened_whole(name, objective):
     folder = Path(shutil.copytree(STORED / "format-2" / name, name))
     summary = json.loads((folder / "summary.json").read_text())
     assert backhaul.load(folder).summary == summary and objective in summary
+    return folder, summary
+
+
+def test_a_stored_problem_of_ones_own_opens_and_verifies():
+    folder, summary = opened_whole("own", "miss")
     assert backhaul.replay(folder, verify=True, allow_code=True).summary.items() >= summary.items()
+
+
+def test_a_stored_shared_sum_opens_and_says_why_it_differs():
+    folder, _ = opened_whole("cell-free", "sum_rate")
+    with pytest.raises(backhaul.VerificationError, match="Corrected since: robust-sca on its shared sum"):
+        backhaul.replay(folder, verify=True)
 
 
 def test_a_stored_search_opens_whole_and_resumes_with_nothing_to_do():

@@ -147,6 +147,11 @@ _CORRECTIONS = (
         lambda s: s["problem"].get("reference"),
         "the reference now searches for whom to serve, and for a better RIS setting",
     ),
+    _Correction(
+        (1, 2),
+        lambda s: s["algorithm"].get("shared_sum"),
+        "robust-sca on its shared sum no longer swings, floods thin links, or trusts news that has stopped being true",
+    ),
 )
 
 

@@ -10,7 +10,7 @@ from support import with_channels
 import backhaul
 from backhaul_beamforming import Circuit, Ideal, LocalChannel, Specification, joint_design, reference_design
 from backhaul_beamforming.solvers._reference import _rounds
-from backhaul_beamforming.solvers._uplink import _greedy_powers, solve_uplink
+from backhaul_beamforming.solvers._uplink import greedy_powers, solve_uplink
 
 
 def reference(keys):
@@ -55,7 +55,7 @@ def test_the_greedy_choice_equals_one_that_inverts_anew(seed):
     for _ in range(5):
         trials = [powers, *map(with_user, np.flatnonzero(powers == 0))]
         powers = max(trials, key=lambda trial: uplink_value(gram, trial, weights))
-    assert _greedy_powers(gram[None], weights, np.array([seed]))[0] == pytest.approx(powers)
+    assert greedy_powers(gram[None], weights, np.array([seed]))[0] == pytest.approx(powers)
 
 
 def test_one_antenna_serves_the_strongest_user_of_each_subcarrier():

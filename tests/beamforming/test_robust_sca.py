@@ -54,7 +54,8 @@ def test_it_recovers(events):
 def test_tracked_cross_terms_keep_messages_one_size(form):
     def size(nodes, cross_terms):
         algorithm = form | {"cross_terms": cross_terms}
-        logged(SMALL | ROBUST | {"topology.nodes": nodes, "algorithm": algorithm, "links.loss": 0})
+        keys = {"topology.nodes": nodes, "algorithm": algorithm, "links.loss": 0, "problem.csi_error": 0}
+        logged(SMALL | ROBUST | keys)
         return max(record["bytes"] for record in records("send")[-20:])
 
     assert size(4, "tracking") == size(10, "tracking") < size(10, "relay") / 2

@@ -64,8 +64,13 @@ def test_the_wire_keeps_each_users_precision_though_gains_differ_by_decades(prec
     factor = gaussian(rng, 2, 3, 3) * np.array([1e-4, 1, 1e4])[:, None]
     factor, vector = np.tril(factor) if triangular else factor, rng.normal(size=2 * 5 + 3)
     packer = Packer(2, 3, 3, 5, triangular)
-    packed = packer.pack(Contribution(factor, vector), precision)
+    levels = np.stack([rng.normal(size=(2, 3)), *10 ** rng.uniform(-3, 6, (2, 2, 3))])
+    packed = packer.pack(Contribution(factor, vector, levels), precision)
     back = packer.unpack(packed)
+    assert back.levels[0] == pytest.approx(levels[0], abs=3 * error)
+    assert np.log1p(back.levels[1:]) == pytest.approx(np.log1p(levels[1:]), abs=14 * error)
+    trusted = packer.pack(Contribution(factor, vector, levels * np.eye(3)[0, :, None, None]), precision)
+    assert trusted.levels.size == packed.levels.size / 3 and not packer.unpack(trusted).levels[1:].any()
     assert packed.numbers.size == 2 * 2 * (6 if triangular else 9) + 10
     assert (abs(back.factor - factor).max(axis=(0, 2)) <= error * abs(factor).max(axis=(0, 2))).all()
     assert (
@@ -83,7 +88,7 @@ def test_a_sum_counts_each_of_its_members_once_and_ends_with_all(schedule, kind,
     async def station(node):
         total = kind(node, Packer(1, 1, 1, 2, kind is FactoredTreeSum), toolkit.Silence(node, 0.01, patient=True))
         peers = {peer: Peer(node, node.now, 0.01, True) for peer in range(NODES)}
-        own = Contribution(np.full((1, 1, 1), 10.0**node.id + 0j), np.eye(NODES + 3)[node.id])
+        own = Contribution(np.full((1, 1, 1), 10.0**node.id + 0j), np.eye(NODES + 3)[node.id], np.ones((3, 1, 1)))
         while await node.compute():
             for message in node.drain():
                 if peers[message.sender].absorb(message, message.payload.value[0], 1e-3):
@@ -91,7 +96,8 @@ def test_a_sum_counts_each_of_its_members_once_and_ends_with_all(schedule, kind,
             last[node.id] = others = total.others()
             members = [int(each in others.members) for each in range(NODES)]
             assert not members[node.id]
-            gram, vector = others.arrays or (0.0, 0.0)
+            gram, vector, levels = others.arrays or (0.0, 0.0, 0.0)
+            assert levels == pytest.approx(sum(members))
             assert np.broadcast_to(vector, NODES + 3)[:NODES] == pytest.approx(members)
             assert np.ravel(gram)[0] == pytest.approx(np.dot(members, 100.0 ** np.arange(NODES)))
             total.offer(own)
@@ -187,7 +193,6 @@ def test_tracking_is_as_good_as_relaying_beside_a_dominant_station():
     def sum_rate(**algorithm):
         return backhaul.run(SLOW_RING | with_channels(h) | {"algorithm": algorithm}).summary["sum_rate"]
 
-    # The reference is no oracle on these channels: rounding decides which optimum it finds.
     tracked = sum_rate(name="robust-sca", cross_terms="tracking")
     assert tracked == pytest.approx(sum_rate(name="robust-sca", cross_terms="relay"), rel=1e-3)
     assert tracked > 1.1 * sum_rate(name="central-mmse", transport="backhaul")

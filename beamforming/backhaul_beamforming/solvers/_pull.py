@@ -73,8 +73,6 @@ class Pull:
 
     def gradient(self, channel: LocalChannel, slope: Planar, sensitivity: ComplexKUU, precoders: ComplexKUN) -> Complex:
         """This station's part of the gradient: outward from the circle, and along it as the imaginary part."""
-        if not len(self._pull):
-            return self._pull
         along, normal = channel.gradient_and_normal(slope, sensitivity, precoders)
         return _by_reflection(along, normal, self._arc.sense, self._places.speeds)
 

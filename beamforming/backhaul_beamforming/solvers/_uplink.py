@@ -41,7 +41,7 @@ def solve_uplink(gram: ComplexKUU, powers: Real, weights: Real) -> Uplink:
 
 def choose_users(gram: ComplexKUU, powers: Real, weights: Real, first: NDArray[np.intp]) -> Real:
     """On each subcarrier the best of three: these powers, all users, and a greedy choice that begins with `first`."""
-    trials = np.concatenate([powers, np.broadcast_to(weights, powers.shape), _greedy_powers(gram, weights, first)])
+    trials = np.concatenate([powers, np.broadcast_to(weights, powers.shape), greedy_powers(gram, weights, first)])
     grams = np.tile(gram, (3, 1, 1))
     for _ in range(TRIAL_STEPS):
         _, values, trials = solve_uplink(grams, trials, weights)
@@ -54,7 +54,7 @@ def _diagonal(matrices: ComplexKUU) -> Real:
 
 
 @kernel()
-def _greedy_powers(gram: ComplexKUU, weights: Real, first: NDArray[np.intp]) -> Real:
+def greedy_powers(gram: ComplexKUU, weights: Real, first: NDArray[np.intp]) -> Real:
     """Adds the user who raises the value most, at its water-filling power, for as long as any does."""
     subcarriers, users, _ = gram.shape
     powers = np.zeros((subcarriers, users))

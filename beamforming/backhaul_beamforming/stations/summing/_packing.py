@@ -7,31 +7,36 @@ from numpy.typing import NDArray
 
 from backhaul_beamforming.numerics._arrays import Complex, Real
 from backhaul_beamforming.numerics._jit import kernel
-from backhaul_beamforming.numerics._operations import count
+from backhaul_beamforming.numerics._operations import FUNCTION, count
 
 FINE, COARSE = "int16", "int8"
 _LARGEST = {"int16": 2**15 - 1, "int8": 2**7 - 1}
 _NAMES = {np.dtype(name): name for name in ("float64", "float32", *_LARGEST)}
 _TO_PACK = 4  # operations for each number: two scales, the search for the peak, and rounding
 SCALARS = 3  # that end the vector, and travel unrounded
+LEVELS = 3
 
 
 class Contribution(NamedTuple):
     """One station's, or the sum of several."""
 
-    factor: Complex  # R of the term R Rᴴ of G, [K, U, any]
+    factor: Complex  # R of the term R Rᴴ + diag(d) of G, [K, U, any]
     vector: Real  # the pull on the RIS as 2M reals, and the scalars
+    levels: Real  # the logarithm of the plan's powers, d, and the scattered interference, [3, K, U]
 
 
 class Rounded(NamedTuple):
     """A contribution as it travels.
 
     Each user's rows of the factor have a scale of their own, since users' gains differ by decades. So does each column
-    of a triangular factor, whose first columns hold the dominant stations.
+    of a triangular factor, whose first columns hold the dominant stations. The last two levels travel as log(1 + x),
+    and only if they are not all zero.
     """
 
     numbers: NDArray[Any]
     scales: NDArray[np.float64]  # of those rows, the pull and those columns; and then the scalars themselves
+    levels: NDArray[Any]
+    level_scales: NDArray[np.float64]
 
     @property
     def precision(self) -> str:
@@ -39,7 +44,7 @@ class Rounded(NamedTuple):
 
     @property
     def size(self) -> int:
-        return self.numbers.nbytes + self.scales.nbytes
+        return self.numbers.nbytes + self.scales.nbytes + self.levels.nbytes + self.level_scales.nbytes
 
 
 class Packer:
@@ -47,17 +52,44 @@ class Packer:
 
     def __init__(self, subcarriers: int, users: int, columns: int, elements: int, triangular: bool) -> None:
         self._shape, self._is_triangular = (subcarriers, users, columns), triangular
+        self._cells = subcarriers * users
         self._numbers = 2 * (subcarriers * (users * (users + 1) // 2 if triangular else users * columns) + elements)
 
     def pack(self, contribution: Contribution, precision: str) -> Rounded:
-        count(_TO_PACK * self._numbers)
-        numbers = np.empty(self._numbers, precision)
-        return Rounded(numbers, _pack(*contribution, self._is_triangular, _LARGEST.get(precision, 0), numbers))
+        factor, vector, levels = contribution
+        numbers, largest = np.empty(self._numbers, precision), _LARGEST.get(precision, 0)
+        scales = _pack(factor, vector, self._is_triangular, largest, numbers)
+        rounded = Rounded(numbers, scales, *_pack_levels(levels, largest, numbers))
+        count(_TO_PACK * (self._numbers + rounded.levels.size) + FUNCTION * (rounded.levels.size - self._cells))
+        return rounded
 
     def unpack(self, rounded: Rounded) -> Contribution:
-        count(self._numbers)
+        count(self._numbers + rounded.levels.size + FUNCTION * (rounded.levels.size - self._cells))
         factor = np.zeros(self._shape, complex)
-        return Contribution(factor, _unpack(rounded.numbers, rounded.scales, self._is_triangular, factor))
+        vector = _unpack(rounded.numbers, rounded.scales, self._is_triangular, factor)
+        return Contribution(factor, vector, _unpack_levels(rounded.levels, rounded.level_scales, *self._shape[:2]))
+
+
+@kernel()
+def _pack_levels(levels: Real, largest: int, like: NDArray[Any]) -> tuple[NDArray[Any], Real]:
+    rows, cells = 1, levels[0].size
+    reals = levels.reshape(LEVELS, cells).copy()
+    for row, cell in np.ndindex(LEVELS - 1, cells):
+        if reals[1 + row, cell]:
+            rows, reals[1 + row, cell] = LEVELS, np.log1p(reals[1 + row, cell])
+    numbers, scales = np.empty((rows, cells), like.dtype), np.empty(rows)
+    for row in range(rows):
+        scales[row] = _scale_down(reals[row], largest, numbers[row])
+    return numbers, scales
+
+
+@kernel()
+def _unpack_levels(numbers: NDArray[Any], scales: Real, subcarriers: int, users: int) -> Real:
+    levels = np.zeros((LEVELS, subcarriers, users))
+    for row, k, u in np.ndindex(len(numbers), subcarriers, users):
+        real = numbers[row, k * users + u] * scales[row]
+        levels[row, k, u] = np.expm1(real) if row else real
+    return levels
 
 
 @kernel()

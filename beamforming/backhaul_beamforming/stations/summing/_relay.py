@@ -51,9 +51,9 @@ class RelayedSum:
         if not self._in_use:
             return Summed()
         origins, stamps, held = zip(*self._in_use, strict=True)
-        factors, vectors = zip(*map(self._contribution, held), strict=True)
-        arrays = square(np.concatenate(factors, axis=2)), sum(vectors[1:], vectors[0])
-        count(len(held) * len(vectors[0]))
+        factors, vectors, levels = zip(*map(self._contribution, held), strict=True)
+        arrays = square(np.concatenate(factors, axis=2)), sum(vectors[1:], vectors[0]), sum(levels[1:], levels[0])
+        count(len(held) * (len(vectors[0]) + levels[0].size))
         times = [each.made_at for each in held]
         return Summed(StationSet.of(origins), arrays, sum(times) / len(times), min(times), stamps)
 

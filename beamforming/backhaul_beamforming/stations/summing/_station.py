@@ -8,22 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from backhaul_beamforming.estimation._estimate import LatestSample
-from backhaul_beamforming.numerics._arrays import Complex
-from backhaul_beamforming.numerics._matrices import square
-from backhaul_beamforming.numerics._operations import Meter, count
+from backhaul_beamforming.numerics._arrays import Complex, Planar
+from backhaul_beamforming.numerics._operations import Meter
 from backhaul_beamforming.radio._cascade import LocalChannel
-from backhaul_beamforming.solvers._lookahead import Lookahead
 from backhaul_beamforming.solvers._pull import Pull
 from backhaul_beamforming.stations._common import MESSAGES_PER_TIMEOUT, PROGRESS_PER_MEMORY, begin, publish, smoothed
-from backhaul_beamforming.stations._estimates import Estimating, first_estimate
-from backhaul_beamforming.stations.summing._packing import COARSE, FINE, Contribution, Packer
+from backhaul_beamforming.stations._estimates import Estimating, Predicted, first_estimate
+from backhaul_beamforming.stations.summing._packing import COARSE, FINE, LEVELS, Contribution, Packer
 from backhaul_beamforming.stations.summing._peers import Peer
+from backhaul_beamforming.stations.summing._precoding import News, Precoding
 from backhaul_beamforming.stations.summing._quorum import Quorum
 from backhaul_beamforming.stations.summing._relay import RelayedSum
 from backhaul_beamforming.stations.summing._sums import FactoredTreeSum, Sum
 from backhaul_emulator import Node, Sealed, Silence, StationSet, Summed
 
-_PRICE_GAIN = 2.0
+_NO_GRADIENT = np.zeros(0, complex)
 
 
 class Parts(NamedTuple):
@@ -55,7 +54,7 @@ class _Station:
         self._node, self._parts, self._meter, self._spec = node, parts, meter, node.local.spec
         self._precoders = precoders
         self._estimate, self._pull = first_estimate(parts.estimate, sample, node), Pull(self._spec)
-        self._lookahead = Lookahead(self._spec, effective, node.count)
+        self._precoding = Precoding(self._spec, effective, node.count)
         subcarriers, users, antennas = effective.shape
         self._silence = Silence(node, parts.timeout, patient=parts.patience)
         self._sum: Sum
@@ -72,7 +71,8 @@ class _Station:
         self._quorum = Quorum(node, self._silence, parts.yield_time, harmless)
         self._tick = self._age = 0.0
         self._agreed, self._agreed_at = self._pull.settings, -math.inf
-        self._own = self._contribution(effective)
+        self._nobodys = np.zeros((subcarriers, users, users), complex), 0.0, np.zeros((LEVELS, subcarriers, users))
+        self._own = self._contribution(sample, effective)
         self._sum.offer(self._own)
 
     async def send(self) -> None:
@@ -89,25 +89,24 @@ class _Station:
         self._tick = smoothed(self._tick, node.now - self._stepped_at)
         self._stepped_at = node.now
         others = self._listen()
-        yields, pace = self._quorum.yields(others.members), self._pace(others)
-        their_gram, their_vector = others.arrays or (0.0, 0.0)
+        yields, (made_at, pace) = self._quorum.yields(others.members), self._dating(others)
+        their_gram, their_vector, their_levels = others.arrays or self._nobodys
         pull.follow(their_vector)
         self._keep_stuck_elements(others, yields)
 
         channel = self._estimate.add(node.local.sample())
         reflection, slope = self._spec.respond(pull.settings)
         effective = channel.effective(reflection)
-        gram = square(self._lookahead.share(effective)) + their_gram
-        count(2 * gram.size)
-        self._precoders, sensitivity = self._lookahead.step(effective, gram, min(1.0, _PRICE_GAIN * pace))
+        news = News(their_gram, their_levels, len(others.members) + 1, made_at, pace)
+        self._precoders = self._precoding.step(effective, None if self._holds_still() else channel.direct, news)
         if not yields:
-            gradient = pull.gradient(channel, slope, sensitivity, self._precoders)
+            gradient = pull.gradient(channel, slope, *self._precoding.slopes()) if pull.settings.size else _NO_GRADIENT
             most_progress = PROGRESS_PER_MEMORY * self._estimate.horizon * pace
-            pull.step(gradient, len(others.members) + 1, pace, most_progress)
+            pull.step(gradient, news.stations, pace, most_progress)
         else:
             pull.rest()
 
-        self._own = self._contribution(effective)
+        self._own = self._contribution(*self._when_used(channel, effective, reflection))
         await node.spend(self._meter.take())
         self._active_at = node.now
         self._publish()
@@ -145,8 +144,8 @@ class _Station:
                 self._active_at = max(self._active_at, made_at - header.idle)
         return self._sum.others()
 
-    def _pace(self, others: Summed) -> float:
-        """A step's share of the mean age of the news."""
+    def _dating(self, others: Summed) -> tuple[float, float]:
+        """When the news was made on average, and a step's share of its usual age."""
         node = self._node
         if others.members:
             age = self._age = smoothed(self._age, node.now - others.mean_made_at)
@@ -154,7 +153,19 @@ class _Station:
             age = self._parts.timeout  # the first messages are still on their way
         else:
             age = 0.0  # the station is alone
-        return self._tick / max(age, self._tick, 1e-12)
+        made_at = others.mean_made_at if others.members else node.now - age
+        return made_at, self._tick / max(age, self._tick, 1e-12)
+
+    def _holds_still(self) -> bool:
+        """An estimate that forgets nothing has found no motion."""
+        return math.isinf(self._estimate.horizon) and not isinstance(self._estimate, LatestSample)
+
+    def _when_used(self, channel: LocalChannel, effective: Complex, reflection: Planar) -> tuple[LocalChannel, Complex]:
+        """The channel to share. The others will use it about as late as this station uses theirs."""
+        if isinstance(estimate := self._estimate, Predicted) and not self._holds_still():
+            channel = estimate.predictor.at(estimate.time + self._age)
+            effective = channel.effective(reflection)
+        return channel, effective
 
     def _keep_stuck_elements(self, others: Summed, yields: bool) -> None:
         """A surface whose driver is lost holds its setting. That is about our copy when we last heard all."""
@@ -170,5 +181,6 @@ class _Station:
         if others.members and others.oldest_made_at > self._agreed_at:
             self._agreed, self._agreed_at = pull.settings, others.oldest_made_at
 
-    def _contribution(self, effective: Complex) -> Contribution:
-        return Contribution(self._lookahead.share(effective), self._pull.vector)
+    def _contribution(self, channel: LocalChannel, effective: Complex) -> Contribution:
+        term = self._precoding.share(effective, channel.direct, self._node.now)
+        return Contribution(term.factor, self._pull.vector, term.levels)

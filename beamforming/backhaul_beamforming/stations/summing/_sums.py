@@ -1,4 +1,7 @@
-"""What a way of summing offers the station, and the toolkit's tree as one. Its arrays are G and the vector."""
+"""What a way of summing offers the station, and the toolkit's tree as one.
+
+Its arrays are R Rᴴ, the vector and the levels.
+"""
 
 from typing import Any, Protocol
 
@@ -36,15 +39,15 @@ class FactoredTreeSum(TreeSum):
         self._packer = packer
 
     def offer(self, own: tuple[NDArray[Any], ...]) -> None:
-        factor, vector = own
-        super().offer((square(factor), vector))
+        factor, *rest = own
+        super().offer((square(factor), *rest))
 
     def _pack(self, arrays: tuple[NDArray[Any], ...], precision: str) -> tuple[Any, int]:
-        gram, vector = arrays
-        count((2 * gram.size + vector.size) * len(self._sides))  # adding up the sides
-        rounded = self._packer.pack(Contribution(cholesky(gram), vector), precision)
+        gram, vector, levels = arrays
+        count((2 * gram.size + vector.size + levels.size) * len(self._sides))  # adding up the sides
+        rounded = self._packer.pack(Contribution(cholesky(gram), vector, levels), precision)
         return rounded, rounded.size
 
     def _unpack(self, packed: Any) -> tuple[NDArray[Any], ...]:
-        factor, vector = self._packer.unpack(packed)
-        return square(factor), vector
+        factor, vector, levels = self._packer.unpack(packed)
+        return square(factor), vector, levels
