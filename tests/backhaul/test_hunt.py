@@ -190,6 +190,12 @@ def test_a_rival_has_its_own_keys_and_the_best_one_counts():
     assert not hunt(implied, "90% of work/mine.py:flood", trials=1).found
 
 
+def test_perfect_links_spare_a_restart_but_not_a_lost_station():
+    result = hunt(FLOOD | {FAULT: "resets"}, "99% of perfect", faults="crash")
+    assert (smallest(result)["score"], smallest(result)["against_score"]) == (0.125, 0)
+    assert hunt(FLOOD, "0% of perfect", faults="crash", permanent=True, trials=4).table.against_run.nunique() > 1
+
+
 def test_perfect_links_carry_no_other_traffic():
     keys = FLOOD | {"links.rate": "10Mbit", "traffic": [{"source": 0, "target": 1, "rate": "1Mbit"}]}
     worst = hunt(keys, "90% of perfect", trials=1).hunts[0]["worst"]

@@ -142,12 +142,19 @@ class Judge:
         except InputError as error:
             outcome.gap = str(error)
             return {}
-        for name, source in self.yardsticks(plan[""]).items():
+        for name, source in self.yardsticks(self._for_yardsticks(outcome, plan[""])).items():
             outcome.unscored.append(name)
             with suppress(InputError):
                 self.assemble(source)
                 plan[name] = source
         return plan
+
+    def _for_yardsticks(self, outcome: Outcome, own: RawScenario) -> RawScenario:
+        """Rivals suffer the same faults. On perfect links it is the algorithm itself, whose bad restart would hide."""
+        if self.target is None or self.target.kind != "perfect":
+            return own
+        lasting = tuple(fault for fault in outcome.played if fault.end is None)
+        return self.scenario(outcome.case, self.stage(outcome.case).play(lasting)[1])
 
     def _assess(self, outcome: Outcome, run: Record, yardsticks: dict[str, Record]) -> None:
         summary = run["summary"]
