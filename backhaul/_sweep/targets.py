@@ -13,7 +13,7 @@ from backhaul_emulator.records import Record
 from backhaul_impairments.units import parse_fraction, split_quantity
 from backhaul_userinput import InputError, error_context, quoted
 
-_SHARE = re.compile(r"([^%]+%)[ _:-]*(?:of[ _-]*)?(?:the[ _-]*)?(ref(?:erence)?|perfect(?:[ _-]?links)?)?")
+_SHARE = re.compile(r"([^%]+%)[ _:-]*(?:of[ _-]*)?(?:the[ _-]*)?(ref(?:erence)?(?: design)?|perfect(?:[ _-]?links)?)?")
 _OF_RIVALS = re.compile(r"([^%]+%)[ _:-]*(?:of[ _-]+)?(?:(?:the +)?best +of +)?(.+)", re.IGNORECASE)
 _MOST_OF_A_RIVAL = 100  # times its score
 
@@ -43,7 +43,11 @@ class Target(NamedTuple):
         if yardstick is None:
             return self.amount
         best = score.of(yardstick["summary"])
-        return None if best is None else score.share_of(self.amount, best, curve_toward(score, objective, yardstick))
+        if best is None:
+            return None
+        level = score.share_of(self.amount, best, curve_toward(score, objective, yardstick))
+        # A rival may end worse than it began. To equal it is then enough.
+        return best if self.rivals and self.amount <= 1 and not score.meets(best, level) else level
 
 
 def read_target(target: Any, has_reference: bool, takes_rivals: bool = False) -> Target:
@@ -73,6 +77,10 @@ def _of_rivals(share: str, listed: str) -> Target:
     for part in split_values(re.sub(r",? +and +(?![^{]*\})", ",", listed)):
         given = parse_value(part)
         rivals.append(given if isinstance(given, dict) else {"name": given})
+        if not rivals[-1].get("name"):
+            raise InputError(
+                f"each rival needs a name, as in admm or {{name='admm', averaging=true}}: {quoted(listed)}"
+            )
     return Target("rivals", amount, tuple(rivals))
 
 

@@ -59,6 +59,11 @@ async def slow(node):
         value += 0.35 * (mean(known) - value)
         node.publish(value=value)
 
+async def late(node, bias):
+    node.publish(value=node.local)
+    await node.receive(timeout=0.005)
+    node.publish(value=1.5 + bias)
+
 async def on_news(node):
     known = {node.id: node.local}
     while True:
@@ -188,6 +193,12 @@ def test_a_rival_has_its_own_keys_and_the_best_one_counts():
     assert 0.3 <= case["keys"][BIAS] <= 0.4
     implied = {"algorithm.name": "push-sum", "algorithm.timing": "sync", "duration": "10ms"}
     assert not hunt(implied, "90% of work/mine.py:flood", trials=1).found
+
+
+@pytest.mark.parametrize(("bias", "share"), [(9, "90%"), (1e-17, "100%"), (0.1, "100%")])
+def test_to_equal_a_rival_is_enough(bias, share):
+    rival = f"{{name='work/mine.py:late', params={{bias={bias}}}}}"
+    assert not hunt(RING | {"algorithm.name": "work/mine.py:late", BIAS: bias}, f"{share} of {rival}", trials=1).found
 
 
 def test_perfect_links_spare_a_restart_but_not_a_lost_station():
@@ -330,6 +341,9 @@ def test_faults_are_valid_on_any_graph_end_in_time_and_leave_all_as_it_was(keys)
         ({"target": "90% of push-sun"}, "--target push-sun.*push-sum"),
         ({"target": "90% of work/mine.py:flod"}, "--target work/mine.py:flod.*flood"),
         ({"target": "90% of admm"}, "--target admm.*is for problem.kind"),
+        ({"target": "90% of {timing='sync'}"}, "needs a name"),
+        ({"target": "90% of gossip,"}, "needs a name"),
+        ({"target": "90% of the reference design"}, "problem.reference would have no effect"),
         ({"faults": "fire"}, "--faults"),
         ({"faults": "none"}, "nothing to try"),
         ({"faults": "none,crash"}, "does not combine"),
