@@ -167,6 +167,12 @@ def test_faults_leave_a_slow_algorithm_the_time_to_recover():
     assert not result.found and "too short" in set(result.table.purpose)
 
 
+def test_faults_leave_heartbeats_the_time_to_tell():
+    beats = {"stations.detection": "heartbeat", "stations.heartbeat": "20ms", "stations.heartbeat_timeout": "60ms"}
+    result = hunt(RING | beats | {"topology.nodes": 2}, 0.01, faults="crash", trials=6)
+    assert not result.found and "too short" in set(result.table.purpose)
+
+
 def test_waiting_for_ever_is_a_deadlock_unless_the_base_scenario_ends_so():
     assert smallest(hunt(FLOOD | {FAULT: "waits"}, 100, faults="crash"))["failure"] == "deadlock"
     assert not hunt(RING | {"algorithm.name": "work/mine.py:on_news"}, 100, trials=9).found

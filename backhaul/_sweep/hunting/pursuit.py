@@ -152,7 +152,8 @@ class Pursuit:
         if outcome.failure != MISS or not outcome.played:
             return outcome
         calm = yield from self._run_one("control", case._replace(faults=()), attempt.trial)
-        enough = (last_change(outcome.played) + _RECOVERY * calm.needed) / self._counts_from
+        all_is_back = last_change(outcome.played) + self.judge.stage(case).lag
+        enough = (all_is_back + _RECOVERY * calm.needed) / self._counts_from
         if calm.failure or enough <= outcome.duration:
             return outcome
         attempt.purpose = "too short"

@@ -28,7 +28,7 @@ class _Script(NamedTuple):
 
 
 class Stage:
-    """The graph and links of a scenario without faults."""
+    """The graph and links of a scenario without faults. Within `lag`, its stations and routes have followed a change."""
 
     def __init__(self, assembly: Assembly) -> None:
         self.duration, self.step = assembly.scenario.keys.duration, assembly.problem.context.shortest_step
@@ -36,6 +36,9 @@ class Stage:
         self._graph, self._directions = self._backbone.all_links(), sorted(self._backbone.all_directions())
         self._label_counts = Counter(label.casefold() for label in self._backbone.labels)
         self._own_events = assembly.scenario.keys.events
+        stations, routing = assembly.scenario.keys.stations, assembly.plan.routing
+        self.lag = stations.heartbeat_timeout if stations.detection == "heartbeat" else 0
+        self.lag += routing.reroute if routing else 0
 
     def play(self, faults: Faults) -> tuple[Faults, list[Raw]]:
         """Those that can happen here, and their events in order.
