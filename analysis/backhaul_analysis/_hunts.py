@@ -72,10 +72,11 @@ def _score(case: Record, name: str | None) -> str:
     score, target, margin, other = case["score"], case["target"], case["margin"], case["against_score"]
     text = f"{name} is {score:.4g} and must reach {target:.4g}"
     if margin is not None and target and abs(margin) < _TELLING_RATIO:
-        text += f", a margin of {margin:+.1%}"
+        text += f", a margin of {margin:+z.1%}"
     if other is not None:
-        share = f", so it has {score / other:.1%} of that" if 0 < score < _TELLING_RATIO * other else ""
-        text += f"; with {case['against']} it is {other:.4g}{share}"
+        text += f"; with {case['against']} it is {other:.4g}"
+    if 0 < (share := case.get("share") or 0) < _TELLING_RATIO:
+        text += f", so it has {share:.1%} of that"
     return text
 
 

@@ -207,6 +207,13 @@ def test_to_equal_a_rival_is_enough(bias, share):
     assert not hunt(RING | {"algorithm.name": "work/mine.py:late", BIAS: bias}, f"{share} of {rival}", trials=1).found
 
 
+def test_a_share_is_given_only_where_higher_is_better():
+    keys = FLOOD | {BIAS: 0.2}
+    assert "of that" not in str(hunt(keys, "50% of {name='work/mine.py:flood', params={bias=0.1}}", trials=1))
+    text = str(hunt(keys | {"sweep.score": "messages_delivered"}, "100% of work/mine.py:flood", trials=1))
+    assert "a margin of +0.0%" in text and "100.0% of that" in text
+
+
 def test_perfect_links_spare_a_restart_but_not_a_lost_station():
     result = hunt(FLOOD | {FAULT: "resets"}, "99% of perfect", faults="crash")
     assert (smallest(result)["score"], smallest(result)["against_score"]) == (0.125, 0)

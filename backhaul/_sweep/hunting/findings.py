@@ -94,7 +94,16 @@ def _case(pursuit: Pursuit, outcome: Outcome, varied: Mapping[str, Any]) -> Reco
     record: Record = {"failure": outcome.failure, "cause": _cause(outcome), "keys": keys, "events": outcome.events}
     record |= {"score": outcome.score, "target": outcome.level, "margin": outcome.margin}
     record |= {"against": yardstick and yardstick.name, "against_score": yardstick and yardstick.score}
+    record["share"] = _share(outcome, judge.score)
     return record | {"overrides": overrides, "run": outcome.run, "scenario": None}
+
+
+def _share(outcome: Outcome, score: analysis.Score | None) -> float | None:
+    """Of its yardstick's score. Where lower is better, that would read as a lead."""
+    other = outcome.yardstick.score if outcome.yardstick else None
+    if not score or score.better == "lower" or outcome.score is None or other is None or other <= 0:
+        return None
+    return outcome.score / other
 
 
 def _cause(outcome: Outcome) -> str:
