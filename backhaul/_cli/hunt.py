@@ -12,7 +12,7 @@ from backhaul._cli.outcome import guarded
 
 _TARGET = 'A number, "90% of reference", "90% of perfect", or of the best of other algorithms: "97% of admm,wmmse".'
 _SEARCH = "A key with its range or options: topology.nodes=3..8, seed=0..999 or KEY=A,B."
-_FAULTS = "Some of crash, partition, outage, one-way and loss; or none. By default all."
+_FAULTS = "Some of crash, partition, outage, one-way and loss; or none, or all, which is the default."
 
 
 def hunt(

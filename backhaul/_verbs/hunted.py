@@ -38,9 +38,9 @@ class Hunt(Plottable):
         return frame(self["rows"])
 
     def assert_nothing_found(self) -> None:
-        """For a test. It also fails if no trial but the base scenario could be judged."""
+        """For a test. It also fails if nothing but the base scenario could be judged."""
         __tracebackhide__ = True  # pytest then shows the caller's line
-        if self.found or any(each["covered"]["trials"] <= 1 < each["trials"] for each in self.hunts):
+        if self.found or any(map(_was_in_vain, self.hunts)):
             raise AssertionError(f"the hunt {'found a failing case' if self.found else 'covered nothing'}\n{self}")
 
     def _as_json(self) -> Record:
@@ -55,6 +55,13 @@ class Hunt(Plottable):
     def __repr__(self) -> str:
         blocks = [block for hunt in self.hunts for block in hunt_in_words(hunt, self._record)]
         return "\n\n".join(_as_text(heading, fields) for heading, fields in blocks)
+
+
+def _was_in_vain(hunt: Record) -> bool:
+    """Whether its trials could not be judged, or none had a place for the faults that were asked for."""
+    faults = hunt["covered"]["faults"]
+    had_no_fault = bool(faults) and not any(faults.values())
+    return hunt["trials"] > 1 and (hunt["covered"]["trials"] <= 1 or had_no_fault)
 
 
 def _as_text(heading: str, fields: list[tuple[str, str]]) -> str:

@@ -152,7 +152,7 @@ def test_an_absent_key_shrinks_toward_the_harmless_end():
 
 def test_push_sum_survives_all_that_ends_but_not_a_lost_station():
     keys = RING | {"duration": "80ms", "topology.in_flight": "deliver"}
-    result = hunt(keys, trials=17, search=["topology.nodes=2..4", "stations.detection=instant,heartbeat"])
+    result = hunt(keys, trials=17, faults="all", search=["topology.nodes=2..4", "stations.detection=instant,heartbeat"])
     result.assert_nothing_found()
     covered = result.hunts[0]["covered"]
     assert (result.trials, covered["trials"], result.scenario) == (17, 17, None) and all(covered["faults"].values())
@@ -233,6 +233,15 @@ def test_invalid_trials_are_no_finds_and_are_reported():
     assert (result.found, result.hunts[0]["covered"]["keys"]) == (False, {"topology.nodes": "4"})
     with pytest.warns(InputWarning), pytest.raises(AssertionError, match="covered nothing"):
         hunt(keys, search="topology.nodes=5..9", trials=3).assert_nothing_found()
+
+
+def test_a_hunt_whose_faults_have_no_place_does_not_pass_a_test():
+    keys = FLOOD | {"events": [{"at": 0, "partition": [[0]]}, {"at": "1ms", "repair": True}]}
+    with (
+        pytest.warns(InputWarning, match="no partition was tried"),
+        pytest.raises(AssertionError, match="covered noth"),
+    ):
+        hunt(keys, faults="partition", trials=3).assert_nothing_found()
 
 
 def test_each_cell_is_hunted_on_all_seeds_and_a_failing_base_is_named():

@@ -36,15 +36,15 @@ Faults = tuple[Fault, ...]
 
 
 def read_kinds(given: str | Sequence[str] | None) -> tuple[str, ...]:
-    """Texts such as "crash,loss", or "none". Without any, all kinds."""
+    """Texts such as "crash,loss", "all" or "none". Without any, all kinds."""
     if given is None:
         return KINDS
     texts = given if isinstance(given, list | tuple | set) else [given]
     with error_context("--faults"):
-        names = {choose(name.strip(), (*KINDS, "none")) for text in texts for name in str(text).split(",")}
+        names = {choose(name.strip(), (*KINDS, "all", "none")) for text in texts for name in str(text).split(",")}
         if "none" in names and len(names) > 1:
             raise InputError("none does not combine with a kind of fault")
-    return tuple(kind for kind in KINDS if kind in names)
+    return tuple(kind for kind in KINDS if kind in names or "all" in names)
 
 
 def last_change(faults: Faults) -> int:
