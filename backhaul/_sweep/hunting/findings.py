@@ -1,76 +1,22 @@
-"""What a hunt writes, and what it warns of."""
+"""What the hunt in one cell found and covered, as plain records, and what it warns of."""
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import replace
-from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
-import orjson
-
 import backhaul_analysis as analysis
-from backhaul._scenario.raw import RawScenario
-from backhaul._scenario.writing import is_ours, write_scenario
-from backhaul._simulation.assembly import versions
 from backhaul._sweep.axes import label_of, opening
 from backhaul._sweep.hunting.cases import CRASH, DEADLOCK, DIVERGENCE, MISS, Outcome
 from backhaul._sweep.hunting.pursuit import PATIENCE, Attempt, Pursuit
 from backhaul._sweep.hunting.shrinking import MOST_ATTEMPTS
 from backhaul._sweep.space import Dimension, Interval
 from backhaul_emulator.records import Record
-from backhaul_userinput import InputError, warn
+from backhaul_userinput import warn
 
-Varied = Mapping[tuple[str, ...], Mapping[str, Any]]  # the keys of each cell, by their texts
 _FAILURES = {MISS: "it misses the target", DIVERGENCE: "it diverges", DEADLOCK: "it deadlocks", CRASH: "it crashes"}
 
 
-def write_findings(folder: Path, pursuits: list[Pursuit], varied: Varied, keeps: bool) -> Record:
-    """What `hunt.json` holds. Unless the caller `keeps` the folder, no scenario is written."""
-    first = pursuits[0]
-    _clear(folder, first.judge.source)
-    hunts = []
-    for index, pursuit in enumerate(pursuits):
-        hunts.append(hunt := _hunt(pursuit, varied[tuple(pursuit.typed.values())]))
-        for name, outcome in (("smallest", pursuit.smallest), ("worst", pursuit.worst)):
-            if keeps and outcome and hunt[name]:
-                path = folder / f"{name}{f'-{index}' if pursuits[1:] else ''}.toml"
-                hunt[name]["scenario"] = _scenario(path, pursuit, outcome, hunt[name], name)
-        hunt["scenario"] = hunt["smallest"] and hunt["smallest"]["scenario"]
-    found = sorted((hunt["smallest"] for hunt in hunts if hunt["found"]), key=_size)
-    rows = [_row(pursuit, attempt) for pursuit in pursuits for attempt in pursuit.attempts]
-    record = {
-        "format": analysis.HUNT_FORMAT,
-        "versions": versions() | {"optuna": version("optuna")},
-        "found": bool(found),
-        "trials": sum(hunt["trials"] for hunt in hunts),
-        "scenario": next((case["scenario"] for case in found if case["scenario"]), None),
-        "target": first.judge.target and str(first.judge.target),
-        "score": first.judge.score and first.judge.score.name,
-        "seeds": first.seeds,
-        "axes": list(first.typed),
-        "hunts": hunts,
-        "rows": [{"row": number} | row for number, row in enumerate(rows)],
-    }
-    record = orjson.loads(orjson.dumps(record, label_of, orjson.OPT_NON_STR_KEYS | orjson.OPT_SERIALIZE_NUMPY))
-    analysis.write_csv(folder / "trials.csv", record["rows"])
-    analysis.write_json(folder / analysis.HUNT, record)
-    return record
-
-
-def _clear(folder: Path, source: RawScenario) -> None:
-    """An earlier hunt's answers."""
-    (folder / "report.html").unlink(missing_ok=True)
-    for path in filter(is_ours, [*folder.glob("smallest*.toml"), *folder.glob("worst*.toml")]):
-        if path.resolve() != Path(source.name or "").resolve():
-            path.unlink()
-
-
-def _size(case: Record) -> tuple[int, int]:
-    return len(case["events"]), len(case["keys"])
-
-
-def _hunt(pursuit: Pursuit, varied: Mapping[str, Any]) -> Record:
+def findings_of(pursuit: Pursuit, varied: Mapping[str, Any]) -> Record:
     smallest, worst = pursuit.smallest, pursuit.worst
     hunt: Record = pursuit.typed | {"found": bool(smallest), "trials": len(pursuit.trials), "scenario": None}
     hunt |= {"base_fails": bool(smallest) and len(pursuit.trials) == 1}
@@ -177,7 +123,7 @@ def _notes(pursuit: Pursuit) -> list[str]:
     return notes
 
 
-def _row(pursuit: Pursuit, attempt: Attempt) -> Record:
+def row_of(pursuit: Pursuit, attempt: Attempt) -> Record:
     outcome, score = attempt.outcome, pursuit.judge.score
     usual = {key: value for key, value in pursuit.judge.choices.usual.items() if key != "seed"}
     row: Record = pursuit.typed | {"trial": attempt.trial, "purpose": attempt.purpose, "seed": outcome.case.seed}
@@ -195,22 +141,3 @@ def _row(pursuit: Pursuit, attempt: Attempt) -> Record:
 
 def _in_a_cell(value: Any) -> Any:
     return value if isinstance(value, int | float | None) else label_of(value)
-
-
-def _scenario(path: Path, pursuit: Pursuit, outcome: Outcome, case: Record, name: str) -> str | None:
-    """Without the keys that have no effect in this case, which `run` would refuse."""
-    judge = pursuit.judge
-    source = judge.scenario(outcome.case, outcome.events)
-    source = source.with_keys(dict.fromkeys(judge.resolve(source)[1]))
-    sweep = {key: value for key, value in source.raw["sweep"].items() if key == "score"}
-    tables = {key: table for key, table in (source.raw | {"sweep": sweep}).items() if table != {}}
-    title = f"{opening(pursuit.typed)}the {name} {'failing ' if outcome.failure else ''}case of a hunt."
-    remarks = [f"Target: {judge.target}"] if judge.target else []
-    words = analysis.case_in_words(case, judge.score.name if judge.score else None)
-    remarks += [f"{label.capitalize()}: {text}" for label, text in words if label != "event"]
-    try:
-        write_scenario(path, replace(source, raw=tables), judge.choices.inputs, title, remarks=remarks)
-    except InputError as error:
-        warn(f"no scenario of the {name} case is written, because {error}")
-        return None
-    return path.name

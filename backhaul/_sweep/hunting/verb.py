@@ -18,15 +18,14 @@ from backhaul._sweep.crew import Runner, open_workers, runner_for
 from backhaul._sweep.grid import SweepGrid, build_grid
 from backhaul._sweep.hunting.cases import Case, Judge, with_events
 from backhaul._sweep.hunting.faults import read_kinds
-from backhaul._sweep.hunting.findings import Varied, write_findings
+from backhaul._sweep.hunting.folder import Varied, claim, write_findings
 from backhaul._sweep.hunting.pursuit import Plan, Pursuit
-from backhaul._sweep.resuming import claim_for_sweep
 from backhaul._sweep.space import Interval, Searches, read_searches
 from backhaul._sweep.store import RunStore
 from backhaul._sweep.targets import Target, read_target
 from backhaul._sweep.tuning import MAX_TRIALS
 from backhaul._sweep.verbs import complete
-from backhaul._verbs.folders import TRIALS, PathLike, locked, refuse_occupied, scratch_folder
+from backhaul._verbs.folders import PathLike, locked, scratch_folder
 from backhaul._verbs.hunted import Hunt
 from backhaul._verbs.progress import progress_bar
 from backhaul_userinput import InputError, InputWarning, error_context
@@ -76,7 +75,7 @@ def hunt(
         runner = runner_for(crew, inputs, max(grid.memory, *map(_largest_run, pursuits)))
         folder = Path(stack.enter_context(scratch_folder()) if out is None else out)
         stack.enter_context(locked(folder))
-        _search(pursuits, grid, _claim(folder, grid), runner, progress)
+        _search(pursuits, grid, claim(folder, grid), runner, progress)
         record = write_findings(folder, pursuits, varied, keeps=out is not None)
     return Hunt(record, None if out is None else folder)
 
@@ -175,18 +174,6 @@ def _extremes(choices: Choices) -> Iterator[dict[str, Any]]:
     for each in choices.space:
         values = [each.at(0)] if isinstance(each, Interval) else each.values
         yield from (highest | {each.key: value} for value in values)
-
-
-def _claim(folder: Path, grid: SweepGrid) -> RunStore:
-    """A hunt takes a folder that holds no results, or its own."""
-    if (folder / analysis.HUNT).is_file():
-        analysis.read_hunt(folder)
-    else:
-        refuse_occupied(folder)
-    store = RunStore(folder / TRIALS, grid.inputs)
-    with locked(store.folder):
-        claim_for_sweep(store, grid)
-    return store
 
 
 def _search(pursuits: list[Pursuit], grid: SweepGrid, store: RunStore, runner: Runner, progress: bool) -> None:
