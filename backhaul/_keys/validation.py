@@ -38,7 +38,8 @@ def fields_below(fields: Mapping[str, Any], path: str) -> Known:
 def unknown_key(where: str, location: tuple[Any, ...], known: Known) -> str:
     *parents, name = (part for part in location if isinstance(part, str))
     homes = [f"{path}.{name}".lstrip(".") for path, keys in known.items() if name in keys]
-    hint = f"did you mean {homes[0]!r}?" if homes else nearest(name, known.get(".".join(parents)) or known[""])
+    beside = known.get(".".join(parents)) or known[""]
+    hint = f"did you mean {homes[0]!r}?" if homes and f"{name}s" not in beside else nearest(name, beside)
     return f"unknown key {where[:200]}; {hint}"
 
 

@@ -19,6 +19,7 @@ def resolved(scenario=None, **overrides):
     ("settings", "message"),
     [
         (["links.dealy=5ms"], "unknown key links.dealy; did you mean 'delay'?"),
+        (["topology.node=5"], "did you mean 'nodes'?"),
         (["delay=5ms"], "did you mean 'links.delay'?"),
         (["links.delay=5"], "links.delay: 5 needs a unit"),
         (["links.loss=5"], "links.loss: 5 is more than 100%"),
