@@ -108,14 +108,9 @@ def _notes(pursuit: Pursuit) -> list[str]:
     notes += [f"{name} has no score in {count:,} trials" for name, count in sorted(unscored.items())]
     if others and pursuit.plan.kinds and any(map(pursuit.lacks_time, base)):
         notes.append("the base scenario is slow to meet the target, so a longer duration would leave faults more room")
-    if (
-        others
-        and pursuit.plan.kinds
-        and not any(outcome.played or outcome.gap for trial in others for outcome in trial)
-    ):
-        notes.append(
-            f"no {' or '.join(pursuit.plan.kinds)} was tried, since the links or the scenario's own events leave no place for one"
-        )
+    if others and pursuit.plan.kinds and not any(trial[0].played or trial[0].gap for trial in others):
+        kinds = " or ".join(pursuit.plan.kinds)
+        notes.append(f"no {kinds} was tried, since the links or the scenario's own events leave no place for one")
     if others and pursuit.judge.ends_waiting and not pursuit.judge.target:
         notes.append("the base scenario ends with stations waiting, so a deadlock does not count")
     if pursuit.is_cut_short:

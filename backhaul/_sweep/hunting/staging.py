@@ -28,7 +28,7 @@ class _Script(NamedTuple):
 
 
 class Stage:
-    """The graph and links of a scenario without faults. Within `lag`, its stations and routes have followed a change."""
+    """The graph and links of a scenario without faults. Stations and routes follow a change within `lag`."""
 
     def __init__(self, assembly: Assembly) -> None:
         self.duration, self.step = assembly.scenario.keys.duration, assembly.problem.context.shortest_step
