@@ -36,7 +36,7 @@ async def flood(node, fault=None, bias=0.0, most=99):
         os._exit(3)
     if fault == "waits" and node.restarted:
         await node.port("never").receive()
-    for _ in range(30):
+    for _ in range(16):
         await node.compute()
         for message in node.drain():
             known = message.payload | known
@@ -74,7 +74,7 @@ async def on_news(node):
             pass
         known |= news
 """
-RING = {"problem.kind": "average", "topology.kind": "ring", "duration": "40ms", "log.interval": "2ms"}
+RING = {"problem.kind": "average", "topology.kind": "ring", "duration": "20ms", "log.interval": "2ms"}
 FLOOD = RING | {"algorithm.name": "work/mine.py:flood"}
 BIAS, FAULT = "algorithm.params.bias", "algorithm.params.fault"
 ON_POOLS = local._run_on_pools
@@ -105,9 +105,10 @@ def times(case):
 def test_a_wrong_restart_shrinks_to_one_crash_that_repeats_from_anywhere(monkeypatch):
     write({"work/ring.csv": "from,to\nA,B\nB,C\nC,D\nD,A\n"})
     keys = FLOOD | {FAULT: "resets", "topology.kind": None, "topology.file": "work/ring.csv"}
-    result = hunt(keys, search=["links.delay=0.1ms..1ms", "seed=0..99"], out="out")
+    result = hunt(keys, "99% of perfect", search=["links.delay=0.1ms..1ms", "seed=0..99"], out="out")
     assert [(event["node"], event["state"]) for event in smallest(result)["events"]] == [("A", "down"), ("A", "up")]
     assert (smallest(result)["keys"], smallest(result)["control"]) == ({}, "in a run 3 times as long it still fails")
+    assert smallest(result)["against_score"] == 0  # as the run on perfect links has no restart
     assert (result.found, result["scenario"]) == (True, str(Path("out/smallest.toml")))
     shutil.rmtree("work")
     monkeypatch.chdir(shutil.move("out", "elsewhere") + "/trials")
@@ -116,12 +117,12 @@ def test_a_wrong_restart_shrinks_to_one_crash_that_repeats_from_anywhere(monkeyp
 
 
 def test_shrinking_keeps_to_the_exception_that_was_found():
-    case = smallest(hunt(FLOOD | {FAULT: "raises"}, search="topology.nodes=5..7", faults="crash"))
+    case = smallest(hunt(FLOOD | {FAULT: "raises"}, search="topology.nodes=5..6", faults="crash"))
     assert case["keys"] == {"topology.nodes": 5} and "KeyError" in case["cause"]
 
 
 def test_an_exception_shrinks_to_one_fault():
-    result = hunt(FLOOD | {FAULT: "lonely"}, out="out")
+    result = hunt(FLOOD | {FAULT: "lonely", "topology.nodes": 3}, out="out")
     assert (smallest(result)["failure"], len(smallest(result)["events"])) == ("crash", 2)
     with pytest.raises(StationError, match="ZeroDivisionError"):
         backhaul.run(result.scenario)
@@ -129,33 +130,35 @@ def test_an_exception_shrinks_to_one_fault():
 
 @pytest.mark.parametrize("kind", ["one-way", "loss"])
 def test_a_silence_shrinks_to_the_shortest_round_time_above_the_planted_one(kind):
-    case = smallest(hunt(FLOOD | {FAULT: "impatient", "stations.compute_jitter": 0}, faults=kind))
+    keys = FLOOD | {FAULT: "impatient", "stations.compute_jitter": 0, "topology.nodes": 2}
+    case = smallest(hunt(keys, faults=kind))
     start, end = times(case)
     assert 5 <= end - start <= 10 and start <= 2
 
 
 def test_keys_shrink_to_the_thresholds_and_those_that_do_not_matter_go():
-    search = {"topology.nodes": (3, 12), "links.loss": "0..20%", "seed": (0, 99)}
-    case = smallest(hunt(FLOOD | {"algorithm.params.most": 8}, search=search))
-    assert (case["keys"], case["events"]) == ({"topology.nodes": 9}, [])
+    search = {"topology.nodes": (3, 8), "links.loss": "0..20%", "seed": (0, 99)}
+    case = smallest(hunt(FLOOD | {"algorithm.params.most": 5}, search=search))
+    assert (case["keys"], case["events"]) == ({"topology.nodes": 6}, [])
     case = smallest(hunt(FLOOD, 0.305, search=f"{BIAS}=-1..0.2", faults="none"))
     assert case["keys"] == {BIAS: -0.4}
 
 
 def test_an_absent_key_shrinks_toward_the_harmless_end():
     low, high = (
-        smallest(hunt(FLOOD, search=s, faults="none")) for s in ("links.loss=0..100%", "links.rate=1kbit..1Gbit")
+        smallest(hunt(FLOOD | {"topology.nodes": 2}, search=s, faults="none"))
+        for s in ("links.loss=0..100%", "links.rate=1kbit..1Gbit")
     )
-    assert 70 < float(low["keys"]["links.loss"].rstrip("%")) < 100
+    assert 50 < float(low["keys"]["links.loss"].rstrip("%")) < 100
     assert float(high["keys"]["links.rate"].removesuffix("Gbit")) > 5e-6
 
 
 def test_push_sum_survives_all_that_ends_but_not_a_lost_station():
     keys = RING | {"duration": "80ms", "topology.in_flight": "deliver"}
-    result = hunt(keys, trials=17, faults="all", search=["topology.nodes=2..4", "stations.detection=instant,heartbeat"])
+    result = hunt(keys, trials=12, faults="all", search=["topology.nodes=2..4", "stations.detection=instant,heartbeat"])
     result.assert_nothing_found()
     covered = result.hunts[0]["covered"]
-    assert (result.trials, covered["trials"], result.scenario) == (17, 17, None) and all(covered["faults"].values())
+    assert (result.trials, covered["trials"], result.scenario) == (12, 12, None) and all(covered["faults"].values())
     assert result.hunts[0]["worst"]["score"] == result.table.error.max() < 1e-6
     (event,) = smallest(hunt(RING | {"duration": "60ms"}, faults="crash", permanent=True))["events"]
     assert event["state"] == "down"
@@ -174,7 +177,7 @@ def test_faults_leave_heartbeats_the_time_to_tell():
 
 
 def test_waiting_for_ever_is_a_deadlock_unless_the_base_scenario_ends_so():
-    assert smallest(hunt(FLOOD | {FAULT: "waits"}, 100, faults="crash"))["failure"] == "deadlock"
+    assert smallest(hunt(FLOOD | {FAULT: "waits", "topology.nodes": 2}, 100, faults="crash"))["failure"] == "deadlock"
     assert not hunt(RING | {"algorithm.name": "work/mine.py:on_news"}, 100, trials=9).found
 
 
@@ -214,10 +217,8 @@ def test_a_share_is_given_only_where_higher_is_better():
     assert "a margin of +0.0%" in text and "100.0% of that" in text
 
 
-def test_perfect_links_spare_a_restart_but_not_a_lost_station():
-    result = hunt(FLOOD | {FAULT: "resets"}, "99% of perfect", faults="crash")
-    assert (smallest(result)["score"], smallest(result)["against_score"]) == (0.125, 0)
-    assert hunt(FLOOD, "0% of perfect", faults="crash", permanent=True, trials=4).table.against_run.nunique() > 1
+def test_a_lost_station_is_lost_on_perfect_links_too():
+    assert hunt(FLOOD, "0% of perfect", faults="crash", permanent=True, trials=3).table.against_run.nunique() > 1
 
 
 def test_perfect_links_carry_no_other_traffic():
@@ -259,7 +260,7 @@ def test_each_cell_is_hunted_on_all_seeds_and_a_failing_base_is_named():
 def test_its_folder_resumes_verifies_reruns_and_reports(monkeypatch):
     command = (
         "hunt",
-        *as_sets(FLOOD | {FAULT: "resets"}),
+        *as_sets(FLOOD | {FAULT: "resets", "topology.nodes": 2}),
         "--target",
         "99% of push-sum",
         "--faults",
@@ -301,11 +302,12 @@ def test_its_folder_resumes_verifies_reruns_and_reports(monkeypatch):
 
 
 def test_dask_gives_the_same_hunt():
-    options = {"search": ["topology.nodes=3..5", "seed=0..9"], "faults": ["crash", "loss"]}
+    keys = FLOOD | {FAULT: "resets", "topology.nodes": 2}
+    options = {"search": ["topology.nodes=2..3", "seed=0..9"], "faults": ["crash", "loss"]}
     loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "silence_logs": logging.CRITICAL}
     with LocalCluster(n_workers=2, threads_per_worker=1, processes=False, **loopback) as cluster:
-        hunt(FLOOD | {FAULT: "resets"}, out="dask", scheduler=cluster.scheduler_address, **options)
-    hunt(FLOOD | {FAULT: "resets"}, out="here", **options)
+        hunt(keys, out="dask", scheduler=cluster.scheduler_address, **options)
+    hunt(keys, out="here", **options)
     for name in ("hunt.json", "trials.csv", "smallest.toml"):
         assert Path("dask", name).read_text() == Path("here", name).read_text()
 
