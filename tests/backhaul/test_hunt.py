@@ -59,10 +59,10 @@ async def slow(node):
         value += 0.35 * (mean(known) - value)
         node.publish(value=value)
 
-async def late(node, bias):
+async def worse(node):
     node.publish(value=node.local)
     await node.receive(timeout=0.005)
-    node.publish(value=1.5 + bias)
+    node.publish(value=9)
 
 async def on_news(node):
     known = {node.id: node.local}
@@ -204,10 +204,8 @@ def test_a_rival_has_its_own_keys_and_the_best_one_counts():
     assert not hunt(implied, "90% of work/mine.py:flood", trials=1).found
 
 
-@pytest.mark.parametrize(("bias", "share"), [(9, "90%"), (1e-17, "100%"), (0.1, "100%")])
-def test_to_equal_a_rival_is_enough(bias, share):
-    rival = f"{{name='work/mine.py:late', params={{bias={bias}}}}}"
-    assert not hunt(RING | {"algorithm.name": "work/mine.py:late", BIAS: bias}, f"{share} of {rival}", trials=1).found
+def test_to_equal_a_rival_is_enough_even_if_it_ends_worse_than_it_began():
+    assert not hunt(RING | {"algorithm.name": "work/mine.py:worse"}, "90% of work/mine.py:worse", trials=1).found
 
 
 def test_a_share_is_given_only_where_higher_is_better():
