@@ -3,7 +3,7 @@
 from typing import Any, ClassVar
 
 from backhaul._algorithms.tunable import Tunables
-from backhaul._keys.parts import Family, Part
+from backhaul._keys.parts import Family, KeyTable, Part
 from backhaul._problems.base import Problem
 from backhaul_analysis import Criteria
 from backhaul_emulator import Station
@@ -51,6 +51,10 @@ class Algorithm(Part):
     def needs_answers(self) -> str | None:
         """The part of it that cannot work on links that carry one way, if it has one."""
         return None
+
+    def later_forms(self) -> list[KeyTable]:
+        """Keys that make it do at once what it may turn to in a run, whose kernels a live run loads first."""
+        return []
 
     def cannot_run_live(self) -> str | None:
         """Why not, if its stations need more than messages."""

@@ -96,6 +96,9 @@ class Summing(RobustSca):
         parts = {"algorithm.cross_terms": Tunable(list(CROSS_TERMS), usual), "algorithm.patience": SWITCH}
         return _TIMEOUT | parts | {"algorithm.compression": SWITCH} | super().tunables(problem)
 
+    def later_forms(self) -> list[KeyTable]:
+        return [{"compression": False, "payload": "int8"}] if self.compression else []
+
     def tracks_gradient(self) -> bool:
         return False  # it sums the stations' pulls
 

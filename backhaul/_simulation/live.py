@@ -15,6 +15,7 @@ import numpy as np
 
 from backhaul._algorithms.base import ALGORITHMS
 from backhaul._inputs.files import digest
+from backhaul._keys.parts import KeyTable
 from backhaul._scenario.resolve import ResolvedScenario
 from backhaul._simulation.assembly import versions
 from backhaul._simulation.memory import own_limit
@@ -79,8 +80,10 @@ class LiveSimulation(Simulation):
         """It also loads what the stations will need, so that their first steps take no longer than the rest."""
         station = super().station()
         import_module("backhaul_emulator._loggers")
-        with warnings.catch_warnings(action="ignore"), suppress(_Enough):
-            self._rehearse()
+        if self.problem.has_kernels:
+            with warnings.catch_warnings(action="ignore"):
+                for algorithm in self._to_rehearse():
+                    self._rehearse(algorithm)
         return station
 
     def start_fields(self) -> Record:
@@ -121,21 +124,25 @@ class LiveSimulation(Simulation):
         # A progress bar's lock may have been held at the fork, by a thread that this process lacks.
         sys.stdout, sys.stderr = (getattr(each, "rich_proxied_file", each) for each in (sys.stdout, sys.stderr))
 
-    def _rehearse(self) -> None:
-        """Emulate the first steps. A user's algorithm might act on the world, so another takes its place."""
-        if not self.problem.has_kernels:
-            return
+    def _to_rehearse(self) -> list[KeyTable]:
+        """A user's algorithm might act on the world, so another takes its place."""
+        algorithm, table = self.scenario.algorithm, self.scenario.table["algorithm"]
+        if ":" in algorithm.chosen_as:
+            return [{"name": _usual(self.scenario)}]
+        return [table, *(table | keys for keys in algorithm.later_forms())]
+
+    def _rehearse(self, algorithm: KeyTable) -> None:
+        """Emulate the first steps."""
         scenario, context = self.scenario, self.problem.context
-        if ":" in scenario.algorithm.chosen_as:
-            scenario = ResolvedScenario(scenario.table | {"algorithm": {"name": _usual(scenario)}}, scenario.inputs)
         until = _STEPS_TO_REHEARSE * max(context.compute) + _DELAYS_TO_REHEARSE * context.longest_delay
 
         def stop_in_time(share: float) -> None:
             if share * context.duration > until:
                 raise _Enough
 
-        rehearsal = Simulation(scenario)
-        rehearsal.run(rehearsal.station(), progress=stop_in_time, topology=False)
+        rehearsal = Simulation(ResolvedScenario(scenario.table | {"algorithm": algorithm}, scenario.inputs))
+        with suppress(_Enough):
+            rehearsal.run(rehearsal.station(), progress=stop_in_time, topology=False)
 
 
 def _usual(scenario: ResolvedScenario) -> str:

@@ -20,6 +20,7 @@ from backhaul._keys.parts import OWN
 from backhaul._scenario.raw import open_scenario
 from backhaul._scenario.resolve import resolve
 from backhaul._simulation.live import Liveness, LiveSimulation
+from backhaul_beamforming.stations.summing._packing import Packer
 from backhaul_emulator import Cpu, EventLog, NetworkConfig
 from backhaul_emulator.conformance import RESTARTED, SEED, SHARES, STEPS, Outcome, breaches
 from backhaul_emulator.live import LiveConfig, LiveNetwork, _processes
@@ -179,6 +180,21 @@ def test_a_machine_that_cannot_keep_up_is_named_with_the_factor():
     summary = logged_live(BARE | {"algorithm": {"name": station, "steps": 10}})
     assert summary["live"]["stretch"] > 3
     assert f"did not keep up: the slowest station took {summary['live']['stretch']:.2f} times" in summary["notes"][0]
+
+
+def test_work_that_outlasts_the_run_counts_as_not_keeping_up():
+    async def station(node):
+        time.sleep(0.2)
+        await node.compute()
+
+    assert logged_live(BARE | {"algorithm.name": station, "duration": "100ms"})["live"]["stretch"] > 50
+
+
+def test_the_kernels_for_a_link_that_queues_are_loaded_before_the_run(monkeypatch):
+    precisions, pack = set(), Packer.pack
+    monkeypatch.setattr(Packer, "pack", lambda *given: precisions.add(given[-1]) or pack(*given))
+    LiveSimulation(resolve(open_scenario(SMALL | {"algorithm.name": "robust-sca"}))).station()
+    assert precisions == {"int16", "int8"}
 
 
 def test_a_crash_kills_the_process_and_a_restart_is_a_new_one():

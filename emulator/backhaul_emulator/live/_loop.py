@@ -134,9 +134,11 @@ class LiveLoop(asyncio.SelectorEventLoop, ClockedLoop):
     def _catch_up(self, now: int, timer: int) -> None:
         clock, agenda = self.clock, self.clock.agenda
         self.reached = now
-        while agenda[0][0] <= now:
-            if agenda[0][1] == TIMER and agenda[0][0] < timer:
-                timer = agenda[0][0]
+        while (time := agenda[0][0]) <= now:
+            if timer < time:  # added at once, since this event may be the end
+                self.overdue, timer = self.overdue + time - timer, time
+            elif agenda[0][1] == TIMER:
+                timer = time
             try:  # noqa: SIM105
                 clock.step()
             except asyncio.InvalidStateError:  # the alarm of a task that was cancelled, and has had no turn since
