@@ -53,8 +53,9 @@ def live_notes(start: Record, closing: Record, end: int, names: Names) -> list[s
         lags.append(f"nodes [{stuck}] were killed in work that outlasted their time, so their last events are missing")
     notes = []
     if lags:
-        advice = math.ceil(3 * figures["slowed"] * min(factor, 10))
-        notes.append(f"the machine did not keep up: {', and '.join(lags)}; try --slow {advice}")
+        slower = math.ceil(3 * figures["slowed"] * min(factor, 10))
+        advice = f"--slow {slower}" if figures["imposed"] else "a longer stations.compute"
+        notes.append(f"the machine did not keep up: {', and '.join(lags)}; try {advice}")
     if figures["imposed"] and figures["hosts"] > 1 and figures["lost"]:
         notes.append(f"the real network lost {figures['lost']:,} messages that the imposed links had let through")
     if figures["refused"]:

@@ -152,7 +152,7 @@ class LiveLoop(asyncio.SelectorEventLoop, ClockedLoop):
     def _awaits_nothing_else(self) -> bool:
         """Unlike in the emulator, a station may wait for a thread or a socket of its own."""
         has_own = threading.active_count() > self._own_threads or len(self._files.get_map()) > self._own_files
-        return len(self.clock.agenda) <= self.clock.idle and not has_own
+        return len(self.clock.agenda) <= self.clock.idle and not (has_own and asyncio.all_tasks(self))
 
     def _watched_task(self, loop: asyncio.AbstractEventLoop, coro: Any, **options: Any) -> asyncio.Task[Any]:
         task = asyncio.Task(coro, loop=loop, **options)
