@@ -21,6 +21,7 @@ from support import balances, cli, records, write
 
 import backhaul
 from backhaul import InputError, InputWarning
+from backhaul._cli.commands import app
 from backhaul._simulation.addresses import read_addresses, read_key
 from backhaul_emulator.live.hosts import _collector
 from backhaul_emulator.live.hosts._guest import Guest
@@ -67,7 +68,9 @@ def start():
 
     def start(*arguments):
         command = [sys.executable, "-m", "backhaul", "live", *CHATTER, "--set", "duration=120s", "--out", "run"]
+        before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would pass on ignoring it
         started.append(subprocess.Popen([*command, *arguments], stderr=subprocess.PIPE, text=True, process_group=0))
+        signal.signal(signal.SIGINT, before)
         return started[-1]
 
     yield start
@@ -145,15 +148,22 @@ def test_a_taken_port_is_named_and_the_folder_serves_the_next_try():
         (signal.SIGKILL, 0, [-9, 1], "cut off"),
     ],
 )
-def test_one_hosts_end_ends_the_others(start, end, victim, codes, words):
+def test_one_hosts_end_ends_the_others(end, victim, codes, words):
+    def host(station):
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        app(["live", *CHATTER, *options, "--hosts", "hosts.txt", "--station", str(station), "--out", "run"])
+
     free_ports(2)
-    fault = ["--set", f"algorithm.params.fails={victim}"] if end == "failure" else []
-    hosts = [start("--hosts", "hosts.txt", "--station", str(station), *fault) for station in (0, 1)]
+    write({"stations.py": STATIONS})
+    options = ["--set", "duration=120s", "--set", f"algorithm.params.fails={victim if end == 'failure' else 2}"]
     stations = []
-    if end != "failure":
-        stations = stations_of(*hosts)
-        hosts[victim].send_signal(end)
-    assert [host.wait(100) for host in hosts] == codes
+    with in_a_process(partial(host, 0)) as first, in_a_process(partial(host, 1)) as second:
+        hosts = [first, second]
+        if end != "failure":
+            stations = stations_of(*hosts)
+            os.kill(hosts[victim].pid, end)
+        wait_until(lambda: not any(each.is_alive() for each in hosts))
+        assert [each.exitcode for each in hosts] == codes
     wait_until(lambda: all(map(has_ended, stations)))
     assert words in cli("replay", "run").stdout
     assert bool(records("deliver", "run/events.jsonl")) == (end != signal.SIGKILL)
