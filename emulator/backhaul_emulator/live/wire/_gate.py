@@ -2,10 +2,10 @@
 
 import hmac
 import struct
-import zlib
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
+from zlib import crc32
 
 Address = tuple[str, int]
 MESSAGE, MESSAGE_TO_CONFIRM, RECEIPT, CONTROL = range(0xB0, 0xB4)
@@ -35,7 +35,7 @@ class _Seen:
 
 
 class Gate:
-    """With a `key` a datagram ends in a MAC. Without, it ends in a CRC, and must come from its station's port.
+    """With a `key` a datagram ends in a MAC. Without, in its header's CRC, and must come from its station's port.
 
     While `run` is None, any run's datagrams are let in.
     """
@@ -45,8 +45,7 @@ class Gate:
     ) -> None:
         self.run = run
         self.refused: Counter[str] = Counter()
-        self._station, self._process, self._addresses, self._has_key = station, process, addresses, bool(key)
-        self._check: Callable[[Any], bytes] = _mac_under(key) if key else _crc
+        self._station, self._process, self._addresses, self._key = station, process, addresses, key or b""
         self._check_bytes = MAC_BYTES if key else _CRC_BYTES
         self._sent: dict[tuple[int, bool], int] = defaultdict(int)  # messages apart, so that parts are in a row
         self._seen: dict[tuple[bytes, int, int, bool], _Seen] = defaultdict(_Seen)
@@ -54,8 +53,8 @@ class Gate:
     def seal(self, kind: int, target: int, body: Any, part: int = 0, parts: int = 1, run: bytes | None = None) -> bytes:
         number = self._sent[target, kind < RECEIPT]
         self._sent[target, kind < RECEIPT] = number + 1
-        datagram = HEADER.pack(kind, run or self.run, self._station, target, self._process, number, part, parts) + body
-        return datagram + self._check(datagram)
+        header = HEADER.pack(kind, run or self.run, self._station, target, self._process, number, part, parts)
+        return b"".join((header, body, self._mac(header + body) if self._key else crc32(header).to_bytes(_CRC_BYTES)))
 
     def open(self, datagram: bytes | memoryview, origin: tuple[Any, ...]) -> tuple[Header, memoryview] | None:
         """Its header and body. None for one that is refused, and counted."""
@@ -66,24 +65,22 @@ class Gate:
         kind, run, source, target, process, number, part, parts = header
         if self.run not in (run, None):
             return self._refuse("foreign")
-        if not hmac.compare_digest(self._check(view[:end]), view[end:]) or part >= parts:
+        if self._key:
+            is_sound = hmac.compare_digest(self._mac(view[:end]), view[end:])
+        else:  # loopback damages nothing, and a copy with the same header is a replay
+            is_sound = crc32(view[: HEADER.size]).to_bytes(_CRC_BYTES) == datagram[end:]
+        if not is_sound or part >= parts:
             return self._refuse("damaged")
         if target != self._station or source >= len(self._addresses) or source == target:
             return self._refuse("foreign")
-        if not self._has_key and origin[:2] != self._addresses[source]:
+        if not self._key and origin[:2] != self._addresses[source]:
             return self._refuse("foreign")
         if not self._seen[run, source, process, kind < RECEIPT].is_new(number):
             return self._refuse("replayed")
         return header, view[HEADER.size : end]
 
+    def _mac(self, data: bytes | memoryview) -> bytes:
+        return hmac.digest(self._key, data, "sha256")[:MAC_BYTES]
+
     def _refuse(self, why: str) -> Any:
         self.refused[why] += 1
-
-
-def _crc(data: Any) -> bytes:
-    """Of its header. Loopback damages nothing, and a copy that is changed only further on is a replay."""
-    return zlib.crc32(data[: HEADER.size]).to_bytes(_CRC_BYTES)
-
-
-def _mac_under(key: bytes) -> Callable[[Any], bytes]:
-    return lambda data: hmac.digest(key, data, "sha256")[:MAC_BYTES]
