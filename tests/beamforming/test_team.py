@@ -1,4 +1,4 @@
-"""The sum-rate rule of the joint MMSE schemes, and what they make of late news and of phase error."""
+"""The sum-rate rule of the joint MMSE schemes, and what they make of late news."""
 
 import numpy as np
 import pytest
@@ -45,7 +45,7 @@ def test_the_sum_rate_rule_beats_not_cooperating_on_a_sparse_drop(seed):
     assert book < local < ours
 
 
-@pytest.mark.parametrize("problem", [{}, {"phase_error": "10deg", "subcarriers": 2, "weights": [1, 3, 0, 1]}])
+@pytest.mark.parametrize("problem", [{}, {"subcarriers": 2, "weights": [1, 3, 0, 1]}])
 def test_with_fresh_matrices_a_team_and_a_hub_are_the_central_design(problem):
     keys = {"problem": SMALL_DROP | {"block_time": "1s"} | problem, "topology.nodes": 4, "duration": "8ms"}
     central = run(keys, "central-mmse", **SUM_RATE).solution["precoders"]
@@ -60,18 +60,6 @@ def test_a_user_or_a_station_that_nothing_reaches_does_no_harm(name):
     summary = run(with_channels(h) | {"duration": "8ms"}, name, prediction=True, **SUM_RATE).summary
     assert summary["user_rates"][1] == 0
     assert summary["sum_rate"] > 1
-
-
-def test_with_phase_error_the_directions_have_the_least_mean_error():
-    """E|Σ a e^(jθ)|² keeps each station's own terms, and e^(−σ²) of those between stations."""
-    h = gaussian(np.random.default_rng(0), 3, 2, 1, 2)
-    keys = with_channels(h) | {"problem.phase_error": "30deg", "duration": "1ms"}
-    found = np.hstack(run(keys, "central-mmse").solution["precoders"][:, :, 0])
-    stacked, own = np.hstack(h[:, :, 0]), np.kron(np.eye(3), np.ones((2, 2)))
-    coherence = np.exp(-((np.pi / 6) ** 2))
-    mean = stacked.T @ stacked.conj() * (own + coherence * (1 - own))
-    factors = found / np.linalg.solve(mean + coherence * np.eye(6) * 2 / 3, stacked.T).T
-    assert factors == pytest.approx(factors[:, :1] * np.ones(6))
 
 
 def gain(speed, delay, **algorithm):

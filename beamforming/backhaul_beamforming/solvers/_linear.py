@@ -37,12 +37,9 @@ class LinearOptions(NamedTuple):
         serves = radio.serves.copy() if self.clusters else np.ones_like(radio.serves)
         return View(idle_channel(mean, radio.spec), radio.error(samples), radio.gains, serves)
 
-    def shared(self, view: View, spec: Specification) -> View:
-        """What a joint design needs of a station's view. For that design its phase error is one of the channel."""
+    def shared(self, view: View) -> View:
+        """What a joint design needs of a station's view."""
         error, shares = view.error, None
-        if spec.phase_error:
-            count(6 * view.channel.size * view.channel.shape[-1])
-            error = error + np.expm1(spec.phase_error**2) * view.channel[..., None] * view.channel[..., None, :].conj()
         if self.sum_rate:
             traces = np.einsum("uknn->u", error).real * np.ones(len(view.channel))
             shares = _ratio(traces, traces.sum())

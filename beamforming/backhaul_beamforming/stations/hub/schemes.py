@@ -53,7 +53,7 @@ class Mmse(NamedTuple):
 
     def report(self, radio: Radio, estimate: Mean) -> Report:
         """Unless the design is partial, it needs only the sum of the users' errors."""
-        channel, error, gains, serves, shares = self.options.shared(view_of(estimate, radio, self.options), radio.spec)
+        channel, error, gains, serves, shares = self.options.shared(view_of(estimate, radio, self.options))
         channel_reals, error_reals = (np.ascontiguousarray(array).view(float) for array in (channel, error))
         return Report(
             [channel_reals], [error_reals, gains, serves.astype(float), *([] if shares is None else [shares])]

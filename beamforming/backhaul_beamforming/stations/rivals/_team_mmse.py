@@ -40,7 +40,7 @@ async def team_mmse(node: Node, recipe: TeamRecipe) -> None:
         _Forecasting(node, recipe, others, estimate) if isinstance(estimate, Predicted) else _Late(node, recipe, others)
     )
     while True:
-        view = recipe.options.shared(view_of(estimate, radio, recipe.options), radio.spec)
+        view = recipe.options.shared(view_of(estimate, radio, recipe.options))
         told: Any = team.tell(view)
         await node.spend(meter.take())
         precoders = team.design(view, told, await others.flood(told) or {})
