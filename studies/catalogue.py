@@ -8,16 +8,17 @@ from studies.hard_cases import hard_cases, hard_causes, hard_cell_free, parts
 from studies.kernel_queue import kernel_queue
 from studies.league import league
 from studies.live import live_hosts, live_loopback
+from studies.moving import break_even, phase
 from studies.munich import munich
 from studies.paper import paper
 from studies.predictors import predictors
 from studies.queueing import queueing
 from studies.realism import realism
 from studies.remedy import remedy, remedy_grid
-from studies.rivals import break_even, cell_free, order, users
+from studies.rivals import cell_free, order, users
 from studies.shapes import shapes
 from studies.soundness import clocks, faults, loss_helps
-from studies.tools import Workspace, estimate, paired, rate, share, table, to_target, where
+from studies.tools import Workspace, paired, rate, share, table, to_target, where
 from studies.validation import validation
 
 _BOTH = {name: where({"algorithm.name": name}) for name in ("consensus-sca", "robust-sca")}
@@ -78,15 +79,6 @@ def central(workspace: Workspace) -> dict[str, str]:
     return {"central": table(rows, ["links", "design"], {"Sum rate": rate} | _COSTS)}
 
 
-def walking(workspace: Workspace) -> dict[str, str]:
-    rows = workspace.sweep("walking")
-    columns = {
-        name.split()[0]: where({"algorithm": name}, lambda rows: estimate(rows.mean_sum_rate))
-        for name in dict.fromkeys(rows.algorithm)
-    }
-    return {"walking": table(rows, ["problem.speed", "links.delay"], columns)}
-
-
 def baselines(workspace: Workspace) -> dict[str, str]:
     fitted = [
         {"name": name} | refit for name in ("central-flat", "central-lorentzian") for refit in ({}, {"refit": True})
@@ -138,11 +130,11 @@ STUDIES: dict[str, Callable[[Workspace], dict[str, str]]] = {
         hard_causes,
         parts,
         central,
-        walking,
         order,
         users,
         cell_free,
         break_even,
+        phase,
         realism,
         munich,
         baselines,

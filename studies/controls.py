@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from studies.tools import Cell, Workspace, estimate, labelled, rate, share, table, where
+from studies.tools import Cell, Workspace, labelled, rate, share, table, where
 
 Keys = dict[str, Any]
 _SEEDS = 5
@@ -29,10 +29,6 @@ def _by_design(rows: pd.DataFrame, cell: Cell = rate) -> str:
     return table(rows, ["case"], {design: where({"design": design}, cell) for design in rows.design.unique()})
 
 
-def _over_time(rows: pd.DataFrame) -> str:
-    return estimate(rows.mean_sum_rate)
-
-
 def deadline(workspace: Workspace) -> dict[str, str]:
     """Is a limit on the delay a tolerance, or a share of the run's duration?"""
     runs = [("ring", 14, 100), ("ring", 43, 300), ("ring", 143, 1000), ("ring", 3, 300), ("ring", 10, 1000)]
@@ -48,22 +44,17 @@ def deadline(workspace: Workspace) -> dict[str, str]:
 
 
 def equal_averaging(workspace: Workspace) -> dict[str, str]:
-    """Two studies give `averaging` to robust-sca alone. Here both algorithms run with it and without."""
-    walking = {"problem.csi_error": 0, "topology.kind": "ring", "problem.speed": "1.4m/s"}
-    cases = {f"1.4 m/s, {delay}": walking | {"links.delay": delay} for delay in ("0.1ms", "5ms")}
+    """The paper's figure gives `averaging` to robust-sca alone. Here both algorithms run with it and without."""
     both = {
         "Paper": _PAPER,
         "Paper, averaging": _PAPER | _AVERAGING,
         "Robust, no averaging": _ROBUST | {"averaging": False},
         "Robust": _ROBUST,
     }
-    designs = both | {"local-mmse": {"name": "local-mmse"} | _AVERAGING}
-    moving = _compared(workspace, "averaging-walking", cases, designs)
-
     figure = {"duration": "1s", "log.interval": "100ms"}
     cases = {power: figure | {"problem.power": power} for power in ("30dBm", "40dBm")}
     in_rounds = {label: both[label] | {"timing": "sync", "steps": 200} for label in ("Paper", "Paper, averaging")}
     on_own_clocks = {label: both[label] | {"steps": 200} for label in ("Robust, no averaging", "Robust")}
     central = {f"{name}, 200 samples": {"name": name, "samples": 200} for name in ("central-flat", "central-circuit")}
     still = _compared(workspace, "averaging-paper", cases, in_rounds | on_own_clocks | central)
-    return {"averaging-walking": _by_design(moving, _over_time), "averaging-paper": _by_design(still)}
+    return {"averaging-paper": _by_design(still)}

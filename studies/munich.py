@@ -11,6 +11,7 @@ from studies.tools import ROOT, Workspace, estimate, table, where
 _SEEDS = 4
 _DISTRIBUTED = ("mr", "local-mmse", "team-mmse", "wmmse", "admm", "consensus-sca", "robust-sca")
 _HUBS = ("central-mmse", "central-circuit")
+_RULES = {name: {"power_rule": "sum-rate"} for name in ("team-mmse", "central-mmse")}
 _AGAIN = {"central-mmse": {"period": "10ms"}, "central-circuit": {"period": "10ms", "iterations": 25}}
 
 
@@ -26,6 +27,7 @@ def munich(workspace: Workspace) -> dict[str, str]:
     def compare(users: str, keys: dict[str, Any], hub_keys: dict[str, Any], score: str) -> pd.DataFrame:
         algorithms = [{"name": name} for name in _DISTRIBUTED]
         algorithms += [{"name": name, "transport": "backhaul"} | hub_keys.get(name, {}) for name in _HUBS]
+        algorithms = [each | _RULES.get(each["name"], {}) for each in algorithms]
         vary = {"algorithm": algorithms, "links": list(links.values())}
         rows = workspace.sweep(f"munich-{users.lower()}", scenario | keys, vary=vary, seeds=_SEEDS)
         headings = {given: f"{users}, {name}" for given, name in zip(rows.links.unique(), links, strict=True)}

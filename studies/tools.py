@@ -1,6 +1,7 @@
 """Running a study's sweep, and turning its rows into Markdown."""
 
 import shutil
+import tomllib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -51,6 +52,22 @@ class Workspace:
             shutil.copyfile(figure, ROOT / "docs" / "figures" / f"{name}.png")
 
 
+def tuned(workspace: Workspace, name: str, scenario: Mapping[str, Any], trials: int) -> dict[str, Any]:
+    """The scenario with the best of its algorithm's own choices, on a seed that no study reports."""
+    effort = {"trials": 2 if workspace.quick else trials, "trial_seeds": 1, "seeds": 1}
+    rows = backhaul.tune(scenario, out=workspace.folder / name, workers=workspace.workers, progress=True, **effort)
+    return tomllib.loads(Path(rows.scenario.item()).read_text("utf-8"))
+
+
+def first_zero(places: Any, values: Any) -> float:
+    """Where the line through the values first falls to zero: 0 if it starts there, and infinity if it never does."""
+    if (values > 0).all():
+        return np.inf
+    if (after := int(np.argmax(values <= 0))) == 0:
+        return 0.0
+    return float(np.interp(0, values[[after, after - 1]], places[[after, after - 1]]))
+
+
 def labelled(rows: pd.DataFrame, key: str, labels: Iterable[str]) -> pd.Series:
     """The values of a varied key, replaced by labels in the same order."""
     return rows[key].map(dict(zip(dict.fromkeys(rows[key]), labels, strict=True)))
@@ -82,7 +99,7 @@ def to_target(column: str, factor: float) -> Cell:
     return cell
 
 
-def where(keys: Mapping[str, str], cell: Cell = rate) -> Cell:
+def where(keys: Mapping[str, Any], cell: Cell = rate) -> Cell:
     return lambda rows: cell(_matching(rows, keys))
 
 

@@ -4,22 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from studies.frontier import _median_and_range
 from studies.predictors import concordance
 from studies.shapes import _by_kind
-from studies.tools import to_target
+from studies.tools import first_zero, to_target
 
 
-@pytest.mark.parametrize(
-    ("low", "high", "status", "cell"),
-    [
-        (0.0005, 0.0021, "found", "0.7 (0.5 to 2.1)"),
-        (None, 0.0021, "found", "0.7 (under 0.1 to 2.1)"),
-        (0.0005, None, "not-monotonic", "0.7 (0.5 to over 100), not monotonic"),
-    ],
-)
-def test_an_end_outside_the_searched_range_is_written_as_a_bound(low, high, status, cell):
-    assert _median_and_range(pd.DataFrame([{"limit": 0.0007, "low": low, "high": high, "status": status}])) == cell
+@pytest.mark.parametrize(("values", "zero"), [([4, 1, -3, 2], 2.5), ([0, 1, 1, 1], 0), ([4, 3, 2, 1], np.inf)])
+def test_a_limit_is_where_the_values_first_fall_to_zero(values, zero):
+    assert first_zero(np.array([1, 2, 4, 8]), np.array(values)) == zero
 
 
 @pytest.mark.parametrize(
