@@ -13,6 +13,7 @@ from studies.munich import munich
 from studies.paper import paper
 from studies.predictors import predictors
 from studies.queueing import queueing
+from studies.random_scenarios import at_random, hunted
 from studies.realism import realism
 from studies.remedy import remedy, remedy_grid
 from studies.rivals import cell_free, order, users
@@ -125,6 +126,8 @@ STUDIES: dict[str, Callable[[Workspace], dict[str, str]]] = {
         predictors,
         remedy,
         league,
+        at_random,
+        hunted,
         hard_cases,
         hard_cell_free,
         hard_causes,

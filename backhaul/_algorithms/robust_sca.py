@@ -15,8 +15,10 @@ from backhaul._problems.channel_models.base import COMPLEX_BYTES
 from backhaul._problems.deferred import beamforming, stations, summing
 from backhaul_analysis import Criteria
 from backhaul_emulator import RollCall, Station
+from backhaul_impairments.units import SECOND
 
-_MOST_RELAYED = 32  # stations
+_MOST_RELAYED = 32  # stations. However wide the links, the work of relaying grows with the square of their number
+_BITS = 16  # of a real number
 _TIMEOUT = {"algorithm.timeout": Tunable("5ms..1s", "50ms")}
 _OF_MIXING = ("pacing", "separate_steps", "running_sums")  # the shared sum has no form without any of these
 _OF_THE_PAPERS_STEP = ("tau", "alpha", "rho")
@@ -86,7 +88,7 @@ class Summing(RobustSca):
             columns, held = u, 8 * b
         else:
             columns, held = min(n, u), 2 * b * b
-        contribution = COMPLEX_BYTES * (k * u * columns + m)
+        contribution = COMPLEX_BYTES * (k * u * (columns + 2) + m)
         estimates = self.memory_of_taps(problem) + (problem.all_samples if self.averaging else 0)
         return contribution * (held + 2 * b * context.steps_in_flight) + estimates
 
@@ -97,7 +99,8 @@ class Summing(RobustSca):
         return _TIMEOUT | parts | {"algorithm.compression": SWITCH} | super().tunables(problem)
 
     def later_forms(self) -> list[KeyTable]:
-        return [{"compression": False, "payload": "int8"}] if self.compression else []
+        doubting = {"memory": 2} if self.averaging and not self.prediction else {}  # so that it measures the ageing
+        return [doubting, {"compression": False, "payload": "int8"}] if self.compression else [doubting]
 
     def tracks_gradient(self) -> bool:
         return False  # it sums the stations' pulls
@@ -112,14 +115,19 @@ class Summing(RobustSca):
             tree=self._has_tree(problem),
             patience=self.patience,
             own_clocks=self.own_clocks,
+            byte_time=8 / problem.context.usual_rate,
             **in_seconds(timeout=self.timeout, yield_time=self.yield_time),
         )
         return partial(summing.summing_sca, parts=parts)
 
     def _has_tree(self, problem: Beamforming) -> bool:
-        if self.cross_terms is None:
-            return problem.sizes.stations > _MOST_RELAYED
-        return self.cross_terms == "tracking"
+        """By default, where the usual link could not carry all that a hub relays within a step, and a sum is less."""
+        if self.cross_terms is not None:
+            return self.cross_terms == "tracking"
+        (b, u, k, n, m), context = problem.sizes, problem.context
+        relayed, summed = (b - 1) * (k * u * (2 * min(n, u) + 1) + 2 * m), k * u * (u + 2) + 2 * m
+        is_thin = _BITS * relayed / context.usual_rate > context.shortest_step / SECOND
+        return b > _MOST_RELAYED or (is_thin and summed < relayed and not context.fleeting)
 
 
 class Mixing(RobustSca):

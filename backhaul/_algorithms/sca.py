@@ -33,7 +33,7 @@ class Sca(Steps, Payload, Averaging):
     epsilon: PositiveAmount | None = key(None, "Stop once a station's estimate of the sum rate moves by at most this")
     cross_terms: Annotated[str, one_of(CROSS_TERMS)] = key(
         "relay",
-        "relay each origin's term, or use tracking, whose messages do not grow; robust-sca relays up to 32 stations",
+        "relay each origin's term, or use tracking, whose messages do not grow; robust-sca goes by the links' rate",
     )
     running_sums: bool = key(
         True, "Without rounds: track the gradient with running sums. false is the naive tracker, which loses mass"

@@ -66,6 +66,8 @@ class RunContext:
     speed: float | None = None  # of the quickest station, in operations a second
     directed: bool = False
     way_around: WayAround = WayAround()  # noqa: RUF009 (it cannot change)
+    usual_rate: float = math.inf  # bit/s, the median of the links' at the start
+    fleeting: bool = False  # the links take turns, so the graph may never be connected at one time
 
     @property
     def steps_in_flight(self) -> float:

@@ -143,6 +143,8 @@ class Assembly:
             links=graph.number_of_edges(),
             directed=graph.is_directed(),
             way_around=way_around(self.backbone, keys.topology.clock_period),
+            usual_rate=self.links.usual_rate(self.backbone.all_directions()),
+            fleeting=bool(keys.topology.sequence or keys.topology.redrawn),
             compute=tuple(self.step_times),
             shortest_step=shortest_step(keys.stations),
             longest_delay=min(longest_delay, keys.duration),

@@ -3,11 +3,13 @@
 From weakest to strongest: distance, `[links]`, a topology file's attributes, `[[links.override]]`, `[[events]]`.
 """
 
+import math
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import reduce
 from heapq import merge
+from statistics import median_high
 from typing import Any
 
 from backhaul._inputs.files import Inputs
@@ -90,6 +92,10 @@ class LinkSchedule:
 
     def specs(self) -> list[LinkSpec]:
         return [spec for timeline in self._timelines.values() for _, spec in timeline]
+
+    def usual_rate(self, links: Iterable[Ends]) -> float:
+        """The median of their rates at the start, in bit/s."""
+        return median_high([self.spec(*ends, 0).rate or math.inf for ends in links] or [math.inf])
 
     def _add_file(self, scenario: ScenarioKeys, backbone: Backbone) -> None:
         links = backbone.graph.graph.get("links", {})

@@ -93,8 +93,9 @@ def _plan(
                 greatest = max(greatest, following[k, u])
             is_settled = True
             for u in range(users):
-                following[k, u] = max(following[k, u], _LEAST_POWER * min(errors[u] / gains[u], greatest), _TINY)
-                is_settled &= abs(following[k, u] - power[u]) < _SETTLED * power[u]
+                audible = 1 / (gram[k, u, u].real + 1 / max(greatest, _TINY))
+                following[k, u] = max(following[k, u], _LEAST_POWER * audible)
+                is_settled &= abs(following[k, u] - power[u]) < _SETTLED * (power[u] + audible)
             if is_settled or taken == iterations:
                 break
             for u in range(users):

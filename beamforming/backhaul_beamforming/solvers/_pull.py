@@ -28,8 +28,9 @@ _PROGRESS_TO_FULL_STEP = 9
 _PROGRESS_TO_HALVE = 100
 _FIRST_HOLD = 0.5  # how firmly the arc's ends hold an element that is pulled across the gap between them
 _PROGRESS_TO_HOLD = 100
+_TIRING = 0.4  # how much an element's step shrinks when one move of unit length undoes another
 _SMOOTHING_GAIN = 2.0
-_PER_ELEMENT = 35  # operations of a step
+_PER_ELEMENT = 50  # operations of a step
 _NEWCOMERS_WEIGHT = 0.05
 _HEAD_START = 4.0  # others who are this far along while we have barely begun were here before our restart
 
@@ -47,7 +48,9 @@ class Pull:
         self._arc = arc_of(spec.element, float(spec.frequencies.mean()))
         self._places = self._arc.at(spec.start_capacitors())
         self.progress = 0.0
-        self._pull = self._mean = self._places.points
+        self._pull = self._mean = self._last = self._places.points
+        self._vigour = np.ones(spec.elements)
+        self._moves = np.zeros(spec.elements, complex)
         self._slope = self._others_slopes = 0.0  # the RMS of its gradient, and the sum of the others'
         self.vector = self._as_vector()
 
@@ -85,7 +88,9 @@ class Pull:
             step = step_size(progress) * stations / (self._slope + self._others_slopes + 1e-300)
             hold = min(1.0, _FIRST_HOLD + (progress / _PROGRESS_TO_HOLD) ** 2)
             gain = min(1.0, _SMOOTHING_GAIN * pace)
-            self._pull = _pulled(self._pull, self._places.points, self._mean, gradient, step, hold, gain)
+            _tire(self._vigour, self._moves, self._last, self._places.points, min(1.0, pace / most_progress))
+            self._last = self._places.points
+            self._pull = _pulled(self._pull, self._last, self._mean, gradient, self._vigour, step, hold, gain)
         self.vector = self._as_vector()
 
     def rest(self) -> None:
@@ -107,13 +112,30 @@ def _by_reflection(along: Real, normal: Real, sense: float, speeds: Real) -> Com
 
 
 @kernel()
+def _tire(vigour: Real, moves: Complex, before: Complex, points: Complex, rest: float) -> None:
+    """Shorten the steps of elements that go to and fro, in place. On a channel that ages they recover by `rest`."""
+    for m in range(len(vigour)):
+        move = points[m] - before[m]
+        left = vigour[m] / (1 + _TIRING * max(-(move * moves[m].conjugate()).real, 0.0))
+        vigour[m], moves[m] = left + rest * (1 - left), move
+
+
+@kernel()
 def _pulled(
-    pull: Complex, points: Complex, mean: Complex, gradient: Complex, step: float, hold: float, gain: float
+    pull: Complex,
+    points: Complex,
+    mean: Complex,
+    gradient: Complex,
+    vigour: Real,
+    step: float,
+    hold: float,
+    gain: float,
 ) -> Complex:
     """The pull, moved by `gain` toward a gradient step from the point. Less `hold`, it starts from the mean."""
     pulled = np.empty_like(pull)
     for m in range(len(pull)):
-        target = points[m] * (hold + step * gradient[m]) + (1 - hold) * unit(mean[m])
+        loose = vigour[m] * (1 - hold)
+        target = points[m] * (1 - loose + vigour[m] * step * gradient[m]) + loose * unit(mean[m])
         pulled[m] = pull[m] + gain * (target - pull[m])
     return pulled
 

@@ -27,11 +27,16 @@ class Response(NamedTuple):
 
 
 def respond(
-    channel: ComplexKUN, others: ComplexKUU, plan: Plan, price: float, limit: float, heed_limit: bool = True
+    channel: ComplexKUN, others: ComplexKUU, plan: Plan, price: float, limit: float, volume: float | None
 ) -> Response:
-    """`others` is what the users receive from the other stations. Without `heed_limit`, `limited` is only scaled."""
-    trials = _MOST_TRIALS if heed_limit else 0
-    priced, load, reach, limited, taken = _respond(channel, others, plan.powers, plan.wanted, price, limit, trials)
+    """`others` is what the users receive from the other stations by the plan.
+
+    For `limited`, they send only the share `volume` of that power. Without one, `limited` is not sought.
+    """
+    trials = _MOST_TRIALS if volume else 0
+    priced, load, reach, limited, taken = _respond(
+        channel, others, plan.powers, plan.wanted, price, limit, volume or 1.0, trials
+    )
     count(terms_cost(channel) + _covariance_cost(channel) + (1 + taken) * _trial_cost(channel))
     return Response(priced, load, reach, limited)
 
@@ -59,22 +64,29 @@ def _trial_cost(channel: ComplexKUN) -> int:
 
 @kernel()
 def _respond(
-    channel: ComplexKUN, others: ComplexKUU, powers: Real, wanted: Real, price: float, limit: float, trials: int
+    channel: ComplexKUN,
+    others: ComplexKUU,
+    powers: Real,
+    wanted: Real,
+    price: float,
+    limit: float,
+    volume: float,
+    trials: int,
 ) -> tuple[ComplexKUN, float, Real, ComplexKUN, int]:
     """The load falls as the multiplier of the limit rises. Secants on their logarithms find it, within a bracket."""
     covariance, cancelling = _covariance(channel, powers), _cancelling(channel, others, powers)
     priced, reach, used = _best(channel, covariance, cancelling, others, powers, wanted, price)
     limited, load = priced, used / limit
-    low, high, at, excess, slope, taken = -np.inf, np.inf, 0.0, np.log(load + 1e-300), -1.0, 0
+    low, high, at, excess, slope, taken = -np.inf, np.inf, 0.0, np.log(volume * load + 1e-300), -1.0, 0
     while taken < trials and abs(excess) > _NEARLY_MET and (excess > 0 or at > _AS_GOOD_AS_FREE):
         low, high = (at, high) if excess > 0 else (low, at)
         trial = max(at + min(max(-excess / slope, -_LONGEST_STEP), _LONGEST_STEP), _AS_GOOD_AS_FREE)
         if not low < trial < high:
             trial = (low + high) / 2
         limited, _, used = _best(channel, covariance, cancelling, others, powers, wanted, price * np.exp(trial))
-        found = np.log(used / limit + 1e-300)
+        found = np.log(volume * used / limit + 1e-300)
         at, excess, slope, taken = trial, found, min((found - excess) / (trial - at), -1e-9), taken + 1
-    scaled, scale = np.empty_like(limited), np.exp(-max(excess, 0.0) / 2)
+    scaled, scale = np.empty_like(limited), np.sqrt(volume * np.exp(-max(excess, 0.0)))
     for index in np.ndindex(scaled.shape):
         scaled[index] = limited[index] * scale
     return priced, load, reach, scaled, taken

@@ -32,6 +32,11 @@ class Trust:
         self.coherence = self.in_phase * _squared_correlation(now.ravel(), shared.ravel(), self._moments)
 
     def hold_still(self) -> None:
+        """For a channel that does not move. What was measured before would be out of date when it does."""
+        if self.coherence < self.in_phase:
+            self._moments.fill(0)
+        if self.coherence < self.in_phase == 1:
+            self._count, self.scattered = 0, np.zeros_like(self.scattered)
         self.coherence = self.in_phase
 
     def note(self, reach: Real, powers: Real, scattered: Real) -> None:

@@ -13,7 +13,7 @@ FINE, COARSE = "int16", "int8"
 _LARGEST = {"int16": 2**15 - 1, "int8": 2**7 - 1}
 _NAMES = {np.dtype(name): name for name in ("float64", "float32", *_LARGEST)}
 _TO_PACK = 4  # operations for each number: two scales, the search for the peak, and rounding
-SCALARS = 3  # that end the vector, and travel unrounded
+SCALARS = 4  # that end the vector, and travel unrounded
 LEVELS = 3
 
 
@@ -21,7 +21,7 @@ class Contribution(NamedTuple):
     """One station's, or the sum of several."""
 
     factor: Complex  # R of the term R Rᴴ + diag(d) of G, [K, U, any]
-    vector: Real  # the pull on the RIS as 2M reals, and the scalars
+    vector: Real  # the pull on the RIS as 2M reals, its three scalars, and the square of the excess load
     levels: Real  # the logarithm of the plan's powers, d, and the scattered interference, [3, K, U]
 
 

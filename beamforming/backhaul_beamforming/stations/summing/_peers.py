@@ -37,11 +37,15 @@ class Header(NamedTuple):
 class Capacity:
     """The time that a link needs for a byte. Messages that have queued behind each other arrive at just that pace."""
 
-    def __init__(self, memory: float) -> None:
-        self.message_time = self.queue = 0.0
-        self._memory, self._byte_time = memory, 0.0
-        self._sent_at = self._arrived_at = self._busy_since = -math.inf
+    def __init__(self, memory: float, byte_time: float, now: float) -> None:
+        self.queue, self._memory, self._byte_time, self._arrived_at = 0.0, memory, byte_time, now
+        self._sent_at = self._busy_since = -math.inf
         self._busy_bytes, self._jitter = 0, 0.0
+        self.outgoing = self._incoming = 0  # the bytes of the last message
+
+    @property
+    def message_time(self) -> float:
+        return self._byte_time * max(self.outgoing, self._incoming)
 
     @property
     def spacing(self) -> float:
@@ -51,7 +55,7 @@ class Capacity:
     def note_overtaken(self, excess: float) -> None:
         """A queue keeps the order. So what an overtaken message took beyond the quickest is jitter."""
         if excess > self._jitter:
-            self._jitter, self._byte_time, self.message_time, self.queue = excess, 0.0, 0.0, 0.0
+            self._jitter, self._byte_time, self.queue = excess, 0.0, 0.0
 
     def absorb(self, message: Message, now: float, excess: float, tick: float) -> None:
         """`excess` is how much longer than the quickest this one took."""
@@ -64,17 +68,17 @@ class Capacity:
         else:
             self._busy_since, self._busy_bytes = now, 0
         self._sent_at, self._arrived_at = message.sent_at, now
-        self.message_time, self.queue = self._byte_time * message.size, queue
+        self._incoming, self.queue = message.size, queue
 
 
 class Peer:
     """One link. `offset` is what to add to the peer's times, and `transit` is the quickest passage."""
 
-    def __init__(self, node: Node, born: float, timeout: float, own_clocks: bool) -> None:
+    def __init__(self, node: Node, born: float, timeout: float, own_clocks: bool, byte_time: float = 0.0) -> None:
         self._node, self._born, self._timeout, self._own_clocks = node, born, timeout, own_clocks
         self.header: Header | None = None
         self.offset = self.transit = 0.0
-        self._capacity = Capacity(_TIMEOUTS_TO_FORGET * timeout)
+        self._capacity = Capacity(_TIMEOUTS_TO_FORGET * timeout, byte_time, node.now)
         self._met = self._window_at = node.now
         self._newest = self._sent_at = -math.inf
         self._least_lags = (math.inf, math.inf)  # in the last window, and in this one
@@ -116,6 +120,9 @@ class Peer:
         asked = max(self.transit / _MESSAGES_PER_TRANSIT, self._capacity.spacing)
         least_lag = min(self._least_lags) if self.header else None
         return Header(now - self._born, now - active_at, least_lag, asked, self._is_slow)
+
+    def note_sent(self, size: int) -> None:
+        self._capacity.outgoing = size
 
     def _spacing(self) -> float:
         """Until the peer has answered, the gaps grow, in case a queue is building. A long wait means loss."""

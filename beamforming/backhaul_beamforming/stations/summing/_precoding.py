@@ -29,6 +29,7 @@ class Term(NamedTuple):
     factor: ComplexKUN
     levels: Real  # as in a Contribution
     price: float
+    excess: float  # the square of the share by which its part of the plan exceeds its power
 
 
 class News(NamedTuple):
@@ -36,6 +37,7 @@ class News(NamedTuple):
 
     gram: ComplexKUU
     levels: Real
+    excess: float
     stations: int  # with this one
     made_at: float  # on average
     pace: float  # a step's share of their age
@@ -45,17 +47,19 @@ class Precoding:
     """One station's price, trust and memory of what it has shared."""
 
     def __init__(self, spec: Specification, effective: ComplexKUN, stations: int) -> None:
-        subcarriers, users, _ = effective.shape
+        subcarriers, users, antennas = effective.shape
+        self._stations_for_all, self._has_ris = users / antennas, spec.elements > 0
         self._limit, self._worths = spec.power, spec.weights / math.log(2)
         # The first price and powers are right if power is split evenly and nothing interferes.
         snr = energy(effective) * spec.power * stations**2 / (subcarriers * users) ** 2
         signal_share = max(snr / (1 + snr), 1e-100)
         self._price = self._first_price = signal_share * subcarriers * self._worths.sum() / (stations * spec.power)
         turns = (np.arange(subcarriers)[:, None] + np.arange(users)) % users / users
-        self._powers = signal_share * np.maximum(self._worths, 1e-30) * (1 + _TILT * (turns - 0.5))
+        self._powers = self._for_all = signal_share * np.maximum(self._worths, 1e-30) * (1 + _TILT * (turns - 0.5))
         self._trust = Trust(spec.phase_error, (subcarriers, users))
         self._shared: deque[tuple[float, Term, Planar]] = deque()
-        self._stations, self._crossings = 0, 0.0  # since their number last changed
+        self._excess = 0.0
+        self._stations, self._crossings = 0, 0.0
 
     def share(self, effective: ComplexKUN, direct: Planar, now: float) -> Term:
         """Its term for this channel, which it remembers."""
@@ -68,8 +72,7 @@ class Precoding:
     def step(self, effective: ComplexKUN, direct: Planar | None, news: News) -> ComplexKUN:
         """The precoders to transmit. `direct` is None for a channel that is known to hold still."""
         trust, (channel, basis) = self._trust, _reduced(effective)
-        self._crossings = news.pace + (self._crossings if news.stations == self._stations else 0)
-        self._stations = news.stations
+        self._count_crossings(news)
         known, known_direct = self._as_known_since(news.made_at)
         if direct is None:
             trust.hold_still()
@@ -78,13 +81,16 @@ class Precoding:
         # Where news takes less than a step, the others answer its present channel while these precoders are in use.
         own = known if news.pace < 1 else self._term(channel)
         count(FUNCTION * self._powers.size)
-        powers = np.exp((known.levels[0] + news.levels[0]) / news.stations)
+        powers = self._for_all if self._crossings < 0 else np.exp((known.levels[0] + news.levels[0]) / news.stations)
         plan, expected, response = self._planned(channel, own, news, powers, _ITERATIONS)
         self._powers = plan.next_powers
         if trust.coherence < 1:
             scattered = _scattered(cross_terms(channel, response.limited), expected, trust.in_phase)
             count(12 * expected.size)
             trust.note(response.reach, plan.powers, scattered)
+        # With antennas to spare it can keep the nulls within its own limit, and stale nulls are not worth keeping.
+        is_tight = trust.coherence == 1 and news.stations <= self._stations_for_all
+        self._excess = max(response.load - 1, 0) ** 2 if is_tight else 0.0
         # The load falls at most with the price's square, so this target never overshoots.
         target = own.price * math.sqrt(min(max(response.load, _LOAD_RANGE[0]), _LOAD_RANGE[1]))
         price = self._price * (target / self._price) ** min(1.0, 2 * news.pace)
@@ -106,6 +112,13 @@ class Precoding:
             sensitivity = math.sqrt(in_phase) * sensitivity - (1 - in_phase) * plan.powers[:, :, None] * leaks
         return sensitivity, _expanded(response.priced, basis)
 
+    def _count_crossings(self, news: News) -> None:
+        """Since the choice of users began. A RIS can make room for all who have an antenna, so it gets time first."""
+        self._crossings += news.pace
+        if news.stations != self._stations:
+            waits = self._has_ris and news.stations >= self._stations_for_all
+            self._stations, self._crossings = news.stations, -_CROSSINGS_TO_CHOOSE if waits else 0
+
     def _planned(
         self, channel: ComplexKUN, own: Term, news: News, powers: Real, iterations: int
     ) -> tuple[Plan, ComplexKUU, Response]:
@@ -113,18 +126,22 @@ class Precoding:
         count(5 * terms_cost(channel) // 2 + 8 * news.gram.size)
         gram, scattered = _with_own(news.gram, news.levels, own.factor, own.levels)
         plan = plan_from(gram, powers, self._worths, scattered, iterations)
-        if iterations and self._crossings < _CROSSINGS_TO_CHOOSE:
+        if iterations and 0 <= self._crossings < _CROSSINGS_TO_CHOOSE:
             plan = or_greedy(plan, gram, self._worths, scattered, iterations)
         turned = math.sqrt(self._trust.in_phase)
         expected, others = _split(plan.matrix, plan.received, own.factor, own.levels[1], turned)
-        return plan, expected, respond(channel, others, plan, own.price, self._limit, heed_limit=iterations > 0)
+        if not iterations:
+            return plan, expected, respond(channel, others, plan, own.price, self._limit, None)
+        # Until the prices are right, all turn the plan down alike. One who did so alone would spoil the nulls.
+        volume = 1 / (1 + math.sqrt(own.excess + news.excess))
+        return plan, expected, respond(channel, others, plan, own.price, self._limit, volume)
 
     def _term(self, channel: ComplexKUN) -> Term:
         factor, diagonal = self._trust.term(channel, self._powers, self._price)
         levels = np.zeros((LEVELS, *self._powers.shape))
         if diagonal is not None:
             levels[1], levels[2] = diagonal, self._trust.scattered
-        return Term(factor, levels, self._price)
+        return Term(factor, levels, self._price, self._excess)
 
     def _as_known_since(self, made_at: float) -> tuple[Term, Planar]:
         """What it shared nearest to that time. With that, all stations plan on about the same sum."""

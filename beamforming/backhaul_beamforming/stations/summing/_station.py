@@ -14,7 +14,7 @@ from backhaul_beamforming.radio._cascade import LocalChannel
 from backhaul_beamforming.solvers._pull import Pull
 from backhaul_beamforming.stations._common import MESSAGES_PER_TIMEOUT, PROGRESS_PER_MEMORY, begin, publish, smoothed
 from backhaul_beamforming.stations._estimates import Estimating, Predicted, first_estimate
-from backhaul_beamforming.stations.summing._packing import COARSE, FINE, LEVELS, Contribution, Packer
+from backhaul_beamforming.stations.summing._packing import COARSE, FINE, LEVELS, SCALARS, Contribution, Packer
 from backhaul_beamforming.stations.summing._peers import Peer
 from backhaul_beamforming.stations.summing._precoding import News, Precoding
 from backhaul_beamforming.stations.summing._quorum import Quorum
@@ -35,6 +35,7 @@ class Parts(NamedTuple):
     patience: bool = True
     yield_time: float = 1.0
     own_clocks: bool = True
+    byte_time: float = 0.0  # that a link is taken to need, until it is measured
 
 
 async def summing_sca(node: Node, parts: Parts) -> None:
@@ -65,13 +66,19 @@ class _Station:
             packer = Packer(subcarriers, users, min(antennas, users), self._spec.elements, triangular=False)
             self._sum = RelayedSum(node, packer, self._silence)
         self._born = self._stepped_at = self._active_at = node.now
-        self._peers: dict[int, Peer] = defaultdict(lambda: Peer(node, self._born, parts.timeout, parts.own_clocks))
+        self._peers: dict[int, Peer] = defaultdict(
+            lambda: Peer(node, self._born, parts.timeout, parts.own_clocks, parts.byte_time)
+        )
         # Without a RIS to pull apart, a side with an antenna for each user nulls its own interference.
         harmless = math.inf if self._spec.elements else users / antennas
         self._quorum = Quorum(node, self._silence, parts.yield_time, harmless)
         self._tick = self._age = 0.0
         self._agreed, self._agreed_at = self._pull.settings, -math.inf
-        self._nobodys = np.zeros((subcarriers, users, users), complex), 0.0, np.zeros((LEVELS, subcarriers, users))
+        self._nobodys = (
+            np.zeros((subcarriers, users, users), complex),
+            np.zeros(2 * self._spec.elements + SCALARS),
+            np.zeros((LEVELS, subcarriers, users)),
+        )
         self._own = self._contribution(sample, effective)
         self._sum.offer(self._own)
 
@@ -83,6 +90,7 @@ class _Station:
                 part, size = self._sum.part_for(neighbour, precision)
                 await self._node.spend(self._meter.take())
                 self._node.send(neighbour, Sealed((header, part), header.size + size))
+                peer.note_sent(header.size + size)
 
     async def step(self) -> None:
         node, pull = self._node, self._pull
@@ -91,13 +99,13 @@ class _Station:
         others = self._listen()
         yields, (made_at, pace) = self._quorum.yields(others.members), self._dating(others)
         their_gram, their_vector, their_levels = others.arrays or self._nobodys
-        pull.follow(their_vector)
+        pull.follow(their_vector[:-1])
         self._keep_stuck_elements(others, yields)
 
         channel = self._estimate.add(node.local.sample())
         reflection, slope = self._spec.respond(pull.settings)
         effective = channel.effective(reflection)
-        news = News(their_gram, their_levels, len(others.members) + 1, made_at, pace)
+        news = News(their_gram, their_levels, their_vector[-1], len(others.members) + 1, made_at, pace)
         self._precoders = self._precoding.step(effective, None if self._holds_still() else channel.direct, news)
         if not yields:
             gradient = pull.gradient(channel, slope, *self._precoding.slopes()) if pull.settings.size else _NO_GRADIENT
@@ -183,4 +191,4 @@ class _Station:
 
     def _contribution(self, channel: LocalChannel, effective: Complex) -> Contribution:
         term = self._precoding.share(effective, channel.direct, self._node.now)
-        return Contribution(term.factor, self._pull.vector, term.levels)
+        return Contribution(term.factor, np.concatenate((self._pull.vector, (term.excess,))), term.levels)
