@@ -99,6 +99,15 @@ def test_each_user_has_a_noise_of_its_own_and_the_ris_channels_are_predicted_too
     assert np.mean(abs(bs_ris - truth[later].bs_ris) ** 2) == pytest.approx(noise[0] / len(times), rel=0.1)
 
 
+def test_it_finds_a_doppler_cycle_of_thousands_of_samples():
+    times = np.arange(1500) * 2e-5
+    truth, rng = aged(WALKING, times, users=1), np.random.default_rng(0)
+    predictor = ChannelPredictor(noisy(truth[0], 0.1, rng), 0)
+    for time in times:
+        predictor.add(noisy(truth[time], 0.1, rng), time)
+    assert predictor.doppler == pytest.approx(WALKING, rel=0.15)
+
+
 def test_on_a_still_channel_it_is_the_mean_of_all_samples():
     predictor, _, measured, _, least = follow(0, 0.2, np.arange(160) * 0.001, horizons=(1.0,))
     assert predictor.doppler == 0

@@ -9,8 +9,8 @@ from backhaul_beamforming.numerics._operations import FUNCTION, count
 
 _MISFIT = 1e-4  # the share of a sample's power that no model is trusted to explain
 _NOISES = np.geomspace(1e-5, 30, 52)  # those tried, as shares of the channel's power
-_COARSE = 2.0 ** (-np.arange(1, 20) / 2)  # Dopplers tried at first, in cycles a sample
-_NEAR, _FINE = 1.2 ** np.arange(-1.0, 2), 1.04 ** np.array([-2.0, -1, 1, 2])  # and then, around the best so far
+_LEAST_TRIED, _LEAST_CYCLES = 19, 0.1  # Dopplers, and the cycles of the slowest over all samples
+_NEAR, _FINE = 1.2 ** np.arange(-1.0, 2), 1.04 ** np.array([-2.0, -1, 1, 2])  # factors on the best Doppler so far
 _EVIDENCE = 6.0  # in nats, without which a channel is taken to hold still
 
 
@@ -67,7 +67,8 @@ def fitted(values: Real, spans: Spans, spacing: float, last: float) -> Fit:
 
     near = best(last * _NEAR) if last else None
     if near is None or near.doppler != last:
-        near = best(_COARSE / spacing)
+        tried = max(_LEAST_TRIED, int(2 * np.log2(spans.counts.sum() / _LEAST_CYCLES)))
+        near = best(2.0 ** (-np.arange(1, tried + 1) / 2) / spacing)  # in half octaves, from a cycle a sample down
     moving = max(near, best(near.doppler * _FINE), key=lambda fit: fit.likelihood)
     still = best(np.zeros(1))
     return moving if moving.likelihood > still.likelihood + _EVIDENCE else still
