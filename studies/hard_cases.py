@@ -78,7 +78,9 @@ def hard_cases(workspace: Workspace) -> dict[str, str]:
         "Stations 0 and 1 die; rate at 1.5 s": _dying(0, 1, duration="1.5s"),
     }
     return {
-        "hard": _by_design(_compared(workspace, "hard", {}, _CASES | {"Clocks 100 ms apart": _CLOCKS}, _BOTH)),
+        "hard": _by_design(
+            _compared(workspace, "hard", {}, _CASES | {"Clocks 100 ms apart": _CLOCKS}, _BOTH, SEEDS // 2)
+        ),
         "hard-deaths": _by_design(_compared(workspace, "hard-deaths", {}, deaths, _BOTH, SEEDS // 2)),
     }
 

@@ -9,7 +9,7 @@ import pandas as pd
 import backhaul
 from studies.tools import Cell, Workspace, table
 
-FRESH = range(5000, 5200)  # seeds that played no part in the design of any algorithm
+FRESH = range(7000, 7200)  # seeds that played no part in the design of any algorithm
 _OURS, _RIVALS = "robust-sca", ["admm", "consensus-sca", "local-mmse"]
 _HUNTED = {"csi_error": 0, "subcarriers": 2, "surfaces": 1, "elements": 16}
 _RANGES = {

@@ -11,6 +11,7 @@ from backhaul_beamforming.numerics._operations import Meter
 from backhaul_beamforming.solvers._plan import plan_from
 from backhaul_beamforming.solvers._response import respond
 from backhaul_beamforming.solvers._trust import Trust
+from studies.random_scenarios import random_scenario
 
 EXACT = {"problem.csi_error": 0, "duration": "150ms", "log.interval": "5ms"}
 SMALL_RIS = {"problem.subcarriers": 4, "problem.elements": 32}
@@ -103,6 +104,11 @@ def test_it_holds_its_nulls_with_more_users_than_antennas_far_above_the_noise():
     problem = {"model": "cell-free", "antennas": 1, "users": 5, "area": "30m", "power": "40dBm"}
     keys = {"problem": problem, "seed": 2, "topology.nodes": 4}
     assert late_rates(keys).min() > 1.5 * late_rates(keys, "wmmse").max()
+
+
+def test_no_user_comes_and_goes_with_the_prices():
+    rates = late_rates(random_scenario(5143) | {"duration": "200ms"})
+    assert rates.min() > max(0.98 * rates.max(), 65)
 
 
 def test_it_does_not_swing_far_below_the_noise():

@@ -31,12 +31,17 @@ class Plan(NamedTuple):
     values: Real  # what it is worth, [K]
 
 
-def plan_from(gram: ComplexKUU, powers: Real, worths: Real, scattered: Real, iterations: int) -> Plan:
+def plan_from(
+    gram: ComplexKUU, powers: Real, worths: Real, scattered: Real, iterations: int, mobility: float = 1.0
+) -> Plan:
     """After at most so many iterations from these powers.
 
     `worths` are the users' weights over ln 2, and `scattered` is the interference that no plan foresees.
+    `mobility` scales the moves that interference calls for, and so at 0 the choice of users stands.
     """
-    matrix, received, powers, wanted, following, values, inverses = _plan(gram, powers, worths, scattered, iterations)
+    matrix, received, powers, wanted, following, values, inverses = _plan(
+        gram, powers, worths, scattered, iterations, mobility
+    )
     users = len(worths)
     count(inverses * (product_cost(users, users, users) + 15 * users**2 + 2 * FUNCTION * users) + 6 * gram.size)
     return Plan(matrix, received, powers, wanted, following, values)
@@ -60,7 +65,7 @@ def or_greedy(plan: Plan, gram: ComplexKUU, worths: Real, scattered: Real, itera
 
 @kernel()
 def _plan(
-    gram: ComplexKUU, first: Real, worths: Real, scattered: Real, iterations: int
+    gram: ComplexKUU, first: Real, worths: Real, scattered: Real, iterations: int, mobility: float
 ) -> tuple[ComplexKUU, ComplexKUU, Real, Real, Real, Real, int]:
     """Each iteration goes toward the top of a concave bound that touches the plan's worth, and so never lowers it.
 
@@ -89,7 +94,8 @@ def _plan(
                         leak = inverse[u, q] * (1 / power[u])
                         disturbance += (leak.real**2 + leak.imag**2) * squares[q]
                 ratio = worths[u] * gains[u] / disturbance
-                following[k, u] = power[u] * (ratio ** (1 - 1 / disturbance) if taken else ratio)
+                share = mobility * (1 - 1 / disturbance) + (0 if taken else 1 / disturbance)
+                following[k, u] = power[u] * ratio**share
                 greatest = max(greatest, following[k, u])
             is_settled = True
             for u in range(users):

@@ -119,13 +119,19 @@ class Precoding:
             waits = self._has_ris and news.stations >= self._stations_for_all
             self._stations, self._crossings = news.stations, -_CROSSINGS_TO_CHOOSE if waits else 0
 
+    def _mobility(self) -> float:
+        """On a still channel the choice sets. A user whom the prices want only while it is out would come and go."""
+        if self._trust.coherence < 1:
+            return 1.0
+        return min(1.0, 4.0 ** (_CROSSINGS_TO_CHOOSE - self._crossings))
+
     def _planned(
         self, channel: ComplexKUN, own: Term, news: News, powers: Real, iterations: int
     ) -> tuple[Plan, ComplexKUU, Response]:
         """The plan, what it expects the users to receive from this station, and the response."""
         count(5 * terms_cost(channel) // 2 + 8 * news.gram.size)
         gram, scattered = _with_own(news.gram, news.levels, own.factor, own.levels)
-        plan = plan_from(gram, powers, self._worths, scattered, iterations)
+        plan = plan_from(gram, powers, self._worths, scattered, iterations, self._mobility())
         if iterations and 0 <= self._crossings < _CROSSINGS_TO_CHOOSE:
             plan = or_greedy(plan, gram, self._worths, scattered, iterations)
         turned = math.sqrt(self._trust.in_phase)
