@@ -32,19 +32,12 @@ class _Control(NamedTuple):
     label: str
     keys: Keys
     rival: str
-    form: Keys | None = None  # of robust-sca, in place of the tuned one
 
 
-_FAST: Keys = {"stations.speed": "200GFLOPS"}
 _CONTROLS = [
     _Control(4, "No loss", {"links.loss": "0%"}, _HUB),
-    _Control(4, "A run of 1 s", {"duration": "1s"}, _HUB),
     _Control(4, "Unequal tuning", {}, _FAVOURED),
     _Control(16, "2 GFLOPS", {"stations.speed": "2GFLOPS"}, _ADMM),
-    _Control(32, "200 GFLOPS", _FAST, _ADMM),
-    _Control(32, "200 GFLOPS, and a run of 600 ms", _FAST | {"duration": "600ms"}, _ADMM),
-    _Control(32, "200 GFLOPS, and a run of 1.2 s", _FAST | {"duration": "1.2s"}, _ADMM),
-    _Control(32, "`shared_sum = false`, untuned", {}, _ADMM, _DESIGNS[_OURS] | {"shared_sum": False}),
 ]
 
 
@@ -91,8 +84,7 @@ def _verdict(rows: pd.DataFrame) -> str:
 
 
 def _controls(workspace: Workspace, tuned: pd.DataFrame) -> str:
-    controls = [each for each in _CONTROLS if each.users < 32 or not workspace.quick]  # the others take minutes
-    rows = pd.concat(_duel(workspace, f"league-{index}", tuned, each) for index, each in enumerate(controls))
+    rows = pd.concat(_duel(workspace, f"league-{index}", tuned, each) for index, each in enumerate(_CONTROLS))
     ours, rival = {"side": "ours"}, {"side": "rival"}
     columns = {
         "Rival": lambda rows: str(rows.rival.iloc[0]),
@@ -107,7 +99,7 @@ def _duel(workspace: Workspace, name: str, tuned: pd.DataFrame, control: _Contro
     """Both keep their tuned values. The scenario is the rival's, since ours has no use for the weights in it."""
     files = tuned[tuned["problem.users"] == str(control.users)].set_index("design").scenario
     theirs, ours = (tomllib.loads(Path(files[design]).read_text("utf-8")) for design in (control.rival, _OURS))
-    vary = {"algorithm": [theirs.pop("algorithm"), control.form or ours["algorithm"]]}
+    vary = {"algorithm": [theirs.pop("algorithm"), ours["algorithm"]]}
     rows = workspace.sweep(name, theirs, overrides=control.keys, vary=vary, seeds=_CONTROL_SEEDS)
     tests = backhaul.compare(workspace.folder / name, "algorithm")
     rows = rows.merge(tests[["algorithm", "difference", "high", "verdict"]], on="algorithm")

@@ -25,21 +25,13 @@ class _Control(NamedTuple):
     kinds: Sequence[str] = _KINDS
 
 
-def _widened(directions: list[list[int]]) -> Keys:
-    """To 15 times their share of the budget, since the hub has 15 contributions to pass on."""
-    return {"links.override": [{"link": ends, "one_way": True, "rate": "160Mbit"} for ends in directions]}
-
-
 _PAPER: Keys = {"topology.nodes": 16, "links.delay": "5ms"}
 _ROBUST: Keys = _PAPER | {"algorithm.name": "robust-sca", "links.budget": "20Mbit"}
 _NO_RIS: Keys = {"problem.surfaces": 0}
 _LAZY: Keys = {"topology.weights": "lazy-metropolis"}
-_TREE: Keys = {"algorithm.cross_terms": "tracking"}
 _LONGER: Keys = {"duration": "1.5s"}
-_AS_WIDE_AS_THE_RING: Keys = {"links.budget": "150Mbit"}  # 10 Mbit/s a direction on a mesh of 16
 # On a mesh of 16, each of a station's 15 links has a fifteenth of its budget.
 _WIDE_START: Keys = {"links.budget": "10Gbit", "events": [{"at": "20ms", "rate": "133.33Mbit"}]}
-_LEAVES = range(1, 16)
 # Each case is a cell of the main table, with the controls that change it.
 _CASES: dict[str, tuple[Keys, list[_Control]]] = {
     "Paper, 4, 5 ms": (_PAPER | {"topology.nodes": 4}, [_Control("Lazy weights", _LAZY)]),
@@ -62,19 +54,7 @@ _CASES: dict[str, tuple[Keys, list[_Control]]] = {
     ),
     "Robust, 16, 5 ms, 20 Mbit/s": (
         _ROBUST,
-        [
-            _Control("160 Mbit/s from the hub", _widened([[0, leaf] for leaf in _LEAVES]), ["star"]),
-            _Control("160 Mbit/s to the hub", _widened([[leaf, 0] for leaf in _LEAVES]), ["star"]),
-            _Control("Tracking", _TREE),
-            _Control("Tracking, 30% loss", _TREE | {"links.loss": "30%"}),
-            _Control("Tracking, 150 Mbit/s a station", _TREE | _AS_WIDE_AS_THE_RING, ["mesh"]),
-            _Control("150 Mbit/s a station", _AS_WIDE_AS_THE_RING),
-            _Control("A run of 1.5 s", _LONGER),
-        ],
-    ),
-    "Robust, 64, 5 ms, 30% loss, 20 Mbit/s": (
-        _ROBUST | {"topology.nodes": 64, "links.loss": "30%"},
-        [_Control("Relaying", {"algorithm.cross_terms": "relay"}, ["ring", "star"])],
+        [_Control("Relaying", {"algorithm.cross_terms": "relay"})],
     ),
 }
 
