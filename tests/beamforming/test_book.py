@@ -68,7 +68,7 @@ def precoders(book, scheme):
     if scheme in ("MMSE", "P-MMSE"):
         directions = central_directions(views, UPLINK, partial=scheme == "P-MMSE")
         return directions * central_scales(directions, views, DOWNLINK * DRAWS)
-    own = [View(*parts) for parts in zip(*views, strict=True)]
+    own = [View(*parts) for parts in zip(*views[:4], strict=True)]
     directions = [v.channel if scheme == "MR" else local_directions(v, UPLINK, scheme == "LP-MMSE") for v in own]
     return np.array(
         [with_local_power(each, view, DOWNLINK * DRAWS) for each, view in zip(directions, own, strict=True)]

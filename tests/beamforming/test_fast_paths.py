@@ -115,10 +115,11 @@ def test_the_nearest_place_on_the_arc_is_that_of_a_search(element):
 
 @pytest.mark.parametrize("precision", ["int8", "float32"])
 def test_the_wire_carries_silence_and_does_not_hide_a_nan(precision):
-    packer, factor, vector = Packer(1, 2, 2, 1, True), np.zeros((1, 2, 2), complex), np.zeros(5)
-    assert not any(part.any() for part in packer.unpack(packer.pack(Contribution(factor, vector), precision)))
-    factor[0, 1, 0] = vector[0] = np.nan
-    assert all(np.isnan(part).any() for part in packer.unpack(packer.pack(Contribution(factor, vector), precision)))
+    packer, factor, vector = Packer(1, 2, 2, 1, True), np.zeros((1, 2, 2), complex), np.zeros(6)
+    contribution = Contribution(factor, vector, levels := np.zeros((3, 1, 2)))
+    assert not any(part.any() for part in packer.unpack(packer.pack(contribution, precision)))
+    factor[0, 1, 0] = vector[0] = levels[0, 0, 0] = np.nan
+    assert all(np.isnan(part).any() for part in packer.unpack(packer.pack(contribution, precision)))
 
 
 def test_the_copies_mean_and_spread():
