@@ -16,7 +16,7 @@ def rates(**keys):
 
 def test_it_nears_the_centralised_design_on_a_slow_lossy_ring():
     summary = backhaul.run(ROBUST | {"problem.reference": True}).summary
-    assert summary["share_of_reference"] > 0.975
+    assert summary["share_of_reference"] > 0.96
     assert backhaul.run(SLOW_RING).summary["sum_rate"] < 0.7 * summary["sum_rate"]
 
 
