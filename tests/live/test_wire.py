@@ -129,7 +129,9 @@ def test_a_class_is_rebuilt_without_its_code_and_is_the_newest_of_its_name():
     assert CALLS == []
 
 
-@pytest.mark.parametrize("value", [object(), print, Pair, np.array([None]), np.zeros(1, "i4,i4"), Doomed(1)], ids=range(6))
+@pytest.mark.parametrize(
+    "value", [object(), print, Pair, np.array([None]), np.zeros(1, "i4,i4"), Doomed(1)], ids=range(6)
+)
 def test_other_values_are_refused_by_name(value):
     with pytest.raises(TypeError, match="cannot leave a live station"):
         encode([value])
