@@ -272,3 +272,11 @@ def test_without_a_ris_a_side_yields_only_if_it_cannot_null(cut_off, yielding):
     keys = SLOW_RING | {"algorithm.name": "robust-sca", "problem.surfaces": 0, "duration": "150ms"}
     precoders = backhaul.run(keys | {"events": [{"at": "50ms", "partition": [cut_off]}]}).solution["precoders"]
     assert np.flatnonzero(~precoders.any(axis=(1, 2, 3))).tolist() == yielding
+
+
+def test_a_side_that_has_yielded_for_long_chooses_its_users_anew():
+    """The choice that it made while the RIS stood still gave 19.8."""
+    keys = {"topology.kind": "ring", "links.delay": "5ms", "links.loss": "30%", "seed": 1, "duration": "1.35s"}
+    deaths = [{"at": "200ms", "node": node, "state": "down"} for node in (0, 1)]
+    keys |= {"algorithm.name": "robust-sca", "events": deaths, "log.interval": "100ms"}
+    assert backhaul.run(keys).summary["sum_rate"] > 21.5

@@ -112,6 +112,10 @@ class Precoding:
             sensitivity = math.sqrt(in_phase) * sensitivity - (1 - in_phase) * plan.powers[:, :, None] * leaks
         return sensitivity, _expanded(response.priced, basis)
 
+    def choose_anew(self) -> None:
+        """As if a station had come or gone."""
+        self._stations = 0
+
     def _count_crossings(self, news: News) -> None:
         """Since the choice of users began. A RIS can make room for all who have an antenna, so it gets time first."""
         self._crossings += news.pace

@@ -96,8 +96,10 @@ class _Station:
         node, pull = self._node, self._pull
         self._tick = smoothed(self._tick, node.now - self._stepped_at)
         self._stepped_at = node.now
-        others = self._listen()
+        others, was_yielding = self._listen(), self._quorum.is_yielding
         yields, (made_at, pace) = self._quorum.yields(others.members), self._dating(others)
+        if was_yielding and not yields:  # its choice of users was made for a RIS that could not move
+            self._precoding.choose_anew()
         their_gram, their_vector, their_levels = others.arrays or self._nobodys
         pull.follow(their_vector[:-1])
         self._keep_stuck_elements(others, yields)
