@@ -202,7 +202,6 @@ def test_what_if_nothing_changes_is_the_same_run_and_the_links_cannot_change():
         ("walking", "judged this run not-converged. By today's rule it is converged: .* steady level", None),
         ("partial-design", "its hub logged: designs without stations", "it is not-converged: stations 2 and 3 had no"),
         ("matchings", None, None),
-        ("shared-sum", None, None),
     ],
 )
 def test_a_log_of_format_2_keeps_its_verdict_verifies_and_warns_of_todays(name, replayed, verified):
@@ -212,6 +211,13 @@ def test_a_log_of_format_2_keeps_its_verdict_verifies_and_warns_of_todays(name, 
             assert backhaul.replay(log, verify=verify).summary == records("end", log)[0]["summary"]
         told = "\n".join(str(each.message) for each in caught if each.category is backhaul.InputWarning)
         assert re.search(warning, told) if warning else not told
+
+
+def test_a_log_of_the_earlier_shared_sum_opens_whole_and_its_verification_names_the_correction():
+    log = ROOT / "tests/stored/release-1.1/shared-sum.jsonl"
+    assert backhaul.replay(log).summary == records("end", log)[0]["summary"]
+    with pytest.raises(backhaul.VerificationError, match="Corrected since: robust-sca on its shared sum"):
+        backhaul.replay(log, verify=True)
 
 
 def test_a_changed_number_in_a_log_of_format_2_fails_its_verification():
