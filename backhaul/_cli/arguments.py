@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from backhaul._cli.ranges import expand_range
-from backhaul._scenario.raw import parse_assignment, parse_value, split_values
+from backhaul._scenario.raw import RawScenario, open_scenario, parse_assignment, parse_value, split_values
 from backhaul_userinput import InputError, error_context, quoted
 
 Scenario = Annotated[Path | None, Argument(help="A TOML file. Without one, the defaults.", show_default=False)]
@@ -19,6 +19,13 @@ AllowCode = Annotated[bool, Option("--allow-code", help="Run the code that the s
 def overrides(assignments: list[str] | None) -> dict[str, Any]:
     pairs = (parse_assignment(text, "--set") for text in assignments or ())
     return {key: parse_value(value, key) for key, value in pairs}
+
+
+def one_run(scenario: Path | None, assignments: list[str] | None) -> RawScenario:
+    source = open_scenario(scenario, overrides(assignments))
+    if any(key.startswith("sweep") for key in source.overridden):
+        raise InputError("sweep keys would have no effect on one run; use backhaul sweep")
+    return source
 
 
 def axes(assignments: list[str] | None, fixed: dict[str, Any]) -> dict[str, Any]:

@@ -69,9 +69,7 @@ def run(
         from backhaul._inputs.files import digest
         from backhaul._verbs.run import execute, prepare
 
-        source = open_scenario(scenario, arguments.overrides(sets))
-        if any(key.startswith("sweep") for key in source.overridden):
-            raise InputError("sweep keys would have no effect on one run; use backhaul sweep")
+        source = arguments.one_run(scenario, sets)
         simulation, station = prepare(source)
         if isinstance(grid := source.raw.get("sweep"), dict) and grid.get("vary"):
             say("Running the base scenario; backhaul sweep runs the grid of its [sweep] table.")

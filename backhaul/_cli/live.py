@@ -1,6 +1,7 @@
 """The command `live`."""
 
 import time
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -10,8 +11,6 @@ from backhaul._cli import arguments, display
 from backhaul._cli.arguments import Json, Scenario, Sets
 from backhaul._cli.outcome import guarded, say
 from backhaul._cli.results import show_result
-from backhaul._scenario.raw import open_scenario
-from backhaul_userinput import InputError
 
 
 def live(
@@ -31,17 +30,12 @@ def live(
     with guarded() as output:
         from backhaul._verbs.live import run_live
 
-        source = open_scenario(scenario, arguments.overrides(sets))
-        if any(name.startswith("sweep") for name in source.overridden):
-            raise InputError("sweep keys would have no effect on one run; use backhaul sweep")
+        source = arguments.one_run(scenario, sets)
         folder = out or Path("runs", f"{scenario.stem if scenario else 'run'}-live-{time.strftime('%Y%m%d-%H%M%S')}")
         if station is not None:
             say(f"Starting station {station}; the run begins once every host has.")
-        how = slow, hosts, station, key, impose
-        if (
-            run_live(source, folder, *how, progress=True, show=lambda result: show_result(result, as_json, output))
-            is None
-        ):
+        show = partial(show_result, as_json=as_json, output=output)
+        if run_live(source, folder, slow, hosts, station, key, impose, progress=True, show=show) is None:
             if as_json:
                 display.print_json({"station": station}, output)
             say("Done. The results are on the host of station 0.")
