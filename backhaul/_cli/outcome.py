@@ -1,7 +1,6 @@
 """How a command ends: warnings and errors on standard error, and the exit status."""
 
 import sys
-import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -61,9 +60,6 @@ def guarded(resumable: bool = False) -> Iterator[TextIO]:
 
 def _station_frames(error: Exception) -> str:
     """The lines of the algorithm's own code that led to a failure."""
-    cause = error.__cause__
-    while isinstance(cause, BaseExceptionGroup):
-        cause = cause.exceptions[0]
-    frames = traceback.extract_tb(cause.__traceback__) if cause else getattr(error, "frames", [])
+    frames = error.frames if isinstance(error, backhaul.StationError) else ()
     own = [frame for frame in frames if Path(frame.filename).parent.name not in _OWN_PACKAGES]
     return "".join(f"\n  {frame.filename}, line {frame.lineno}, in {frame.name}: {frame.line}" for frame in own[-5:])

@@ -1,7 +1,8 @@
 """The error that ends a run."""
 
 from collections.abc import Sequence
-from traceback import FrameSummary
+from functools import cached_property
+from traceback import FrameSummary, extract_tb
 
 from backhaul_impairments.units import SECOND, format_time
 
@@ -10,11 +11,15 @@ class StationError(RuntimeError):
     """A station's code failed. `node` and `time` (virtual seconds) say where and when."""
 
     label: str | None = None  # the station's name, which the emulator does not know
-    frames: Sequence[FrameSummary] = ()  # that led to a failure in another process
 
     def __init__(self, node: int | None, t_ns: int, what: str) -> None:
         super().__init__(node, t_ns, what)
         self.node, self.time = node, t_ns / SECOND
+
+    @cached_property
+    def frames(self) -> Sequence[FrameSummary]:
+        """Those that led to it. They are set by hand for a failure in another process."""
+        return extract_tb(first_cause(self.__cause__).__traceback__) if self.__cause__ else ()
 
     def __str__(self) -> str:
         node, t_ns, what = self.args
