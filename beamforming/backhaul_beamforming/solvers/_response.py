@@ -1,7 +1,7 @@
 """One station's best precoders on its own channel, if the other stations send what the plan expects of them.
 
 They maximise the plan's own concave objective. So where nothing has changed they are its part of the plan, and where
-the others send nothing that it knows of they are a local MMSE design.
+it knows of no others they are a design as if it were alone.
 """
 
 from typing import NamedTuple
